@@ -1,0 +1,25 @@
+# For conda users: conda env create -f envs/environment.yaml, then pip install --no-deps .
+name: caliberflow
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python>=3.11
+  - pip
+  - gmpy2>=2.2
+  - matplotlib>=3.10
+  - networkx>=3.3
+  - numba>=0.61
+  - numpy>=2.1
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - psutil>=6
+  - pydantic>=2.9
+  - pygments>=2.18
+  - pymetis>=2025.2
+  - pyyaml>=6
+  - scipy>=1.16
+  - seaborn>=0.13
+  - snakemake>=9.20
+  - threadpoolctl>=3.5
+  - tqdm>=4.66

@@ -1,0 +1,12 @@
+"""Measure the speed targets, and show them."""
+
+from job import job
+
+from caliberflow.files.model_file import read_model
+from caliberflow.files.output import write_table
+from caliberflow.paper.benchmark import benchmark
+
+with job() as snakemake:
+    table = benchmark(read_model(snakemake.input.model))
+    write_table(table, snakemake.output.benchmark)
+    print(table.iloc[:, :6].to_string(index=False, float_format="{:,.2f}".format))

@@ -1,0 +1,19 @@
+"""Write the small network that explains the method, and its matrices."""
+
+from job import job
+
+from caliberflow.files.model_file import read_model
+from caliberflow.files.output import write_table
+from caliberflow.layout import state_table, transition_table
+from caliberflow.paper.matrices import matrix_table
+from caliberflow.rim import Basis
+
+with job() as snakemake:
+    model = read_model(snakemake.input.model)
+    basis = Basis(model.network())
+    chords = {cycle.transitions[0] for cycle in basis.cycles}
+    transitions = transition_table(model).assign(flux=model.flux())
+    transitions["chord"] = [e in chords for e in range(len(transitions))]
+    write_table(state_table(model), snakemake.output.example_states)
+    write_table(transitions, snakemake.output.example_transitions)
+    write_table(matrix_table(basis), snakemake.output.example_matrices)

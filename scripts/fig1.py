@@ -1,0 +1,16 @@
+"""Fig. 1: the duality, the basis, the noise sources and A."""
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.canvas import save_figure, use_style
+from caliberflow.plots.theory import overview
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    figure = overview(
+        read_table(snakemake.input.example_states),
+        read_table(snakemake.input.example_transitions),
+        read_table(snakemake.input.example_matrices),
+    )
+    save_figure(figure, snakemake.output)

@@ -1,0 +1,12 @@
+"""Fig. 4: random networks within the kinetic bounds."""
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.bounds import triangle
+from caliberflow.plots.canvas import save_figure, use_style
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    figure = triangle(read_table(snakemake.input.ensemble), snakemake.params.states)
+    save_figure(figure, snakemake.output)

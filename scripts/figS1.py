@@ -1,0 +1,12 @@
+"""Fig. S1: the blocks of A."""
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.canvas import save_figure, use_style
+from caliberflow.plots.theory import blocks
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    figure = blocks(read_table(snakemake.input.example_matrices))
+    save_figure(figure, snakemake.output)

@@ -1,0 +1,14 @@
+"""Fig. S2: kinesin's states."""
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.canvas import save_figure, use_style
+from caliberflow.plots.motor import topology
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    figure = topology(
+        read_table(snakemake.input.motor_states), read_table(snakemake.input.motor_transitions)
+    )
+    save_figure(figure, snakemake.output)

@@ -1,0 +1,14 @@
+"""Fig. S3: time against size on all-to-all networks."""
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.canvas import save_figure, use_style
+from caliberflow.plots.scaling import dense_scaling
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    figure = dense_scaling(
+        read_table(snakemake.input.all_to_all), read_table(snakemake.input.all_to_all_fits)
+    )
+    save_figure(figure, snakemake.output)

@@ -1,0 +1,12 @@
+"""Fig. S4: A⁻¹A = I, and the symmetries that it gives."""
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.canvas import save_figure, use_style
+from caliberflow.plots.theory import symmetries
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    figure = symmetries(read_table(snakemake.input.example_matrices))
+    save_figure(figure, snakemake.output)

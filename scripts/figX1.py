@@ -1,0 +1,16 @@
+"""Fig. X1: how far the engine reaches."""
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.canvas import save_figure, use_style
+from caliberflow.plots.scaling import reach
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    figure = reach(
+        read_table(snakemake.input.reach),
+        read_table(snakemake.input.theta_chain),
+        read_table(snakemake.input.all_to_all),
+    )
+    save_figure(figure, snakemake.output)

@@ -1,0 +1,12 @@
+"""Fig. X2: error against stiffness."""
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.accuracy import errors
+from caliberflow.plots.canvas import save_figure, use_style
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    figure = errors(read_table(snakemake.input.accuracy))
+    save_figure(figure, snakemake.output)

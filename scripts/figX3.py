@@ -1,0 +1,14 @@
+"""Fig. X3: the quietest motor at each velocity."""
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.canvas import save_figure, use_style
+from caliberflow.plots.frontier import quietest
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    figure = quietest(
+        read_table(snakemake.input.frontier), read_table(snakemake.input.frontier_rates)
+    )
+    save_figure(figure, snakemake.output)

@@ -1,0 +1,14 @@
+"""Draw one figure of a user's network."""
+
+from pathlib import Path
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.canvas import save_figure, use_style
+from caliberflow.plots.user_network import FIGURES
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    tables = {Path(path).stem: read_table(path) for path in snakemake.input.tables}
+    save_figure(FIGURES[snakemake.wildcards.kind](tables), snakemake.output)

@@ -1,0 +1,11 @@
+"""Join a family's timings, and fit their exponents."""
+
+from job import job
+
+from caliberflow.files.output import merge_tables, read_table, write_table
+from caliberflow.paper.timing import fit_exponents
+
+with job() as snakemake:
+    merge_tables(snakemake.input.parts, snakemake.output.table)
+    fits = fit_exponents(read_table(snakemake.output.table), snakemake.wildcards.family)
+    write_table(fits, snakemake.output.fits)

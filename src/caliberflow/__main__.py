@@ -1,0 +1,5 @@
+"""Let `python -m caliberflow` stand for the command."""
+
+from caliberflow.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,150 @@
+"""Networks from NumPy and SciPy matrices, pandas tables and NetworkX graphs."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from caliberflow.arrays import Floats
+from caliberflow.errors import InputError, listing
+from caliberflow.network import Network, as_floats
+from caliberflow.topology import State
+
+# What people call each column, in lower case without spaces, punctuation or a unit.
+TRANSITION_COLUMNS = {
+    "from": "from source src fromstate statefrom sourcestate start initial initialstate origin",
+    "to": "to target dst tostate stateto targetstate end final finalstate destination dest",
+    "rate": "rate k rates rateconstant transitionrate forwardrate rateforward kforward kf",
+    "reverse": "reverserate backwardrate ratereverse ratebackward kreverse kbackward kr kb",
+    "name": "name label transition transitionname",
+    "group": "group groupname category",
+}
+UNIT = re.compile(r"(?:[(\[,/]|\b(?:in|per)\b|[\s_](?:1/|per_|[mµun]?s\^?(?:-1|⁻¹))).*", re.DOTALL)
+ROUNDED = 1e-2  # how far a printed diagonal may be from minus its row's sum
+
+
+def find_columns(header: Sequence[Any], roles: Mapping[str, str]) -> dict[str, list[int]]:
+    """Return the columns whose heading fits each role."""
+    found: dict[str, list[int]] = {}
+    for column, heading in enumerate(header):
+        word = re.sub(r"[\W_]", "", UNIT.sub("", str(heading).casefold()))
+        for role, spellings in roles.items():
+            if word in spellings.split():
+                found.setdefault(role, []).append(column)
+    return found
+
+
+def single_columns(header: Sequence[Any], found: dict[str, list[int]]) -> dict[str, int]:
+    """Return the one column of each role, or say that there are two."""
+    for role, columns in found.items():
+        if len(columns) > 1 and role != "name":
+            headings = " and ".join(repr(header[column]) for column in columns)
+            raise InputError(f"the columns {headings} could each be {role!r}; rename all but one")
+    return {
+        role: min(at, key=lambda c: str(header[c]).casefold() != role) for role, at in found.items()
+    }
+
+
+def from_table(table: Any, states: Iterable[State] | None = None) -> Network:
+    """Build a network from a pandas table with the columns from, to, rate and perhaps name."""
+    header = list(table.columns)
+    column = single_columns(header, find_columns(header, TRANSITION_COLUMNS))
+    if missing := [role for role in ("from", "to", "rate") if role not in column]:
+        raise InputError(f"the table has no column {missing[0]!r}; it has {listing(header)}")
+    values = {role: table.iloc[:, at].tolist() for role, at in column.items()}
+    source, target, rate = values["from"], values["to"], values["rate"]
+    names = table.iloc[:, column["name"]].fillna("").tolist() if "name" in column else None
+    if "reverse" in column:
+        source, target, rate = source + target, target + source, rate + values["reverse"]
+        names = names and names + [f"{name} (reverse)" if name else "" for name in names]
+    return Network(source, target, rate, states, names)
+
+
+def from_networkx(graph: Any, rate: str | None = None) -> Network:
+    """Build a network from a graph whose edges have the attribute `rate`, or else `weight`.
+
+    An undirected edge gives both directions the same rate.
+    """
+    edges = list((graph if graph.is_directed() else graph.to_directed()).edges(data=True))
+    rate = rate or ("rate" if any("rate" in data for *_, data in edges) else "weight")
+    for a, b, data in edges:
+        if rate not in data:
+            raise InputError(f"the edge {a} → {b} has no attribute {rate!r}; say which is the rate")
+    label = {n: n if isinstance(n, str | int | np.integer) else str(n) for n in graph.nodes}
+    return Network(
+        [label[a] for a, _, _ in edges],
+        [label[b] for _, b, _ in edges],
+        [data[rate] for *_, data in edges],
+        states=list(label.values()),
+        names=[data.get("name", "") for *_, data in edges],
+    )
+
+
+def from_matrix(
+    matrix: Any, states: Iterable[State] | None = None, orientation: str | None = None
+) -> Network:
+    """Build a network from a square matrix of rates: dense, sparse, or a labelled pandas table.
+
+    Rates lead from row to column, or the other way with `orientation="column"`. The diagonal is
+    zero, or that of a generator.
+    """
+    from scipy.sparse import coo_array, issparse
+
+    if orientation not in (None, "row", "column"):
+        raise InputError(f"the orientation is {orientation!r}; it must be row or column")
+    if hasattr(matrix, "columns"):
+        matrix, labels = aligned(matrix)
+        states = labels if states is None else states
+    if not issparse(matrix):
+        matrix = as_floats(matrix, "the matrix")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"a rate matrix must be square, not of the shape {matrix.shape}")
+    labels = list(range(matrix.shape[0]) if states is None else states)
+    if len(labels) != matrix.shape[0]:
+        raise InputError(f"there are {len(labels)} states for a matrix of {matrix.shape[0]} rows")
+    entries = coo_array(matrix.T if orientation == "column" else matrix).tocsr().tocoo()
+    kept = (entries.row != entries.col) & (entries.data != 0)
+    source, target = (
+        [labels[i] for i in ends[kept].tolist()] for ends in (entries.row, entries.col)
+    )
+    network = Network(source, target, entries.data[kept], labels)
+    check_diagonal(network, np.nan_to_num(entries.diagonal().astype(float)), orientation)
+    return network
+
+
+def aligned(table: Any) -> tuple[Any, list[State]]:
+    """Put a pandas table's columns in the order of its rows."""
+    rows, columns = [str(x) for x in table.index], [str(x) for x in table.columns]
+    unlabelled = [str(n) for n in range(len(rows))]
+    if sorted(rows) == sorted(columns):
+        place = {label: n for n, label in enumerate(columns)}
+        return table.iloc[:, [place[label] for label in rows]].to_numpy(), list(table.index)
+    if unlabelled in (rows, columns) or len(rows) != len(columns):
+        return table.to_numpy(), list(table.columns if rows == unlabelled else table.index)
+    raise InputError(f"the row and column labels differ in {listing(sorted({*rows} ^ {*columns}))}")
+
+
+def check_diagonal(network: Network, diagonal: Floats, orientation: str | None) -> None:
+    if not diagonal.any():
+        return
+    topology = network.topology
+
+    def misfit(ends: Any) -> Floats:
+        total = np.bincount(ends, network.rate, topology.size)
+        return np.abs(total + diagonal) / np.maximum(total + np.abs(diagonal), 1e-300) * 2
+
+    rows, columns = misfit(topology.source), misfit(topology.target)
+    if not orientation and rows.max() > 1e-12 and columns.max() < min(rows.max(), ROUNDED):
+        raise InputError(
+            "the columns of this matrix sum to zero and its rows do not, so its rates lead from "
+            "column to row, against the convention here. Transpose it, or set the orientation "
+            "to column (--orientation column)"
+        )
+    if rows.max() > ROUNDED:
+        i = int(rows.argmax())
+        raise InputError(
+            f"the diagonal entry of state {topology.labels[i]} is {diagonal[i]:g}; it must be "
+            f"minus the sum of the rates out of it, {network.rate[topology.source == i].sum():g}, "
+            "or the whole diagonal must be zero or empty"
+        )

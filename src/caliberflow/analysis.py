@@ -1,0 +1,160 @@
+"""Steady-state statistics of observables, right to 1e-9 or else with a warning."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from caliberflow.arrays import Floats, frozen
+from caliberflow.engine.classes import SeveralClassesError
+from caliberflow.engine.formulas import QUANTITIES, Results, Weights
+from caliberflow.engine.precision import TOLERANCE
+from caliberflow.engine.solver import OneWayError
+from caliberflow.errors import InputError, PrecisionWarning, listing
+from caliberflow.network import Network, Observable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FIELDS = QUANTITIES[:8]
+NO_REVERSE = frozen(np.empty(0, np.int64))
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """The statistics of one observable. A batch adds a leading axis to each.
+
+    Gradients are with respect to ln(rate). Where the mean is exactly zero, the randomness and
+    its gradient are NaN.
+    """
+
+    network: Network
+    occupancy: Floats
+    mean: Any
+    variance: Any  # lim t Var(x)
+    randomness: Any  # variance / mean
+    noise: Floats  # per transition; sums to the variance
+    mean_gradient: Floats
+    variance_gradient: Floats
+    randomness_gradient: Floats
+    _error: Floats = field(repr=False)
+
+    @property
+    def error(self) -> Mapping[str, Any]:
+        """The estimated relative error of each quantity; a vector's is of its largest entry."""
+        return MappingProxyType(dict(zip(FIELDS, self._error.T, strict=True)))
+
+    @property
+    def flux(self) -> Floats:
+        """The one-way flux of each transition."""
+        return frozen(self.occupancy[..., self.network.topology.source] * self.network.rate)
+
+    def per_state(self) -> "pd.DataFrame":
+        """Return the occupancies as a table, labelled by state."""
+        return self._table("state", self.network.states, {"occupancy": self.occupancy})
+
+    def per_transition(self) -> "pd.DataFrame":
+        """Return the rates, fluxes, noise and gradients as a table, labelled by transition."""
+        net = self.network
+        copies = net.rate.size // len(net.topology)
+        columns = {"from": net.source * copies, "to": net.target * copies, "rate": net.rate}
+        columns |= {name: getattr(self, name) for name in ("flux", *FIELDS[4:])}
+        return self._table("transition", net.names, columns)
+
+    def _table(self, axis: str, labels: Any, columns: dict[str, Any]) -> "pd.DataFrame":
+        import pandas as pd
+
+        index: pd.Index = pd.Index(labels, name=axis)
+        if self.occupancy.ndim == 2:
+            members = range(len(self.occupancy))
+            index = pd.MultiIndex.from_product([members, index], names=["member", axis])
+        flat = {k: v.ravel() if isinstance(v, np.ndarray) else v for k, v in columns.items()}
+        return pd.DataFrame(flat, index=index)
+
+
+@overload
+def analyze(network: Network, observable: Observable) -> Statistics: ...
+@overload
+def analyze(network: Network, observable: Iterable[Observable]) -> list[Statistics]: ...
+def analyze(
+    network: Network, observable: Observable | Iterable[Observable]
+) -> Statistics | list[Statistics]:
+    """Return the statistics of an observable, or a list for several, from one factorization."""
+    several = isinstance(observable, Iterable) and not isinstance(observable, str)
+    observables: Any = list(observable) if several else [observable]  # type: ignore[arg-type]
+    (occupancy, scalars, vectors), error = solve(network, observables, 4)
+    found = []
+    for row in range(len(observables)):
+        if network.rate.ndim == 1:
+            parts = (occupancy[0], *scalars[:, row, 0], *vectors[:, row, 0], error[0, row])
+        else:
+            parts = (occupancy, *scalars[:, row], *vectors[:, row], error[:, row])
+        found.append(Statistics(network, *parts))
+    return found if several else found[0]
+
+
+def covariance(network: Network, *observables: Any) -> Floats:
+    """Return the matrix lim t Cov(x_a, x_b) of observables, given one by one or as a list.
+
+    Each entry is accurate relative to the product of the two standard deviations.
+    """
+    if len(observables) == 1 and isinstance(observables[0], Iterable):
+        observables = tuple(observables[0])
+    amplitude = solve(network, list(observables), 5)[0].vectors[4].swapaxes(0, 1)
+    matrix = amplitude @ amplitude.swapaxes(1, 2)
+    return frozen(matrix if network.rate.ndim == 2 else matrix[0])
+
+
+def solve(network: Network, observables: list[Observable], vectors: int) -> tuple[Results, Floats]:
+    """Run the engine, and put its complaints in the network's own words."""
+    if not observables:
+        raise InputError("there is no observable to analyze")
+    for observable in observables:
+        network.require_own(observable)
+    topology = network.topology
+    entropy = [x.entropy for x in observables]
+    if len(observables) == 1:
+        jumps, dwell = observables[0].jumps[None], observables[0].dwell[None]
+    else:
+        jumps = np.stack([x.jumps for x in observables])
+        dwell = np.stack([x.dwell for x in observables])
+    reverse = topology.reverse if any(entropy) else NO_REVERSE
+    weights = Weights(frozen(jumps), frozen(dwell), np.array(entropy), reverse)
+    rates = network.rate.reshape(-1, len(topology))
+    try:
+        results, error, good = topology.solver.solve(rates, weights, vectors, network.all_present)
+    except OneWayError as one_way:
+        raise network.no_reverse(one_way.args[0]) from None
+    except SeveralClassesError as several:
+        raise in_pieces(network, several) from None
+    if not good:
+        warnings.warn(imprecise(network, error), stacklevel=3)
+    for array in (*results, error):
+        frozen(array)
+    return results, error
+
+
+def in_pieces(network: Network, several: SeveralClassesError) -> InputError:
+    labels = network.topology.labels
+    shown = [f"{{{listing((labels[i] for i in states), 6)}}}" for states in several.classes]
+    which = f"member {several.member} of the batch" if network.rate.ndim == 2 else "the network"
+    error = InputError(
+        f"{which} is in pieces: it has {several.count} closed classes of states, so no single "
+        f"steady state. No transition leaves {' or '.join(shown)}"
+    )
+    error.member = several.member
+    return error
+
+
+def imprecise(network: Network, error: Floats) -> PrecisionWarning:
+    worst = zip(QUANTITIES, error.max(axis=(0, 1)), strict=False)
+    missed = ", ".join(f"{name} ({size:.1e})" for name, size in worst if not size <= TOLERANCE)
+    members = np.flatnonzero(~(error.max(axis=(1, 2)) <= TOLERANCE))
+    where = f" in members {listing(members, 5)} of the batch" if network.rate.ndim == 2 else ""
+    return PrecisionWarning(
+        f"the estimated relative error exceeds {TOLERANCE:g}{where}: "
+        f"{missed.replace('amplitude', 'covariance')}. More digits would take too long here"
+    )

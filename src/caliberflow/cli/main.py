@@ -1,0 +1,146 @@
+"""Parse the command line. Each command imports what it needs, so that none waits for another."""
+
+import argparse
+import os
+import sys
+import warnings
+from importlib import import_module
+from typing import Any
+
+from caliberflow import __version__
+from caliberflow.errors import InputError
+
+
+def add_network_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", help="a model file (.yaml), a table of transitions or a rate matrix"
+    )
+    parser.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a parameter",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON, with every digit")
+    what = parser.add_argument_group(
+        "what to count (default: the file's observables)"
+    ).add_mutually_exclusive_group()
+    what.add_argument(
+        "--current", nargs=2, metavar=("A", "B"), help="jumps from A to B, minus those back"
+    )
+    what.add_argument("--traffic", nargs=2, metavar=("A", "B"), help="jumps between A and B")
+    what.add_argument("--flux", nargs=2, metavar=("A", "B"), help="jumps from A to B")
+    what.add_argument("--occupancy", nargs=1, metavar="STATE", help="time in a state")
+    what.add_argument(
+        "--entropy-production", action="store_const", const=[], help="entropy produced"
+    )
+    what.add_argument("--observable", metavar="NAME", help="one of the file's observables")
+    hints = parser.add_argument_group("for files that are ambiguous")
+    hints.add_argument("--encoding", help="such as cp1251")
+    hints.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,"
+    )
+    hints.add_argument("--sheet", help="of a workbook")
+    hints.add_argument(
+        "--orientation", choices=["row", "column"], help="the rates of a matrix lead from its …"
+    )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="caliberflow", description="Noise and design of Markov jump networks."
+    )
+    parser.add_argument("--version", action="version", version=f"caliberflow {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, module: str, words: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=words, description=words, allow_abbrev=False)
+        sub.set_defaults(module=module)
+        return sub
+
+    sub = command(
+        "reproduce",
+        "runs",
+        "Run the whole workflow in this folder. Other arguments go to Snakemake.",
+    )
+    sub.add_argument(
+        "--init", action="store_true", help="only write the default config and model files here"
+    )
+
+    sub = command("analyze", "networks", "Analyze a network.")
+    add_network_arguments(sub)
+    sub.add_argument("--out", metavar="FOLDER", help="also write the tables and figures there")
+
+    sub = command("design", "networks", "Design a network. These options override the file's goal.")
+    add_network_arguments(sub)
+    aim = sub.add_mutually_exclusive_group()
+    for flag in ("--minimize", "--maximize"):
+        aim.add_argument(flag, choices=["mean", "variance", "randomness"])
+    sub.add_argument(
+        "--hold",
+        nargs="*",
+        action="extend",
+        choices=["affinities", "mean"],
+        help="what must not change",
+    )
+    sub.add_argument("--mean", type=float, help="hold the mean at this value instead of its own")
+    sub.add_argument(
+        "--within",
+        type=float,
+        metavar="FACTOR",
+        help="how far each variable may move (default: 10)",
+    )
+    vary = sub.add_mutually_exclusive_group()
+    vary.add_argument(
+        "--rates", nargs="+", metavar="NAME", help="vary these transitions: names, or 'A->B'"
+    )
+    vary.add_argument("--parameters", nargs="+", metavar="NAME", help="vary these parameters")
+    sub.add_argument("--restarts", type=int, help="random starts to add")
+    sub.add_argument("--seed", type=int, help="of the random starts")
+    sub.add_argument("--save", metavar="FILE", help="write the new network as a model file")
+
+    verify = command("verify", "runs", "Check that an archive is intact.")
+    verify.add_argument("archive")
+    verify.add_argument(
+        "--rerun", action="store_true", help="compute its tables again, and compare"
+    )
+    diff = command("diff", "runs", "Show how two runs differ.")
+    diff.add_argument("runs", nargs=2, metavar="RUN", help="a results folder or an archive")
+    for sub in (verify, diff):
+        sub.add_argument(
+            "--max-gib",
+            type=float,
+            default=4.0,
+            help="the most that an archive may unpack to (default: 4)",
+        )
+    return parser
+
+
+def show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"caliberflow: warning: {message}", file=sys.stderr)
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Return 0 on success, 1 if a check or a design fell short, and 2 for bad input."""
+    parser = build_parser()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest and arguments.command != "reproduce":
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    arguments.rest = rest
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            module = import_module(f"caliberflow.cli.{arguments.module}")
+            return int(getattr(module, arguments.command)(arguments))
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (InputError, OSError) as error:
+        print(f"caliberflow: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,79 @@
+"""Results for a terminal: readable tables, or JSON."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caliberflow.study import Study
+
+MOST_ROWS = 30
+
+
+def plain(value: Any) -> Any:
+    """Return data that JSON can hold. What is undefined becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    print(json.dumps(plain(document), indent=1))
+
+
+def show(title: str, table: pd.DataFrame, by: pd.Series | None = None) -> None:
+    """Print a table, or its rows that are largest `by` something."""
+    if table.empty:
+        return
+    if len(table) > MOST_ROWS:
+        title += f" ({MOST_ROWS} of {len(table):,}; --json has all)"
+        table = table.loc[
+            (table.index if by is None else by.fillna(0).nlargest(MOST_ROWS).index)[:MOST_ROWS]
+        ]
+    text = table.rename(columns=lambda name: name.replace("_", " "))
+    print(
+        f"\n{title}\n{text.to_string(index=False, float_format='{:.6g}'.format, na_rep='undefined')}"
+    )
+
+
+def print_study(study: Study) -> None:
+    model, tables = study.model, study.tables
+    unit = model.time_unit
+    print(f"{model.origin}: {model.topology.size:,} states, {len(model.topology):,} transitions")
+    print(study.undefined or f"entropy production {study.entropy_production:.6g} kB/{unit}")
+    states, transitions = tables["states"], tables["transitions"]
+    show("States", states[["state", "occupancy"]], states.occupancy)
+    show(
+        f"Transitions, per {unit}",
+        transitions[["transition", "rate", "flux", "net_flux"]],
+        transitions.flux,
+    )
+    show(
+        "Cycles, with affinities in kT",
+        tables["cycles"][["cycle", "affinity"]],
+        tables["cycles"].affinity.abs(),
+    )
+    for row in tables["observables"].to_dict("records"):
+        print(f"\nObservable: {row['observable']}")
+        for quantity in ("mean", "variance", "randomness"):
+            print(f"{quantity:<11} {row[quantity]:.10g}".replace("nan", "undefined"))
+        print(row["note"] or f"{row['times_bound']:.6g} times the thermodynamic uncertainty bound")
+        noise, groups, parameters = (
+            tables[key][tables[key].observable == row["observable"]].drop(columns="observable")
+            for key in ("noise", "groups", "parameters")
+        )
+        show(
+            "Noise, and gradients by ln(rate)",
+            noise.drop(columns=["from", "to", "group"]),
+            noise.noise,
+        )
+        if len(groups) < len(noise):
+            show("Noise by group", groups, groups.noise)
+        show("Derivatives by parameter", parameters)

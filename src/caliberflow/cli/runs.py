@@ -1,0 +1,57 @@
+"""The commands about whole runs: reproduce, verify and diff."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+
+def reproduce(arguments: Namespace) -> int:
+    from caliberflow.runs import launch
+
+    if arguments.init:
+        print("\n".join(launch.write_defaults(Path())))
+    else:
+        launch.reproduce(arguments.rest)
+    return 0
+
+
+def verify(arguments: Namespace) -> int:
+    from caliberflow.runs.verify import faults, opened, rerun, run_of
+
+    path = arguments.archive
+    with opened(path, arguments.max_gib) as archive:
+        if found := faults(archive):
+            print("\n".join(found))
+            print(f"caliberflow: {path} is not intact", file=sys.stderr)
+            return 1
+        print(
+            f"{path}: all {len(archive.namelist()) - 1} files of the run {run_of(archive)!r} are intact",
+            flush=True,
+        )
+    if not arguments.rerun:
+        return 0
+    print("Computing its tables again ...", flush=True)
+    tables = [table for table in rerun(path, arguments.max_gib).tables if not table.timed]
+    for table in tables:
+        print(f"{'agrees ' if table.agrees else 'DIFFERS'} {table.table}: {table.words}")
+    if differing := sum(not table.agrees for table in tables):
+        print(
+            f"caliberflow: {differing} of the tables of {path} were not reproduced", file=sys.stderr
+        )
+        return 1
+    print(f"All {len(tables)} tables without timings were reproduced.")
+    return 0
+
+
+def diff(arguments: Namespace) -> int:
+    from caliberflow.runs.compare import compare
+    from caliberflow.runs.verify import results_of
+
+    first, second = (results_of(run, arguments.max_gib) for run in arguments.runs)
+    with first as a, second as b:
+        settings, tables = compare(a, b)
+    print("Settings", *(settings or ["the same"]), sep="\n  ")
+    for title, timed in (("Tables", False), ("Tables with timings", True)):
+        if lines := [f"{table.table}: {table.words}" for table in tables if table.timed == timed]:
+            print(title, *lines, sep="\n  ")
+    return 0

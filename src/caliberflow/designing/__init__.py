@@ -1,0 +1,1 @@
+"""Move rates or parameters along exact gradients, towards a goal."""

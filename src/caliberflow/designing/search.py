@@ -1,0 +1,111 @@
+"""Design a network: search from its rates, and say truthfully how that went."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from caliberflow.analysis import Statistics, analyze
+from caliberflow.arrays import frozen
+from caliberflow.designing.goal import Goal
+from caliberflow.designing.optimizers import Outcome, largest, rank, search
+from caliberflow.designing.problem import Problem
+from caliberflow.designing.result import Design
+from caliberflow.designing.starts import further_starts
+from caliberflow.designing.variables import variables
+from caliberflow.model import Model
+from caliberflow.network import Network, Observable
+
+
+def design(
+    network: Network | Model,
+    observable: Observable | str,
+    *,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    hold: str | Iterable[str] = (),
+    within: float = 10.0,
+    rates: Iterable[Any] | None = None,
+    parameters: Iterable[str] | None = None,
+    mean: float | None = None,
+    restarts: int = 0,
+    seed: int = 0,
+    progress: bool = True,
+) -> Design:
+    """Minimize or maximize the "mean", "variance" or "randomness" of an observable.
+
+    All rates vary, or the chosen `rates` (positions, names or pairs of states), or the chosen
+    `parameters` of a model, each `within` a factor of its start. `hold` keeps the "affinities",
+    the "mean" or both; `mean` holds it at another value. The randomness keeps its sign, and its
+    magnitude is what is optimized. `restarts` adds seeded random starts. A search that takes
+    over two seconds shows its `progress` on standard error.
+    """
+    goal = Goal.of(
+        minimize=minimize,
+        maximize=maximize,
+        hold=hold,
+        within=within,
+        rates=rates,
+        parameters=parameters,
+        mean=mean,
+        restarts=restarts,
+        seed=seed,
+    )
+    model = network if isinstance(network, Model) else Model.of(network)
+    if isinstance(observable, str):
+        observable = model.observable(observable)
+    elif observable not in model.observables.values():
+        model = replace(model, observables={"designed": observable, **model.observables})
+    chosen = variables(model, goal.rates, goal.parameters)
+    with tqdm(desc="design", unit=" networks", delay=2, mininterval=1, disable=not progress) as bar:
+        problem = Problem(chosen, observable, goal, bar.update)
+        best = search(problem, np.zeros(problem.size))
+        for n, x in enumerate(further_starts(problem), start=2):
+            bar.set_postfix_str(f"start {n}", refresh=False)
+            found = search(problem, x)
+            # Many optima are a whole family. The one reached from the given rates then stays.
+            if rank(found, handicap=1e-9) < rank(best):
+                best = found
+
+    x = best.point.x
+    after = analyze(chosen.network(x), observable)
+    residuals = {}
+    if "affinities" in goal.hold:
+        residuals["affinities"] = largest(problem.drift(after))
+    if "mean" in goal.hold:
+        residuals["mean"] = float(abs(after.mean - problem.target) / problem.scale)
+    sides = np.where(np.abs(x) < problem.limit - 1e-8, "", np.where(x < 0, "lower", "upper"))
+    return Design(
+        chosen.moved(x),
+        problem.before,
+        after,
+        *verdict(problem, best, after),
+        residuals,
+        tuple(chosen.names),
+        frozen(chosen.start),
+        frozen(np.exp(x)),
+        tuple(sides.tolist()),
+        problem.evaluations,
+    )
+
+
+def verdict(problem: Problem, outcome: Outcome, after: Statistics) -> tuple[str, str]:
+    if not outcome.feasible:
+        return "infeasible", (
+            f"no network within a factor of {problem.goal.within:g} was found that meets the "
+            f"constraints; the nearest has a mean of {after.mean:.6g}, against {problem.target:.6g}"
+        )
+    if outcome.converged:
+        return "converged", "no small move within the bounds and constraints does better"
+    stalling = abs(after.mean) < 1e-6 * np.abs(after.mean_gradient).max()
+    if problem.goal.quantity == "randomness" and problem.goal.sign < 0 and stalling:
+        return (
+            "unbounded",
+            "the randomness grows without limit as the mean nears zero; hold the mean",
+        )
+    return "not converged", (
+        f"the search stopped after {problem.evaluations:,} evaluations, with a slope of "
+        f"{outcome.slope:.1e} left; try restarts, or start again from this result"
+    )

@@ -1,0 +1,1 @@
+"""The number types in which the engine's formulas run."""

@@ -1,0 +1,75 @@
+"""The same elimination for a plan's fully linked tail, in blocks, so that BLAS does the work.
+
+Every product is of non-negative matrices, so it still subtracts nothing.
+"""
+
+import numpy as np
+
+from caliberflow.arrays import Floats
+from caliberflow.engine.elimination import Factors
+from caliberflow.jit import lean_kernel
+
+TILE = 32  # rows copied together, so that reading columns stays in the cache
+
+
+@lean_kernel
+def exchange(link: Floats, matrix: Floats, into_matrix: bool) -> None:
+    """Copy the tail's links to the two triangles of a matrix, or back."""
+    size = len(matrix)
+    for corner in range(0, size, TILE):
+        for k in range(min(corner + TILE, size)):
+            offset = k * (2 * size - k - 1) // 2 - k - 1
+            for j in range(max(corner, k + 1), min(corner + TILE, size)):
+                q = np.uint64(2 * (offset + j))
+                if into_matrix:
+                    matrix[k, j], matrix[j, k] = link[q], link[q + np.uint64(1)]
+                else:
+                    link[q], link[q + np.uint64(1)] = matrix[k, j], matrix[j, k]
+
+
+@lean_kernel
+def eliminate_block(rows: Floats, beyond: Floats, sojourn: Floats, lower: Floats) -> None:
+    """Remove the states of one block, given their total rates to the states `beyond` it.
+
+    `rows` holds the block, with an identity matrix to its right and in `lower`. These become
+    the maps that apply the block's elimination to the rest of its rows and of its columns.
+    """
+    size = len(sojourn)
+    for k in range(size):
+        pivot = rows[k, k + 1 : size + k + 1]
+        escape = beyond[k]
+        for j in range(size - k - 1):
+            escape += pivot[j]
+        sojourn[k] = time = 1 / escape
+        for j in range(size):
+            pivot[j] *= time
+        for i in range(k + 1, size):
+            row, rate = rows[i, k + 1 : size + k + 1], rows[i, k]
+            beyond[i] += rate * (beyond[k] * time)
+            for j in range(size):
+                row[j] += rate * pivot[j]
+            chance, below, above = rows[k, i], lower[i], lower[k]
+            for j in range(size):
+                below[j] += chance * above[j]
+
+
+def eliminate_tail(factors: Factors, size: int) -> None:
+    """Finish a factorization whose last `size` states hold rerouted rates."""
+    link, sojourn = factors.link[-size * (size - 1) :], factors.sojourn[-size:]
+    matrix = np.zeros((size, size))
+    exchange(link, matrix, True)
+    step = 32 if size < 400 else 64
+    with np.errstate(all="ignore"):
+        for a in range(0, size - 1, step):
+            b = min(a + step, size - 1)
+            right, below = matrix[a:b, a:], matrix[b:, a:b]
+            if a:
+                right += matrix[a:b, :a] @ matrix[:a, a:]
+                below += matrix[b:, :a] @ matrix[:a, a:b]
+            lower = np.eye(b - a)
+            rows = np.concatenate((matrix[a:b, a:b], lower), axis=1)
+            eliminate_block(rows, matrix[a:b, b:].sum(axis=1), sojourn[a:b], lower)
+            matrix[a:b, a:b] = rows[:, : b - a]
+            matrix[a:b, b:] = rows[:, b - a :] @ matrix[a:b, b:]
+            below[:] = below @ lower.T
+    exchange(link, matrix, False)

@@ -1,0 +1,151 @@
+"""Run the elimination and the formulas in each number type, over members of a batch.
+
+A pass stores its results, and returns gauges: [member, observable, quantity] = (size, spread).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from caliberflow.arrays import Floats, Indices
+from caliberflow.engine.arithmetic.double_double import as_pairs
+from caliberflow.engine.arithmetic.interface import Numbers
+from caliberflow.engine.arithmetic.lanes import as_lanes
+from caliberflow.engine.arithmetic.residues import as_residues
+from caliberflow.engine.dense import eliminate_tail
+from caliberflow.engine.elimination import Factors, eliminate
+from caliberflow.engine.formulas import QUANTITIES, Results, Weights, evaluate, partition
+from caliberflow.engine.plan import Plan
+from caliberflow.jit import generic, lean_kernel
+
+ELIMINATE, EVALUATE, BOTH = 1, 2, 3
+
+
+class Task(NamedTuple):
+    """A batch of networks that share a plan, and the room for their results."""
+
+    plan: Plan
+    rates: Floats
+    weights: Weights
+    results: Results
+
+
+class Room(NamedTuple):
+    """Scratch space for one pass, as plain floats."""
+
+    factors: Floats
+    work: Floats
+    link_to: Indices
+    gauges: Floats
+
+
+def empty_results(
+    members: int, size: int, transitions: int, rows: int, vectors: int, kind: type = float
+) -> Results:
+    return Results(
+        np.empty((members, size), kind),
+        np.empty((3, rows, members), kind),
+        np.empty((vectors, rows, members, transitions), kind),
+    )
+
+
+def make_room(task: Task, members: int, factor_width: int, work_width: int) -> Room:
+    size = len(task.plan.order)
+    return Room(
+        np.empty(factor_width * (2 * len(task.plan.later) + size)),
+        np.empty(work_width * (4 * size + len(task.weights.reverse))),
+        np.empty(size, np.uint32),
+        np.empty((members, len(task.weights.entropy), len(QUANTITIES), 2)),
+    )
+
+
+@generic
+def as_factors(plan: Plan, numbers: Numbers) -> Factors:
+    return Factors(numbers[: 2 * len(plan.later)], numbers[2 * len(plan.later) :])
+
+
+@generic
+def sweep(
+    task: Task, members: Indices, room: Room, numbers: Numbers, work: Numbers, steps: int
+) -> None:
+    """Do the `steps` for each member. ELIMINATE alone stops at the dense tail."""
+    plan, rates, weights, results = task
+    factors, parts = as_factors(plan, numbers), partition(work, len(plan.order))
+    stop = len(plan.order) if steps & EVALUATE else plan.tail
+    for n in range(len(members)):
+        rate = rates[members[n]]
+        if steps & ELIMINATE:
+            eliminate(plan, rate, factors, stop, room.link_to)
+        if steps & EVALUATE:
+            evaluate(plan, factors, rate, weights, parts, results, members[n], room.gauges[n])
+
+
+@lean_kernel
+def lanes_kernel(task: Task, members: Indices, room: Room, steps: int) -> None:
+    sweep(task, members, room, room.factors, as_lanes(room.work), steps)
+
+
+@lean_kernel
+def pairs_kernel(task: Task, members: Indices, room: Room, steps: int) -> None:
+    sweep(task, members, room, as_pairs(room.factors), as_pairs(room.work), steps)
+
+
+@lean_kernel
+def residues_kernel(task: Task, members: Indices, room: Room, steps: int) -> None:
+    sweep(task, members, room, as_residues(room.factors), as_residues(room.work), steps)
+
+
+def in_floats(task: Task, members: Indices) -> Room:
+    """Run in floats, with an error estimate. The room keeps the last member's factors."""
+    room = make_room(task, len(members), 1, 4)
+    tail = len(task.plan.order) - task.plan.tail
+    if not tail:
+        lanes_kernel(task, members, room, BOTH)
+        return room
+    for n in range(len(members)):
+        one = (task, members[n : n + 1], room._replace(gauges=room.gauges[n : n + 1]))
+        lanes_kernel(*one, ELIMINATE)
+        eliminate_tail(as_factors(task.plan, room.factors), tail)
+        lanes_kernel(*one, EVALUATE)
+    return room
+
+
+def compiled(run: Callable[..., None], width: int, task: Task, members: Indices) -> Floats:
+    room = make_room(task, len(members), width, width)
+    run(task, members, room, BOTH)
+    return room.gauges
+
+
+def in_pairs(task: Task, members: Indices) -> Floats:
+    """Run in double-double. The gauges have sizes but no spreads."""
+    return compiled(pairs_kernel, 2, task, members)
+
+
+def in_residues(task: Task, members: Indices) -> Floats:
+    """Run modulo a prime, leaving the results alone. A gauge's size is 0 for an exact zero."""
+    vectors, rows = task.results.vectors.shape[:2]
+    rates = task.rates[members]
+    rates.flags.writeable = False
+    scratch = empty_results(len(members), len(task.plan.order), rates.shape[1], rows, vectors)
+    aside = Task(task.plan, rates, task.weights, scratch)
+    return compiled(residues_kernel, 1, aside, np.arange(len(members)))
+
+
+def in_mpfr(task: Task, member: int, bits: int) -> Results:
+    """Run one member in plain Python with `bits` of precision, and return its MPFR results."""
+    import gmpy2
+
+    plan = Plan(*(np.asarray(part).tolist() for part in task.plan))
+    weights = Weights(*(part.tolist() for part in task.weights))
+    rate, size = task.rates[member].tolist(), len(plan.order)
+    vectors, rows = task.results.vectors.shape[:2]
+    results = empty_results(1, size, len(rate), rows, vectors, object)
+    with gmpy2.context(precision=bits):
+        zero = [gmpy2.mpfr(0)]
+        factors = as_factors(plan, zero * (2 * len(plan.later) + size))
+        eliminate(plan, rate, factors, size, plan.order.copy())
+        work = partition(zero * (4 * size + len(weights.reverse)), size)
+        gauges = np.empty((rows, len(QUANTITIES), 2), object)
+        evaluate(plan, factors, rate, weights, work, results, 0, gauges)
+    return results

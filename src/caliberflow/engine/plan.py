@@ -1,0 +1,150 @@
+"""Work out, once per topology, which links the elimination creates and where each is stored."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from caliberflow.arrays import Indices
+from caliberflow.engine.ordering import Graph
+from caliberflow.errors import TooLargeError
+from caliberflow.jit import generic, kernel
+from caliberflow.memory import fits, require_memory
+
+BYTES_PER_LINK = 44  # three indices, two rates, and their copy in the dense tail
+MOST_LINKS = 2**31 - 1
+SMALLEST_TAIL = 40
+
+
+class Plan(NamedTuple):
+    """The layout of a factorization. States are numbered in the order of their elimination.
+
+    Link q, for `start[k] <= q < start[k + 1]`, joins state k with the state `later[q]`. Entry r,
+    for `row_start[k] <= r < row_start[k + 1]`, names the link `row_link[r]` that joins k with
+    the state `earlier[r]`. The last state, the root, is never eliminated.
+    """
+
+    order: Indices  # the caller's number of each state
+    source: Indices
+    target: Indices
+    slot: Indices  # per transition: 2q if it runs towards later[q], or else 2q + 1
+    start: Indices
+    later: Indices
+    row_start: Indices
+    earlier: Indices
+    row_link: Indices
+    tail: int  # every two states from this one on are linked
+    work: float  # multiplications in one factorization
+
+
+@kernel
+def elimination_tree(graph: Graph, order: Indices, rank: Indices) -> Indices:
+    """Return the first later state that each state is linked with when its turn comes."""
+    parent, shortcut = np.empty(len(order), np.uint32), np.empty(len(order), np.uint32)
+    for k in range(len(order)):
+        parent[k] = shortcut[k] = k
+        for q in range(graph.start[order[k]], graph.start[order[k] + 1]):
+            j = rank[graph.neighbour[q]]
+            while j < k:
+                above, shortcut[j] = shortcut[j], k
+                if above == j:
+                    parent[j] = k
+                    break
+                j = above
+    return parent
+
+
+@generic
+def linked_earlier(
+    graph: Graph, tree: tuple[Indices, ...], k: int, below: int, seen: Indices, found: Indices
+) -> int:
+    """List in `found` the states before `below` that get linked with k, and count them."""
+    order, rank, parent = tree
+    count = 0
+    for q in range(graph.start[order[k]], graph.start[order[k] + 1]):
+        j = rank[graph.neighbour[q]]
+        while j < below and seen[j] != k:
+            seen[j], found[count] = k, j
+            count += 1
+            j = parent[j]
+    return count
+
+
+@kernel
+def count_links(
+    graph: Graph, tree: tuple[Indices, ...], step: int, count: Indices, scratch: Indices
+) -> None:
+    """Count each state's links with later states, looking at every `step`-th of those."""
+    seen, found = scratch[0], scratch[1]
+    for k in range(len(count) - 1, 0, -step):
+        for r in range(linked_earlier(graph, tree, k, k, seen, found)):
+            count[found[r]] += 1
+
+
+@kernel
+def lay_out(graph: Graph, tree: tuple[Indices, ...], plan: Plan, scratch: Indices) -> None:
+    """Fill in the links and the slots of a plan whose `start` is known."""
+    seen, filled, link_with = scratch[0], scratch[1], plan.earlier
+    for k in range(len(plan.order)):
+        first = int(plan.row_start[k])
+        last = first + linked_earlier(graph, tree, k, min(k, plan.tail), seen, link_with[first:])
+        for j in range(plan.tail, k):
+            link_with[last] = j
+            last += 1
+        plan.row_start[k + 1] = last
+        for r in range(first, last):
+            q = plan.start[link_with[r]] + filled[link_with[r]]
+            filled[link_with[r]] += 1
+            plan.later[q], plan.row_link[r] = k, q
+
+    for e in range(len(plan.slot)):
+        i, j = plan.source[e], plan.target[e]
+        low, high = int(plan.start[min(i, j)]), int(plan.start[min(i, j) + 1]) - 1
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if plan.later[middle] < max(i, j) else (low, middle)
+        plan.slot[e] = 2 * low + (i > j)
+
+
+def dense_tail(count: Indices) -> int:
+    """Return the state from which BLAS on a full matrix beats following the links."""
+    last = count[::-1][: 8 * int(count.max()) + 1].astype(float)
+    size = np.arange(1.0, len(last) + 1)
+    saving = np.cumsum(last**2) - size**3 / 30 - 6 * size**2
+    best = int(saving.argmax()) + 1
+    return len(count) - best if best >= SMALLEST_TAIL and saving.max() > 0 else len(count)
+
+
+def make_plan(graph: Graph, order: Indices, source: Indices, target: Indices) -> Plan:
+    """Lay out the elimination of the states in `order`, or refuse one that cannot fit."""
+    size = len(order)
+    what = f"the factorization of this network of {size:,} states"
+    rank = np.empty(size, np.uint32)
+    rank[order] = np.arange(size, dtype=np.uint32)
+    tree = (order, rank, elimination_tree(graph, order, rank))
+
+    def counted(step: int) -> Indices:
+        count = np.zeros(size, np.uint32)
+        count_links(graph, tree, step, count, np.zeros((2, size), np.uint32))
+        return count
+
+    if size > 20_000:  # counting 10^10 links takes minutes, so a sample comes first
+        step = size // 500
+        require_memory(BYTES_PER_LINK * step * float(counted(step).sum()), what)
+    count = counted(1)
+    work = float(np.einsum("i,i", count, count, dtype=float))
+    tail = dense_tail(count)
+    if not fits(BYTES_PER_LINK * (float(count[:tail].sum()) + (size - tail) ** 2 / 2)):
+        tail = size
+    count[tail:] = np.arange(size - tail)[::-1]
+    links = int(count.sum())
+    require_memory(BYTES_PER_LINK * links, what)
+    if links > MOST_LINKS:
+        raise TooLargeError(f"{what} would need {links:,} links; the limit is {MOST_LINKS:,}")
+
+    start, row_start = np.zeros((2, size + 1), np.uint32)
+    np.cumsum(count, out=start[1:])
+    later, earlier, row_link = np.empty((3, links), np.uint32)
+    ends = (rank.take(source), rank.take(target), np.empty(len(source), np.uint32))
+    plan = Plan(order, *ends, start, later, row_start, earlier, row_link, tail, work)
+    lay_out(graph, tree, plan, np.zeros((2, size), np.uint32))
+    return plan

@@ -1,0 +1,214 @@
+"""Error control: give each member of a batch as many digits as it needs, and no more.
+
+1. Floats, with disturbed copies that estimate the error.
+2. For a large network whose root is a rare state, floats again from a better root.
+3. Double-double, whose error is the first estimate scaled down.
+4. Residues, which find the results that are exactly zero.
+5. MPFR, with the precision doubled until two runs agree.
+
+Steps 3 to 5 are skipped where they would take too long. The estimate then stays large.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from caliberflow.arrays import Floats, Indices
+from caliberflow.engine import passes
+from caliberflow.engine.arithmetic.lanes import DUST
+from caliberflow.engine.elimination import Factors
+from caliberflow.engine.formulas import (
+    D_RANDOMNESS,
+    MEAN,
+    NOISE,
+    OCCUPANCY,
+    RANDOMNESS,
+    VARIANCE,
+    Results,
+)
+from caliberflow.engine.passes import Task
+from caliberflow.engine.plan import Plan
+from caliberflow.jit import lean_kernel
+from caliberflow.memory import fits
+
+TOLERANCE = 1e-9
+ROUNDING = 2.0**-53
+# Double-double rounds 2^-55 times as much as the lanes are disturbed. The rest is margin.
+PAIR_SCALE = 2.0**-48
+CHUNK = 4096  # members whose scratch space stays in the cache
+# Multiplications that one run may take: a few minutes compiled, and half a minute in MPFR.
+COMPILED_BUDGET, MPFR_BUDGET = 1e11, 1e8
+FIRST_BITS, MOST_BITS = 192, 2**17
+
+
+@lean_kernel
+def judge(
+    sizes: Floats,
+    spreads: Floats,
+    scale: float,
+    floor: float,
+    members: Indices,
+    error: Floats,
+    failed: Indices,
+) -> int:
+    """Store relative errors, list the places in `members` that miss, and count them."""
+    count = 0
+    for n in range(len(members)):
+        passed = True
+        for row in range(error.shape[1]):
+            out, size, spread = error[members[n], row], sizes[n, row], spreads[n, row]
+            # Once underflow has spoiled an occupancy, the spreads say nothing.
+            sound = spread[OCCUPANCY, 1] < 1e-3
+            for q in range(len(out)):
+                relative = (spread[q, 1] + DUST) * scale / size[q, 0]
+                if q == RANDOMNESS or q == D_RANDOMNESS:
+                    relative += out[MEAN] * (1 if q == RANDOMNESS else 2)
+                known = sound and size[q, 0] < np.inf and relative < np.inf
+                out[q] = relative + floor if known else np.inf
+                passed &= out[q] <= TOLERANCE
+        failed[count] = n
+        count += not passed
+    return count
+
+
+def missing(
+    sizes: Floats, spreads: Floats, scale: float, floor: float, members: Indices, error: Floats
+) -> Indices:
+    failed = np.empty(len(members), np.int64)
+    return failed[: judge(sizes, spreads, scale, floor, members, error, failed)]
+
+
+@lean_kernel
+def likeliest_state(plan: Plan, factors: Factors, height: Floats) -> int:
+    """Return a state of nearly the largest occupancy, or -1 if the root will do.
+
+    It works in logarithms and keeps only the largest inflow, so nothing overflows.
+    """
+    root = best = len(height) - 1
+    for k in range(root):
+        if not factors.sojourn[k] < np.inf:
+            return int(plan.order[k])
+    height[root] = 0.0
+    for k in range(root - 1, -1, -1):
+        inflow = -np.inf
+        for q in range(plan.start[k], plan.start[k + 1]):
+            inflow = max(inflow, height[plan.later[q]] + np.log(factors.link[2 * q + 1]))
+        height[k] = inflow + np.log(factors.sojourn[k])
+        best = k if height[k] > height[best] else best
+    return int(plan.order[best]) if height[best] > 20 else -1
+
+
+def operations(task: Task) -> float:
+    """Estimate the multiplications of one run on one member."""
+    plan = task.plan
+    per_row = 20 * len(plan.later) + 40 * len(plan.slot) + 40 * len(plan.order)
+    return plan.work + len(task.weights.entropy) * per_row
+
+
+def compute(task: Task, error: Floats, rooted_at: Callable[[int], Plan]) -> bool:
+    """Fill in the results and error[member, observable, quantity]; tell whether all are good."""
+    count = len(task.rates)
+    step = CHUNK if count == 1 or operations(task) < 1e6 else 1
+    good = True
+    for first in range(0, count, step):
+        good &= climb(task, np.arange(first, min(first + step, count)), error, rooted_at)
+    return good
+
+
+def climb(
+    task: Task,
+    members: Indices,
+    error: Floats,
+    rooted_at: Callable[[int], Plan],
+    new_roots: int = 3,
+) -> bool:
+    size = len(task.plan.order)
+    # The factors themselves are not disturbed, and their errors add up along long paths.
+    margin = max(1.0, size**0.5 / 32)
+    room = passes.in_floats(task, members)
+    spreads = room.gauges
+    failed = missing(spreads, spreads, margin, (8 + size) * ROUNDING, members, error)
+    if not len(failed):
+        return True
+
+    cost = operations(task)
+    if cost >= 1e6 and new_roots and not error[members].max() < 1:
+        state = likeliest_state(
+            task.plan, passes.as_factors(task.plan, room.factors), room.work[:size]
+        )
+        if state >= 0:
+            del room
+            task = task._replace(plan=rooted_at(state))
+            return climb(task, members, error, rooted_at, new_roots - 1)
+    del room
+    if cost > COMPILED_BUDGET or not fits(44 * len(task.plan.later)):
+        return False
+
+    members, spreads = members[failed], spreads[failed]
+    sizes = passes.in_pairs(task, members)
+    members = members[missing(sizes, spreads, margin * PAIR_SCALE, 8 * ROUNDING, members, error)]
+    if not len(members):
+        return True
+
+    settled = exact_zeros(task, members, error.shape[2])
+    error[members] = np.where(settled, 0.0, error[members])
+    for member, known in zip(members, settled, strict=True):
+        if error[member].max() > TOLERANCE:
+            add_digits(task, member, known, error[member], cost)
+    store_zeros(task.results, members, settled)
+    return bool(error[members].max() <= TOLERANCE)
+
+
+def exact_zeros(task: Task, members: Indices, quantities: int) -> Any:
+    """Mark [member, observable, quantity] that is exactly zero, or undefined as the mean is."""
+    zero = passes.in_residues(task, members)[:, :, :quantities, 0] == 0
+    zero[zero[:, :, MEAN] & task.weights.entropy] = True  # at detailed balance, everything is
+    zero[zero[:, :, VARIANCE], NOISE] = True
+    zero[:, :, [RANDOMNESS, D_RANDOMNESS]] |= zero[:, :, [MEAN]]
+    zero[:, :, OCCUPANCY] = False
+    return zero
+
+
+def store_zeros(results: Results, members: Indices, settled: Any) -> None:
+    for quantity, values in enumerate([*results.scalars, *results.vectors], start=1):
+        place, row = np.nonzero(settled[:, :, quantity])
+        values[row, members[place]] = 0.0
+        if quantity in (RANDOMNESS, D_RANDOMNESS):
+            place, row = np.nonzero(settled[:, :, MEAN])
+            values[row, members[place]] = np.nan
+
+
+def add_digits(task: Task, member: int, settled: Any, error: Floats, cost: float) -> None:
+    """Double the precision until a run confirms the one before it, or the budget is spent."""
+
+    def affordable(bits: int) -> bool:
+        return bits <= MOST_BITS and cost * (1 + (bits / 1500) ** 1.6) <= MPFR_BUDGET
+
+    bits = FIRST_BITS
+    if not affordable(2 * bits):
+        return
+    fine = passes.in_mpfr(task, member, bits)
+    change = np.full(error.shape, np.inf)
+    while change.max() > 1e-6 and affordable(2 * bits):
+        bits *= 2
+        coarse, fine = fine, passes.in_mpfr(task, member, bits)
+        change = np.where(settled, 0.0, relative_change(coarse, fine))
+    # What is left of an error that small, at twice the digits, is the rounding to a float.
+    error[:] = np.where(change > 1e-6, change, np.where(settled, 0.0, 2 * ROUNDING))
+    with np.errstate(all="ignore"):
+        task.results.occupancy[member] = fine.occupancy[0]
+        task.results.scalars[:, :, member] = fine.scalars[:, :, 0]
+        task.results.vectors[:, :, member] = fine.vectors[:, :, 0]
+
+
+def relative_change(coarse: Results, fine: Results) -> Floats:
+    """Compare two MPFR runs: [observable, quantity]. Occupancies are always right in MPFR."""
+    change = np.zeros((fine.scalars.shape[1], 1 + len(fine.scalars) + len(fine.vectors)))
+    pairs = zip([*coarse.scalars, *coarse.vectors], [*fine.scalars, *fine.vectors], strict=True)
+    with np.errstate(all="ignore"):
+        for quantity, (before, after) in enumerate(pairs, start=1):
+            for row, (a, b) in enumerate(zip(before, after, strict=True)):
+                if b.size:
+                    change[row, quantity] = np.abs(a - b).max() / np.abs(b).max()
+    return np.where(np.isnan(change), np.inf, change)

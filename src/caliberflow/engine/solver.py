@@ -1,0 +1,119 @@
+"""Prepare a topology once, and reduce each set of rates to its one closed class of states."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from caliberflow.arrays import Floats, Indices, frozen
+from caliberflow.engine.classes import SeveralClassesError, closed_class, irreducible
+from caliberflow.engine.formulas import Results, Weights
+from caliberflow.engine.ordering import Graph, elimination_order, undirected
+from caliberflow.engine.passes import Task, empty_results
+from caliberflow.engine.plan import Plan, make_plan
+from caliberflow.engine.precision import compute
+from caliberflow.memory import require_memory
+
+Outcome = tuple[Results, Floats, bool]  # with the errors, and whether all are small enough
+KEPT_PARTS = 16
+
+
+class OneWayError(Exception):
+    """Entropy production was asked for, and the transition `args[0]` has no reverse."""
+
+
+class Part(NamedTuple):
+    """A closed class, its transitions, and the solver for them alone."""
+
+    states: Indices
+    transitions: Indices
+    solver: "Solver"
+
+
+class Solver:
+    """The adjoint method for one topology."""
+
+    def __init__(self, size: int, source: Indices, target: Indices) -> None:
+        self.size, self.source, self.target = size, source, target
+        self.irreducible = irreducible(size, source, target)
+        self.parts: dict[bytes, Part] = {}
+
+    def graph(self) -> Graph:
+        return undirected(self.size, self.source, self.target)
+
+    @cached_property
+    def plan(self) -> Plan:
+        graph = self.graph()
+        return make_plan(graph, elimination_order(graph), self.source, self.target)
+
+    def rooted_at(self, state: int) -> Plan:
+        """Return the plan with one state moved to the end."""
+        order = self.plan.order
+        order = np.append(order[order != state], np.uint32(state))
+        return make_plan(self.graph(), order, self.source, self.target)
+
+    def part(self, present: Any) -> Part:
+        """Return what is left in the long run when only the marked transitions are present."""
+        key = np.packbits(present).tobytes()
+        if (part := self.parts.get(key)) is None:
+            inside = closed_class(self.size, self.source[present], self.target[present])
+            kept = np.flatnonzero(present & inside[self.source])
+            number = (np.cumsum(inside) - 1).astype(np.uint32)
+            ends = frozen(number[self.source[kept]]), frozen(number[self.target[kept]])
+            if len(self.parts) >= KEPT_PARTS:
+                self.parts.clear()
+            part = Part(np.flatnonzero(inside), kept, Solver(int(inside.sum()), *ends))
+            self.parts[key] = part
+        return part
+
+    def solve(self, rates: Floats, weights: Weights, vectors: int, all_present: bool) -> Outcome:
+        """Analyze each row of `rates`; `all_present` says that none of them is zero."""
+        members, rows = len(rates), len(weights.entropy)
+        require_memory(8 * rates.size * (rows * vectors + 1), "the results")
+        results = empty_results(members, self.size, len(self.source), rows, vectors)
+        error = np.empty((members, rows, 4 + vectors))
+        if all_present and self.irreducible:
+            if len(weights.reverse) and weights.reverse.min() < 0:
+                raise OneWayError(int(weights.reverse.argmin()))
+            good = compute(Task(self.plan, rates, weights, results), error, self.rooted_at)
+            return results, error, good
+
+        good = True
+        results.occupancy[:] = results.vectors[:] = 0.0
+        for group in alike(rates > 0):
+            try:
+                part = self.part(rates[group[0]] > 0)
+            except SeveralClassesError as several:
+                several.member = int(group[0])
+                raise
+            found, error[group], fine = solve_part(part, rates[group], weights, vectors)
+            results.occupancy[group[:, None], part.states] = found.occupancy
+            results.scalars[:, :, group] = found.scalars
+            results.vectors[:, :, group[:, None], part.transitions] = found.vectors
+            good &= fine
+        results.vectors[3][np.isnan(results.scalars[2])] = np.nan  # no randomness, no gradient
+        return results, error, good
+
+
+def alike(present: Any) -> list[Indices]:
+    """Group the members of a batch by the transitions that they have."""
+    packed = np.packbits(present, axis=1)
+    keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
+    kind = np.unique(keys, return_inverse=True)[1]
+    groups = np.split(np.argsort(kind, kind="stable"), np.cumsum(np.bincount(kind))[:-1])
+    return sorted((group for group in groups if len(group)), key=lambda group: group[0])
+
+
+def solve_part(part: Part, rates: Floats, weights: Weights, vectors: int) -> Outcome:
+    states, kept, solver = part
+    reverse = weights.reverse
+    if len(reverse):
+        number = np.full(len(reverse) + 1, -1)  # the extra entry serves the index -1
+        number[kept] = np.arange(len(kept))
+        reverse = number[reverse[kept]]
+    jumps, dwell = weights.jumps.take(kept, axis=1), weights.dwell.take(states, axis=1)
+    within = Weights(frozen(jumps), frozen(dwell), weights.entropy, frozen(reverse))
+    try:
+        return solver.solve(frozen(rates.take(kept, axis=1)), within, vectors, True)
+    except OneWayError as error:
+        raise OneWayError(int(kept[error.args[0]])) from None

@@ -1,0 +1,1 @@
+"""Read the files that people save, and write the ones that they keep."""

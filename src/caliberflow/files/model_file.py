@@ -1,0 +1,204 @@
+"""Read and write model files. docs/networks.md describes the format."""
+
+import re
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from caliberflow.errors import suggestion
+from caliberflow.files.model_requests import read_goal, read_observable, read_sweep
+from caliberflow.files.nodes import Node, read_yaml
+from caliberflow.files.output import atomic
+from caliberflow.files.rate_tables import read_rates
+from caliberflow.files.text import Hints
+from caliberflow.formula import NAME, Formula
+from caliberflow.model import Drawing, Model, Transition, checked_topology
+from caliberflow.network import Network, Observable
+
+VERSION = 1
+SECTIONS = (
+    *("version", "description", "time_unit", "parameters", "derived", "states"),
+    *("transitions", "observables", "sweep", "design"),
+)
+
+
+def read_model(path: str | Path, **hints: str | None) -> Model:
+    """Read a YAML model file, a table of transitions or a rate matrix.
+
+    The `hints` settle what a file leaves ambiguous: encoding, decimal, sheet and orientation.
+    """
+    if Path(path).suffix.lower() in (".yaml", ".yml", ".json"):
+        return from_nodes(str(path), read_yaml(path, Hints(**hints).encoding))
+    model = read_rates(path, Hints(**hints))
+    model.network()  # a table has no parameters that could yet mend a bad rate
+    return model
+
+
+def read_network(
+    path: str, current: Any = None, parameters: Any = None, **hints: str | None
+) -> Model:
+    """Read a network as a config names it. A current that it asks for comes before the file's observables."""
+    model = read_model(path, **hints).with_parameters(parameters)
+    network = model.network()
+    if not current:
+        return model
+    with model.blamed():
+        asked = {f"current {current[0]} → {current[1]}": network.current(*current)}
+    return replace(model, observables={**asked, **model.observables})
+
+
+def from_nodes(origin: str, root: Node) -> Model:
+    version = root.mapping("a model file").get("version")
+    if version and version.integer("version") != VERSION:
+        raise version.error(
+            f"the format version is {version.value}; this caliberflow reads {VERSION}"
+        )
+    top = root.mapping("a model file", SECTIONS, required=["transitions"])
+    parameters, units = {}, {}
+    for name, node in named(top, "parameters").items():
+        entry = {"value": node}
+        if isinstance(node.value, dict):
+            entry = node.mapping(f"the parameter {name}", ("value", "unit"), required=["value"])
+        parameters[name] = entry["value"].number(f"the parameter {name}")
+        units |= {name: entry["unit"].text("a unit")} if "unit" in entry else {}
+    definitions = named(top, "derived")
+    known = {*parameters, *definitions}
+    for name in parameters.keys() & definitions.keys():
+        raise definitions[name].error(f"{name!r} is both a parameter and derived")
+    derived = {name: formula(node, name, known) for name, node in definitions.items()}
+    try:
+        order = list(TopologicalSorter({k: f.names for k, f in derived.items()}).static_order())
+    except CycleError as circle:
+        names = circle.args[1][::-1]
+        raise definitions[names[0]].error(f"circular definitions: {' → '.join(names)}") from None
+
+    transitions = [transition(node, known) for node in top["transitions"].items("transitions")]
+    drawings = read_states(top["states"]) if "states" in top else {}
+    with top["transitions"].blamed():
+        topology = checked_topology(transitions, list(drawings) or None)
+    model = Model(
+        origin,
+        tuple(transitions),
+        topology,
+        parameters,
+        {name: derived[name] for name in order if name in derived},
+        units,
+        drawings=drawings,
+    )
+    texts: dict[str, Any] = {
+        key: top[key].text(key) for key in ("time_unit", "description") if key in top
+    }
+    wanted = top["observables"].mapping("observables") if "observables" in top else {}
+    observables = {name: read_observable(model, name, node) for name, node in wanted.items()}
+    model = replace(model, observables=observables, **texts)
+    return replace(
+        model,
+        sweep=read_sweep(model, top["sweep"]) if "sweep" in top else {},
+        goal=read_goal(model, top["design"]) if "design" in top else {},
+    )
+
+
+def named(top: dict[str, Node], section: str) -> dict[str, Node]:
+    entries = top[section].mapping(section) if section in top else {}
+    for name, node in entries.items():
+        if not re.fullmatch(NAME, name):
+            raise node.error(f"{name!r} cannot stand in a formula; use letters, digits and _")
+    return entries
+
+
+def formula(node: Node, what: str, known: set[str]) -> Formula:
+    with node.blamed():
+        parsed = Formula.parse(node.text(what))
+    for name in parsed.names:
+        if name not in known:
+            hint = suggestion(name, sorted(known))
+            raise node.error(f"{what} uses the unknown name {name!r} in {parsed.text[:80]!r}{hint}")
+    return parsed
+
+
+def transition(node: Node, known: set[str]) -> Transition:
+    required = ("from", "to", "rate")
+    entry = node.mapping("a transition", (*required, "name", "group"), required)
+    a, b, name, group = (
+        entry[k].text(k) if k in entry else "" for k in ("from", "to", "name", "group")
+    )
+    rate = formula(entry["rate"], f"the rate of {a} → {b}", known)
+    return Transition(a, b, rate, name, group, entry["rate"].place)
+
+
+def read_states(node: Node) -> dict[str, Drawing]:
+    drawings: dict[str, Drawing] = {}
+    if isinstance(node.value, list):
+        for item in node.value:
+            if item.text("a state") in drawings:
+                raise item.error(f"the state {item.value!r} is listed twice")
+            drawings[item.text("a state")] = Drawing()
+        return drawings
+    for state, item in node.mapping("states").items():
+        entry = item.mapping(f"the state {state}", ("label", "position"))
+        drawings[state] = Drawing(entry["label"].text("a label") if "label" in entry else "")
+        if "position" in entry:
+            x, y = (part.number("a position") for part in entry["position"].items("a position", 2))
+            drawings[state] = drawings[state]._replace(position=(x, y))
+    return drawings
+
+
+def write_model(model: Model | Network, path: str | Path) -> None:
+    """Save a model or a network as a YAML model file that reads back to the same numbers."""
+    if isinstance(model, Network):
+        model = Model.of(model)
+    # Parallel channels need names of their own before weights can tell them apart.
+    names = [model.topology.name(e) for e in range(len(model.transitions))]
+    shared = len(set(names)) < len(names)
+    names = [
+        f"{name} #{e + 1}" if shared and not model.transitions[e].name else name
+        for e, name in enumerate(names)
+    ]
+    states = [str(state) for state in model.topology.states]
+
+    def weights(observable: Observable) -> dict[str, Any]:
+        if observable.entropy:
+            return {"entropy_production": True}
+        jumps = {names[e]: float(observable.jumps[e]) for e in np.flatnonzero(observable.jumps)}
+        dwell = {states[i]: float(observable.dwell[i]) for i in np.flatnonzero(observable.dwell)}
+        return {"jumps": jumps} | ({"dwell": dwell} if dwell else {})
+
+    def entry(e: int, t: Transition) -> dict[str, Any]:
+        rate = t.rate.steps[0] if len(t.rate.steps) == 1 else t.rate.text
+        name = names[e] if shared else t.name
+        return present(
+            {"from": t.source, "to": t.target, "rate": rate, "name": name, "group": t.group}
+        )
+
+    drawn = {
+        s: present({"label": d.label, "position": [*(d.position or ())]})
+        for s, d in model.drawings.items()
+    }
+    document = {
+        "version": VERSION,
+        "description": model.description,
+        "time_unit": model.time_unit,
+        "parameters": {
+            name: {"value": value, "unit": model.units[name]} if name in model.units else value
+            for name, value in model.parameters.items()
+        },
+        "derived": {name: formula.text for name, formula in model.derived.items()},
+        "states": drawn if any(drawn.values()) else states,
+        "transitions": [entry(e, t) for e, t in enumerate(model.transitions)],
+        "observables": {name: weights(x) for name, x in model.observables.items()},
+        "sweep": {name: values.tolist() for name, values in model.sweep.items()},
+        "design": dict(model.goal),
+    }
+    text = yaml.safe_dump(
+        present(document), allow_unicode=True, sort_keys=False, default_flow_style=None, width=200
+    )
+    with atomic(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def present(entries: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in entries.items() if value or value == 0}

@@ -1,0 +1,98 @@
+"""The sections of a model file that ask for results: observables, a sweep and a design goal."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from caliberflow.arrays import Floats, frozen
+from caliberflow.designing.goal import Goal
+from caliberflow.files.nodes import Node
+from caliberflow.model import Model
+from caliberflow.network import Network, Observable
+from caliberflow.ranges import grid, spaced
+
+KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production", "jumps", "dwell")
+MOST_SWEPT_RATES = 10**9  # points × transitions
+
+
+def read_observable(model: Model, name: str, node: Node) -> Observable:
+    network = Network.on(model.topology, np.ones(len(model.transitions)))
+    entry = node.mapping(f"the observable {name!r}", KINDS)
+    if not entry or (len(entry) > 1 and set(entry) != {"jumps", "dwell"}):
+        raise node.error(
+            f"the observable {name!r} needs one of {', '.join(KINDS)}, or the last two"
+        )
+    kind, value = next(iter(entry.items()))
+    with value.blamed():
+        if kind in ("current", "traffic", "flux"):
+            ends = [end.text("a state") for end in value.items(kind, 2)]
+            return getattr(network, kind)(*ends)  # type: ignore[no-any-return]
+        if kind == "occupancy":
+            return network.occupancy(value.text("a state"))
+    if kind == "entropy_production":
+        if not re.fullmatch("(?i)true|yes|on", value.text(kind)):
+            raise value.error(f"entropy_production must be true, but is {value.shown()}")
+        return network.entropy_production()
+    jumps, dwell = np.zeros(len(model.transitions)), np.zeros(model.topology.size)
+    for key, weight in (entry["jumps"].mapping("jumps") if "jumps" in entry else {}).items():
+        with weight.blamed():
+            jumps[model.topology.find(key)] += weight.number(f"the weight of {key}")
+    for key, weight in (entry["dwell"].mapping("dwell") if "dwell" in entry else {}).items():
+        with weight.blamed():
+            dwell[model.topology.index(key)] = weight.number(f"the weight of {key}")
+    return network.observable(jumps, dwell)
+
+
+def read_sweep(model: Model, node: Node) -> dict[str, Floats]:
+    axes = {}
+    for name, axis in node.mapping("the sweep").items():
+        with axis.blamed():
+            model.require_parameters([name])
+            values = read_values(name, axis)
+        if not len(values):
+            raise axis.error(f"the sweep of {name} has no values")
+        axes[name] = frozen(np.unique(values))
+    if len(axes) > 2:
+        raise node.error(f"a sweep takes one or two parameters, not {len(axes)}")
+    if axes:
+        with node.blamed():
+            grid(axes, slice(0))
+        points = int(np.prod([len(values) for values in axes.values()]))
+        if points * len(model.transitions) > MOST_SWEPT_RATES:
+            raise node.error(
+                f"the sweep has {points:,} points of {len(model.transitions):,} rates each; "
+                f"the limit is {MOST_SWEPT_RATES:,} rates in all"
+            )
+    return axes
+
+
+def read_values(name: str, node: Node) -> Floats:
+    if not isinstance(node.value, dict):
+        return np.array([item.number(name) for item in node.items(f"the sweep of {name}")])
+    readers = {"start": Node.number, "stop": Node.number, "step": Node.number}
+    readers |= {"points": Node.integer, "scale": Node.text}  # type: ignore[dict-item]
+    entry = node.mapping(f"the range of {name}", readers, required=("start", "stop"))
+    arguments: dict[str, Any] = {key: readers[key](value, key) for key, value in entry.items()}
+    return spaced(**arguments)
+
+
+def read_goal(model: Model, node: Node) -> dict[str, Any]:
+    def names(item: Node, key: str) -> list[str]:
+        return [part.text(key) for part in (item.value if isinstance(item.value, list) else [item])]
+
+    readers: dict[str, Any] = dict.fromkeys(("observable", "minimize", "maximize"), Node.text)
+    readers |= dict.fromkeys(("hold", "rates", "parameters"), names)
+    readers |= {"within": Node.number, "mean": Node.number}
+    readers |= {"restarts": Node.integer, "seed": Node.integer}
+    goal = {
+        key: readers[key](item, key) for key, item in node.mapping("the design", readers).items()
+    }
+    with node.blamed():
+        if "observable" in goal:
+            model.observable(goal["observable"])
+        checked = Goal.of(**{key: value for key, value in goal.items() if key != "observable"})
+        model.require_parameters(checked.parameters or ())
+        for name in checked.rates or ():
+            model.topology.find(name)
+    return goal

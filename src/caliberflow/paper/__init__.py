@@ -1,0 +1,1 @@
+"""The tables behind the figures and claims. Nothing here draws."""

@@ -1,0 +1,153 @@
+"""Claims about the paper's results, judged from the run's tables."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from caliberflow.paper.claims.verdicts import (
+    EXACT,
+    Claim,
+    identity,
+    may_differ,
+    misprint,
+    must_hold,
+)
+
+EXPONENT_WITHIN = 0.4
+FAMILIES = {"theta_chain": "the Θ chain", "all_to_all": "all-to-all networks"}
+LOOSEST = {"adjoint": EXACT, "rim": 1e-6, "koza": 1e-2}
+
+
+def bounds(ensemble: pd.DataFrame) -> Iterator[Claim]:
+    forward, backward = ensemble.forward.to_numpy(), ensemble.backward.to_numpy()
+    for name, claim, paper, slack in (
+        ("bound-depletion", "Population depletion", "π_i ≥ ∂p_ij/∂k_ij", 1 - forward),
+        ("bound-causality", "Causality", "∂p_ij/∂k_ij ≥ ∂p_ji/∂k_ij", forward - backward),
+        ("bound-compensation", "Le Chatelier-like compensation", "∂p_ji/∂k_ij ≥ 0", backward),
+    ):
+        measured = f"the least slack in {len(slack):,} networks is {slack.min():.1e} π_i"
+        yield must_hold(name, claim, paper, measured, slack.min() >= -EXACT)
+
+
+def kinesin(sweep: pd.DataFrame, stall: pd.DataFrame) -> Iterator[Claim]:
+    def share(rows: pd.DataFrame, *groups: str) -> float:
+        columns = [f"share_{group}" for group in groups]
+        return float(rows.reindex(columns=columns).sum(axis=1, skipna=False).min(skipna=False))
+
+    groups = [column.removeprefix("share_") for column in sweep if str(column).startswith("share_")]  # type: ignore[attr-defined]
+    defined = sweep.dropna(subset="randomness")
+    misfits = (
+        defined[groups].sum(axis=1, skipna=False) - defined.randomness
+    ).abs() / defined.randomness.abs()
+    yield identity(
+        "kinesin-decomposition",
+        "The groups' noise adds up to the randomness",
+        "r = Σ r_group",
+        [0.0, *misfits[defined.randomness != 0]],
+    )
+
+    light = sweep[sweep.load_pN.abs() == sweep.load_pN.abs().min()]
+    for name, claim, atp, names in (
+        (
+            "kinesin-low-atp",
+            "At low load and low [ATP], ATP binding sets the noise",
+            light.atp_uM.min(),
+            ["atp_binding"],
+        ),
+        (
+            "kinesin-high-atp",
+            "At low load and high [ATP], ADP release and hydrolysis do",
+            light.atp_uM.max(),
+            ["adp_release", "hydrolysis"],
+        ),
+    ):
+        found = share(light[light.atp_uM == atp], *names)
+        measured = f"{found:.1%} at {atp:g} µM and {light.load_pN.iloc[0]:g} pN"
+        yield may_differ(name, claim, "most of the noise", measured, found > 0.5)
+    found = share(stall.dropna(subset="stall_pN"), "adp_release")
+    measured = (
+        "the motor does not stall"
+        if np.isnan(found)
+        else f"at least {found:.1%} at stall, {stall.stall_pN.max():.4f} pN"
+    )
+    yield may_differ(
+        "kinesin-stall",
+        "Near stall, branching by ADP release sets the noise",
+        "most of the noise",
+        measured,
+        found > 0.5,
+    )
+
+
+def exponents(family: str, fits: pd.DataFrame) -> Iterator[Claim]:
+    for fit in fits.dropna(subset="paper_exponent").to_dict("records"):
+        sizes = f"over sizes {fit['smallest']} to {fit['largest']}"
+        yield may_differ(
+            f"exponent-{family}-{fit['method']}".replace("_", "-").replace(" ", "-"),
+            f"How the time of {fit['method']} grows on {FAMILIES[family]}",
+            f"N^{fit['paper_exponent']:.1f}",
+            "one size gives no fit"
+            if np.isnan(fit["exponent"])
+            else f"N^{fit['exponent']:.1f} {sizes}",
+            abs(fit["exponent"] - fit["paper_exponent"]) <= EXPONENT_WITHIN,
+        )
+
+
+def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:
+    def speed_up(table: pd.DataFrame) -> pd.Series:
+        seconds = table.pivot_table(index="states", columns="method", values="seconds")
+        return seconds.koza / seconds.rim
+
+    ratio = speed_up(chain)
+    states = min(ratio.index, key=lambda n: abs(np.log(n / 100)))
+    yield may_differ(
+        "speed-up-theta-chain",
+        "RIM beats Koza's method on the Θ chain",
+        "over 100× at about 100 states",
+        f"{ratio[states]:.0f}× at {states} states",
+        ratio[states] > 100 and 70 <= states <= 140,
+    )
+    ratio = speed_up(dense)
+    ahead = ratio.index[(ratio > 1).cummin()]
+    yield may_differ(
+        "speed-up-all-to-all",
+        "RIM beats Koza's method on all-to-all networks of moderate size",
+        "faster up to about 100 states",
+        f"faster up to {max(ahead, default=0)} states; {ratio.iloc[-1]:.2g}× at {ratio.index[-1]}",
+        max(ahead, default=0) >= 70,
+    )
+    # Only the engine promises its accuracy. The paper's two methods may lose theirs when stiff.
+    errors = (
+        pd.concat([chain, dense])
+        .fillna({"gradient_error": np.inf})
+        .groupby("method")
+        .gradient_error.max()
+    )
+    judge = may_differ if errors["adjoint"] <= EXACT else must_hold
+    yield judge(
+        "methods-agree",
+        "The timed methods give the same gradient",
+        "the same gradient",
+        ", ".join(f"{method} within {error:.0e}" for method, error in errors.items()),
+        all(errors[method] <= limit for method, limit in LOOSEST.items()),
+    )
+
+    states, rates = chain.loc[chain.states.idxmax(), ["states", "transitions"]]
+    yield misprint(
+        "misprint-theta-links",
+        "Links of the Θ chain; N + 1 holds",
+        "M ≈ 3N",
+        f"{rates // 2} links for {states} states",
+        printed=abs(rates / 2 / (3 * states) - 1) < 0.25,
+        corrected=((chain.transitions // 2 - chain.states).nunique() == 1),
+    )
+    states, rates = dense.loc[dense.states.idxmax(), ["states", "transitions"]]
+    yield misprint(
+        "misprint-all-to-all-rates",
+        "Rates of an all-to-all network; N(N − 1) holds",
+        "about 2N²",
+        f"{rates} rates for {states} states",
+        printed=abs(rates / (2 * states**2) - 1) < 0.25,
+        corrected=(dense.transitions == dense.states * (dense.states - 1)).all(),
+    )

@@ -1,0 +1,68 @@
+"""A claim, and the rules that turn numbers into its verdict."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+VERDICTS = ("reproduced", "differs", "erratum", "failed")
+EXACT, DIFFERENCED = 1e-9, 1e-6  # tolerances: for algebra, and for finite differences
+SIGMAS = 5  # one false alarm in 10^6 comparisons
+
+
+class Claim(NamedTuple):
+    id: str
+    claim: str
+    paper: str
+    measured: str
+    verdict: str
+
+
+def misfit(left: Any, right: Any) -> float:
+    """Return the largest difference, relative to the largest entry or to 1."""
+    return float(np.abs(left - right).max() / max(1.0, np.abs(right).max()))
+
+
+def must_hold(name: str, claim: str, paper: str, measured: str, holds: Any) -> Claim:
+    return Claim(name, claim, paper, measured, "reproduced" if holds else "failed")
+
+
+def may_differ(name: str, claim: str, paper: str, measured: str, holds: Any) -> Claim:
+    return Claim(name, claim, paper, measured, "reproduced" if holds else "differs")
+
+
+def identity(
+    name: str, claim: str, paper: str, misfits: Iterable[float], tolerance: float = EXACT
+) -> Claim:
+    worst = np.max(list(misfits))
+    return must_hold(
+        name,
+        claim,
+        paper,
+        f"off by {worst:.1e} at most; allowed {tolerance:.0e}",
+        worst <= tolerance,
+    )
+
+
+def misprint(
+    name: str, claim: str, paper: str, measured: str, printed: Any, corrected: Any
+) -> Claim:
+    verdict = "reproduced" if printed else "erratum" if corrected else "failed"
+    return Claim(name, claim, paper, measured, verdict)
+
+
+def as_table(claims: Iterable[Claim]) -> pd.DataFrame:
+    return pd.DataFrame(list(claims), columns=Claim._fields)
+
+
+def tally(claims: pd.DataFrame) -> str:
+    """Count the verdicts, and name the claims that were not simply reproduced."""
+    lines = [f"{len(claims)} claims of the paper:"]
+    for verdict in VERDICTS:
+        ids = claims.id[claims.verdict == verdict].tolist()
+        lines.append(
+            f"{len(ids):4} {verdict}"
+            + (f": {', '.join(ids)}" if ids and verdict != "reproduced" else "")
+        )
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Figures, drawn from tables. Nothing here solves a network."""

@@ -1,0 +1,184 @@
+"""Fig. 2: the motor's velocity, and the sources of its randomness."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
+
+from caliberflow.plots.canvas import (
+    BLACK,
+    GREEN,
+    GREY,
+    PAGE,
+    concentration,
+    letter,
+    literal,
+    new_figure,
+    tint,
+)
+from caliberflow.plots.motor import draw_motor, group_colours
+from caliberflow.plots.stacks import stack
+
+MOST_LEVELS = 6
+NEAR_STALL = tint(GREEN, 0.18)
+DASHES = ("-", "--", "-.", ":")
+
+
+def mark_stall(axes: Any, stall: float, width: float, band: bool = True) -> None:
+    if np.isfinite(stall):
+        limits = axes.get_xlim()
+        if band:
+            axes.axvspan(stall - width, stall + width, color=NEAR_STALL, lw=0, zorder=0)
+        for x in () if band else (stall - width, stall + width):
+            axes.axvline(x, color="white", lw=0.6, zorder=4)
+        axes.axvline(stall, color=BLACK, lw=0.7, ls=":", zorder=4)
+        axes.set_xlim(limits)
+
+
+def overlay(axes: Any, points: pd.DataFrame, quantity: str, colour: Any) -> None:
+    points = points.dropna(subset=quantity)
+    error = points[f"{quantity.split('_')[0]}_error"]
+    if len(points):
+        axes.errorbar(
+            points.load_pN,
+            points[quantity],
+            error.fillna(0),
+            fmt="o",
+            color=colour,
+            mfc="white",
+            lw=0.7,
+            mew=0.7,
+            zorder=5,
+        )
+
+
+def velocity(axes: Any, curves: dict[float, pd.DataFrame], measured: pd.DataFrame | None) -> None:
+    shades = colormaps["cividis"](np.linspace(0.62, 0, len(curves))) if len(curves) > 1 else [BLACK]
+    for n, ((atp, rows), colour) in enumerate(
+        reversed(list(zip(curves.items(), shades, strict=True)))
+    ):
+        marker = "o" if len(rows) < 4 else None
+        axes.plot(
+            rows.load_pN,
+            rows.velocity_nm_s,
+            DASHES[n % 4],
+            color=colour,
+            marker=marker,
+            label=concentration(atp),
+        )
+        if measured is not None:
+            overlay(axes, measured[np.isclose(measured.atp_uM, atp)], "velocity_nm_s", colour)
+    axes.axhline(0, color=GREY, lw=0.5, zorder=1)
+    axes.margins(x=0 if len(rows) > 3 else 0.1)
+    axes.set(xlabel="load (pN)", ylabel="velocity (nm/s)")
+    axes.legend(title="[ATP]", loc="upper left", bbox_to_anchor=(1, 1.03), alignment="left")
+
+
+def randomness(
+    top: Any, bottom: Any, rows: pd.DataFrame, colours: dict[str, Any], stall: float, width: float
+) -> None:
+    """Stack the randomness on each side of stall, above the shares, which do not diverge."""
+    shares = rows.filter(regex="^share_").to_numpy().T
+    load, total = rows.load_pN.to_numpy(), rows.randomness.to_numpy()
+    for side in (total > 0, total < 0):
+        stack(top, load, np.where(side, total * shares, np.nan), list(colours.values()))
+    stack(bottom, load, shares, list(colours.values()))
+    bottom.set(ylim=(0, 1), xlabel="load (pN)")
+    bottom.yaxis.set_major_formatter(PercentFormatter(1))
+    top.axhline(0, color=BLACK, lw=0.5)
+    mark_stall(top, stall, width)
+    mark_stall(bottom, stall, width, band=False)
+
+
+def visible_range(
+    sweep: pd.DataFrame, stall: pd.Series, width: float, measured: pd.DataFrame | None
+) -> tuple[float, float]:
+    """Choose limits that show the randomness away from stall, and let it run off near stall."""
+    far = sweep.randomness[
+        ~((sweep.load_pN - sweep.atp_uM.map(stall)).abs() < max(width, 0.5))
+    ].dropna()
+    values = far if len(far) else sweep.randomness.dropna()
+    high = min(values.max(), 4 * values.abs().min() + 1.5) if len(far) else values.abs().median()
+    high = max(1.25 * high, 0) if np.isfinite(high) else 1
+    high = max(high, 0 if measured is None else 1.1 * measured.randomness.fillna(0).max())
+    if not (sweep.randomness < 0).any():
+        return 0, high or 1
+    return -1.6 * max(values[values < 0].abs().min() if (values < 0).any() else 0, 0.2 * high), high
+
+
+def noise_sources(
+    sweep: pd.DataFrame,
+    stalls: pd.DataFrame,
+    states: pd.DataFrame,
+    transitions: pd.DataFrame,
+    near_stall: float,
+    measured: pd.DataFrame | None = None,
+) -> Figure:
+    levels = sweep.atp_uM.unique()
+    shown = levels[np.unique(np.linspace(0, len(levels) - 1, MOST_LEVELS).round().astype(int))]
+    curves = {atp: sweep[sweep.atp_uM == atp] for atp in shown}
+    stall, colours = stalls.set_index("atp_uM").stall_pN, group_colours(transitions)
+    columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    lines = -(-len(shown) // columns)
+    figure = new_figure(PAGE, 2.0 + 3.1 * lines)
+    upper, lower = figure.subfigures(2, 1, height_ratios=[2.0, 3.1 * lines])
+
+    network, key, speed = upper.subplots(1, 3, width_ratios=[1, 0.62, 1.35])
+    draw_motor(network, states, transitions)
+    letter(network, "a")
+    handles: list[Any] = [Patch(color=colour) for colour in colours.values()]
+    handles += [Patch(color=NEAR_STALL), Line2D([], [], color=BLACK, lw=0.7, ls=":")]
+    names = [*(literal(group, 20) for group in colours), "near stall", "stall"]
+    if measured is not None:
+        handles, names = (
+            [*handles, Line2D([], [], color=BLACK, marker="o", mfc="white", ls="")],
+            [*names, "measured"],
+        )
+    key.legend(handles, names, loc="center", labelspacing=0.25, handlelength=1.1).set_in_layout(
+        False
+    )
+    key.set_axis_off()
+    velocity(speed, curves, measured)
+    if measured is not None:  # points at other levels of ATP still have a velocity to show
+        overlay(
+            speed,
+            measured[~np.isclose(measured.atp_uM.to_numpy()[:, None], shown).any(axis=1)],
+            "velocity_nm_s",
+            GREY,
+        )
+    for force in stall[shown].round(2).unique():
+        mark_stall(speed, force, near_stall)
+    letter(speed, "b", 34)
+
+    grid = lower.subplots(
+        2 * lines, columns, height_ratios=[1.5, 1] * lines, sharex=True, squeeze=False
+    )
+    limits = visible_range(sweep[sweep.atp_uM.isin(shown)], stall, near_stall, measured)
+    for n in range(lines * columns):
+        top, bottom = grid[2 * (n // columns) : 2 * (n // columns) + 2, n % columns]
+        if n >= len(shown):
+            top.remove()
+            bottom.remove()
+            continue
+        atp = shown[n]
+        randomness(top, bottom, curves[atp], colours, stall[atp], near_stall)
+        if measured is not None:
+            overlay(top, measured[np.isclose(measured.atp_uM, atp)], "randomness", BLACK)
+        stalled = f"stall at {stall[atp]:.2f} pN" if np.isfinite(stall[atp]) else "no stall"
+        top.set(ylim=limits, title=f"[ATP] = {concentration(atp)}, {stalled}")
+        bottom.tick_params(labelbottom=True)
+        if n % columns == 0:
+            top.set_ylabel("randomness $r$")
+            bottom.set_ylabel("share of noise")
+    letter(grid[0, 0], "c", 38)
+    lower.align_ylabels()
+    if len(shown) < len(levels):
+        lower.supxlabel(
+            f"{len(shown)} of the table's {len(levels)} levels of ATP are shown", size=8, color=GREY
+        )
+    return figure

@@ -1,0 +1,137 @@
+"""Pack a run into one zip file that is also a project to run again. docs/archive.md has the format."""
+
+import hashlib
+import io
+import json
+import os
+import shutil
+import zipfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from caliberflow.errors import InputError
+from caliberflow.files.output import atomic
+from caliberflow.runs import provenance
+from caliberflow.runs.config import DEFAULTS, read_settings, relocated, validated
+from caliberflow.runs.project import CARRIED, LIBRARY, files_under
+from caliberflow.runs.provenance import sha256
+
+SUMS, RECORD = "SHA256SUMS", "provenance.json"
+README = """\
+# The caliberflow run "{run}"
+
+The figures of Yang and Dill, *Fluctuation-Response Design Rules for Nonequilibrium Flows*
+(arXiv:2602.10957), as computed by caliberflow, with all that is needed to compute them again.
+
+| Where | What |
+| --- | --- |
+| `figures/{run}/` | the figures |
+| `results/{run}/` | their tables, `claims.csv`, the logs, and in `inputs/` every file that was read |
+| `config/config.yaml` | every setting of the run |
+| `provenance.json` | each job, with its software, processor, seeds, inputs and outputs |
+| the rest | the workflow, the library's source, and the locked package versions |
+
+To check that nothing has changed, in this folder:
+
+```
+sha256sum -c SHA256SUMS
+```
+
+To compute every table that holds no timing again, and compare, with Python 3.11 or newer:
+
+```
+sh run tables --config run={again}
+sh run caliberflow diff "results/{run}" results/{again}
+```
+
+The first command installs the locked packages into `.venv`. Leave out `tables` to get the
+timings and figures too.
+"""
+
+
+def as_yaml(config: Mapping[str, Any]) -> str:
+    return yaml.safe_dump(
+        dict(config), allow_unicode=True, sort_keys=False, default_flow_style=None
+    )
+
+
+def contents(run: str, outputs: Iterable[str], project: Path) -> dict[str, Path | bytes]:
+    """Return each entry's name, and its file or its bytes. Run from the working folder."""
+    folder, outputs = Path("results", run), list(outputs)
+    records = provenance.collect(folder / "provenance", outputs)
+    made = {name: digest for record in records for name, digest in record["outputs"].items()}
+    for name in outputs:
+        if made.get(name) != sha256(name):
+            raise InputError(
+                f"{name} is not what a recorded job made, so its provenance is unknown; "
+                "delete it and archive again"
+            )
+    entries: dict[str, Path | bytes] = {name: Path(name) for name in outputs}
+    entries |= {
+        record["log"]: Path(record["log"]) for record in records if Path(record["log"]).exists()
+    }
+    for path in (
+        file for name in CARRIED if name != "config" for file in files_under(project / name)
+    ):
+        entries[path.relative_to(project).as_posix()] = path
+    for path in files_under(LIBRARY):
+        entries[f"src/{path.relative_to(LIBRARY.parent).as_posix()}"] = path
+    config = validated(read_settings(folder / "config.yaml"))
+    entries[DEFAULTS] = as_yaml(relocated(config, f"results/{run}/inputs")).encode()
+    entries[RECORD] = json.dumps(
+        provenance.combine(run, records), indent=1, ensure_ascii=False
+    ).encode()
+    entries["README.md"] = README.format(
+        run=run, again="again" if run.lower() != "again" else "anew"
+    ).encode()
+    return entries
+
+
+def write_zip(entries: Mapping[str, Path | bytes], path: Path) -> None:
+    """Write the entries and their checksums. The same entries give the same bytes."""
+    sums = []
+
+    def add(name: str, source: Path | bytes) -> None:
+        info, digest = zipfile.ZipInfo(name), hashlib.sha256()
+        info.compress_type, info.create_system = zipfile.ZIP_DEFLATED, 3
+        info.external_attr = (0o100755 if name in ("run", "envs/relock") else 0o100644) << 16
+        info.file_size = len(source) if isinstance(source, bytes) else source.stat().st_size
+        reader = io.BytesIO(source) if isinstance(source, bytes) else source.open("rb")
+        with reader, archive.open(info, "w") as writer:
+            while block := reader.read(2**20):
+                digest.update(block)
+                writer.write(block)
+        sums.append(f"{digest.hexdigest()}  {name}\n")
+
+    with zipfile.ZipFile(path, "w") as archive:
+        for name in sorted(entries):
+            add(name, entries[name])
+        add(SUMS, "".join(sums).encode())
+
+
+def write_archive(entries: Mapping[str, Path | bytes], path: Path) -> Path | None:
+    """Write an archive. If another stood there, keep it under its hash, and return that path.
+
+    The earlier one gets its second name before it loses its first, so it is whole at every moment.
+    """
+    kept = None
+    with atomic(path) as draft:
+        write_zip(entries, draft)
+        if path.exists() and (digest := sha256(path)) != sha256(draft):
+            kept = path.with_name(f"{path.stem}@{digest[:12]}.zip")
+            if not (kept.exists() and sha256(kept) == digest):
+                keep(path, kept)
+    return kept
+
+
+def keep(path: Path, kept: Path) -> None:
+    if kept.exists():
+        raise InputError(f"{kept} is not the archive that its name says; move it away first")
+    try:
+        os.link(path, kept)
+    except OSError:  # this file system has no hard links
+        with atomic(kept) as draft:
+            shutil.copyfile(path, draft)

@@ -1,0 +1,173 @@
+"""Compare two runs: which settings differ, and how far each table moved."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from caliberflow.errors import InputError
+from caliberflow.files.output import read_table
+from caliberflow.runs.config import read_settings, validated
+from caliberflow.runs.project import files_under
+from caliberflow.runs.provenance import sha256
+
+# Tables that hold timings. claims.csv does, and identities.csv has its other rows.
+TIMED = (
+    "theta_chain",
+    "all_to_all",
+    "theta_chain_fits",
+    "all_to_all_fits",
+    "reach",
+    "benchmark",
+    "claims",
+)
+# Columns of rounding errors, or of a search's path, which another processor need not repeat.
+ROUNDING = (
+    "measured",
+    "gradient_error",
+    "evaluations",
+    "affinities_residual",
+    "mean_residual",
+    "x",
+    "y",
+)
+DESIGNED = ("frontier", "frontier_rates", "design", "design_variables")
+TOLERANCE, DESIGN_TOLERANCE = 1e-8, 1e-3
+FLOOR = 1e-3  # of a column's largest entry; smaller entries are measured against this
+
+
+class Movement(NamedTuple):
+    table: str
+    words: str
+    agrees: bool
+    timed: bool
+
+
+class Comparison(NamedTuple):
+    settings: list[str]
+    tables: list[Movement]
+
+
+def flat(settings: Any, place: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(settings, Mapping) and "start" not in settings:
+        for key, value in settings.items():
+            yield from flat(value, f"{place}.{key}" if place else key)
+    elif settings is not None:
+        is_range = isinstance(settings, Mapping)
+        yield place, {k: v for k, v in settings.items() if v is not None} if is_range else settings
+
+
+def setting_changes(a: Path, b: Path) -> list[str]:
+    if lacking := [str(run) for run in (a, b) if not (run / "config.yaml").is_file()]:
+        return [f"not compared: there is no config.yaml in {' or '.join(lacking)}"]
+    old, new = (dict(flat(validated(read_settings(run / "config.yaml")))) for run in (a, b))
+    changes = [
+        f"{key}: {old.get(key, 'not set')} → {new.get(key, 'not set')}"
+        for key in old | new
+        if old.get(key) != new.get(key)
+    ]
+    for name in sorted(listed(a, "inputs") & listed(b, "inputs")):
+        if sha256(a / name) != sha256(b / name):
+            changes.append(f"{name}: the contents differ")
+    return changes
+
+
+def listed(run: Path, folder: str = "") -> set[str]:
+    return {path.relative_to(run).as_posix() for path in files_under(run / folder)}
+
+
+def column_movement(old: pd.Series, new: pd.Series) -> Any:
+    """Return each row's relative change; infinite where text, or whether it is defined, changed."""
+    if old.dtype.kind not in "if" or new.dtype.kind not in "if":
+        return np.where(old.fillna("").astype(str) == new.fillna("").astype(str), 0, np.inf)
+    a, b = old.to_numpy(float), new.to_numpy(float)
+    size = np.maximum(np.abs(a), np.abs(b))
+    with np.errstate(all="ignore"):
+        change = np.abs(a - b) / np.maximum(size, FLOOR * size[np.isfinite(size)].max(initial=0))
+    same = (a == b) | (np.isnan(a) & np.isnan(b))
+    return np.where(same, 0, np.where(np.isnan(change), np.inf, change))
+
+
+def table_movement(a: Path, b: Path) -> tuple[str, bool]:
+    if sha256(a) == sha256(b):
+        return "identical", True
+    try:
+        old, new = read_table(a), read_table(b)
+    except ValueError as error:
+        return f"cannot be read as a table ({str(error).strip()})", False
+    # A later release may add columns, so only those of the first run have to be there.
+    if lost := [str(column) for column in old.columns if column not in new.columns]:
+        return f"the second lacks the columns {', '.join(lost)}", False
+    notes, whole = "", len(old) == len(new)
+    keys = [
+        key
+        for key in (
+            "atp_uM",
+            "load_pN",
+            "speed_factor",
+            "method",
+            "size",
+            "decades",
+            "network",
+            "id",
+        )
+        if key in old
+    ]
+    if (
+        keys
+        and not old[keys].equals(new[keys])
+        and not (old.duplicated(keys).any() or new.duplicated(keys).any())
+    ):
+        shared = (
+            old[keys]
+            .astype(object)
+            .merge(new[keys].astype(object).reset_index(), how="left")["index"]
+        )
+        if shared.notna().any() and not (whole and shared.isna().any() and a.stem in DESIGNED):
+            notes, whole = (
+                f"{len(old):,} → {len(new):,} rows; in the {shared.count():,} they share, ",
+                False,
+            )
+            old, new = (
+                old[shared.notna()].reset_index(drop=True),
+                new.loc[shared.dropna()].reset_index(drop=True),
+            )
+    if len(old) != len(new):
+        return f"{len(old):,} → {len(new):,} rows", False
+    moved = {
+        column: column_movement(old[column], new[column])
+        for column in old.columns
+        if column not in ROUNDING
+    }
+    column = max(moved, key=lambda name: moved[name].max(initial=0), default=None)
+    if column is None or not (worst := moved[column].max(initial=0)):
+        return f"{notes}the same results", whole
+    row = int(moved[column].argmax())
+    size = "changed" if worst == np.inf else f"moved by up to {worst:.2g} relative"
+    where = f"{column}, row {row + 1}: {old[column][row]} → {new[column][row]}"
+    return f"{notes}{size} ({where})", whole and worst <= (
+        DESIGN_TOLERANCE if a.stem in DESIGNED else TOLERANCE
+    )
+
+
+def compare(a: Path, b: Path) -> Comparison:
+    def tables(run: Path) -> set[str]:
+        found = {
+            n for n in listed(run) if n.endswith(".csv") and not n.startswith(("inputs/", "parts/"))
+        }
+        if not found and not (run / "config.yaml").exists():
+            raise InputError(
+                f"{run}: this holds no tables; give a folder such as results/paper, or an archive"
+            )
+        return found
+
+    first, second, movements = tables(a), tables(b), []
+    for name in sorted(first | second):
+        if name in first & second:
+            words, agrees = table_movement(a / name, b / name)
+        else:
+            words, agrees = f"only in the {'first' if name in first else 'second'}", name in second
+        movements.append(Movement(name, words, agrees, name.removesuffix(".csv") in TIMED))
+    return Comparison(setting_changes(a, b), movements)

@@ -1,0 +1,211 @@
+"""Merge the layers of a config, and check all of it before any job starts."""
+
+import copy
+import difflib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from caliberflow.errors import InputError, suggestion
+from caliberflow.files.model_file import read_model
+from caliberflow.files.nodes import Node, read_yaml
+from caliberflow.memory import require_memory
+from caliberflow.ranges import grid
+from caliberflow.rim import memory_needed
+from caliberflow.runs.schema import Config, json_schema, values_of
+
+Settings = dict[str, Any]
+DEFAULTS = "config/config.yaml"
+BYTES_PER_SUBSTEP, BYTES_PER_DENSE_RATE = 900, 160  # of the engine, measured, with room to spare
+MOST_CHUNKS = 10_000
+
+
+def plain(node: Node) -> Any:
+    """Strip a YAML tree of its places. Scalars stay text, which validation then converts."""
+    if isinstance(node.value, dict):
+        return {key: plain(child) for key, child in node.value.items()}
+    if isinstance(node.value, list):
+        return [plain(child) for child in node.value]
+    return None if node.value in ("", "~", "null") else node.value
+
+
+def read_settings(path: str | Path) -> Settings:
+    root = read_yaml(path)
+    return {key: plain(node) for key, node in root.mapping("a config").items()}
+
+
+def merged(base: Any, overlay: Any) -> Any:
+    if not isinstance(base, Mapping) or not isinstance(overlay, Mapping | None):
+        return overlay
+    overlay = overlay or {}
+    if {"points", "step"} & overlay.keys() and "start" in base:  # a range has one of the two
+        base = {key: value for key, value in base.items() if key not in ("points", "step")}
+    return {**base, **{key: merged(base.get(key), value) for key, value in overlay.items()}}
+
+
+def validated(settings: Settings) -> Settings:
+    """Return the settings with every number a number, or say all that is wrong with them."""
+    try:
+        return Config.model_validate(settings).model_dump(mode="json")
+    except ValidationError as error:
+        raise InputError("\n".join(map(explain, error.errors()))) from None
+
+
+def schema_at(path: list[Any]) -> dict[str, Any]:
+    """Return what the JSON Schema says of a place in the config."""
+    root = json_schema()
+
+    def opened(part: Any) -> dict[str, Any]:
+        found = dict(root["$defs"][part["$ref"].split("/")[-1]] if "$ref" in part else part)
+        for option in found.get("anyOf", []) + found.get("oneOf", []):
+            found = opened(option) | found
+        return found
+
+    here = root
+    for key in path:
+        listed = here.get("items") if isinstance(key, int) else here.get("properties", {}).get(key)
+        here = opened(listed or here.get("additionalProperties") or {})
+    return here
+
+
+def explain(error: Any) -> str:
+    path = [key for key in error["loc"] if key not in ("(list)", "(range)", "[key]")]
+    place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path)[1:]
+    if error["type"] == "extra_forbidden":
+        known = schema_at(path[:-1]).get("properties", {})
+        begun = [key for key in known if key.casefold().startswith(str(path[-1]).casefold())]
+        hint = suggestion(begun[0] if begun else path[-1], known)
+        return f"config: unknown key {place}{hint}"
+    if error["type"] == "missing":
+        return f"config: {place} is missing"
+    cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if error["type"] == "model_type":
+        cause = f"it should be a mapping with keys such as {', '.join(schema_at(path).get('properties', ['path']))}"
+    if "minimum" in (rule := schema_at(path)):
+        kind = "a whole number" if rule["type"] == "integer" else "a number"
+        cause = f"it must be {kind} from {rule['minimum']:,} to {rule['maximum']:,}"
+    return f"config: {place} is {str(error['input'])[:80]!r}: {cause}"
+
+
+def file_settings(config: Settings) -> dict[str, tuple[Settings, str]]:
+    """Return where the config names a file: by the name of its copy, the section and the key."""
+    places = {
+        "kinesin": (config["kinesin"], "model"),
+        "example": (config["example"], "model"),
+        "style": (config["figures"], "style"),
+        **(
+            {"measurements": (config["kinesin"]["measurements"], "path")}
+            if config["kinesin"]["measurements"]
+            else {}
+        ),
+        **{f"networks/{name}": (entry, "path") for name, entry in config["networks"].items()},
+    }
+    return {
+        name + Path(section[key]).suffix.lower(): (section, key)
+        for name, (section, key) in places.items()
+    }
+
+
+def relocated(config: Settings, folder: str) -> Settings:
+    """Return the config as it reads once its files are copied into a folder."""
+    config = copy.deepcopy(config)
+    for name, (section, key) in file_settings(config).items():
+        section[key] = f"{folder}/{name}"
+    return config
+
+
+def load_config(overlay: Mapping[str, Any], project: str | Path) -> Settings:
+    """Layer the project's defaults, the working folder's config and the overlay, and check them.
+
+    A file that the working folder lacks is looked for in the project.
+    """
+    settings: Settings = {}
+    for path in dict.fromkeys(
+        p.resolve() for p in (Path(project, DEFAULTS), Path(DEFAULTS)) if p.exists()
+    ):
+        settings = merged(settings, read_settings(path))
+    config = validated(merged(settings, overlay))
+    for section, key in file_settings(config).values():
+        given = Path(section[key]).expanduser()
+        found = [path for path in (given, Path(project, given)) if path.is_file()]
+        if not found:
+            near = difflib.get_close_matches(str(given), map(str, given.parent.glob("*")), n=1)
+            raise InputError(
+                f"config: there is no file {section[key]!r}"
+                + "".join(f"; did you mean {n!r}?" for n in near)
+            )
+        if {"{", "}"} & set(str(found[0])):
+            raise InputError(
+                f"config: Snakemake cannot use {section[key]!r}, whose path holds a brace"
+            )
+        section[key] = str(found[0])
+    if len({name.casefold() for name in config["networks"]}) < len(config["networks"]):
+        raise InputError("config: two networks have names that differ only in case")
+    check_sizes(config)
+    check_models(config)
+    return config
+
+
+@contextmanager
+def setting(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"config: {place}: {error}") from None
+
+
+def reach_bytes(config: Settings) -> int:
+    longest, widest = max(config["reach"]["substeps"]), max(config["reach"]["states"])
+    return int(max(BYTES_PER_SUBSTEP * longest, BYTES_PER_DENSE_RATE * widest**2))
+
+
+def check_sizes(config: Settings) -> None:
+    substeps, states = max(config["theta_chain"]["substeps"]), max(config["all_to_all"]["states"])
+    longest, widest = max(config["reach"]["substeps"]), max(config["reach"]["states"])
+    for place, size, need in (
+        ("theta_chain.substeps", substeps, memory_needed(2 * substeps + 12, substeps)),
+        ("all_to_all.states", states, memory_needed(states * (states - 1), states)),
+        ("reach.substeps", longest, BYTES_PER_SUBSTEP * longest),
+        ("reach.states", widest, BYTES_PER_DENSE_RATE * widest**2),
+    ):
+        with setting(place):
+            require_memory(need, f"timing the size {size:,}")
+
+
+def check_models(config: Settings) -> None:
+    from caliberflow.files.measurements import read_measurements
+    from caliberflow.paper.motor import check_motor
+    from caliberflow.rim import Basis
+
+    kinesin = config["kinesin"]
+    check_motor(model := read_model(kinesin["model"]))
+    with setting("kinesin.parameters"):
+        for name, key in (("atp", "atp_uM"), ("load", "load_pN")):
+            if name in kinesin["parameters"]:
+                raise InputError(f"{name} is swept, so set kinesin.{key} instead")
+        model = model.with_parameters(kinesin["parameters"])
+    axes = {"atp": values_of(kinesin["atp_uM"]), "load": values_of(kinesin["load_pN"])}
+    if axes["atp"][0] < 0:
+        raise InputError(f"config: kinesin.atp_uM holds {axes['atp'][0]:g}; it must be 0 or more")
+    with setting("kinesin"):
+        grid(axes, slice(0))
+        model.network(grid({name: values[[0, -1]] for name, values in axes.items()}))
+    if (speeds := values_of(config["frontier"]["speed_factor"]))[0] <= 0:
+        raise InputError(f"config: frontier.speed_factor holds {speeds[0]:g}; it must be above 0")
+    if kinesin["measurements"]:
+        read_measurements(**kinesin["measurements"])
+    with setting("example.model"):
+        if len(Basis(read_model(config["example"]["model"]).network()).links) > 12:
+            raise InputError("the figures can draw the matrices of 12 links at most")
+
+
+def chunks(rows: int, size: int) -> list[str]:
+    """Name the parts of a table by their rows, as "first-stop"."""
+    if rows > size * MOST_CHUNKS:
+        raise InputError(
+            f"config: chunk_rows is {size}, which makes over {MOST_CHUNKS:,} jobs of {rows:,} rows"
+        )
+    return [f"{first}-{min(first + size, rows)}" for first in range(0, rows, size)]

@@ -1,0 +1,116 @@
+"""What a job ran on and what it made, with no user name, host name or absolute path."""
+
+import hashlib
+import json
+import platform
+import re
+import subprocess
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_info
+
+from caliberflow import __version__
+
+FORMAT = 1
+# Up to the last separator. A folder's name may hold single spaces, as in "My Documents".
+FOLDERS = re.compile(
+    r"""(?<![\w./)\]])(?:~|\.\.|[A-Za-z]:)?(?:[/\\][^\s/\\'",:]+(?: [^\s/\\'",:]+)*?)*[/\\](?=[\w.])"""
+)
+
+
+def sha256(path: str | Path) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def scrubbed(text: str, paths: Iterable[str] = ()) -> str:
+    """Cut the given paths, and any that looks absolute, down to the file's name."""
+    for path in sorted(paths, key=len, reverse=True):
+        text = text.replace(path, Path(path).name)
+    return FOLDERS.sub("", text)
+
+
+def source_state(project: Path) -> dict[str, Any]:
+    """Return the commit and whether the tree differs from it, as far as either is known."""
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", "-C", str(project), *arguments]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+    if (project / ".git").exists():
+        with suppress(OSError, subprocess.CalledProcessError):
+            return {
+                "commit": git("rev-parse", "HEAD"),
+                "changed": bool(git("status", "--porcelain")),
+            }
+    with suppress(metadata.PackageNotFoundError, KeyError):
+        origin = json.loads(
+            metadata.distribution("caliberflow").read_text("direct_url.json") or "{}"
+        )
+        return {"commit": origin["vcs_info"]["commit_id"], "changed": False}
+    return {"commit": None, "changed": None}
+
+
+def processor() -> str:
+    with suppress(OSError):
+        if found := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
+            return found[1]
+    return platform.processor() or platform.machine()
+
+
+def environment(project: Path) -> dict[str, Any]:
+    """Describe this process: call it from within the job."""
+    keys = ("internal_api", "version", "architecture", "num_threads")
+    pools = [{key: pool.get(key) for key in keys} for pool in threadpool_info()]
+    headers = (
+        re.findall(r"(?m)^(?:Name|Version): (\S+)", (d.read_text("METADATA") or "")[:1000])
+        for d in metadata.distributions()
+    )
+    return {
+        "caliberflow": __version__,
+        "git": source_state(project),
+        "python": platform.python_version(),
+        "system": f"{platform.system()} {platform.machine()}",
+        "processor": processor(),
+        "blas": sorted(pools, key=str),
+        "packages": dict(
+            sorted((found[0].lower(), found[1]) for found in headers if len(found) > 1)
+        ),
+    }
+
+
+def seeds(settings: Any, place: str = "") -> dict[str, Any]:
+    """Find the seeds among nested settings."""
+    found = {}
+    for key, value in settings.items() if isinstance(settings, Mapping) else ():
+        found |= {place + key: value} if key == "seed" else seeds(value, f"{place}{key}.")
+    return found
+
+
+def collect(folder: Path, wanted: Iterable[str]) -> list[dict[str, Any]]:
+    """Return the records of the jobs that made the wanted files, and of those that fed them."""
+    records = [json.loads(path.read_bytes() or b"{}") for path in sorted(folder.rglob("*.json"))]
+    records.sort(key=lambda record: record.get("finished", ""))
+    maker = {output: record for record in records for output in record.get("outputs", ())}
+    found: dict[str, dict[str, Any]] = {}
+    waiting = list(wanted)
+    while waiting:
+        if (record := maker.get(waiting.pop())) and record["log"] not in found:
+            found[record["log"]] = record
+            waiting += record["inputs"]
+    return [found[log] for log in sorted(found)]
+
+
+def combine(run: str, records: list[dict[str, Any]]) -> dict[str, Any]:
+    """Build the run's record. Jobs refer to their environment by its place in the list."""
+    environments: list[Any] = []
+    jobs = []
+    for record in records:
+        if record["environment"] not in environments:
+            environments.append(record["environment"])
+        jobs.append(record | {"environment": environments.index(record["environment"])})
+    return {"format": FORMAT, "run": run, "environments": environments, "jobs": jobs}

@@ -1,0 +1,235 @@
+"""Every setting and its allowed range. config/config.yaml holds the defaults, and explains them.
+
+`python -m caliberflow.runs.schema` prints the JSON Schema that editors read.
+"""
+
+import json
+import re
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    model_validator,
+)
+
+from caliberflow.arrays import Floats
+from caliberflow.ranges import MOST_POINTS, spaced
+
+FORMAT = 1
+
+
+def no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+def whole(value: Any) -> Any:
+    """Let 2e4 count as an integer, also when YAML delivers it as text."""
+    if isinstance(value, str) and re.fullmatch(r"[0-9.]+[eE][-+]?[0-9]+", value.strip()):
+        return float(value)
+    return no_boolean(value)
+
+
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple | dict) else [value]
+
+
+def as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def as_file(value: Any) -> Any:
+    if value in ("", "null", "None", "~"):  # a nested --config value is always text
+        return None
+    return {"path": value} if isinstance(value, str) else value
+
+
+def folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w([\w .+-]{0,78}[\w+-])?", name) or name.lower().endswith(".zip"):
+        raise ValueError(
+            "should be a plain folder name: up to 80 letters, digits, spaces, _ . + or -"
+        )
+    return name
+
+
+def run_name(name: str) -> str:
+    if name.casefold() == "reference":
+        raise ValueError("that name is kept for the committed reference run; choose another")
+    return name
+
+
+def ascending(values: list[Any]) -> list[Any]:
+    return sorted(set(values))
+
+
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(no_boolean)]
+Name = Annotated[str, BeforeValidator(as_text), AfterValidator(folder_name)]
+Text = Annotated[str, BeforeValidator(as_text)]
+
+
+def number(low: float, high: float) -> Any:
+    return Annotated[
+        float, Field(ge=low, le=high, allow_inf_nan=False), BeforeValidator(no_boolean)
+    ]
+
+
+def integer(low: int, high: int) -> Any:
+    return Annotated[int, Field(ge=low, le=high), BeforeValidator(whole)]
+
+
+def several(kind: Any) -> Any:
+    return Annotated[
+        list[kind], Field(min_length=1), BeforeValidator(as_list), AfterValidator(ascending)
+    ]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Range(Section):
+    start: Number
+    stop: Number
+    points: integer(1, MOST_POINTS) | None = None
+    step: Number | None = None
+    scale: Literal["linear", "log"] = "linear"
+
+    @model_validator(mode="after")
+    def usable(self) -> "Range":
+        spaced(**self.model_dump())
+        return self
+
+
+Values = Annotated[
+    Annotated[several(Number), Tag("(list)")] | Annotated[Range, Tag("(range)")],
+    Discriminator(lambda value: "(range)" if isinstance(value, dict | Range) else "(list)"),
+]
+Seed = integer(0, 2**63 - 1)
+
+
+def values_of(values: list[float] | dict[str, Any]) -> Floats:
+    """Return the ascending values of a validated list or range."""
+    return np.unique(spaced(**values) if isinstance(values, dict) else np.array(values, float))
+
+
+class DataFile(Section):
+    path: str
+    encoding: Text | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: Text | None = None
+
+
+class NetworkFile(DataFile):
+    orientation: Literal["row", "column"] | None = None
+    current: tuple[Text, Text] | None = None
+    parameters: dict[str, Number] = {}
+
+
+class Kinesin(Section):
+    model: str
+    parameters: dict[str, Number]
+    atp_uM: Values
+    load_pN: Values
+    near_stall_pN: number(0, 100)
+    measurements: Annotated[DataFile | None, BeforeValidator(as_file)]
+
+
+class ThetaChain(Section):
+    substeps: several(integer(2, 10**6))
+    jitter: number(0, 0.5)
+    seed: Seed
+
+
+class AllToAll(Section):
+    states: several(integer(3, 10**5))
+    decades: number(0.1, 30)
+    seed: Seed
+
+
+class Timing(Section):
+    blas_threads: integer(1, 1024)
+    repeat_seconds: number(0, 600)
+
+
+class Ensemble(Section):
+    networks: integer(1, 10**8)
+    states: integer(2, 200)
+    decades: number(0, 30)
+    seed: Seed
+
+
+class Example(Section):
+    model: str
+
+
+class Claims(Section):
+    networks: integer(1, 1000)
+    runs: integer(500, 20_000)
+    duration_s: number(500, 10**5)
+    seed: Seed
+
+
+class Reach(Section):
+    substeps: several(integer(2, 10**9))
+    states: several(integer(3, 10**5))
+
+
+class Accuracy(Section):
+    decades: several(number(0.1, 100))
+    networks: integer(1, 10_000)
+    states: integer(3, 40)
+    seed: Seed
+
+
+class Frontier(Section):
+    load_pN: several(Number)
+    speed_factor: Values
+    within: number(1.01, 1e6)
+    restarts: integer(0, 1000)
+    seed: Seed
+
+
+class Figures(Section):
+    style: str
+
+
+class Config(Section):
+    """The settings of a caliberflow run."""
+
+    version: integer(FORMAT, FORMAT)
+    run: Annotated[Name, AfterValidator(run_name)]
+    kinesin: Kinesin
+    theta_chain: ThetaChain
+    all_to_all: AllToAll
+    timing: Timing
+    ensemble: Ensemble
+    example: Example
+    claims: Claims
+    reach: Reach
+    accuracy: Accuracy
+    frontier: Frontier
+    networks: dict[Name, Annotated[NetworkFile, BeforeValidator(as_file)]]
+    chunk_rows: integer(1, 10**8)
+    figures: Figures
+
+
+def json_schema() -> dict[str, Any]:
+    """Return the schema for editors. An overlay holds only what differs, so nothing is required."""
+    schema = Config.model_json_schema()
+    for part in (schema, *schema["$defs"].values()):
+        part.pop("required", None)
+    for name in ("DataFile", "NetworkFile"):
+        schema["$defs"][name]["type"] = ["object", "string"]
+    return schema
+
+
+if __name__ == "__main__":
+    print(json.dumps(json_schema(), indent=1, ensure_ascii=False))

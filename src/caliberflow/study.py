@@ -1,0 +1,191 @@
+"""Everything worth knowing about a user's network, as tables."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caliberflow.analysis import FIELDS, Statistics, analyze
+from caliberflow.arrays import Floats
+from caliberflow.cycles import affinities, cycle_basis, links
+from caliberflow.errors import UndefinedError
+from caliberflow.layout import state_table, transition_table
+from caliberflow.model import SCALARS, Model
+from caliberflow.network import Observable
+
+MOST_WEIGHTS = 2 * 10**6  # links × transitions, up to which each net flux gets its own solve
+MOST_CYCLES = 100_000
+
+
+def observables_of(model: Model) -> dict[str, Observable]:
+    """Return the file's observables, or else the current of the first link on a cycle."""
+    if model.observables:
+        return dict(model.observables)
+    network = model.network()
+    marked = [e for cycle in cycle_basis(network) for e in cycle.transitions]
+    if one_way := np.flatnonzero(network.one_way() & (model.flux() > 0)).tolist():
+        e, kind = one_way[0], "flux"
+    elif marked:
+        e, kind = min(min(e, int(model.topology.reverse[e])) for e in marked), "current"
+    else:
+        e, kind = 0, "flux"
+    # Only this channel counts: over parallel ones, a net current can be zero by conservation.
+    jumps = np.zeros(len(network.rate))
+    jumps[e] = 1
+    if kind == "current":
+        jumps[model.topology.reverse[e]] = -1
+    return {f"{kind} {model.topology.name(e)}": network.observable(jumps)}
+
+
+class Study:
+    """The analysis of a model at its parameters."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.network = model, model.network()
+        self.observables = observables_of(model)
+        self.entropy: Statistics | None = None
+        self.undefined = ""
+        with model.blamed():
+            try:
+                self.entropy = analyze(self.network, self.network.entropy_production())
+            except UndefinedError as error:
+                self.undefined = str(error)
+            defined = {k: x for k, x in self.observables.items() if self.entropy or not x.entropy}
+            anchor = self.network.occupancy(self.network.states[0])
+            *found, self.base = analyze(self.network, [*defined.values(), anchor])
+        self.stats = dict(zip(defined, found, strict=True))
+
+    @property
+    def entropy_production(self) -> float:
+        return float(self.entropy.mean) if self.entropy else np.nan
+
+    def net_flux(self) -> Floats:
+        """Return flux minus reverse flux. Subtracting them loses the digits of a stiff network."""
+        network, flux, reverse = self.network, self.base.flux, self.model.topology.reverse
+        net, first = flux - np.where(reverse < 0, 0.0, flux[reverse]), links(network)
+        doubtful = first[np.abs(net[first]) < 1e-3 * flux[first]]
+        if len(doubtful) * len(flux) > MOST_WEIGHTS:
+            net[doubtful[np.abs(net[doubtful]) < 1e-9 * flux[doubtful]]] = np.nan
+        elif len(doubtful):
+            places = np.arange(len(flux))
+            currents = [
+                network.observable(1.0 * (places == e) - (places == reverse[e])) for e in doubtful
+            ]
+            net[doubtful] = [stats.mean for stats in analyze(network, currents)]
+        net[reverse[doubtful]] = 0.0 - net[doubtful]
+        return net
+
+    def uncertainty_product(self, name: str) -> tuple[float, str]:
+        """Return V σ / J², which is at least 2 for a current, or NaN and the reason."""
+        observable, reverse = self.observables[name], self.model.topology.reverse
+        if name not in self.stats:
+            return np.nan, self.undefined
+        stats, paired = self.stats[name], reverse >= 0
+        if stats.mean == 0:
+            return np.nan, "the mean is zero, so the randomness is undefined"
+        if observable.dwell.any() or (observable.jumps + observable.jumps[reverse])[paired].any():
+            return np.nan, "not a current, so the uncertainty bound does not apply"
+        if not self.entropy:
+            return np.nan, f"no uncertainty bound, as {self.undefined}"
+        return float(stats.randomness * (self.entropy_production / stats.mean)), ""
+
+    def summary(self) -> pd.DataFrame:
+        rows = []
+        for name in self.observables:
+            product, note = self.uncertainty_product(name)
+            scalars = {q: getattr(self.stats.get(name), q, np.nan) for q in SCALARS}
+            bound = {"entropy_production": self.entropy_production, "uncertainty_product": product}
+            rows.append(
+                {"observable": name, **scalars, **bound, "times_bound": product / 2, "note": note}
+            )
+        # The unit of the mean: a count is per unit of time, and a share of the time has none.
+        per_time = f"1/{self.model.time_unit}"
+        return pd.DataFrame(rows).assign(
+            unit=["" if x.dwell.any() else per_time for x in self.observables.values()]
+        )
+
+    def cycles(self) -> pd.DataFrame:
+        cycles = cycle_basis(self.network)[:MOST_CYCLES]
+        walks = [" → ".join(map(str, (*cycle.states, cycle.states[0]))) for cycle in cycles]
+        chords = [self.model.topology.name(cycle.transitions[0]) for cycle in cycles]
+        return pd.DataFrame(
+            {"cycle": walks, "transition": chords, "affinity": affinities(self.network, cycles)}
+        )
+
+    def noise(self) -> pd.DataFrame:
+        base = transition_table(self.model).drop(columns="rate")
+        columns = ["observable", *base.columns, "noise", "share", *FIELDS[5:]]
+        parts = [
+            base.assign(
+                observable=name, share=share(stats), **{q: getattr(stats, q) for q in FIELDS[4:]}
+            )
+            for name, stats in self.stats.items()
+        ]
+        return (
+            pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
+        )
+
+    def parameters(self) -> pd.DataFrame:
+        model = self.model
+        rows = [
+            (name, key, model.parameters[key], model.units.get(key, ""), *slopes.values())
+            for name in self.stats
+            for key, slopes in model.parameter_gradients(self.observables[name]).items()
+        ]
+        columns = [
+            "observable",
+            "parameter",
+            "value",
+            "unit",
+            *(f"{q}_derivative" for q in SCALARS),
+        ]
+        return pd.DataFrame(rows, columns=columns)
+
+    @cached_property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """The tables by name, as docs/networks.md lists them."""
+        noise, states = self.noise(), state_table(self.model)
+        states.insert(1, "occupancy", self.base.occupancy)
+        grouped = noise.groupby(["observable", "group"], sort=False, as_index=False)
+        return {
+            "observables": self.summary(),
+            "states": states,
+            "transitions": transition_table(self.model).assign(
+                flux=self.base.flux, net_flux=self.net_flux()
+            ),
+            "cycles": self.cycles(),
+            "noise": noise,
+            "groups": grouped[["noise", "share"]].sum(min_count=1),
+            "parameters": self.parameters(),
+        }
+
+    def document(self) -> dict[str, Any]:
+        """Return plain data for JSON. The first observable's statistics also stand at the top."""
+        tables, observables = self.tables, {}
+        for row in tables["observables"].to_dict("records"):
+            name, stats = row["observable"], self.stats.get(row["observable"])
+            mine = {
+                key: tables[key].query("observable == @name").drop(columns="observable")
+                for key in ("groups", "parameters")
+            }
+            observables[name] = {
+                **row,
+                **{field: getattr(stats, field, None) for field in FIELDS[1:]},
+                "error": dict(stats.error) if stats else None,
+                "groups": mine["groups"].set_index("group").to_dict("index"),
+                "parameters": mine["parameters"].set_index("parameter").to_dict("index"),
+            }
+        return {
+            "states": self.network.states,
+            "occupancy": self.base.occupancy,
+            **next(iter(observables.values())),
+            "transitions": tables["transitions"].to_dict("records"),
+            "cycles": tables["cycles"].to_dict("records"),
+            "observables": observables,
+        }
+
+
+def share(stats: Statistics) -> Floats:
+    return stats.noise / (stats.variance or np.nan)

@@ -1,0 +1,183 @@
+"""Rules that compute tables without timing anything, and the claims."""
+
+
+rule kinesin:
+    input:
+        model=MOTOR,
+        code=code("kinesin"),
+    output:
+        table=f"{RESULTS}/parts/kinesin/{{rows}}.csv",
+    log:
+        **logs("kinesin/{rows}"),
+    threads: 1
+    resources:
+        **needs(lambda w: 2000 * rows_in(w), lambda w: 1e-4 * rows_in(w)),
+    params:
+        parameters=config["kinesin"]["parameters"],
+        atp_uM=config["kinesin"]["atp_uM"],
+        load_pN=config["kinesin"]["load_pN"],
+    script:
+        "../../scripts/kinesin.py"
+
+
+rule stall:
+    input:
+        model=MOTOR,
+        code=code("stall"),
+    output:
+        **tables("stall"),
+    log:
+        **logs("stall"),
+    threads: 1
+    resources:
+        **needs(seconds=0.1 * len(values_of(config["kinesin"]["atp_uM"]))),
+    params:
+        parameters=config["kinesin"]["parameters"],
+        atp_uM=config["kinesin"]["atp_uM"],
+    script:
+        "../../scripts/stall.py"
+
+
+rule ensemble:
+    input:
+        code=code("ensemble"),
+    output:
+        table=f"{RESULTS}/parts/ensemble/{{rows}}.csv",
+    log:
+        **logs("ensemble/{rows}"),
+    threads: 1
+    resources:
+        **needs(lambda w: 4e8 + 200 * rows_in(w), lambda w: 1e-7 * config["ensemble"]["states"] ** 3 * rows_in(w)),
+    params:
+        states=config["ensemble"]["states"],
+        decades=config["ensemble"]["decades"],
+        seed=config["ensemble"]["seed"],
+    script:
+        "../../scripts/ensemble.py"
+
+
+rule merge:
+    input:
+        parts=parts_of,
+        code=code("merge"),
+    output:
+        table=f"{RESULTS}/{{table}}.csv",
+    log:
+        **logs("merge/{table}"),
+    threads: 1
+    resources:
+        **needs(lambda w: 1000 * min(ROWS[w.table], config["chunk_rows"]), lambda w: 1e-5 * ROWS[w.table]),
+    script:
+        "../../scripts/merge.py"
+
+
+rule example:
+    input:
+        model=config["example"]["model"],
+        code=code("example"),
+    output:
+        **tables("example_states", "example_transitions", "example_matrices"),
+    log:
+        **logs("example"),
+    threads: 1
+    resources:
+        **needs(),
+    script:
+        "../../scripts/example.py"
+
+
+rule motor:
+    input:
+        model=MOTOR,
+        code=code("motor"),
+    output:
+        **tables("motor_states", "motor_transitions"),
+    log:
+        **logs("motor"),
+    threads: 1
+    resources:
+        **needs(),
+    script:
+        "../../scripts/motor.py"
+
+
+rule accuracy:
+    input:
+        code=code("accuracy"),
+    output:
+        **tables("accuracy"),
+    log:
+        **logs("accuracy"),
+    threads: 1
+    resources:
+        **needs(seconds=1e-4 * config["accuracy"]["states"] ** 3 * config["accuracy"]["networks"] * len(config["accuracy"]["decades"])),
+    params:
+        **config["accuracy"],
+    script:
+        "../../scripts/accuracy.py"
+
+
+rule frontier:
+    input:
+        model=MOTOR,
+        code=code("frontier"),
+    output:
+        **tables("frontier", "frontier_rates"),
+    log:
+        **logs("frontier"),
+    threads: 1
+    resources:
+        **needs(seconds=(2 + config["frontier"]["restarts"]) * len(config["frontier"]["load_pN"]) * len(values_of(config["frontier"]["speed_factor"]))),
+    params:
+        **config["frontier"],
+    script:
+        "../../scripts/frontier.py"
+
+
+rule identities:
+    input:
+        code=code("identities"),
+    output:
+        **tables("identities"),
+    log:
+        **logs("identities"),
+    threads: 1
+    resources:
+        **needs(seconds=config["claims"]["networks"] + 1e-6 * config["claims"]["runs"] * config["claims"]["duration_s"]),
+    params:
+        **config["claims"],
+    script:
+        "../../scripts/identities.py"
+
+
+rule claims_table:
+    input:
+        **tables("identities", "kinesin", "stall", "ensemble"),
+        **tables("theta_chain", "theta_chain_fits", "all_to_all", "all_to_all_fits"),
+        code=code("claims_table"),
+    output:
+        table=report(f"{RESULTS}/claims.csv", "../report/claims.rst", "Claims"),
+    log:
+        **logs("claims_table"),
+    threads: 1
+    resources:
+        **needs(500 * ROWS["kinesin"] + 100 * ROWS["ensemble"]),
+    script:
+        "../../scripts/claims_table.py"
+
+
+rule claims:
+    """Fail if a claim did. Snakemake deletes a failed job's outputs, so the table is not one."""
+    input:
+        **tables("claims"),
+        code=code("claims"),
+    output:
+        verdicts=f"{RESULTS}/verdicts.txt",
+    log:
+        **logs("claims"),
+    localrule: True
+    threads: 1
+    resources:
+        **needs(),
+    script:
+        "../../scripts/claims.py"

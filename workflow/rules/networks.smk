@@ -1,0 +1,78 @@
+"""Rules for the user's own networks."""
+
+
+rule networks:
+    input:
+        NETWORK_TABLES,
+        NETWORK_FIGURES,
+        SETTINGS,
+    localrule: True
+
+
+rule network_tables:
+    input:
+        model=network_file,
+        code=code("network_tables"),
+    output:
+        **tables(*STUDY, folder=f"{RESULTS}/networks/{{name}}"),
+    log:
+        **logs("networks/{name}/tables"),
+    threads: 1
+    resources:
+        **needs(network_bytes, lambda w: 200 * network_seconds(w)),
+    params:
+        options=network_options,
+    script:
+        "../../scripts/network_tables.py"
+
+
+rule network_sweep:
+    input:
+        model=network_file,
+        code=code("network_sweep"),
+    output:
+        table=f"{RESULTS}/parts/networks/{{name}}/sweep/{{rows}}.csv",
+    log:
+        **logs("networks/{name}/sweep/{rows}"),
+    threads: 1
+    resources:
+        **needs(lambda w: 4e8 + network_bytes(w) + 4000 * rows_in(w), lambda w: (1e-4 + network_seconds(w)) * rows_in(w)),
+    params:
+        options=network_options,
+    script:
+        "../../scripts/network_sweep.py"
+
+
+rule network_design:
+    input:
+        model=network_file,
+        code=code("network_design"),
+    output:
+        **tables("design", "design_variables", folder=f"{RESULTS}/networks/{{name}}"),
+        model=f"{RESULTS}/networks/{{name}}/designed.yaml",
+    log:
+        **logs("networks/{name}/design"),
+    threads: 1
+    resources:
+        **needs(network_bytes, lambda w: 1e5 * (5e-4 + network_seconds(w)) * (1 + MODELS[w.name].goal.get("restarts", 0))),
+    params:
+        options=network_options,
+    script:
+        "../../scripts/network_design.py"
+
+
+rule network_figure:
+    input:
+        tables=tables_for_figure,
+        style=STYLE,
+        code=code("network_figure"),
+    output:
+        pdf=f"{FIGURES}/networks/{{name}}/{{kind}}.pdf",
+        png=report(f"{FIGURES}/networks/{{name}}/{{kind}}.png", "../report/network.rst", "Your networks", labels={"network": "{name}", "figure": "{kind}"}),
+    log:
+        **logs("networks/{name}/draw_{kind}"),
+    threads: 1
+    resources:
+        **needs(lambda w: network_bytes(w) + 2000 * ROWS.get(f"networks/{w.name}/sweep", 0)),
+    script:
+        "../../scripts/network_figure.py"
