@@ -1,4 +1,4 @@
-"""Reproduce Yang and Dill's figures. config/config.yaml has every setting."""
+# Reproduce Yang and Dill's figures. config/config.yaml has every setting.
 
 from caliberflow.errors import InputError
 from caliberflow.runs.config import load_config
@@ -22,9 +22,9 @@ include: "workflow/rules/sharing.smk"
 
 
 rule all:
+    default_target: True
     input:
         EVERYTHING,
-    default_target: True
     localrule: True
 
 

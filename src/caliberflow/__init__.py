@@ -1,18 +1,24 @@
 """Means, noise sources and exact gradients of Markov jump networks.
 
-`import caliberflow` loads the network and the engine alone. The other names load on first use.
+Each name loads its module on first use, so that drawing a figure does not wait for the engine.
 """
 
 from importlib import import_module
 from typing import Any
 
-from caliberflow.analysis import Statistics, analyze, covariance
-from caliberflow.errors import InputError, PrecisionWarning, TooLargeError
-from caliberflow.network import Network, Observable
-
 __version__ = "1.0.0"
 
 _HOMES = {
+    "Network": "network",
+    "Observable": "network",
+    "analyze": "analysis",
+    "covariance": "analysis",
+    "Statistics": "analysis",
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "PrecisionWarning": "errors",
+    "TooLargeError": "errors",
+    "UndefinedError": "errors",
     "affinities": "cycles",
     "cycle_basis": "cycles",
     "Basis": "rim",
@@ -30,23 +36,14 @@ _HOMES = {
     "design": "designing.search",
     "Design": "designing.result",
 }
-__all__ = [
-    "InputError",
-    "Network",
-    "Observable",
-    "PrecisionWarning",
-    "Statistics",
-    "TooLargeError",
-    "analyze",
-    "covariance",
-]
-__all__ += _HOMES
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'caliberflow' has no attribute {name!r}")
-    return getattr(import_module(f"caliberflow.{_HOMES[name]}"), name)
+    globals()[name] = getattr(import_module(f"caliberflow.{_HOMES[name]}"), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

@@ -71,7 +71,9 @@ def from_networkx(graph: Any, rate: str | None = None) -> Network:
     for a, b, data in edges:
         if rate not in data:
             raise InputError(f"the edge {a} → {b} has no attribute {rate!r}; say which is the rate")
-    label = {n: n if isinstance(n, str | int | np.integer) else str(n) for n in graph.nodes}
+    label: dict[Any, Any] = {
+        n: n if isinstance(n, str | int | np.integer) else str(n) for n in graph.nodes
+    }
     return Network(
         [label[a] for a, _, _ in edges],
         [label[b] for _, b, _ in edges],

@@ -10,17 +10,16 @@ import numpy as np
 
 from caliberflow.arrays import Floats, frozen
 from caliberflow.engine.classes import SeveralClassesError
-from caliberflow.engine.formulas import QUANTITIES, Results, Weights
+from caliberflow.engine.formulas import QUANTITIES, Results
 from caliberflow.engine.precision import TOLERANCE
 from caliberflow.engine.solver import OneWayError
 from caliberflow.errors import InputError, PrecisionWarning, listing
-from caliberflow.network import Network, Observable
+from caliberflow.network import Network, Observable, weights_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FIELDS = QUANTITIES[:8]
-NO_REVERSE = frozen(np.empty(0, np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,17 +82,31 @@ def analyze(
     network: Network, observable: Observable | Iterable[Observable]
 ) -> Statistics | list[Statistics]:
     """Return the statistics of an observable, or a list for several, from one factorization."""
-    several = isinstance(observable, Iterable) and not isinstance(observable, str)
-    observables: Any = list(observable) if several else [observable]  # type: ignore[arg-type]
-    (occupancy, scalars, vectors), error = solve(network, observables, 4)
-    found = []
-    for row in range(len(observables)):
-        if network.rate.ndim == 1:
-            parts = (occupancy[0], *scalars[:, row, 0], *vectors[:, row, 0], error[0, row])
-        else:
-            parts = (occupancy, *scalars[:, row], *vectors[:, row], error[:, row])
-        found.append(Statistics(network, *parts))
-    return found if several else found[0]
+    if isinstance(observable, Observable) or not isinstance(observable, Iterable):
+        return statistics(network, *solve(network, [observable], 4), 0)
+    observables = list(observable)
+    solved = solve(network, observables, 4)
+    return [statistics(network, *solved, row) for row in range(len(observables))]
+
+
+def statistics(network: Network, results: Results, error: Floats, row: int) -> Statistics:
+    """Pick one observable's results. On a small network this costs as much as solving does."""
+    at = 0 if network.rate.ndim == 1 else slice(None)
+    occupancy, scalars, vectors = results
+    found = object.__new__(Statistics)  # a frozen dataclass is slow to set its own fields
+    found.__dict__.update(
+        network=network,
+        occupancy=occupancy[at],
+        mean=scalars[0, row, at],
+        variance=scalars[1, row, at],
+        randomness=scalars[2, row, at],
+        noise=vectors[0, row, at],
+        mean_gradient=vectors[1, row, at],
+        variance_gradient=vectors[2, row, at],
+        randomness_gradient=vectors[3, row, at],
+        _error=error[at, row],
+    )
+    return found
 
 
 def covariance(network: Network, *observables: Any) -> Floats:
@@ -115,14 +128,7 @@ def solve(network: Network, observables: list[Observable], vectors: int) -> tupl
     for observable in observables:
         network.require_own(observable)
     topology = network.topology
-    entropy = [x.entropy for x in observables]
-    if len(observables) == 1:
-        jumps, dwell = observables[0].jumps[None], observables[0].dwell[None]
-    else:
-        jumps = np.stack([x.jumps for x in observables])
-        dwell = np.stack([x.dwell for x in observables])
-    reverse = topology.reverse if any(entropy) else NO_REVERSE
-    weights = Weights(frozen(jumps), frozen(dwell), np.array(entropy), reverse)
+    weights = observables[0].weights if len(observables) == 1 else weights_of(observables)
     rates = network.rate.reshape(-1, len(topology))
     try:
         results, error, good = topology.solver.solve(rates, weights, vectors, network.all_present)

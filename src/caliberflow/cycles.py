@@ -27,7 +27,7 @@ class Cycle(NamedTuple):
 def links(network: Network) -> Indices:
     """Return the first transition of each link whose two rates are positive throughout."""
     reverse = network.topology.reverse
-    present = (network.rate.reshape(-1, len(reverse)) > 0).all(axis=0)
+    present: Any = (network.rate.reshape(-1, len(reverse)) > 0).all(axis=0)
     return np.flatnonzero((reverse > np.arange(len(reverse))) & present & present[reverse])
 
 

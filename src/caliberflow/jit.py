@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,6 +20,8 @@ PACKAGE = Path(__file__).parent
 OPTIONS = {"error_model": "numpy"}
 # Code that allocates nothing needs no reference counts, which would dominate a small network.
 LEAN = {**OPTIONS, "_nrt": False}
+# `load_without_compiler` reaches into Numba, so only releases that it was tested on get it.
+QUICK_LOADING = ("0.68.",)
 
 
 def cache_roots() -> Iterator[Path]:
@@ -53,9 +56,22 @@ def kernel(function: Function, options: dict[str, Any] = OPTIONS) -> Function:
     folder, usual = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **options)(function))
+        compiled = numba.njit(cache=bool(folder), nogil=True, **options)(function)
     finally:
         numba.config.CACHE_DIR = usual
+    if folder and numba.__version__.startswith(QUICK_LOADING):
+        load_without_compiler(compiled._cache)
+    return cast(Function, compiled)
+
+
+def load_without_compiler(store: Any) -> None:
+    """Spare a cached kernel the half second in which Numba would set up its whole compiler."""
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return store._load_overload(signature, context)
+
+    store.load_overload = load
 
 
 def lean_kernel(function: Function) -> Function:

@@ -16,7 +16,7 @@ from caliberflow.arrays import Floats
 from caliberflow.memory import require_memory
 from caliberflow.network import Network, Observable
 
-LARGEST_FOR_LAPACK = 48  # states; beyond, ARPACK finds the one eigenvalue sooner
+LARGEST_FOR_LAPACK = 36  # states; beyond, ARPACK finds the one eigenvalue sooner
 EPSILON = float(np.finfo(float).eps)
 
 

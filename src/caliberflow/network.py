@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats, frozen
+from caliberflow.engine.formulas import Weights
 from caliberflow.errors import InputError, UndefinedError
+from caliberflow.jit import lean_kernel
 from caliberflow.topology import State, Topology
 
 
@@ -24,6 +26,11 @@ class Observable:
     jumps: Floats
     dwell: Floats
     entropy: bool = False
+
+    @cached_property
+    def weights(self) -> Weights:
+        """This observable as the engine takes it."""
+        return weights_of([self])
 
     def _combined(self, factor: float, other: "Observable", weight: float) -> "Observable":
         if self.entropy or other.entropy:
@@ -51,6 +58,19 @@ class Observable:
 
     def __neg__(self) -> "Observable":
         return self * -1.0
+
+
+def weights_of(observables: list[Observable]) -> Weights:
+    first, entropy = observables[0], np.array([x.entropy for x in observables])
+    if len(observables) == 1:  # a view, since a large network's weights are large
+        jumps, dwell = first.jumps[None], first.dwell[None]
+    else:
+        jumps, dwell = (
+            np.stack([x.jumps for x in observables]),
+            np.stack([x.dwell for x in observables]),
+        )
+    reverse = first.topology.reverse if entropy.any() else np.empty(0, np.int64)
+    return Weights(frozen(jumps), frozen(dwell), entropy, frozen(reverse))
 
 
 class Network:
@@ -81,15 +101,14 @@ class Network:
                 f"rate has the shape {rate.shape}; it needs one entry for each of the "
                 f"{len(topology)} transitions, or the shape (batch, {len(topology)})"
             )
-        lowest = rate.min(initial=np.inf)
-        if not (lowest >= 0 and rate.max(initial=0) < np.inf):
+        if (sign := least_sign(rate.ravel())) < 0:
             *member, e = place = np.argwhere(~((rate >= 0) & (rate < np.inf)))[0].tolist()
             where = f" in member {member[0]} of the batch" if member else ""
             raise InputError(
                 f"{topology.describe(e)} has the rate {rate[tuple(place)]}{where}; "
                 "a rate must be finite and not negative"
             )
-        self.__dict__.update(topology=topology, rate=rate, all_present=bool(lowest > 0))
+        self.__dict__.update(topology=topology, rate=rate, all_present=sign > 0)
 
     @classmethod
     def on(cls, topology: Topology, rate: ArrayLike) -> "Network":
@@ -215,6 +234,16 @@ class Network:
         return UndefinedError(
             f"entropy production is undefined: {self.topology.describe(e)} has no reverse"
         )
+
+
+@lean_kernel
+def least_sign(values: Floats) -> int:
+    """Return 1 if all are positive, 0 if some are zero, and -1 if any is negative or not finite."""
+    bits, lowest, highest = values.view(np.int64), 2**63 - 1, 0
+    for n in range(len(bits)):  # as integers, floats keep their order and the loop vectorizes
+        x = 0 if bits[n] == -(2**63) else bits[n]
+        lowest, highest = min(lowest, x), max(highest, x)
+    return -1 if lowest < 0 or highest >= 0x7FF << 52 else int(lowest > 0)
 
 
 def as_floats(values: ArrayLike, what: str) -> Floats:

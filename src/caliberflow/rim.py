@@ -71,7 +71,7 @@ class Basis:
         ]
 
     def _escape(self) -> Floats:
-        return np.bincount(self.network.topology.source, self.network.rate - 1)
+        return np.asarray(np.bincount(self.network.topology.source, self.network.rate - 1), float)
 
     def forces(self) -> Floats:
         """Return the edge, node and cycle forces. The last are half the affinities."""

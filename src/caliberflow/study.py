@@ -20,23 +20,22 @@ MOST_CYCLES = 100_000
 
 
 def observables_of(model: Model) -> dict[str, Observable]:
-    """Return the file's observables, or else the current of the first link on a cycle."""
+    """Return the file's observables, or else what the first one-way step or cycle carries."""
     if model.observables:
         return dict(model.observables)
-    network = model.network()
-    marked = [e for cycle in cycle_basis(network) for e in cycle.transitions]
-    if one_way := np.flatnonzero(network.one_way() & (model.flux() > 0)).tolist():
-        e, kind = one_way[0], "flux"
-    elif marked:
-        e, kind = min(min(e, int(model.topology.reverse[e])) for e in marked), "current"
-    else:
-        e, kind = 0, "flux"
+    network, flux, reverse = model.network(), model.flux(), model.topology.reverse
+    on_cycles = [min(e, int(reverse[e])) for c in cycle_basis(network) for e in c.transitions]
+    one_way = np.flatnonzero(network.one_way() & (flux > 0)).tolist()
+    e, kind = min(one_way or on_cycles or [0]), "current" if on_cycles and not one_way else "flux"
     # Only this channel counts: over parallel ones, a net current can be zero by conservation.
-    jumps = np.zeros(len(network.rate))
-    jumps[e] = 1
+    jumps = np.zeros(len(flux))
     if kind == "current":
-        jumps[model.topology.reverse[e]] = -1
-    return {f"{kind} {model.topology.name(e)}": network.observable(jumps)}
+        e = e if flux[e] >= flux[reverse[e]] else int(reverse[e])
+        jumps[reverse[e]] = -1
+    jumps[e] = 1
+    arrow = model.topology.arrow(e)
+    name = arrow if len(model.topology.find(arrow)) == 1 else model.topology.name(e)
+    return {f"{kind} {name}": network.observable(jumps)}
 
 
 class Study:

@@ -1,4 +1,4 @@
-"""Paths, and the helpers that the rules share."""
+# Paths, and the helpers that the rules share.
 
 import math
 import os
@@ -139,8 +139,15 @@ STUDY = ("observables", "states", "transitions", "cycles", "noise", "groups", "p
 
 def network_tables(name):
     model, folder = MODELS[name], f"{RESULTS}/networks/{name}"
-    names = [*STUDY, *["sweep"] * bool(model.sweep), *["design", "design_variables"] * bool(model.goal)]
-    return [*tables(*names, folder=folder).values(), *[f"{folder}/designed.yaml"] * bool(model.goal)]
+    names = [
+        *STUDY,
+        *["sweep"] * bool(model.sweep),
+        *["design", "design_variables"] * bool(model.goal),
+    ]
+    return [
+        *tables(*names, folder=folder).values(),
+        *[f"{folder}/designed.yaml"] * bool(model.goal),
+    ]
 
 
 def network_figures(name):

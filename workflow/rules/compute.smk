@@ -1,4 +1,4 @@
-"""Rules that compute tables without timing anything, and the claims."""
+# Rules that compute tables without timing anything, and the claims.
 
 
 rule kinesin:
@@ -47,7 +47,10 @@ rule ensemble:
         **logs("ensemble/{rows}"),
     threads: 1
     resources:
-        **needs(lambda w: 4e8 + 200 * rows_in(w), lambda w: 1e-7 * config["ensemble"]["states"] ** 3 * rows_in(w)),
+        **needs(
+            lambda w: 4e8 + 200 * rows_in(w),
+            lambda w: 1e-7 * config["ensemble"]["states"] ** 3 * rows_in(w),
+        ),
     params:
         states=config["ensemble"]["states"],
         decades=config["ensemble"]["decades"],
@@ -66,7 +69,10 @@ rule merge:
         **logs("merge/{table}"),
     threads: 1
     resources:
-        **needs(lambda w: 1000 * min(ROWS[w.table], config["chunk_rows"]), lambda w: 1e-5 * ROWS[w.table]),
+        **needs(
+            lambda w: 1000 * min(ROWS[w.table], config["chunk_rows"]),
+            lambda w: 1e-5 * ROWS[w.table],
+        ),
     script:
         "../../scripts/merge.py"
 
@@ -110,7 +116,12 @@ rule accuracy:
         **logs("accuracy"),
     threads: 1
     resources:
-        **needs(seconds=1e-4 * config["accuracy"]["states"] ** 3 * config["accuracy"]["networks"] * len(config["accuracy"]["decades"])),
+        **needs(
+            seconds=1e-4
+            * config["accuracy"]["states"] ** 3
+            * config["accuracy"]["networks"]
+            * len(config["accuracy"]["decades"])
+        ),
     params:
         **config["accuracy"],
     script:
@@ -127,7 +138,11 @@ rule frontier:
         **logs("frontier"),
     threads: 1
     resources:
-        **needs(seconds=(2 + config["frontier"]["restarts"]) * len(config["frontier"]["load_pN"]) * len(values_of(config["frontier"]["speed_factor"]))),
+        **needs(
+            seconds=(2 + config["frontier"]["restarts"])
+            * len(config["frontier"]["load_pN"])
+            * len(values_of(config["frontier"]["speed_factor"]))
+        ),
     params:
         **config["frontier"],
     script:
@@ -143,7 +158,10 @@ rule identities:
         **logs("identities"),
     threads: 1
     resources:
-        **needs(seconds=config["claims"]["networks"] + 1e-6 * config["claims"]["runs"] * config["claims"]["duration_s"]),
+        **needs(
+            seconds=config["claims"]["networks"]
+            + 1e-6 * config["claims"]["runs"] * config["claims"]["duration_s"]
+        ),
     params:
         **config["claims"],
     script:

@@ -1,10 +1,12 @@
-"""Rules that draw. They read tables and never solve."""
+# Rules that draw. They read tables and never solve. Each asks for the settings, so that even a run
+# of one figure records them, as "ancient", so that no other setting redraws it.
 
 
 rule fig1:
     input:
         **tables("example_states", "example_transitions", "example_matrices"),
         style=STYLE,
+        settings=ancient(SETTINGS[0]),
         code=code("fig1"),
     output:
         **figure("fig1"),
@@ -22,6 +24,7 @@ rule fig2:
         **tables("kinesin", "stall", "motor_states", "motor_transitions"),
         measurements=[path for name, path in FILES.items() if name.startswith("measurements")],
         style=STYLE,
+        settings=ancient(SETTINGS[0]),
         code=code("fig2"),
     output:
         **figure("fig2"),
@@ -41,6 +44,7 @@ rule fig3:
     input:
         **tables("theta_chain", "theta_chain_fits", "motor_states", "motor_transitions"),
         style=STYLE,
+        settings=ancient(SETTINGS[0]),
         code=code("fig3"),
     output:
         **figure("fig3"),
@@ -57,6 +61,7 @@ rule fig4:
     input:
         **tables("ensemble"),
         style=STYLE,
+        settings=ancient(SETTINGS[0]),
         code=code("fig4"),
     output:
         **figure("fig4"),
@@ -75,6 +80,7 @@ rule figS1:
     input:
         **tables("example_matrices"),
         style=STYLE,
+        settings=ancient(SETTINGS[0]),
         code=code("figS1"),
     output:
         **figure("figS1", "Supplement"),
@@ -91,6 +97,7 @@ rule figS2:
     input:
         **tables("motor_states", "motor_transitions"),
         style=STYLE,
+        settings=ancient(SETTINGS[0]),
         code=code("figS2"),
     output:
         **figure("figS2", "Supplement"),
@@ -107,6 +114,7 @@ rule figS3:
     input:
         **tables("all_to_all", "all_to_all_fits"),
         style=STYLE,
+        settings=ancient(SETTINGS[0]),
         code=code("figS3"),
     output:
         **figure("figS3", "Supplement"),
@@ -123,6 +131,7 @@ rule figS4:
     input:
         **tables("example_matrices"),
         style=STYLE,
+        settings=ancient(SETTINGS[0]),
         code=code("figS4"),
     output:
         **figure("figS4", "Supplement"),
@@ -139,6 +148,7 @@ rule figX1:
     input:
         **tables("reach", "theta_chain", "all_to_all"),
         style=STYLE,
+        settings=ancient(SETTINGS[0]),
         code=code("figX1"),
     output:
         **figure("figX1", "Beyond the paper"),
@@ -155,6 +165,7 @@ rule figX2:
     input:
         **tables("accuracy"),
         style=STYLE,
+        settings=ancient(SETTINGS[0]),
         code=code("figX2"),
     output:
         **figure("figX2", "Beyond the paper"),
@@ -171,6 +182,7 @@ rule figX3:
     input:
         **tables("frontier", "frontier_rates"),
         style=STYLE,
+        settings=ancient(SETTINGS[0]),
         code=code("figX3"),
     output:
         **figure("figX3", "Beyond the paper"),

@@ -1,4 +1,4 @@
-"""Rules for the user's own networks."""
+# Rules for the user's own networks.
 
 
 rule networks:
@@ -36,7 +36,10 @@ rule network_sweep:
         **logs("networks/{name}/sweep/{rows}"),
     threads: 1
     resources:
-        **needs(lambda w: 4e8 + network_bytes(w) + 4000 * rows_in(w), lambda w: (1e-4 + network_seconds(w)) * rows_in(w)),
+        **needs(
+            lambda w: 4e8 + network_bytes(w) + 4000 * rows_in(w),
+            lambda w: (1e-4 + network_seconds(w)) * rows_in(w),
+        ),
     params:
         options=network_options,
     script:
@@ -54,7 +57,12 @@ rule network_design:
         **logs("networks/{name}/design"),
     threads: 1
     resources:
-        **needs(network_bytes, lambda w: 1e5 * (5e-4 + network_seconds(w)) * (1 + MODELS[w.name].goal.get("restarts", 0))),
+        **needs(
+            network_bytes,
+            lambda w: 1e5
+            * (5e-4 + network_seconds(w))
+            * (1 + MODELS[w.name].goal.get("restarts", 0)),
+        ),
     params:
         options=network_options,
     script:
@@ -68,7 +76,12 @@ rule network_figure:
         code=code("network_figure"),
     output:
         pdf=f"{FIGURES}/networks/{{name}}/{{kind}}.pdf",
-        png=report(f"{FIGURES}/networks/{{name}}/{{kind}}.png", "../report/network.rst", "Your networks", labels={"network": "{name}", "figure": "{kind}"}),
+        png=report(
+            f"{FIGURES}/networks/{{name}}/{{kind}}.png",
+            "../report/network.rst",
+            "Your networks",
+            labels={"network": "{name}", "figure": "{kind}"},
+        ),
     log:
         **logs("networks/{name}/draw_{kind}"),
     threads: 1

@@ -1,4 +1,4 @@
-"""Rules that record a run and hand it on."""
+# Rules that record a run and hand it on.
 
 
 rule settings:
@@ -58,8 +58,8 @@ rule report:
 rule reference:
     """Replace the committed copy of a run. No other rule writes there."""
     input:
-        results=EVERYTHING,
         **tables("benchmark"),
+        results=EVERYTHING,
         code=code("reference"),
     log:
         **logs("reference"),

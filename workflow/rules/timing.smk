@@ -1,4 +1,4 @@
-"""Rules that time. Each takes every core, or a whole Slurm node, so that nothing runs beside it."""
+# Rules that time. Each takes every core, or a whole Slurm node, so that nothing runs beside it.
 
 
 rule time_methods:
@@ -11,11 +11,16 @@ rule time_methods:
         **logs("{family}/{size}"),
     threads: timing_threads
     resources:
-        **needs(lambda w: memory_needed(rates_timed(w), int(w.size)), lambda w: 2e-10 * rates_timed(w) ** 3 + 0.02 * rates_timed(w) + 6 * config["timing"]["repeat_seconds"]),
+        **needs(
+            lambda w: memory_needed(rates_timed(w), int(w.size)),
+            lambda w: 2e-10 * rates_timed(w) ** 3
+            + 0.02 * rates_timed(w)
+            + 6 * config["timing"]["repeat_seconds"],
+        ),
         slurm_extra="--exclusive",
     params:
-        recipe=lambda w: recipe_of(w.family),
         **config["timing"],
+        recipe=lambda w: recipe_of(w.family),
     script:
         "../../scripts/time_methods.py"
 
@@ -46,7 +51,10 @@ rule reach:
         **logs("reach"),
     threads: timing_threads
     resources:
-        **needs(configuration.reach_bytes(config), 1e-5 * max(config["reach"]["substeps"]) + 1e-9 * max(config["reach"]["states"]) ** 3),
+        **needs(
+            configuration.reach_bytes(config),
+            1e-5 * max(config["reach"]["substeps"]) + 1e-9 * max(config["reach"]["states"]) ** 3,
+        ),
         slurm_extra="--exclusive",
     params:
         **config["reach"],

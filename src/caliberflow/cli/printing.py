@@ -38,9 +38,8 @@ def show(title: str, table: pd.DataFrame, by: pd.Series | None = None) -> None:
             (table.index if by is None else by.fillna(0).nlargest(MOST_ROWS).index)[:MOST_ROWS]
         ]
     text = table.rename(columns=lambda name: name.replace("_", " "))
-    print(
-        f"\n{title}\n{text.to_string(index=False, float_format='{:.6g}'.format, na_rep='undefined')}"
-    )
+    print(f"\n{title}")
+    print(text.to_string(index=False, float_format="{:.6g}".format, na_rep="undefined"))
 
 
 def print_study(study: Study) -> None:

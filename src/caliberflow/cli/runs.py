@@ -25,7 +25,7 @@ def verify(arguments: Namespace) -> int:
             print(f"caliberflow: {path} is not intact", file=sys.stderr)
             return 1
         print(
-            f"{path}: all {len(archive.namelist()) - 1} files of the run {run_of(archive)!r} are intact",
+            f"{path}: the run {run_of(archive)!r} is intact, {len(archive.namelist())} files",
             flush=True,
         )
     if not arguments.rerun:

@@ -48,7 +48,7 @@ def sequential_quadratic(
 
     def objective(x: Floats) -> tuple[float, Floats]:
         point = problem.at(x)
-        value = min(point.value - start.value + known @ point.residuals, WALL)
+        value = min(point.value - start.value + float(known @ point.residuals), WALL)
         return value / scale, (point.gradient + point.pull(known)) / scale
 
     constraint = {
@@ -145,7 +145,7 @@ def descend(
     def lagrangian(y: Floats, ceiling: float = np.inf) -> tuple[float, Floats]:
         point = problem.at(y / scale)
         weighted = penalty * point.residuals
-        value = point.value + (multipliers + weighted / 2) @ point.residuals
+        value = point.value + float((multipliers + weighted / 2) @ point.residuals)
         slope = (point.gradient + point.pull(multipliers + weighted)) / scale
         return ceiling if point.value == np.inf else value, slope
 

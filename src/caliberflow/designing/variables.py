@@ -27,7 +27,7 @@ class Rates:
             self.places = np.unique([e for which in chosen for e in topology.find(which)]).astype(
                 int
             )
-        self.names = [topology.name(e) for e in self.places]
+        self.names = [topology.name(e) for e in self.places.tolist()]
         self.start = rate[self.places]
         places = np.arange(len(self.places)), self.places
         self.selection = csr_array(

@@ -9,6 +9,7 @@ from caliberflow.arrays import Floats
 from caliberflow.engine.elimination import Factors
 from caliberflow.jit import lean_kernel
 
+LARGEST_UNBLOCKED = 128  # states; up to here, calling BLAS from Python costs more than it saves
 TILE = 32  # rows copied together, so that reading columns stays in the cache
 
 
@@ -53,11 +54,31 @@ def eliminate_block(rows: Floats, beyond: Floats, sojourn: Floats, lower: Floats
                 below[j] += chance * above[j]
 
 
+@lean_kernel
+def eliminate_all(matrix: Floats, sojourn: Floats) -> None:
+    """Remove every state but the root, without blocks."""
+    for k in range(len(matrix) - 1):
+        pivot = matrix[k, k + 1 :]
+        sojourn[k] = time = 1 / pivot.sum()
+        for j in range(len(pivot)):
+            pivot[j] *= time
+        for i in range(k + 1, len(matrix)):
+            row, rate = matrix[i, k + 1 :], matrix[i, k]
+            for j in range(len(pivot)):
+                row[j] += rate * pivot[j]
+
+
 def eliminate_tail(factors: Factors, size: int) -> None:
     """Finish a factorization whose last `size` states hold rerouted rates."""
     link, sojourn = factors.link[-size * (size - 1) :], factors.sojourn[-size:]
     matrix = np.zeros((size, size))
     exchange(link, matrix, True)
+    (eliminate_all if size <= LARGEST_UNBLOCKED else eliminate_in_blocks)(matrix, sojourn)
+    exchange(link, matrix, False)
+
+
+def eliminate_in_blocks(matrix: Floats, sojourn: Floats) -> None:
+    size = len(matrix)
     step = 32 if size < 400 else 64
     with np.errstate(all="ignore"):
         for a in range(0, size - 1, step):
@@ -72,4 +93,3 @@ def eliminate_tail(factors: Factors, size: int) -> None:
             matrix[a:b, a:b] = rows[:, : b - a]
             matrix[a:b, b:] = rows[:, b - a :] @ matrix[a:b, b:]
             below[:] = below @ lower.T
-    exchange(link, matrix, False)

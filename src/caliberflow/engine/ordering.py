@@ -66,7 +66,7 @@ def peel(graph: Graph, degree: Indices, order: Indices, ends: Indices) -> tuple[
             q = start[leaf]
             while degree[neighbour[q]] < 0:
                 q += 1
-            leaf = neighbour[q]  # noqa: PLW2901
+            leaf = neighbour[q]
             degree[leaf] -= 1
 
     busiest = 0

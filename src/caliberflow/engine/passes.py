@@ -51,13 +51,12 @@ def empty_results(
 
 
 def make_room(task: Task, members: int, factor_width: int, work_width: int) -> Room:
-    size = len(task.plan.order)
-    return Room(
-        np.empty(factor_width * (2 * len(task.plan.later) + size)),
-        np.empty(work_width * (4 * size + len(task.weights.reverse))),
-        np.empty(size, np.uint32),
-        np.empty((members, len(task.weights.entropy), len(QUANTITIES), 2)),
-    )
+    plan, _, weights, _ = task
+    size = len(plan.order)
+    factors = np.empty(factor_width * (2 * len(plan.later) + size))
+    work = np.empty(work_width * (4 * size + len(weights.reverse)))
+    gauges = np.empty((members, len(weights.entropy), len(QUANTITIES), 2))
+    return Room(factors, work, np.empty(size, np.uint32), gauges)
 
 
 @generic

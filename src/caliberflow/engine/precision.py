@@ -39,6 +39,7 @@ PAIR_SCALE = 2.0**-48
 CHUNK = 4096  # members whose scratch space stays in the cache
 # Multiplications that one run may take: a few minutes compiled, and half a minute in MPFR.
 COMPILED_BUDGET, MPFR_BUDGET = 1e11, 1e8
+ONLY_MEMBER = np.arange(1)
 FIRST_BITS, MOST_BITS = 192, 2**17
 
 
@@ -62,7 +63,7 @@ def judge(
             sound = spread[OCCUPANCY, 1] < 1e-3
             for q in range(len(out)):
                 relative = (spread[q, 1] + DUST) * scale / size[q, 0]
-                if q == RANDOMNESS or q == D_RANDOMNESS:
+                if q in (RANDOMNESS, D_RANDOMNESS):
                     relative += out[MEAN] * (1 if q == RANDOMNESS else 2)
                 known = sound and size[q, 0] < np.inf and relative < np.inf
                 out[q] = relative + floor if known else np.inf
@@ -109,7 +110,9 @@ def operations(task: Task) -> float:
 def compute(task: Task, error: Floats, rooted_at: Callable[[int], Plan]) -> bool:
     """Fill in the results and error[member, observable, quantity]; tell whether all are good."""
     count = len(task.rates)
-    step = CHUNK if count == 1 or operations(task) < 1e6 else 1
+    if count == 1:
+        return climb(task, ONLY_MEMBER, error, rooted_at)
+    step = CHUNK if operations(task) < 1e6 else 1
     good = True
     for first in range(0, count, step):
         good &= climb(task, np.arange(first, min(first + step, count)), error, rooted_at)

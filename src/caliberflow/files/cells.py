@@ -148,7 +148,8 @@ class Numbers:
         if EITHER_WAY.fullmatch(text) and not self.decimal and text[-4] != self.usual:
             raise InputError(
                 f"{place}: {what} {cell!r} is ambiguous: it could be {text.replace(',', '.')} or "
-                f"{text[:-4]}{text[-3:]}. Give the decimal mark (--decimal), or write it another way"
+                f"{text[:-4]}{text[-3:]}. Give the decimal mark (--decimal), "
+                "or write the number another way"
             )
         grouping = "[' ,]" if mark == "." else "[' .]"
         whole = rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:{grouping}[0-9]{{3}})+)"
@@ -208,8 +209,8 @@ def find_table(sheet: Sheet, roles: Mapping[str, str], required: Collection[str]
         for row in rows:
             if sheet.delimiter and len(row.cells) > len(cells):
                 raise InputError(
-                    f"{row.place}: there are {len(row.cells)} cells under a header of {len(cells)}, "
-                    f"ending in {row.cells[-1]!r}. Put a cell that holds {sheet.delimiter!r} in quotes"
+                    f"{row.place}: {len(row.cells)} cells stand under a header of {len(cells)}, "
+                    f"ending in {row.cells[-1]!r}. Quote a cell that holds {sheet.delimiter!r}"
                 )
         if not rows:
             raise InputError(f"{header.place}: there are no rows below the header")

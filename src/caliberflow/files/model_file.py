@@ -41,7 +41,7 @@ def read_model(path: str | Path, **hints: str | None) -> Model:
 def read_network(
     path: str, current: Any = None, parameters: Any = None, **hints: str | None
 ) -> Model:
-    """Read a network as a config names it. A current that it asks for comes before the file's observables."""
+    """Read a network as a config names it. A current that it asks for comes first."""
     model = read_model(path, **hints).with_parameters(parameters)
     network = model.network()
     if not current:
@@ -58,7 +58,8 @@ def from_nodes(origin: str, root: Node) -> Model:
             f"the format version is {version.value}; this caliberflow reads {VERSION}"
         )
     top = root.mapping("a model file", SECTIONS, required=["transitions"])
-    parameters, units = {}, {}
+    parameters: dict[str, float] = {}
+    units: dict[str, str] = {}
     for name, node in named(top, "parameters").items():
         entry = {"value": node}
         if isinstance(node.value, dict):

@@ -27,7 +27,7 @@ def read_observable(model: Model, name: str, node: Node) -> Observable:
     with value.blamed():
         if kind in ("current", "traffic", "flux"):
             ends = [end.text("a state") for end in value.items(kind, 2)]
-            return getattr(network, kind)(*ends)  # type: ignore[no-any-return]
+            return getattr(network, kind)(*ends)
         if kind == "occupancy":
             return network.occupancy(value.text("a state"))
     if kind == "entropy_production":

@@ -40,7 +40,7 @@ class Node:
             ) from None
 
     def shown(self) -> str:
-        kinds = {list: "a list", dict: "a mapping"}
+        kinds: dict[type, str] = {list: "a list", dict: "a mapping"}
         return kinds.get(type(self.value)) or (repr(self.value[:60]) if self.value else "empty")
 
     def text(self, what: str) -> str:
@@ -106,7 +106,7 @@ def read_yaml(path: str | Path, encoding: str | None = None) -> Node:
         since = f" that starts on line {marks[0].line + 1}" if marks[0].line != line else ""
         raise InputError(
             f"{path}, line {line + 1}: this is not valid YAML: {error.problem} "
-            f"{error.context or ''}{since}, at {shown!r}. Text that holds punctuation may need quotes"
+            f"{error.context or ''}{since}, at {shown!r}. Text with punctuation may need quotes"
         ) from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: this is not valid YAML: {str(error).splitlines()[0]}") from None

@@ -13,8 +13,10 @@ if TYPE_CHECKING:
 
 # A spreadsheet would run a cell that starts with one of these. An apostrophe before it stops that.
 FORMULA = re.compile(r"'*(?![-+][0-9.]+$)[-+=@\t\r]")
-TEXT_COLUMNS = ("state", "from", "to", "transition", "group", "observable", "parameter", "variable")
-TEXT_COLUMNS += ("label", "unit", "cycle", "row", "column", "note", "paper", "measured")  # type: ignore[assignment]
+TEXT_COLUMNS = (
+    *("state", "from", "to", "transition", "group", "observable", "parameter", "variable"),
+    *("label", "unit", "cycle", "row", "column", "note", "paper", "measured"),
+)
 
 
 @contextmanager

@@ -45,7 +45,7 @@ def read_rates(path: str | Path, hints: Hints) -> Model:
         if not (found and sheet.delimiter) and (model := from_square(str(path), sheet, hints)):
             found[sheet.name] = model
     if found:
-        return only_one(path, found)  # type: ignore[no-any-return]
+        return only_one(path, found)
     for sheet in others:
         if len(sheet.rows) > 1 and all(
             len(r.cells) == 3 and is_number(r.cells[2]) for r in sheet.rows

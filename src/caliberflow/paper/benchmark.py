@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import os
 import resource
 import sys
 from collections.abc import Callable, Iterator
@@ -32,6 +33,7 @@ Row = dict[str, Any]
 
 def autodiff(network: Network, observable: Observable) -> Work:
     """Return the strongest peer: compiled reverse-mode JAX, through two dense solves."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # or XLA reports that compiling is slow
     try:
         import jax
         import jax.numpy as jnp

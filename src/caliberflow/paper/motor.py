@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -78,9 +79,7 @@ def stall_force(model: Model, atp: float) -> float:
         except InputError:  # this load is beyond the model's range, and nobody asked for it
             return np.nan
 
-    brackets = sorted(
-        zip(STALL_SEARCH, STALL_SEARCH[1:], strict=False), key=lambda ends: abs(sum(ends))
-    )
+    brackets = sorted(pairwise(STALL_SEARCH), key=lambda ends: abs(sum(ends)))
     for low, high in brackets:
         a, b = np.sign([mean(low), mean(high)])
         if a * b <= 0 and a != b:
@@ -142,7 +141,7 @@ def frontier(
                 "speed_factor": speed,
                 "velocity_nm_s": step * speed * real.mean,
                 "randomness": least,
-                "bound": np.nan
+                "uncertainty_bound": np.nan
                 if np.isnan(least)
                 else uncertainty_bound(found.network, found.after.mean),
                 "status": found.status,

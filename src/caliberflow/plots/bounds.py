@@ -31,8 +31,8 @@ def triangle(ensemble: pd.DataFrame, states: int) -> Figure:
     )
 
     inset, count = axes.inset_axes((0.05, 0.58, 0.38, 0.38)), min(states, 10)
-    angle = np.pi / 2 + np.pi / count - 2 * np.pi * np.arange(count) / count
-    points = np.column_stack([np.cos(angle), np.sin(angle)])
+    turn = np.pi / 2 + np.pi / count - 2 * np.pi * np.arange(count) / count
+    points = np.column_stack([np.cos(turn), np.sin(turn)])
     nodes = pd.DataFrame(
         {
             "state": ["i", "j", *(" " * n for n in range(count - 2))],

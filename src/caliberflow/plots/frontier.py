@@ -26,7 +26,13 @@ def least(axes: Any, rows: pd.DataFrame) -> None:
             color=BLUE,
             label="not converged",
         )
-    axes.plot(speed, rows.bound.abs(), "--", color=GREY, label=r"uncertainty bound $2J/\sigma$")
+    axes.plot(
+        speed,
+        rows.uncertainty_bound.abs(),
+        "--",
+        color=GREY,
+        label=r"uncertainty bound $2J/\sigma$",
+    )
     axes.plot(
         abs(motor.motor_velocity_nm_s),
         abs(motor.motor_randomness),

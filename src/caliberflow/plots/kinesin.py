@@ -93,6 +93,31 @@ def randomness(
     top.axhline(0, color=BLACK, lw=0.5)
     mark_stall(top, stall, width)
     mark_stall(bottom, stall, width, band=False)
+    name_regimes(bottom, load, shares, list(colours), stall, width)
+
+
+def name_regimes(
+    axes: Any, load: Any, shares: Any, groups: list[str], stall: float, width: float
+) -> None:
+    """Name the groups that make most of the noise far below stall, and at stall."""
+    if len(load) < 4 or not np.ptp(load) > 4 * width:
+        return
+    spots = [] if load[0] > stall - 2 * width else [(0, "timing", "left", 4)]
+    if load[0] <= stall <= load[-1]:
+        spots.append((int(np.abs(load - stall).argmin()), "branching", "center", 0))
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 1.2, "alpha": 0.9}
+    for n, regime, side, shift in spots:
+        for group, share, top in zip(groups, shares[:, n], shares[:, n].cumsum(), strict=True):
+            if share > 0.3:
+                text = f"{regime}:{' ' if side == 'left' else chr(10)}{literal(group, 20)}"
+                style = {"ha": side, "va": "center", "size": 7.5, "bbox": box, "zorder": 6}
+                axes.annotate(
+                    text,
+                    (load[n], top - share / 2),
+                    (shift, 0),
+                    textcoords="offset points",
+                    **style,
+                )
 
 
 def visible_range(
@@ -104,7 +129,7 @@ def visible_range(
     ].dropna()
     values = far if len(far) else sweep.randomness.dropna()
     high = min(values.max(), 4 * values.abs().min() + 1.5) if len(far) else values.abs().median()
-    high = max(1.25 * high, 0) if np.isfinite(high) else 1
+    high = max(1.5 * high, 0) if np.isfinite(high) else 1
     high = max(high, 0 if measured is None else 1.1 * measured.randomness.fillna(0).max())
     if not (sweep.randomness < 0).any():
         return 0, high or 1

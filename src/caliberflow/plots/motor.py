@@ -13,7 +13,7 @@ from caliberflow.plots.canvas import (
     BLACK,
     BLUE,
     COLUMN,
-    GREEN,
+    GREY,
     INDIGO,
     ORANGE,
     PURPLE,
@@ -27,8 +27,8 @@ from caliberflow.plots.canvas import (
 )
 from caliberflow.plots.graph import draw_states, draw_transitions, frame, places
 
-PALETTE = (ORANGE, YELLOW, BLUE, SKY, RED, WINE, PURPLE, INDIGO, GREEN, BLACK)
-HEADS = {"T": tint(ORANGE, 0.55), "D": tint(RED, 0.4), "E": "white"}
+PALETTE = (BLUE, SKY, BLACK, GREY, ORANGE, YELLOW, PURPLE, WINE, RED, INDIGO)
+HEADS = {"T": tint(BLUE, 0.35), "D": tint(ORANGE, 0.5), "E": "white"}
 
 
 def group_colours(transitions: pd.DataFrame) -> dict[str, Any]:

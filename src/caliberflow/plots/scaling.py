@@ -80,10 +80,10 @@ def theta(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:
             arrow(axes, at[a], at[b], 7, GREY, 0.9, style="<|-|>")
     points = np.linspace(at[step["from"]], at[step["to"]], 8)
     for n in (0, 1, 2, 4, 5, 6):
-        ends = (
+        first, last = (
             points[n : n + 2] + np.array([[n == 0], [-(n == 6)]]) * (points[1] - points[0]) * 0.16
         )
-        arrow(axes, *ends, 3.5, BLUE, 0.8, style="<|-|>")
+        arrow(axes, first, last, 3.5, BLUE, 0.8, style="<|-|>")
     inner = pd.DataFrame({"state": "", "x": points[1:-1, 0], "y": points[1:-1, 1]})
     draw_states(axes, inner, 2.6, [tint(BLUE, 0.35)], BLUE, named=False)
     draw_states(axes, states, 6)

@@ -40,9 +40,7 @@ def symbol(kind: str, name: str) -> str:
     return literal(name, 9)
 
 
-def draw_matrix(
-    axes: Any, matrices: pd.DataFrame, name: str, size: float = 7, digits: int = 1
-) -> pd.DataFrame:
+def draw_matrix(axes: Any, matrices: pd.DataFrame, name: str, size: float = 7) -> pd.DataFrame:
     """Draw a matrix with each entry in its observable's colour. Return its entries."""
     entries = matrices[matrices.matrix == name]
     count, largest = entries.i.max() + 1, entries.value.abs().max()
@@ -57,7 +55,7 @@ def draw_matrix(
         )
         if shown:
             text = {1: "1", 0.5: "½", -0.5: "−½"}.get(
-                round(value, 9), f"{value:.{digits}f}".replace("-", "−")
+                round(value, 9), f"{value:z.1f}".replace("-", "−")
             )
             axes.text(j, i, text, ha="center", va="center_baseline", size=size)
     rows, columns = entries[entries.j == 0], entries[entries.i == 0]
@@ -178,17 +176,13 @@ def overview(states: pd.DataFrame, transitions: pd.DataFrame, matrices: pd.DataF
     )
     for middle, name in zip(middles, transitions.transition, strict=True):
         label_beside(network, middle, symbol("transition", name), 1.5, size=8)
-    network.text(
-        1.0,
-        0.5,
-        "noise sources\n"
-        r"$\lambda_{ij} = \dfrac{N_{ij} - k_{ij} T_i}{t}$"
-        "\n"
+    sources = (
+        "noise sources",
+        r"$\lambda_{ij} = (N_{ij} - k_{ij} T_i)/t$",
         r"$t\,\mathrm{Var}\,\lambda_{ij} = \pi_i k_{ij}$",
-        transform=network.transAxes,
-        va="center",
-        linespacing=1.7,
     )
+    for n, line in enumerate(sources):
+        network.text(1.12, 0.62 - 0.15 * n, line, transform=network.transAxes, in_layout=False)
     network.set_anchor("W")
     letter(network, "c")
     draw_matrix(matrix, matrices, "A", 6.5)
@@ -202,6 +196,8 @@ def blocks(matrices: pd.DataFrame) -> Figure:
     axes, key = figure.subplots(2, 1, height_ratios=[3.3, 1])
     entries = draw_matrix(axes, matrices, "A", 8)
     axes.set_title(r"$\mathbf{A}_{(ij),\beta} = \partial F_\beta / \partial \ln k_{ij}$", pad=8)
+    rows = entries[entries.j == 0]
+    axes.set_yticks(rows.i, [literal(name, 14) for name in rows.row])
     axes.set_ylabel(r"transition $i \to j$")
     names = {"traffic": "edge", "occupancy": "node", "current": "cycle"}
     rules = {
@@ -221,7 +217,8 @@ def symmetries(matrices: pd.DataFrame) -> Figure:
     figure = new_figure(PAGE, 3.35)
     top, bottom = figure.subfigures(2, 1, height_ratios=[2.9, 1])
     titles = (
-        r"$\mathbf{A}^{-1}$, with entries $u_{ij} = \pi_i^{-1}\,\partial\langle x\rangle/\partial k_{ij}$",
+        r"$\mathbf{A}^{-1}$, with entries "
+        r"$u_{ij} = \pi_i^{-1}\,\partial\langle x\rangle/\partial k_{ij}$",
         r"$\mathbf{A}$",
         r"$\mathbf{A}^{-1}\mathbf{A} = \mathbf{I}$",
     )
@@ -235,11 +232,11 @@ def symmetries(matrices: pd.DataFrame) -> Figure:
         "traffic": ("edge symmetry", r"$u_{ij} + u_{ji} = 2\,\delta_{x,\tau_{ij}}$"),
         "occupancy": (
             "node symmetry",
-            r"$\sum_l k_{ml}\,u_{ml} - \sum_j k_{nj}\,u_{nj} = \delta_{x,\pi_n}$",
+            r"$\sum_l\, k_{ml}\,u_{ml} - \sum_j\, k_{nj}\,u_{nj} = \delta_{x,\pi_n}$",
         ),
         "current": (
             "cycle symmetry",
-            r"$\sum_{c^+} u_{ij} - \sum_{c^-} u_{ij} = 2\,\delta_{x,J_c}$",
+            r"$\sum_{c^+}\, u_{ij} - \sum_{c^-}\, u_{ij} = 2\,\delta_{x,J_c}$",
         ),
     }
     for axes, (kind, (name, equation)) in zip(

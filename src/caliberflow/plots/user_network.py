@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 from caliberflow.plots.canvas import BLUE, GREY, PAGE, RED, literal, new_figure, tint
 from caliberflow.plots.graph import draw_states, draw_transitions, frame, label_beside, places
@@ -28,11 +28,30 @@ def heading(row: Mapping[Any, Any]) -> str:
     numbers = f"mean {row['mean']:.4g}, randomness {row['randomness']:.4g}".replace(
         "nan", "undefined"
     )
-    return f"{literal(row['observable'])}: {numbers}"
+    return f"{literal(row['observable'])}: {numbers.replace(' -', ' −')}"
 
 
 def arrow_width(share: Any, scale: float) -> Any:
     return 0.35 + scale * np.sqrt(share)
+
+
+def write_shares(axes: Any, states: pd.DataFrame, noise: pd.DataFrame, middles: Any) -> None:
+    """Write the largest shares on their arrows, each where it is clear of other writing."""
+    at = places(states)
+    taken = [*at.values()]
+    enough = 0.35 * np.median(np.sort(cdist(taken, taken))[:, 1])
+    box = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round,pad=0.1"}
+    for n in np.argsort(-noise.share.to_numpy(), kind="stable")[:MOST_PERCENTAGES]:
+        row = noise.iloc[n]
+        if row.share < 0.02:
+            break
+        a, b, t = at[row["from"]], at[row["to"]], np.array([[0.5], [0.4], [0.6], [0.3], [0.7]])
+        spots = a + t * (b - a) + 4 * t * (1 - t) * (middles[n][0] - (a + b) / 2)
+        named = len(at) == 2 and "→" not in row.transition
+        clearance = np.minimum(cdist(spots, taken).min(axis=1), 0 if named else enough)
+        taken.append(spots[clearance.argmax()])
+        text = f"{literal(row.transition, 14)} " * named + f"{row.share:.0%}"
+        axes.text(*taken[-1], text, size=7.5, ha="center", va="center", bbox=box, zorder=2.9)
 
 
 def noise_map(
@@ -46,12 +65,13 @@ def noise_map(
     middles = draw_transitions(
         axes, states, noise, radius + 1, colours, arrow_width(noise.share, radius / 3), bend
     )
-    for n in np.argsort(-noise.share.to_numpy(), kind="stable")[
-        : MOST_PERCENTAGES if len(states) < 15 else 4
-    ]:
-        if (share := noise.share.iloc[n]) >= 0.02:
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 0.4, "alpha": 0.8}
-            label_beside(axes, middles[n], f"{share:.0%}", 3, size=7.5, color=RED, bbox=box)
+    if len(states) == 2:  # parallel arrows fan out far beyond the states
+        frame(
+            axes,
+            pd.DataFrame([*places(states).values(), *(m for m, _ in middles)], columns=["x", "y"]),
+            0.12,
+        )
+    write_shares(axes, states, noise, middles)
     inside = bool(states.state.str.len().max() <= radius / 2.7)
     draw_states(axes, states, radius, fills, named=inside)
     for name, point in () if inside else places(states).items():

@@ -1,4 +1,4 @@
-"""Pack a run into one zip file that is also a project to run again. docs/archive.md has the format."""
+"""Pack a run into a zip file that is also a project to run again. See docs/archive.md."""
 
 import hashlib
 import io
@@ -29,7 +29,7 @@ The figures of Yang and Dill, *Fluctuation-Response Design Rules for Nonequilibr
 | Where | What |
 | --- | --- |
 | `figures/{run}/` | the figures |
-| `results/{run}/` | their tables, `claims.csv`, the logs, and in `inputs/` every file that was read |
+| `results/{run}/` | their tables, `claims.csv`, the logs, and the files read, in `inputs/` |
 | `config/config.yaml` | every setting of the run |
 | `provenance.json` | each job, with its software, processor, seeds, inputs and outputs |
 | the rest | the workflow, the library's source, and the locked package versions |
@@ -92,7 +92,7 @@ def contents(run: str, outputs: Iterable[str], project: Path) -> dict[str, Path 
 
 def write_zip(entries: Mapping[str, Path | bytes], path: Path) -> None:
     """Write the entries and their checksums. The same entries give the same bytes."""
-    sums = []
+    sums: list[str] = []
 
     def add(name: str, source: Path | bytes) -> None:
         info, digest = zipfile.ZipInfo(name), hashlib.sha256()

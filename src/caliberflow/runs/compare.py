@@ -23,16 +23,17 @@ TIMED = (
     "benchmark",
     "claims",
 )
-# Columns of rounding errors, or of a search's path, which another processor need not repeat.
-ROUNDING = (
-    "measured",
-    "gradient_error",
-    "evaluations",
-    "affinities_residual",
-    "mean_residual",
-    "x",
-    "y",
-)
+# Columns that another processor need not repeat: rounding errors, where states are drawn, and the
+# rates of a design, many of which hardly matter to its goal.
+UNREPEATABLE = {
+    "identities": ("measured",),
+    "claims": ("measured",),
+    "accuracy": ("gradient_error",),
+    "states": ("x", "y"),
+    "design": ("evaluations", "affinities_residual", "mean_residual"),
+    "design_variables": ("after", "factor", "bound"),
+    "frontier_rates": ("after", "factor", "bound"),
+}
 DESIGNED = ("frontier", "frontier_rates", "design", "design_variables")
 TOLERANCE, DESIGN_TOLERANCE = 1e-8, 1e-3
 FLOOR = 1e-3  # of a column's largest entry; smaller entries are measured against this
@@ -139,7 +140,7 @@ def table_movement(a: Path, b: Path) -> tuple[str, bool]:
     moved = {
         column: column_movement(old[column], new[column])
         for column in old.columns
-        if column not in ROUNDING
+        if column not in UNREPEATABLE.get(a.stem, ())
     }
     column = max(moved, key=lambda name: moved[name].max(initial=0), default=None)
     if column is None or not (worst := moved[column].max(initial=0)):

@@ -83,7 +83,8 @@ def explain(error: Any) -> str:
         return f"config: {place} is missing"
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if error["type"] == "model_type":
-        cause = f"it should be a mapping with keys such as {', '.join(schema_at(path).get('properties', ['path']))}"
+        keys = schema_at(path).get("properties", ["path"])
+        cause = f"it should be a mapping with keys such as {', '.join(keys)}"
     if "minimum" in (rule := schema_at(path)):
         kind = "a whole number" if rule["type"] == "integer" else "a number"
         cause = f"it must be {kind} from {rule['minimum']:,} to {rule['maximum']:,}"

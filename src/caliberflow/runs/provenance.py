@@ -18,7 +18,8 @@ from caliberflow import __version__
 FORMAT = 1
 # Up to the last separator. A folder's name may hold single spaces, as in "My Documents".
 FOLDERS = re.compile(
-    r"""(?<![\w./)\]])(?:~|\.\.|[A-Za-z]:)?(?:[/\\][^\s/\\'",:]+(?: [^\s/\\'",:]+)*?)*[/\\](?=[\w.])"""
+    r"""(?<![\w./)\]])(?:~|\.\.|[A-Za-z]:)?"""
+    r"""(?:[/\\][^\s/\\'",:]+(?: [^\s/\\'",:]+)*?)*[/\\](?=[\w.])"""
 )
 
 
@@ -85,7 +86,7 @@ def environment(project: Path) -> dict[str, Any]:
 
 def seeds(settings: Any, place: str = "") -> dict[str, Any]:
     """Find the seeds among nested settings."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in settings.items() if isinstance(settings, Mapping) else ():
         found |= {place + key: value} if key == "seed" else seeds(value, f"{place}{key}.")
     return found

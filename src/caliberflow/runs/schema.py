@@ -3,6 +3,9 @@
 `python -m caliberflow.runs.schema` prints the JSON Schema that editors read.
 """
 
+# mypy: disable-error-code="valid-type"
+# Types with a range come from functions here, which pydantic follows and mypy cannot.
+
 import json
 import re
 from typing import Annotated, Any, Literal

@@ -43,7 +43,8 @@ def opened(path: str | Path, largest_gib: float = LARGEST_GIB) -> Iterator[zipfi
         # zipfile never unpacks more than an entry's stated size, so the stated sizes are a bound.
         if (size := sum(entry.file_size for entry in entries) / 2**30) > largest_gib:
             raise InputError(
-                f"{path}: it unpacks to {size:.3g} GiB, past the limit of {largest_gib:g} GiB (--max-gib)"
+                f"{path}: it unpacks to {size:.3g} GiB, "
+                f"past the limit of {largest_gib:g} GiB (--max-gib)"
             )
         if len(entries) > MOST_ENTRIES:
             raise InputError(
@@ -96,7 +97,7 @@ def faults(archive: zipfile.ZipFile) -> list[str]:
     def intact(name: str) -> bool:
         try:
             with archive.open(name) as file:
-                return hashlib.file_digest(file, "sha256").hexdigest() == expected[name]  # type: ignore[arg-type]
+                return hashlib.file_digest(file, "sha256").hexdigest() == expected[name]  # type: ignore[call-overload]
         except DAMAGE:
             return False
 
@@ -155,13 +156,13 @@ def rerun(path: str | Path, largest_gib: float = LARGEST_GIB) -> Comparison:
             Path(folder, section[key]).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(archived / section[key], Path(folder, section[key]))
         # No timing runs here, so sizes that needed a larger machine must not stop the rest.
-        for section, key in (
+        for family, sizes in (
             ("theta_chain", "substeps"),
             ("all_to_all", "states"),
             ("reach", "substeps"),
             ("reach", "states"),
         ):
-            config[section][key] = [3]
+            config[family][sizes] = [3]
         Path(folder, "settings.json").write_text(json.dumps(config))
         command = [
             sys.executable,

@@ -68,7 +68,7 @@ def rough_sqrt(x: Number) -> Any:
     return x**0.5
 
 
-class Packed(types.Type):  # type: ignore[misc]
+class Packed(types.Type):
     """A compiled number made of a few floats, held in one SIMD register or in several."""
 
     def __init__(self, name: str, width: int, simd: bool = False) -> None:
@@ -77,7 +77,7 @@ class Packed(types.Type):  # type: ignore[misc]
 
 
 @register_model(Packed)
-class PackedModel(models.PrimitiveModel):  # type: ignore[misc]
+class PackedModel(models.PrimitiveModel):
     """How LLVM stores a `Packed` number."""
 
     def __init__(self, manager: Any, kind: Packed) -> None:

@@ -139,7 +139,7 @@ def claims(networks: Sequence[Network]) -> Iterator[Claim]:
         "misprint-caliber-sign",
         "Solving for the observables; x ∼ A⁻¹(λ + ∇c) holds",
         "x ∼ A⁻¹(λ − ∇c)",
-        f"the means are off by {of['minus'].max():.1e} as printed, and {of['plus'].max():.1e} corrected",
+        f"off by {of['minus'].max():.1e} as printed, and {of['plus'].max():.1e} corrected",
         printed=of["minus"].max() <= EXACT,
         corrected=of["plus"].max() <= EXACT,
     )

@@ -41,7 +41,8 @@ def limits(seed: int) -> Iterator[Claim]:
         "misprint-causality-tight",
         "Where the causality bound is tight; it is on a bridge",
         "∂J_ij/∂k_ij = 0 at detailed balance",
-        f"{balanced:.6g} on four all-to-all states with unit rates; {gap(tail, 0, 4):.1e} on a bridge",
+        f"{balanced:.6g} on four all-to-all states with unit rates; "
+        f"{gap(tail, 0, 4):.1e} on a bridge",
         printed=abs(balanced) <= EXACT,
         corrected=abs(gap(tail, 0, 4)) <= EXACT,
     )

@@ -35,7 +35,7 @@ def kinesin(sweep: pd.DataFrame, stall: pd.DataFrame) -> Iterator[Claim]:
         columns = [f"share_{group}" for group in groups]
         return float(rows.reindex(columns=columns).sum(axis=1, skipna=False).min(skipna=False))
 
-    groups = [column.removeprefix("share_") for column in sweep if str(column).startswith("share_")]  # type: ignore[attr-defined]
+    groups = [column.removeprefix("share_") for column in sweep if str(column).startswith("share_")]
     defined = sweep.dropna(subset="randomness")
     misfits = (
         defined[groups].sum(axis=1, skipna=False) - defined.randomness

@@ -18,8 +18,8 @@ def on_average(name: str, claim: str, paper: str, samples: Floats, expected: Flo
     worst = int(np.argmax(np.abs(mean - expected) / error))
     sigmas = abs(mean[worst] - expected[worst]) / error[worst]
     measured = (
-        f"worst of {len(mean)}: {mean[worst]:.3g} ± {error[worst]:.2g} against {expected[worst]:.3g} "
-        f"({sigmas:.1f} standard errors; allowed {SIGMAS})"
+        f"worst of {len(mean)}: {mean[worst]:.3g} ± {error[worst]:.2g} "
+        f"against {expected[worst]:.3g} ({sigmas:.1f} standard errors; allowed {SIGMAS})"
     )
     return must_hold(name, claim, paper, measured, sigmas <= SIGMAS)
 
