@@ -1,7 +1,6 @@
 """Build the HTML report with Snakemake's own machinery, for this run's config."""
 
 import json
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,24 +8,21 @@ from tempfile import TemporaryDirectory
 
 from job import job
 
-from caliberflow.files.output import atomic
+from caliberflow.files.output import write_text
+from caliberflow.runs.project import LIBRARY
 
-with job() as snakemake:
-    snakefile = Path(snakemake.scriptdir).resolve().parent / "Snakefile"
-    with TemporaryDirectory() as folder, atomic(snakemake.output.page) as draft:
-        config, page = Path(folder, "config.json"), Path(folder, "report.html")
-        config.write_text(json.dumps(snakemake.params.config))
-        options = ["--snakefile", snakefile, "--configfile", config, "--report", page]
-        command = [
-            sys.executable,
-            "-m",
-            "snakemake",
-            "all",
-            "--nolock",
-            "--quiet",
-            "all",
-            *map(str, options),
-        ]
-        subprocess.run(command, check=True)
-        shutil.copyfile(page, draft)
+with job() as snakemake, TemporaryDirectory() as folder:
+    project = Path(snakemake.scriptdir).resolve().parent
+    config, page = Path(folder, "config.json"), Path(folder, "report.html")
+    config.write_text(json.dumps(snakemake.params.config))
+    command = [sys.executable, "-m", "snakemake", "all", "pages", "--nolock", "--quiet", "all"]
+    options = ["--snakefile", project / "Snakefile", "--configfile", config, "--report", page]
+    subprocess.run([*command, *map(str, options)], check=True)
+
+    # The report lists each rule's inputs. It is meant to be shared, so their folders go.
+    text = page.read_text(encoding="utf-8")
+    outside = {Path(path).parent for path in snakemake.params.files if Path(path).is_absolute()}
+    for place in sorted(map(str, {project, LIBRARY.parent, *outside}), key=len, reverse=True):
+        text = text.replace(json.dumps(f"{place}/")[:-1], '"')
+    write_text(text, snakemake.output.page)
     print(f"Report: {snakemake.output.page}")

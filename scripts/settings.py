@@ -4,12 +4,11 @@ import shutil
 
 from job import job
 
-from caliberflow.files.output import atomic
+from caliberflow.files.output import atomic, write_text
 from caliberflow.runs.archive import as_yaml
 
 with job() as snakemake:
     for source, copy in zip(snakemake.input.files, snakemake.output.copies, strict=True):
         with atomic(copy) as draft:
             shutil.copyfile(source, draft)
-    with atomic(snakemake.output.config) as draft:
-        draft.write_text(as_yaml(snakemake.params.config), encoding="utf-8")
+    write_text(as_yaml(snakemake.params.config), snakemake.output.config)

@@ -28,7 +28,9 @@ def find_columns(header: Sequence[Any], roles: Mapping[str, str]) -> dict[str, l
     """Return the columns whose heading fits each role."""
     found: dict[str, list[int]] = {}
     for column, heading in enumerate(header):
-        word = re.sub(r"[\W_]", "", UNIT.sub("", str(heading).casefold()))
+        word = re.sub(
+            r"[\W_]", "", UNIT.sub("", re.sub(r"^\W*\[(\w+)\]", r"\1", str(heading).casefold()))
+        )
         for role, spellings in roles.items():
             if word in spellings.split():
                 found.setdefault(role, []).append(column)

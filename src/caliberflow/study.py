@@ -160,21 +160,23 @@ class Study:
             "parameters": self.parameters(),
         }
 
+    def rows_of(self, observable: str, table: str) -> pd.DataFrame:
+        rows = self.tables[table]
+        return rows[rows.observable == observable].drop(columns="observable")
+
     def document(self) -> dict[str, Any]:
         """Return plain data for JSON. The first observable's statistics also stand at the top."""
         tables, observables = self.tables, {}
         for row in tables["observables"].to_dict("records"):
             name, stats = row["observable"], self.stats.get(row["observable"])
-            mine = {
-                key: tables[key].query("observable == @name").drop(columns="observable")
-                for key in ("groups", "parameters")
-            }
             observables[name] = {
                 **row,
                 **{field: getattr(stats, field, None) for field in FIELDS[1:]},
                 "error": dict(stats.error) if stats else None,
-                "groups": mine["groups"].set_index("group").to_dict("index"),
-                "parameters": mine["parameters"].set_index("parameter").to_dict("index"),
+                "groups": self.rows_of(name, "groups").set_index("group").to_dict("index"),
+                "parameters": self.rows_of(name, "parameters")
+                .set_index("parameter")
+                .to_dict("index"),
             }
         return {
             "states": self.network.states,

@@ -21,7 +21,7 @@ SETTINGS = [f"{RESULTS}/config.yaml", *(f"{RESULTS}/inputs/{name}" for name in F
 
 # Snakemake does not quote the interpreter's path, so one with a space is found through PATH.
 if shlex.quote(sys.executable) != sys.executable:
-    os.environ["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
     sys.executable = os.path.basename(sys.executable)
 
 try:
@@ -86,6 +86,11 @@ def figure(name, category="Figures of the paper"):
     caption = f"../report/{name}.rst"
     png = report(f"{FIGURES}/{name}.png", caption, category, labels={"figure": name})
     return {"pdf": f"{FIGURES}/{name}.pdf", "png": png}
+
+
+def page(name):
+    path, caption = f"{RESULTS}/pages/{name}.html", f"../report/{name}.rst"
+    return report(path, caption, name.capitalize(), labels={"page": name})
 
 
 def motor_if_needed(wildcards):

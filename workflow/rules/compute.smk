@@ -174,7 +174,7 @@ rule claims_table:
         **tables("theta_chain", "theta_chain_fits", "all_to_all", "all_to_all_fits"),
         code=code("claims_table"),
     output:
-        table=report(f"{RESULTS}/claims.csv", "../report/claims.rst", "Claims"),
+        table=f"{RESULTS}/claims.csv",
     log:
         **logs("claims_table"),
     threads: 1

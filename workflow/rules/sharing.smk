@@ -6,7 +6,7 @@ rule settings:
         files=list(FILES.values()),
         code=code("settings"),
     output:
-        config=report(f"{RESULTS}/config.yaml", "../report/settings.rst", "Parameters"),
+        config=SETTINGS[0],
         copies=SETTINGS[1:],
     log:
         **logs("settings"),
@@ -37,9 +37,29 @@ rule archive:
         "../../scripts/archive.py"
 
 
+rule pages:
+    input:
+        **tables("claims"),
+        model=MOTOR,
+        config=SETTINGS[0],
+        code=code("pages"),
+    output:
+        claims=page("claims"),
+        parameters=page("parameters"),
+    log:
+        **logs("pages"),
+    localrule: True
+    threads: 1
+    resources:
+        **needs(),
+    script:
+        "../../scripts/pages.py"
+
+
 rule report:
     input:
         results=EVERYTHING,
+        pages=rules.pages.output,
         code=code("report"),
     output:
         page=f"{RESULTS}/report.html",
@@ -51,6 +71,7 @@ rule report:
         **needs(),
     params:
         config=config,
+        files=list(FILES.values()),
     script:
         "../../scripts/report.py"
 

@@ -65,8 +65,7 @@ def print_study(study: Study) -> None:
             print(f"{quantity:<11} {row[quantity]:.10g}".replace("nan", "undefined"))
         print(row["note"] or f"{row['times_bound']:.6g} times the thermodynamic uncertainty bound")
         noise, groups, parameters = (
-            tables[key][tables[key].observable == row["observable"]].drop(columns="observable")
-            for key in ("noise", "groups", "parameters")
+            study.rows_of(row["observable"], key) for key in ("noise", "groups", "parameters")
         )
         show(
             "Noise, and gradients by ln(rate)",

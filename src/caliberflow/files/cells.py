@@ -222,7 +222,7 @@ def is_remark(row: Row) -> bool:
     """Tell a comment or a ruled line from data, in which a label may start with # too."""
     first = label(row.cells[0])
     comment = first == "#" or first.startswith("# ") or (first[:1] == "#" and len(row.cells) == 1)
-    return comment or all(re.fullmatch(r"[-=:]{3,}|", label(cell)) for cell in row.cells)
+    return comment or all(re.fullmatch(r"[-=:]{3,}|```\w*|", label(cell)) for cell in row.cells)
 
 
 def only_one(path: str | Path, found: Mapping[str, Any]) -> Any:

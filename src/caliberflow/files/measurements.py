@@ -1,5 +1,7 @@
 """Read a user's measured points for Fig. 2."""
 
+import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -9,23 +11,38 @@ from caliberflow.errors import InputError
 from caliberflow.files.cells import find_table, label, only_one, read_sheets
 from caliberflow.files.text import Hints
 
-COLUMNS = {
-    "atp_uM": "atp atpum atpμm atpmm atpconcentration",
-    "load_pN": "load loadpn force forcepn",
-    "velocity_nm_s": "velocity velocitynms velocitynm speed v",
-    "randomness": "randomness r randomnessparameter",
-    "velocity_error": "velocityerror velocityerr velocitysem velocitysd velocityerrornms",
+NAMES = {
+    "atp_uM": "atpconcentration atp",
+    "load_pN": "load force",
+    "velocity_nm_s": "velocity speed v",
+    "randomness": "randomnessparameter randomness r",
+    "velocity_error": "velocityerror velocityerr velocitysem velocitysd",
     "randomness_error": "randomnesserror randomnesserr randomnesssem randomnesssd",
+}
+# The units that a heading may name, without punctuation, and the factor to the table's own.
+SPEEDS = {"nms": 1, "nms1": 1, "nmpers": 1, "nmsec": 1, "μms": 1e3, "ums": 1e3, "nmms": 1e3}
+UNITS: dict[str, dict[str, float]] = {
+    "atp_uM": {"um": 1, "μm": 1, "mm": 1e3, "nm": 1e-3, "m": 1e6},
+    "load_pN": {"pn": 1, "nn": 1e3, "fn": 1e-3, "n": 1e12},
+    "velocity_nm_s": SPEEDS,
+    "velocity_error": SPEEDS,
+}
+COLUMNS = {
+    column: " ".join(
+        name + unit for name in names.split() for unit in ("", "nm", *UNITS.get(column, ()))
+    )
+    for column, names in NAMES.items()
 }
 REQUIRED = ("atp_uM", "load_pN")
 MISSING = ("", "-", "na", "n/a", "nan", "#n/a")
-# Units that a heading may name instead of the table's own, and the factor that converts them.
-OTHER_UNITS = {
-    "atp_uM": {"mm": 1e3, "nm": 1e-3, "m": 1e6},
-    "load_pN": {"nn": 1e3, "fn": 1e-3, "n": 1e12},
-    "velocity_nm_s": {"μm/s": 1e3, "um/s": 1e3, "nm/ms": 1e3},
-    "velocity_error": {"μm/s": 1e3, "um/s": 1e3, "nm/ms": 1e3},
-}
+
+
+def unit_factor(column: str, heading: str, place: str) -> float:
+    squashed = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).casefold())
+    unit = re.sub(f"^({NAMES[column].replace(' ', '|')})(in)?", "", squashed)
+    if unit and column in UNITS and unit not in UNITS[column]:
+        raise InputError(f"{place}: the unit of {heading!r} is not known; use µM, pN and nm/s")
+    return UNITS.get(column, {}).get(unit, 1.0)
 
 
 def read_measurements(path: str | Path, **hints: str | None) -> pd.DataFrame:
@@ -44,10 +61,7 @@ def read_measurements(path: str | Path, **hints: str | None) -> pd.DataFrame:
     numbers = table.numbers(COLUMNS, given.decimal)
     values = {name: np.full(len(table.rows), np.nan) for name in COLUMNS}
     for name, column in table.column.items():
-        words = (
-            label(table.header.cell(column)).casefold().translate(str.maketrans("()[]_,", " " * 6))
-        )
-        factor = OTHER_UNITS.get(name, {}).get(words.split()[-1], 1.0)
+        factor = unit_factor(name, label(table.header.cell(column)), table.header.place)
         for n, row in enumerate(table.rows):
             if name in REQUIRED or label(row.cell(column)).casefold() not in MISSING:
                 values[name][n] = factor * numbers.read(row.cell(column), row.place, name)

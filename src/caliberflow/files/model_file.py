@@ -12,7 +12,7 @@ import yaml
 from caliberflow.errors import suggestion
 from caliberflow.files.model_requests import read_goal, read_observable, read_sweep
 from caliberflow.files.nodes import Node, read_yaml
-from caliberflow.files.output import atomic
+from caliberflow.files.output import write_text
 from caliberflow.files.rate_tables import read_rates
 from caliberflow.files.text import Hints
 from caliberflow.formula import NAME, Formula
@@ -197,8 +197,7 @@ def write_model(model: Model | Network, path: str | Path) -> None:
     text = yaml.safe_dump(
         present(document), allow_unicode=True, sort_keys=False, default_flow_style=None, width=200
     )
-    with atomic(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+    write_text(text, path)
 
 
 def present(entries: dict[str, Any]) -> dict[str, Any]:

@@ -35,9 +35,10 @@ class Node:
         try:
             yield
         except InputError as error:
-            raise (
-                error if re.match(r".*, line \d+: ", str(error)) else self.error(str(error))
-            ) from None
+            file = self.place.rpartition(", line")[0]
+            if str(error).startswith(f"{file}, line"):
+                raise
+            raise self.error(str(error).removeprefix(f"{file}: ")) from None
 
     def shown(self) -> str:
         kinds: dict[type, str] = {list: "a list", dict: "a mapping"}
@@ -92,6 +93,7 @@ def read_yaml(path: str | Path, encoding: str | None = None) -> Node:
     text = decode(path, read_bytes(path), encoding)
     # Tabs and no-break spaces cannot indent YAML, but editors and web pages leave them there.
     text = re.sub(r"(?m)^[ \t\xa0]+", lambda m: m[0].replace("\xa0", " ").expandtabs(2), text)
+    text = re.sub(r"(?m)(:|,|^ *-)\xa0", r"\1 ", text)
     events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     try:
         documents = [

@@ -34,6 +34,11 @@ def atomic(path: str | Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def write_text(text: str, path: str | Path) -> None:
+    with atomic(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
 def guarded(cell: Any) -> Any:
     return "'" + cell if isinstance(cell, str) and FORMULA.match(cell) else cell
 
@@ -55,12 +60,15 @@ def read_table(source: Any) -> "pd.DataFrame":
     """Read what `write_table` wrote, with labels such as NA and 01 as they were."""
     import pandas as pd
 
+    # Before 3.1, pandas rounds the last digit wrongly unless asked not to.
+    old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exact = {"float_precision": "round_trip"} if old else {}
     table = pd.read_csv(
         source,
         converters=dict.fromkeys(TEXT_COLUMNS, unguarded),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
+        **exact,
     )
     return table.fillna({name: "" for name in TEXT_COLUMNS if name in table}).rename(
         columns=unguarded

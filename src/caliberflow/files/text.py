@@ -50,6 +50,13 @@ def marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def is_damaged_utf8(data: bytes) -> bool:
+    """Tell UTF-8 with a stray byte from a code page, whose bytes seldom form UTF-8 by chance."""
+    text = data.decode(errors="replace")
+    stray = text.count("\N{REPLACEMENT CHARACTER}")
+    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * stray
+
+
 def decode(path: str | Path, data: bytes, encoding: str | None = None) -> str:
     """Return the text, with plain line ends. What is not Unicode is read as Windows-1252."""
     encoding = marked_encoding(data) or encoding
@@ -57,7 +64,7 @@ def decode(path: str | Path, data: bytes, encoding: str | None = None) -> str:
         try:
             text = data.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding:
+            if encoding or is_damaged_utf8(data):
                 raise
             text = data.decode("cp1252")
             if "\0" not in text:

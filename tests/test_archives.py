@@ -1,0 +1,133 @@
+"""Verifying and comparing, on a stored archive of format 1 that every release must open."""
+
+import errno
+import json
+import zipfile
+
+import pytest
+from support import DATA, PROJECT
+
+from caliberflow.runs import archive
+
+STORED = DATA / "format-1.zip"
+TABLE = "results/quick/kinesin.csv"
+
+
+@pytest.fixture
+def entries():
+    with zipfile.ZipFile(STORED) as stored:
+        return {name: stored.read(name) for name in stored.namelist()}
+
+
+@pytest.fixture
+def packed(tmp_path):
+    """Pack entries as they are, or with checksums that match them."""
+
+    def pack(entries, honest=False):
+        path = tmp_path / "run.zip"
+        if honest:
+            archive.write_zip({k: v for k, v in entries.items() if k != "SHA256SUMS"}, path)
+            return path
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as target:
+            for name, data in entries.items():
+                target.writestr(name, data)
+        return path
+
+    return pack
+
+
+def test_a_rerun_reproduces_all_but_a_forged_table_and_runs_no_archived_code(
+    command, entries, packed, tmp_path
+):
+    assert command("verify", STORED)[0] == 0
+    marker = tmp_path / "ran"
+    code = f"open({str(marker)!r}, 'w')".encode()
+    planted = dict.fromkeys(
+        ("Snakefile", "scripts/kinesin.py", "results/quick/caliberflow.py"), code
+    )
+    forged = {TABLE: entries[TABLE].replace(b"\n5.0,0.0,66.", b"\n5.0,0.0,67.")}
+    assert forged[TABLE] != entries[TABLE]
+    status, out, _ = command("verify", packed(entries | planted | forged, honest=True), "--rerun")
+    assert status == 1
+    assert [line.split(":")[0] for line in out.splitlines() if "DIFFERS" in line] == [
+        "DIFFERS kinesin.csv"
+    ]
+    assert out.count("agrees") > 10
+    assert not marker.exists()
+
+
+def test_changed_missing_and_extra_files_are_named(command, entries, packed):
+    entries[TABLE] = entries[TABLE][:-2] + b"x\n"
+    entries["notes.txt"] = entries.pop("README.md")
+    status, out, _ = command("verify", packed(entries))
+    assert status == 1
+    assert out.splitlines() == [f"changed: {TABLE}", "missing: README.md", "extra: notes.txt"]
+
+
+def test_a_changed_byte_in_the_zip_itself_is_named(command, saved):
+    with zipfile.ZipFile(STORED) as stored:
+        place = stored.getinfo(TABLE).header_offset + 500
+    data = bytearray(STORED.read_bytes())
+    data[place] ^= 1
+    assert command("verify", saved(bytes(data), "run.zip"))[:2] == (1, f"changed: {TABLE}\n")
+
+
+def test_a_truncated_archive(command, saved):
+    status, _, errors = command("verify", saved(STORED.read_bytes()[:-300], "run.zip"))
+    assert (status, "truncated" in errors) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "name", ["../up", "/top", "results/quick/../../../up", "a\\..\\up", "C:/up"]
+)
+def test_entries_that_escape_are_refused(command, entries, packed, name):
+    path = packed(entries | {name: b""})
+    for arguments in (["verify", path], ["diff", path, STORED]):
+        status, _, errors = command(*arguments)
+        assert (status, "could escape" in errors) == (2, True)
+
+
+def test_an_archive_past_the_size_limit_is_refused(command, entries, packed):
+    path = packed(entries | {"zeros": bytes(2**24)})
+    assert "past the limit of 0.01 GiB" in command("verify", path, "--max-gib", 0.01)[2]
+
+
+def test_a_later_format_is_refused(command, entries, packed):
+    entries["provenance.json"] = json.dumps({"format": 2, "run": "quick"}).encode()
+    assert "has the format 2" in command("verify", packed(entries, honest=True))[2]
+
+
+def test_a_full_disk_leaves_the_earlier_archive_whole(tmp_path, monkeypatch):
+    path = tmp_path / "run.zip"
+    archive.write_archive({"a": b"first"}, path)
+    before = path.read_bytes()
+
+    def fill(entries, draft):
+        draft.write_bytes(b"PK half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(archive, "write_zip", fill)
+    with pytest.raises(OSError, match="No space"):
+        archive.write_archive({"a": b"second"}, path)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
+
+
+def test_diff_shows_settings_and_how_far_tables_moved(command, entries, packed):
+    config, model = "results/quick/config.yaml", "results/quick/inputs/kinesin.yaml"
+    entries[config] = entries[config].replace(b"parameters: {}", b"parameters: {theta: 0.65}", 1)
+    entries[model] += b"# edited"
+    entries["results/quick/stall.csv"] = entries["results/quick/stall.csv"].replace(
+        b",7.19", b",7.91"
+    )
+    out = command("diff", STORED, packed(entries))[1]
+    assert "kinesin.parameters.theta: not set → 0.65" in out
+    assert "inputs/kinesin.yaml: the contents differ" in out
+    assert "stall.csv: moved by up to 0.091 relative (stall_pN" in out
+    assert "kinesin.csv: identical" in out
+
+
+def test_the_reference_run_is_small_and_agrees_where_it_overlaps(command):
+    out = command("diff", PROJECT / "results/reference", STORED)[1]
+    assert "run: paper → quick" in out
+    assert "kinesin.csv: 642 → 162 rows; in the 162 they share, the same results" in out
+    assert sum(path.stat().st_size for path in PROJECT.glob("*/reference/**/*.*")) < 3e6

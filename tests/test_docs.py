@@ -1,0 +1,51 @@
+"""Every example in the docs runs, and prints what the docs say.
+
+A block with a title is a file. Python and `caliberflow` lines run, workflow lines are planned
+with a dry run, and a `text` block is part of what the block before it printed.
+"""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from support import DATA, PROJECT, reproduce
+
+PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+BLOCK = re.compile(r'(?ms)^```(\w*)(?: title="(.*?)")?\n(.*?)^```')
+# Other tests run these: the install, the cluster, the rerun, and the tests themselves.
+ELSEWHERE = re.compile(r"pip install|profiles/slurm|--rerun|run test|relock")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch, command, capsys):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(PROJECT / "config", "config")
+    shutil.copytree(PROJECT / "results/reference", "results/reference")
+    shutil.copy(DATA / "format-1.zip", "results/paper.zip")
+    printed, names = "", {}
+    for kind, title, text in BLOCK.findall(page.read_text()):
+        if title:
+            (tmp_path / title).write_text(text)
+        elif kind == "python":
+            exec(text, names)
+            printed = capsys.readouterr().out
+        elif kind == "text":
+            assert all(line.strip() in printed for line in text.splitlines()), printed
+        for line in text.splitlines() if kind == "sh" else ():
+            words = shlex.split(
+                line.removeprefix("./run caliberflow").removeprefix("caliberflow"), comments=True
+            )
+            if ELSEWHERE.search(line):
+                continue
+            if words[0] in ("./run", "snakemake", "reproduce"):
+                reproduce(tmp_path, "--dry-run", *words[1:])
+            else:
+                status, printed, errors = command(*words)
+                assert status == 0, errors
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
