@@ -106,7 +106,7 @@ def test_the_wheel_and_the_archive_carry_the_same_files():
 
 def test_a_script_depends_on_what_it_imports_and_no_more():
     computing, drawing = (
-        " ".join(code_of(PROJECT / f"scripts/{name}.py")) for name in ("kinesin", "fig4")
+        " ".join(code_of(PROJECT / f"scripts/{name}.py")) for name in ("kinesin", "draw_fig4")
     )
     assert "engine/formulas.py" in computing
     assert "plots/" not in computing

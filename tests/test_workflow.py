@@ -108,16 +108,24 @@ def test_a_second_run_has_nothing_to_do(space):
 
 def test_a_kinesin_override_reruns_its_branch_alone(space):
     planned = space.planned("--config", "kinesin={parameters: {k25: 2e5}}")
-    assert planned == {"kinesin", "merge", "stall", "fig2", "settings", "claims_table", "claims"}
+    assert planned == {
+        "kinesin",
+        "merge",
+        "stall",
+        "draw_fig2",
+        "settings",
+        "claims_table",
+        "claims",
+    }
 
 
 def test_edits_rerun_what_depends_on_them(space):
     style = space.planned_after_editing(space.library / "project/config/style.mplstyle")
-    assert style == {*FIGURES, "network_figure", "settings"}
+    assert style == {*(f"draw_{name}" for name in FIGURES), "network_figure", "settings"}
     model = space.planned_after_editing(space.library / "project/config/networks/kinesin.yaml")
     assert {"kinesin", "frontier", "time_methods"} <= model
     assert not {"ensemble", "identities", "network_tables"} & model
-    assert space.planned_after_editing(space.library / "plots/bounds.py") == {"fig4"}
+    assert space.planned_after_editing(space.library / "plots/bounds.py") == {"draw_fig4"}
     assert {"kinesin", "ensemble", *TIMING} <= space.planned_after_editing(
         space.library / "engine/formulas.py"
     )
@@ -172,9 +180,11 @@ def test_the_archive_is_whole_anonymous_and_runs_by_itself(space, tmp_path):
         "results/quick/inputs/networks/mine.csv",
         "results/quick/inputs/measurements.csv",
     } <= set(names)
-    assert {"envs/main.lock", "src/caliberflow/analysis.py", "results/quick/logs/fig2.log"} <= set(
-        names
-    )
+    assert {
+        "envs/main.lock",
+        "src/caliberflow/analysis.py",
+        "results/quick/logs/draw_fig2.log",
+    } <= set(names)
     if shutil.which("sha256sum"):
         run("sha256sum", "-c", "SHA256SUMS", cwd=tmp_path)
     text = (tmp_path / "provenance.json").read_text()
@@ -206,7 +216,7 @@ def test_archiving_again_loses_nothing(space):
     first = archives()
     space.reproduce("archive")
     assert archives() == first
-    space.reproduce("archive", "--forcerun", "fig4")
+    space.reproduce("archive", "--forcerun", "draw_fig4")
     assert len(archives()) == 2
     assert first < archives()
 
@@ -244,7 +254,7 @@ def test_the_report_works_offline(space, tmp_path):
     shown = re.sub(r"(?s)<script.*?</script>", "", shown)
     assert "This is the caliberflow run" in shown
     assert re.search(r"<td[^>]*>fig2</td>", shown)
-    assert re.search(r"<text[^>]*>time_methods</text>", shown)
+    assert 'aria-label="Vega visualization"' in shown  # the graph of the rules
 
 
 def test_the_linter_asks_only_for_conda(space):

@@ -113,7 +113,7 @@ def name_regimes(
                 style = {"ha": side, "va": "center", "size": 7.5, "bbox": box, "zorder": 6}
                 axes.annotate(
                     text,
-                    (load[n], top - share / 2),
+                    (load[n], top - share / (4 if side == "center" else 2)),
                     (shift, 0),
                     textcoords="offset points",
                     **style,
