@@ -80,7 +80,7 @@ def test_larger_networks_against_the_oracle(size, chords, decades):
 
 
 def test_a_long_ring_has_its_closed_form():
-    size = 100_000
+    size = 1_000_000
     net = ring(np.full(size, 3.0), np.full(size, 1.0))
     stats = cf.analyze(net, net.current(0, 1))
     assert_allclose([stats.mean, stats.variance], [2 / size, 4 / size**2], rtol=1e-9)

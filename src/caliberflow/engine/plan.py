@@ -70,14 +70,16 @@ def linked_earlier(
 
 
 @kernel
-def count_links(
-    graph: Graph, tree: tuple[Indices, ...], step: int, count: Indices, scratch: Indices
-) -> None:
-    """Count each state's links with later states, looking at every `step`-th of those."""
-    seen, found = scratch[0], scratch[1]
-    for k in range(len(count) - 1, 0, -step):
-        for r in range(linked_earlier(graph, tree, k, k, seen, found)):
-            count[found[r]] += 1
+def count_links(graph: Graph, tree: tuple[Indices, ...], step: int, counts: Indices) -> None:
+    """Count each state's links with later states, and with earlier ones, in two rows of `counts`.
+
+    Only every `step`-th state is looked at. Two more rows are scratch space.
+    """
+    later, earlier, seen, found = counts[0], counts[1], counts[2], counts[3]
+    for k in range(len(later) - 1, 0, -step):
+        earlier[k] = linked_earlier(graph, tree, k, k, seen, found)
+        for r in range(earlier[k]):
+            later[found[r]] += 1
 
 
 @kernel
@@ -123,14 +125,17 @@ def make_plan(graph: Graph, order: Indices, source: Indices, target: Indices) ->
     tree = (order, rank, elimination_tree(graph, order, rank))
 
     def counted(step: int) -> Indices:
-        count = np.zeros(size, np.uint32)
-        count_links(graph, tree, step, count, np.zeros((2, size), np.uint32))
-        return count
+        counts = np.zeros((4, size), np.uint32)
+        count_links(graph, tree, step, counts)
+        return counts
 
-    if size > 20_000:  # counting 10^10 links takes minutes, so a sample comes first
+    if size > 20_000:
+        # Counting 10^10 links takes minutes, so a sample comes first. Its largest few are left
+        # out: a ring's root is linked with every state, and stands for no other.
         step = size // 500
-        require_memory(BYTES_PER_LINK * step * float(counted(step).sum()), what)
-    count = counted(1)
+        sample = np.sort(counted(step)[1, ::-step])[:-10]
+        require_memory(BYTES_PER_LINK * step * float(sample.sum()), what)
+    count = counted(1)[0].copy()
     work = float(np.einsum("i,i", count, count, dtype=float))
     tail = dense_tail(count)
     if not fits(BYTES_PER_LINK * (float(count[:tail].sum()) + (size - tail) ** 2 / 2)):

@@ -22,7 +22,7 @@ from caliberflow.plots.canvas import (
     tint,
 )
 from caliberflow.plots.motor import draw_motor, group_colours
-from caliberflow.plots.stacks import stack
+from caliberflow.plots.stacks import FEW, stack
 
 MOST_LEVELS = 6
 NEAR_STALL = tint(GREEN, 0.18)
@@ -62,7 +62,7 @@ def velocity(axes: Any, curves: dict[float, pd.DataFrame], measured: pd.DataFram
     for n, ((atp, rows), colour) in enumerate(
         reversed(list(zip(curves.items(), shades, strict=True)))
     ):
-        marker = "o" if len(rows) < 4 else None
+        marker = "o" if len(rows) <= FEW else None
         axes.plot(
             rows.load_pN,
             rows.velocity_nm_s,
@@ -74,7 +74,7 @@ def velocity(axes: Any, curves: dict[float, pd.DataFrame], measured: pd.DataFram
         if measured is not None:
             overlay(axes, measured[np.isclose(measured.atp_uM, atp)], "velocity_nm_s", colour)
     axes.axhline(0, color=GREY, lw=0.5, zorder=1)
-    axes.margins(x=0 if len(rows) > 3 else 0.1)
+    axes.margins(x=0 if len(rows) > FEW else 0.06)
     axes.set(xlabel="load (pN)", ylabel="velocity (nm/s)")
     axes.legend(title="[ATP]", loc="upper left", bbox_to_anchor=(1, 1.03), alignment="left")
 
@@ -100,7 +100,7 @@ def name_regimes(
     axes: Any, load: Any, shares: Any, groups: list[str], stall: float, width: float
 ) -> None:
     """Name the groups that make most of the noise far below stall, and at stall."""
-    if len(load) < 4 or not np.ptp(load) > 4 * width:
+    if len(load) <= FEW or not np.ptp(load) > 4 * width:
         return
     spots = [] if load[0] > stall - 2 * width else [(0, "timing", "left", 4)]
     if load[0] <= stall <= load[-1]:
@@ -108,12 +108,12 @@ def name_regimes(
     box = {"facecolor": "white", "edgecolor": "none", "pad": 1.2, "alpha": 0.9}
     for n, regime, side, shift in spots:
         for group, share, top in zip(groups, shares[:, n], shares[:, n].cumsum(), strict=True):
-            if share > 0.3:
+            if share > 0.3 and (side == "left" or share == shares[:, n].max()):
                 text = f"{regime}:{' ' if side == 'left' else chr(10)}{literal(group, 20)}"
                 style = {"ha": side, "va": "center", "size": 7.5, "bbox": box, "zorder": 6}
                 axes.annotate(
                     text,
-                    (load[n], top - share / (4 if side == "center" else 2)),
+                    (load[n], top - min(share / 2, 0.25 if side == "center" else 1)),
                     (shift, 0),
                     textcoords="offset points",
                     **style,

@@ -25,7 +25,7 @@ from caliberflow.plots.canvas import (
     literal,
     new_figure,
 )
-from caliberflow.plots.stacks import stack
+from caliberflow.plots.stacks import FEW, stack
 
 MOST_OBSERVABLES = 4
 LAYERS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW, WINE)
@@ -48,7 +48,7 @@ def curves(
         layers = np.vstack(
             [layers, every.drop(columns=list(colours)[:-1]).sum(axis=1, skipna=False)]
         )
-    mean.plot(x, rows["mean"], color=BLACK, marker="o" if len(x) < 4 else None)
+    mean.plot(x, rows["mean"], color=BLACK, marker="o" if len(x) <= FEW else None)
     mean.set_ylabel(f"mean{per_time}")
     # Randomness is the natural scale, unless the mean passes through zero.
     if (rows["mean"].dropna() > 0).all():
