@@ -1,9 +1,9 @@
 """The speed targets, each measured side by side with its peer in one run."""
 
 import logging
-import multiprocessing
 import os
 import resource
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -160,8 +160,8 @@ def measurements(model: Model) -> Iterator[tuple[str, str, str, float, Row]]:
         return chain_of(model, substeps, 0, 0.01)
 
     # This comes first, as a child process starts with its parent's peak.
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        peak = pool.apply(resident_peak, (model.origin,))
+    program = f"import sys, {__name__} as here; print(here.resident_peak(sys.argv[1]))"
+    peak = float(subprocess.check_output([sys.executable, "-c", program, model.origin]))
     yield "Θ chain, 10⁶ substeps", "", "GiB", 1, {"measured": peak}
     hundred, dense = chain(101 - model.topology.size), all_to_all(100)
     for case, network, peer, target, rounds in (
