@@ -76,8 +76,10 @@ class Tilted:
         return float(shift + 1 / value[0].real)
 
 
-def randomness_gradient(network: Network, observable: Observable) -> Floats:
-    """Return ∂r/∂ln k by central differences in the tilt and in each rate."""
+def randomness_gradient(
+    network: Network, observable: Observable, most: int | None = None
+) -> Floats:
+    """Return ∂r/∂ln k by central differences in the tilt and in each rate, or the first `most`."""
     tilted, rate = Tilted(network, observable), network.rate
     escape = np.bincount(network.topology.source, rate)
     jump = np.abs(network.jump_weights(observable)).max()
@@ -97,7 +99,7 @@ def randomness_gradient(network: Network, observable: Observable) -> Floats:
         return np.array([(values[0] - values[1]) / (2 * tilts[0]), sum(values) / tilts[0] ** 2])
 
     slopes = np.zeros((len(rate), 2))
-    for e in np.flatnonzero(rate):
+    for e in np.flatnonzero(rate)[:most]:
         for sign in (1, -1):
             moved = rate.copy()
             moved[e] *= np.exp(sign * step)

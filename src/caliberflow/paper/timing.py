@@ -117,10 +117,14 @@ def time_methods(network: Network, size: int, seconds: float) -> pd.DataFrame:
         def work(method: Any = method) -> Any:
             return method(*rebuilt(network))
 
+        def few_entries() -> Any:  # each takes the same memory, and tracing them all is slow
+            return koza.randomness_gradient(*rebuilt(network), most=10)
+
         method(*rebuilt(all_to_all(4)))  # loads the code
-        peak, spent, result = traced(work)
+        peak, spent, result = traced(few_entries if name == "koza" else work)
         # That call was the warm-up. A long rim call is all LAPACK, which tracing does not slow.
         runs = [(spent, result)] if name == "rim" and spent > LONG else repeated(work, seconds)
+        result = runs[-1][1]
         stages = {key: np.median([run[1][1][key] for run in runs]) for key in result[1]}
         row = describe(network, size, (spent for spent, _ in runs), peak)
         rows.append(
