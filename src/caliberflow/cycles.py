@@ -52,8 +52,13 @@ def spanning_forest(network: Network, allowed: Iterable[int]) -> tuple[list[int]
     return up, depth
 
 
-def cycle_basis(network: Network, chords: Iterable[tuple[State, State]] = ()) -> list[Cycle]:
-    """Return the fundamental cycles. Those of the chosen `chords` come first, directed as given."""
+def cycle_basis(
+    network: Network, chords: Iterable[tuple[State, State]] = (), most: int | None = None
+) -> list[Cycle]:
+    """Return the fundamental cycles, or the first `most`.
+
+    Those of the chosen `chords` come first, directed as given.
+    """
     topology = network.topology
     source, target, reverse = (
         x.tolist() for x in (topology.source, topology.target, topology.reverse)
@@ -70,7 +75,7 @@ def cycle_basis(network: Network, chords: Iterable[tuple[State, State]] = ()) ->
     in_tree = {min(e, reverse[e]) for e in up if e >= 0}
 
     cycles = []
-    for chord in chosen + [e for e in free if e not in in_tree]:
+    for chord in (chosen + [e for e in free if e not in in_tree])[:most]:
         ahead, behind, rise, fall = target[chord], source[chord], [chord], []
         while ahead != behind:
             if depth[ahead] == depth[behind] == 0:

@@ -16,7 +16,7 @@ from caliberflow.model import SCALARS, Model
 from caliberflow.network import Observable
 
 MOST_WEIGHTS = 2 * 10**6  # links × transitions, up to which each net flux gets its own solve
-MOST_CYCLES = 100_000
+MOST_CYCLES = 10_000
 
 
 def observables_of(model: Model) -> dict[str, Observable]:
@@ -24,7 +24,9 @@ def observables_of(model: Model) -> dict[str, Observable]:
     if model.observables:
         return dict(model.observables)
     network, flux, reverse = model.network(), model.flux(), model.topology.reverse
-    on_cycles = [min(e, int(reverse[e])) for c in cycle_basis(network) for e in c.transitions]
+    on_cycles = [
+        min(e, int(reverse[e])) for c in cycle_basis(network, most=100) for e in c.transitions
+    ]
     one_way = np.flatnonzero(network.one_way() & (flux > 0)).tolist()
     e, kind = min(one_way or on_cycles or [0]), "current" if on_cycles and not one_way else "flux"
     # Only this channel counts: over parallel ones, a net current can be zero by conservation.
@@ -106,7 +108,7 @@ class Study:
         )
 
     def cycles(self) -> pd.DataFrame:
-        cycles = cycle_basis(self.network)[:MOST_CYCLES]
+        cycles = cycle_basis(self.network, most=MOST_CYCLES)
         walks = [" → ".join(map(str, (*cycle.states, cycle.states[0]))) for cycle in cycles]
         chords = [self.model.topology.name(cycle.transitions[0]) for cycle in cycles]
         return pd.DataFrame(

@@ -39,14 +39,18 @@ def show(title: str, table: pd.DataFrame, by: pd.Series | None = None) -> None:
         ]
     text = table.rename(columns=lambda name: name.replace("_", " "))
     print(f"\n{title}")
-    print(text.to_string(index=False, float_format="{:.6g}".format, na_rep="undefined"))
+    print(
+        text.to_string(
+            index=False, float_format="{:.6g}".format, na_rep="undefined", max_colwidth=70
+        )
+    )
 
 
 def print_study(study: Study) -> None:
     model, tables = study.model, study.tables
     unit = model.time_unit
     print(f"{model.origin}: {model.topology.size:,} states, {len(model.topology):,} transitions")
-    print(study.undefined or f"entropy production {study.entropy_production:.6g} kB/{unit}")
+    print(study.undefined or f"entropy production {study.entropy_production:.6g} k_B per {unit}")
     states, transitions = tables["states"], tables["transitions"]
     show("States", states[["state", "occupancy"]], states.occupancy)
     show(
