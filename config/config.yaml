@@ -55,7 +55,7 @@ frontier:  # Fig. X3, at the model file's parameters
   load_pN: [1, 7]
   speed_factor: {start: 0.1, stop: 10, points: 21, scale: log}  # values: times the real velocity
   within: 10  # the factor by which each rate may move
-  restarts: 2
+  restarts: 16  # random starts at each velocity; with few, slow designs end 1% too high
   seed: 6
 
 networks: {}  # your own, as name: path; see docs/networks.md

@@ -5,6 +5,11 @@ import caliberflow as cf
 from caliberflow.cli.main import main
 
 
+def pytest_collection_modifyitems(items):
+    """Start the slowest file first, so that the others run beside it."""
+    items.sort(key=lambda item: item.path.name != "test_workflow.py")
+
+
 @pytest.fixture(scope="session")
 def kinesin():
     return cf.read_model(NETWORKS / "kinesin.yaml")

@@ -45,7 +45,7 @@ def test_a_rerun_reproduces_all_but_a_forged_table_and_runs_no_archived_code(
     planted = dict.fromkeys(
         ("Snakefile", "scripts/kinesin.py", "results/quick/caliberflow.py"), code
     )
-    forged = {TABLE: entries[TABLE].replace(b"\n5.0,0.0,66.", b"\n5.0,0.0,67.")}
+    forged = {TABLE: entries[TABLE].replace(b"\n2000.0,0.0,777.", b"\n2000.0,0.0,778.")}
     assert forged[TABLE] != entries[TABLE]
     status, out, _ = command("verify", packed(entries | planted | forged, honest=True), "--rerun")
     assert status == 1

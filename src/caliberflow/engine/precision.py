@@ -39,6 +39,7 @@ PAIR_SCALE = 2.0**-48
 CHUNK = 4096  # members whose scratch space stays in the cache
 # Multiplications that one run may take: a few minutes compiled, and half a minute in MPFR.
 COMPILED_BUDGET, MPFR_BUDGET = 1e11, 1e8
+ALWAYS_RIGHT = 200  # states, up to which an answer is worth any wait
 ONLY_MEMBER = np.arange(1)
 FIRST_BITS, MOST_BITS = 192, 2**17
 
@@ -184,9 +185,10 @@ def store_zeros(results: Results, members: Indices, settled: Any) -> None:
 
 def add_digits(task: Task, member: int, settled: Any, error: Floats, cost: float) -> None:
     """Double the precision until a run confirms the one before it, or the budget is spent."""
+    budget = MPFR_BUDGET * (100 if len(task.plan.order) <= ALWAYS_RIGHT else 1)
 
     def affordable(bits: int) -> bool:
-        return bits <= MOST_BITS and cost * (1 + (bits / 1500) ** 1.6) <= MPFR_BUDGET
+        return bits <= MOST_BITS and cost * (1 + (bits / 1500) ** 1.6) <= budget
 
     bits = FIRST_BITS
     if not affordable(2 * bits):
