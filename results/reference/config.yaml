@@ -31,7 +31,7 @@ frontier:
   load_pN: [1.0, 7.0]
   speed_factor: {start: 0.1, stop: 10.0, points: 21, step: null, scale: log}
   within: 10.0
-  restarts: 2
+  restarts: 16
   seed: 6
 networks: {}
 chunk_rows: 250000
