@@ -191,4 +191,4 @@ class Study:
 
 
 def share(stats: Statistics) -> Floats:
-    return stats.noise / (stats.variance or np.nan)
+    return stats.noise / (stats.variance if 0 < stats.variance < np.inf else np.nan)
