@@ -10,12 +10,11 @@ import numpy as np
 
 from caliberflow.analysis import Statistics, analyze
 from caliberflow.arrays import Floats
+from caliberflow.engine.formulas import SCALARS
 from caliberflow.errors import InputError, suggestion
 from caliberflow.formula import Dual, Formula
 from caliberflow.network import Network, Observable
 from caliberflow.topology import Topology
-
-SCALARS = ("mean", "variance", "randomness")
 
 
 class Transition(NamedTuple):
@@ -155,7 +154,9 @@ class Model:
 
     def flux(self) -> Floats:
         """Return each transition's one-way flux."""
-        return self.analyze(self.network().occupancy(self.topology.states[0])).flux
+        network = self.network()
+        with self.blamed():
+            return analyze(network, network.occupancy(network.states[0])).flux
 
     def jacobian(self, names: list[str], points: Mapping[str, float] | None = None) -> Floats:
         """Return ∂k/∂θ as [transition, parameter]."""

@@ -10,9 +10,10 @@ import pandas as pd
 from caliberflow.analysis import FIELDS, Statistics, analyze
 from caliberflow.arrays import Floats
 from caliberflow.cycles import affinities, cycle_basis, links
+from caliberflow.engine.formulas import SCALARS
 from caliberflow.errors import UndefinedError
 from caliberflow.layout import state_table, transition_table
-from caliberflow.model import SCALARS, Model
+from caliberflow.model import Model
 from caliberflow.network import Observable
 
 MOST_WEIGHTS = 2 * 10**6  # links × transitions, up to which each net flux gets its own solve

@@ -8,8 +8,9 @@ import pandas as pd
 
 from caliberflow.analysis import analyze
 from caliberflow.arrays import Floats
+from caliberflow.engine.formulas import SCALARS
 from caliberflow.files.output import TEXT_COLUMNS
-from caliberflow.model import SCALARS, Model
+from caliberflow.model import Model
 from caliberflow.network import Observable
 from caliberflow.ranges import grid
 from caliberflow.study import observables_of

@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 
 from caliberflow.files.model_file import read_network
-from caliberflow.rim import memory_needed
 from caliberflow.runs import config as configuration
+from caliberflow.runs.config import SIZES
 from caliberflow.runs.project import code_of
 from caliberflow.runs.schema import values_of
 
@@ -99,7 +99,7 @@ def motor_if_needed(wildcards):
 
 def recipe_of(family):
     """How a family's networks are made, without the list of sizes."""
-    return {k: value for k, value in config[family].items() if k not in ("substeps", "states")}
+    return {k: value for k, value in config[family].items() if k != SIZES[family]}
 
 
 def timing_threads(wildcards):
@@ -110,13 +110,22 @@ def timing_threads(wildcards):
 
 
 def timings_of(wildcards):
-    sizes = config[wildcards.family]["substeps" if wildcards.family == "theta_chain" else "states"]
+    sizes = config[wildcards.family][SIZES[wildcards.family]]
     return [f"{RESULTS}/parts/{wildcards.family}/{size}.csv" for size in sizes]
 
 
-def rates_timed(wildcards):
-    size = int(wildcards.size)
-    return 2 * size + 12 if wildcards.family == "theta_chain" else size * (size - 1)
+def timing_bytes(wildcards):
+    return configuration.timing_bytes(wildcards.family, int(wildcards.size))
+
+
+def timing_seconds(wildcards):
+    rates = configuration.rates_timed(wildcards.family, int(wildcards.size))
+    return 2e-10 * rates**3 + 0.02 * rates + 6 * config["timing"]["repeat_seconds"]
+
+
+def reach_bytes(wildcards):
+    sizes = {family: max(config["reach"][key]) for family, key in SIZES.items()}
+    return max(configuration.reach_bytes(family, size) for family, size in sizes.items())
 
 
 def network_file(wildcards):

@@ -11,12 +11,7 @@ rule time_methods:
         **logs("{family}/{size}"),
     threads: timing_threads
     resources:
-        **needs(
-            lambda w: memory_needed(rates_timed(w), int(w.size)),
-            lambda w: 2e-10 * rates_timed(w) ** 3
-            + 0.02 * rates_timed(w)
-            + 6 * config["timing"]["repeat_seconds"],
-        ),
+        **needs(timing_bytes, timing_seconds),
         slurm_extra="--exclusive",
     params:
         **config["timing"],
@@ -52,14 +47,14 @@ rule reach:
     threads: timing_threads
     resources:
         **needs(
-            configuration.reach_bytes(config),
+            reach_bytes,
             1e-5 * max(config["reach"]["substeps"]) + 1e-9 * max(config["reach"]["states"]) ** 3,
         ),
         slurm_extra="--exclusive",
     params:
         **config["reach"],
         **config["timing"],
-        recipes={family: recipe_of(family) for family in ("theta_chain", "all_to_all")},
+        recipes={family: recipe_of(family) for family in SIZES},
     script:
         "../../scripts/reach.py"
 

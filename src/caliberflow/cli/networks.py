@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from caliberflow.cli.printing import print_json, print_study, show
+from caliberflow.engine.formulas import SCALARS
 from caliberflow.errors import InputError
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
@@ -108,7 +109,7 @@ def design(arguments: Namespace) -> int:
         print_json({**row, **extra, "variables": variables.to_dict("records")})
     else:
         print(f"{found.status}: {found.message}\n")
-        for quantity in ("mean", "variance", "randomness"):
+        for quantity in SCALARS:
             print(
                 f"{quantity:<11} {row[f'{quantity}_before']:.6g} → {row[f'{quantity}_after']:.6g}"
             )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from caliberflow.engine.formulas import SCALARS
 from caliberflow.study import Study
 
 MOST_ROWS = 30
@@ -65,7 +66,7 @@ def print_study(study: Study) -> None:
     )
     for row in tables["observables"].to_dict("records"):
         print(f"\nObservable: {row['observable']}")
-        for quantity in ("mean", "variance", "randomness"):
+        for quantity in SCALARS:
             print(f"{quantity:<11} {row[quantity]:.10g}".replace("nan", "undefined"))
         print(row["note"] or f"{row['times_bound']:.6g} times the thermodynamic uncertainty bound")
         noise, groups, parameters = (

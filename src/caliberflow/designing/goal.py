@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from caliberflow.engine.formulas import SCALARS
 from caliberflow.errors import InputError, suggestion
 
-QUANTITIES = ("mean", "variance", "randomness")
 HOLDS = ("affinities", "mean")
 
 
@@ -38,12 +38,10 @@ class Goal:
         seed: int = 0,
     ) -> "Goal":
         if (minimize is None) == (maximize is None):
-            raise InputError(f"a design needs either minimize or maximize: {', '.join(QUANTITIES)}")
+            raise InputError(f"a design needs either minimize or maximize: {', '.join(SCALARS)}")
         quantity = str(maximize if minimize is None else minimize)
-        if quantity not in QUANTITIES:
-            raise InputError(
-                f"a design cannot aim at {quantity!r}{suggestion(quantity, QUANTITIES)}"
-            )
+        if quantity not in SCALARS:
+            raise InputError(f"a design cannot aim at {quantity!r}{suggestion(quantity, SCALARS)}")
         held = {*(listed(hold) or ()), *(() if mean is None else ("mean",))}
         for name in held - set(HOLDS):
             raise InputError(f"a design cannot hold {name!r}{suggestion(name, HOLDS)}")

@@ -6,7 +6,8 @@ import pandas as pd
 
 from caliberflow.designing.result import Design
 from caliberflow.designing.search import design
-from caliberflow.model import SCALARS, Model
+from caliberflow.engine.formulas import SCALARS
+from caliberflow.model import Model
 from caliberflow.study import observables_of
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caliberflow.arrays import Indices
+from caliberflow.arrays import Indices, frozen
 from caliberflow.jit import kernel
 
 SMALL_CORE = 40  # states; below this, any order will do
@@ -105,8 +105,7 @@ def elimination_order(graph: Graph) -> Indices:
         order[done:] = core[np.argsort(degree[core], kind="stable")]
     else:
         degree[core] = np.arange(len(core))
-        source, target = degree[ends[:, :links]].astype(np.uint32, order="C")
-        source.flags.writeable = target.flags.writeable = False
+        source, target = frozen(degree[ends[:, :links]].astype(np.uint32, order="C"))
         order[done:] = core[nested_dissection(undirected(len(core), source, target))]
     return order
 

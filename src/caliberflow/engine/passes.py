@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caliberflow.arrays import Floats, Indices
+from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.engine.arithmetic.double_double import as_pairs
 from caliberflow.engine.arithmetic.interface import Numbers
 from caliberflow.engine.arithmetic.lanes import as_lanes
@@ -124,8 +124,7 @@ def in_pairs(task: Task, members: Indices) -> Floats:
 def in_residues(task: Task, members: Indices) -> Floats:
     """Run modulo a prime, leaving the results alone. A gauge's size is 0 for an exact zero."""
     vectors, rows = task.results.vectors.shape[:2]
-    rates = task.rates[members]
-    rates.flags.writeable = False
+    rates = frozen(task.rates[members])
     scratch = empty_results(len(members), len(task.plan.order), rates.shape[1], rows, vectors)
     aside = Task(task.plan, rates, task.weights, scratch)
     return compiled(residues_kernel, 1, aside, np.arange(len(members)))

@@ -28,7 +28,7 @@ from caliberflow.engine.formulas import (
     Results,
 )
 from caliberflow.engine.passes import Task
-from caliberflow.engine.plan import Plan
+from caliberflow.engine.plan import BYTES_PER_LINK, Plan
 from caliberflow.jit import lean_kernel
 from caliberflow.memory import fits
 
@@ -146,7 +146,7 @@ def climb(
             task = task._replace(plan=rooted_at(state))
             return climb(task, members, error, rooted_at, new_roots - 1)
     del room
-    if cost > COMPILED_BUDGET or not fits(44 * len(task.plan.later)):
+    if cost > COMPILED_BUDGET or not fits(BYTES_PER_LINK * len(task.plan.later)):
         return False
 
     members, spreads = members[failed], spreads[failed]

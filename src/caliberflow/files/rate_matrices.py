@@ -9,7 +9,7 @@ import numpy as np
 
 from caliberflow.adapters import from_matrix
 from caliberflow.errors import InputError, listing
-from caliberflow.files.cells import HEADER_WITHIN, Numbers, Row, Sheet, is_number, label
+from caliberflow.files.cells import HEADER_WITHIN, Cell, Numbers, Row, Sheet, is_number, label
 from caliberflow.files.text import Hints
 from caliberflow.model import Model
 
@@ -28,10 +28,13 @@ class Square(NamedTuple):
     corner: str = ""
 
 
+def is_entry(cell: Cell) -> bool:
+    return is_number(cell) or cell in NO_RATE
+
+
 def holds_rates(row: Row) -> bool:
-    return any(map(is_number, row.cells[1:])) and 2 * sum(
-        is_number(c) or c in NO_RATE for c in row.cells
-    ) >= len(row.cells)
+    mostly_entries = 2 * sum(map(is_entry, row.cells)) >= len(row.cells)
+    return mostly_entries and any(map(is_number, row.cells[1:]))
 
 
 def find_square(sheet: Sheet) -> Square | None:
@@ -43,24 +46,16 @@ def find_square(sheet: Sheet) -> Square | None:
         below, heads = rows[top + 1 :], [label(cell) for cell in rows[top].cells]
         sides, size = [label(row.cells[0]) for row in below], len(below)
         width = max(len(row.cells) for row in rows[top:])
-        named = all(
-            head.isdecimal() or not (is_number(head) or head in NO_RATE) for head in heads[-size:]
-        )
+        named = all(head.isdecimal() or not is_entry(head) for head in heads[-size:])
         if size > 1 and named and width <= size + 1:
             if sorted(heads[-size:]) == sorted(sides):
                 return Square(below, 1, sides, heads[-size:], heads[0])
-            if size == len(heads) == width and all(is_number(c) or c in NO_RATE for c in sides):
+            if size == len(heads) == width and all(map(is_entry, sides)):
                 return Square(below, 0, heads, heads)
-            if (
-                (
-                    sides[0]
-                    and not any(map(is_number, sides))
-                    and width == size + 1
-                    and not holds_rates(rows[top])
-                )
-                and len(heads) >= size
-                and (sheet.delimiter != " " or {*heads} & {*sides})
-            ):
+            labelled = sides[0] and not any(map(is_number, sides)) and width == size + 1
+            # Split at spaces, a title has many words too, but none of the rows' labels.
+            is_header = len(heads) >= size and (sheet.delimiter != " " or {*heads} & {*sides})
+            if labelled and is_header and not holds_rates(rows[top]):
                 odd = listing(sorted({*heads[-size:]} ^ {*sides}))
                 raise NotSquareError(
                     f"{rows[top].place}: the row and column labels differ in {odd}"
@@ -72,7 +67,7 @@ def find_square(sheet: Sheet) -> Square | None:
 
 def without_header(rows: list[Row], width: int) -> Square:
     sides = [label(row.cells[0]) for row in rows]
-    first = int(not any(is_number(side) or side in NO_RATE for side in sides))
+    first = int(not any(map(is_entry, sides)))
     if width - first != len(rows):
         raise NotSquareError(
             f"{rows[0].place}: from here on there are {len(rows)} rows of {width - first} rates. "

@@ -14,13 +14,14 @@ from caliberflow.files.model_file import read_model
 from caliberflow.files.nodes import Node, read_yaml
 from caliberflow.memory import require_memory
 from caliberflow.ranges import grid
-from caliberflow.rim import memory_needed
+from caliberflow.rim import Basis, memory_needed
 from caliberflow.runs.schema import Config, json_schema, values_of
 
 Settings = dict[str, Any]
 DEFAULTS = "config/config.yaml"
 BYTES_PER_SUBSTEP, BYTES_PER_DENSE_RATE = 900, 160  # of the engine, measured, with room to spare
 MOST_CHUNKS = 10_000
+SIZES = {"theta_chain": "substeps", "all_to_all": "states"}  # the key that sizes each family
 
 
 def plain(node: Node) -> Any:
@@ -158,28 +159,31 @@ def setting(place: str) -> Iterator[None]:
         raise type(error)(f"config: {place}: {error}") from None
 
 
-def reach_bytes(config: Settings) -> int:
-    longest, widest = max(config["reach"]["substeps"]), max(config["reach"]["states"])
-    return int(max(BYTES_PER_SUBSTEP * longest, BYTES_PER_DENSE_RATE * widest**2))
+def rates_timed(family: str, size: int) -> int:
+    return 2 * size + 12 if family == "theta_chain" else size * (size - 1)
+
+
+def timing_bytes(family: str, size: int) -> float:
+    """Return the memory for timing all three methods, of which rim needs the most."""
+    return memory_needed(rates_timed(family, size), size)
+
+
+def reach_bytes(family: str, size: int) -> float:
+    """Return the memory for timing the engine alone."""
+    return BYTES_PER_SUBSTEP * size if family == "theta_chain" else BYTES_PER_DENSE_RATE * size**2
 
 
 def check_sizes(config: Settings) -> None:
-    substeps, states = max(config["theta_chain"]["substeps"]), max(config["all_to_all"]["states"])
-    longest, widest = max(config["reach"]["substeps"]), max(config["reach"]["states"])
-    for place, size, need in (
-        ("theta_chain.substeps", substeps, memory_needed(2 * substeps + 12, substeps)),
-        ("all_to_all.states", states, memory_needed(states * (states - 1), states)),
-        ("reach.substeps", longest, BYTES_PER_SUBSTEP * longest),
-        ("reach.states", widest, BYTES_PER_DENSE_RATE * widest**2),
-    ):
-        with setting(place):
-            require_memory(need, f"timing the size {size:,}")
+    for family, key in SIZES.items():
+        for section, need in ((family, timing_bytes), ("reach", reach_bytes)):
+            size = max(config[section][key])
+            with setting(f"{section}.{key}"):
+                require_memory(need(family, size), f"timing the size {size:,}")
 
 
 def check_models(config: Settings) -> None:
     from caliberflow.files.measurements import read_measurements
     from caliberflow.paper.motor import check_motor
-    from caliberflow.rim import Basis
 
     kinesin = config["kinesin"]
     check_motor(model := read_model(kinesin["model"]))

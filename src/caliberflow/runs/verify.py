@@ -18,7 +18,7 @@ from tempfile import TemporaryDirectory
 from caliberflow.errors import InputError
 from caliberflow.runs.archive import RECORD, SUMS
 from caliberflow.runs.compare import Comparison, compare
-from caliberflow.runs.config import file_settings, read_settings, relocated, validated
+from caliberflow.runs.config import SIZES, file_settings, read_settings, relocated, validated
 from caliberflow.runs.provenance import FORMAT
 from caliberflow.runs.schema import folder_name
 
@@ -156,13 +156,8 @@ def rerun(path: str | Path, largest_gib: float = LARGEST_GIB) -> Comparison:
             Path(folder, section[key]).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(archived / section[key], Path(folder, section[key]))
         # No timing runs here, so sizes that needed a larger machine must not stop the rest.
-        for family, sizes in (
-            ("theta_chain", "substeps"),
-            ("all_to_all", "states"),
-            ("reach", "substeps"),
-            ("reach", "states"),
-        ):
-            config[family][sizes] = [3]
+        for family, key in SIZES.items():
+            config[family][key] = config["reach"][key] = [3]
         Path(folder, "settings.json").write_text(json.dumps(config))
         command = [
             sys.executable,
