@@ -1,19 +1,26 @@
 # Reproduce Yang and Dill's figures. config/config.yaml has every setting.
 
+import sys
+
 from caliberflow.errors import InputError
-from caliberflow.runs.config import load_config
+from caliberflow.runs.config import layered
+from caliberflow.runs.overlays import read_overlays, refuse_repeats
 
 
 report: "workflow/report/workflow.rst"
 
 
 try:
-    config.update(load_config(config, workflow.basedir))
+    refuse_repeats(sys.argv[1:])
+    given = workflow.config_settings
+    overlays = read_overlays(given.configfiles, given.config_args or ())
+    config.update(layered(overlays or [config], workflow.basedir))
 except InputError as error:
     raise SystemExit(f"caliberflow: {error}") from None
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/freshness.smk"
 include: "workflow/rules/compute.smk"
 include: "workflow/rules/timing.smk"
 include: "workflow/rules/figures.smk"
@@ -25,6 +32,18 @@ rule all:
     default_target: True
     input:
         EVERYTHING,
+    localrule: True
+
+
+rule paper:
+    input:
+        [
+            f"{FIGURES}/{name}.{end}"
+            for name in FIGURE_NAMES
+            if "X" not in name
+            for end in ("pdf", "png")
+        ],
+        rules.claims.output,
     localrule: True
 
 

@@ -24,7 +24,8 @@ all_to_all:  # Fig. S3
 
 timing:
   blas_threads: 1
-  repeat_seconds: 0.5  # a method is repeated until this is spent, and the median counts
+  repeat_seconds: 0.1  # a method is repeated until this is spent, and the median counts
+  whole_seconds: 2  # a longer gradient by Koza's method is scaled from a sample of the rates
 
 ensemble:  # Fig. 4: all-to-all networks
   networks: 20000
@@ -32,7 +33,7 @@ ensemble:  # Fig. 4: all-to-all networks
   decades: 4  # rates from 1e-2 to 1e2 /s
   seed: 3
 
-example:  # Figs. 1, S1 and S4
+example:  # Figs. 1, S4 and X4
   model: config/networks/four_states.yaml
 
 claims:

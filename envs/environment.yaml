@@ -16,10 +16,9 @@ dependencies:
   - psutil>=6
   - pydantic>=2.9
   - pygments>=2.18
-  - pymetis>=2025.2
+  - pymetis>=2025.2.2
   - pyyaml>=6
   - scipy>=1.16
-  - seaborn>=0.13
   - snakemake>=9.20
   - threadpoolctl>=3.5
   - tqdm>=4.66

@@ -1,9 +1,9 @@
 """Measure each method's gradient error on stiffer and stiffer networks."""
 
-from job import job
+from job import job, setting
 
 from caliberflow.files.output import write_table
 from caliberflow.paper.accuracy import gradient_errors
 
 with job() as snakemake:
-    write_table(gradient_errors(**snakemake.params), snakemake.output.accuracy)
+    write_table(gradient_errors(**setting("accuracy")), snakemake.output.accuracy)

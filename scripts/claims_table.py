@@ -8,7 +8,7 @@ from caliberflow.paper.claims import results
 from caliberflow.paper.claims.verdicts import as_table
 
 with job() as snakemake:
-    table = {name: read_table(path) for name, path in snakemake.input.items() if name != "code"}
+    table = {name: read_table(path) for name, path in snakemake.input.items()}
     claims = [
         *results.bounds(table["ensemble"]),
         *results.kinesin(table["kinesin"], table["stall"]),

@@ -1,6 +1,6 @@
 """Fig. 2: kinesin's velocity, and the sources of its randomness."""
 
-from job import job
+from job import job, options, setting
 
 from caliberflow.files.measurements import read_measurements
 from caliberflow.files.output import read_table
@@ -11,13 +11,13 @@ with job() as snakemake:
     use_style(snakemake.input.style)
     measured = None
     for path in snakemake.input.measurements:
-        measured = read_measurements(path, **snakemake.params.hints)
+        measured = read_measurements(path, **options("kinesin.measurements"))
     figure = noise_sources(
         read_table(snakemake.input.kinesin),
         read_table(snakemake.input.stall),
         read_table(snakemake.input.motor_states),
         read_table(snakemake.input.motor_transitions),
-        snakemake.params.near_stall_pN,
+        setting("kinesin.near_stall_pN"),
         measured,
     )
     save_figure(figure, snakemake.output)

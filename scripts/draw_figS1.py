@@ -2,11 +2,10 @@
 
 from job import job
 
-from caliberflow.files.output import read_table
 from caliberflow.plots.canvas import save_figure, use_style
 from caliberflow.plots.theory import blocks
 
 with job() as snakemake:
     use_style(snakemake.input.style)
-    figure = blocks(read_table(snakemake.input.example_matrices))
+    figure = blocks()
     save_figure(figure, snakemake.output)

@@ -1,10 +1,12 @@
 """Draw random networks; write how the two fluxes of a link respond to one rate."""
 
-from job import job, rows
+from job import job, rows, setting
 
 from caliberflow.files.output import write_table
 from caliberflow.paper.ensemble import ensemble
 
 with job() as snakemake:
-    given = snakemake.params
-    write_table(ensemble(given.states, given.decades, given.seed, rows()), snakemake.output.table)
+    given = setting("ensemble")
+    write_table(
+        ensemble(given["states"], given["decades"], given["seed"], rows()), snakemake.output.table
+    )

@@ -1,11 +1,11 @@
 """Check the claims that hold on any network."""
 
-from job import job
+from job import job, setting
 
 from caliberflow.files.output import write_table
 from caliberflow.paper.claims.identities import check_identities
 
 with job() as snakemake:
-    given = snakemake.params
-    table = check_identities(given.networks, given.runs, given.duration_s, given.seed)
+    given = setting("claims")
+    table = check_identities(given["networks"], given["runs"], given["duration_s"], given["seed"])
     write_table(table, snakemake.output.identities)

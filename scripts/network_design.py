@@ -1,13 +1,13 @@
 """Carry out the design goal of a user's network."""
 
-from job import job, log
+from job import job, log, options
 
 from caliberflow.designing.report import design_model, summary
 from caliberflow.files.model_file import read_network
 from caliberflow.files.output import write_table
 
 with job() as snakemake:
-    model = read_network(snakemake.input.model, **snakemake.params.options)
+    model = read_network(snakemake.input.model, **options("networks.{name}"))
     found = design_model(model, dict(model.goal))
     (log.info if found.converged else log.warning)(
         "%s: %s: %s", snakemake.wildcards.name, found.status, found.message

@@ -1,11 +1,11 @@
 """Sweep a user's network over its parameters."""
 
-from job import job, rows
+from job import job, options, rows
 
 from caliberflow.files.model_file import read_network
 from caliberflow.files.output import write_table
 from caliberflow.sweeps import sweep
 
 with job() as snakemake:
-    model = read_network(snakemake.input.model, **snakemake.params.options)
+    model = read_network(snakemake.input.model, **options("networks.{name}"))
     write_table(sweep(model, rows()), snakemake.output.table)

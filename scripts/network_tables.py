@@ -1,12 +1,12 @@
 """Analyze a user's network."""
 
-from job import job
+from job import job, options
 
 from caliberflow.files.model_file import read_network
 from caliberflow.files.output import write_table
 from caliberflow.study import Study
 
 with job() as snakemake:
-    model = read_network(snakemake.input.model, **snakemake.params.options)
+    model = read_network(snakemake.input.model, **options("networks.{name}"))
     for name, table in Study(model).tables.items():
         write_table(table, snakemake.output[name])

@@ -1,8 +1,8 @@
 """Replace the committed copy of a run."""
 
-from job import job
+from job import job, setting
 
 from caliberflow.runs.reference import write_reference
 
 with job() as snakemake:
-    write_reference(snakemake.params.run, [*snakemake.input.results, snakemake.input.benchmark])
+    write_reference(setting("run"), [*snakemake.input.results, snakemake.input.benchmark])

@@ -11,4 +11,4 @@ with job() as snakemake:
     for source, copy in zip(snakemake.input.files, snakemake.output.copies, strict=True):
         with atomic(copy) as draft:
             shutil.copyfile(source, draft)
-    write_text(as_yaml(snakemake.params.config), snakemake.output.config)
+    write_text(as_yaml(snakemake.params.settings), snakemake.output.config)

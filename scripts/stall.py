@@ -1,6 +1,6 @@
 """Find the stall force at each [ATP], and who makes the noise there."""
 
-from job import job
+from job import job, setting
 
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
@@ -8,5 +8,5 @@ from caliberflow.paper.motor import stall_table
 from caliberflow.runs.schema import values_of
 
 with job() as snakemake:
-    model = read_model(snakemake.input.model).with_parameters(snakemake.params.parameters)
-    write_table(stall_table(model, values_of(snakemake.params.atp_uM)), snakemake.output.stall)
+    model = read_model(snakemake.input.model).with_parameters(setting("kinesin.parameters"))
+    write_table(stall_table(model, values_of(setting("kinesin.atp_uM"))), snakemake.output.stall)

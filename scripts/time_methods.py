@@ -1,6 +1,6 @@
-"""Time the three methods on one network."""
+"""Time the methods on one network."""
 
-from job import job
+from job import job, setting
 
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
@@ -8,12 +8,12 @@ from caliberflow.generators import all_to_all
 from caliberflow.paper.motor import chain_of
 from caliberflow.paper.timing import time_methods
 
-with job() as snakemake:
-    size, recipe = int(snakemake.wildcards.size), snakemake.params.recipe
+with job(setting("timing")["blas_threads"]) as snakemake:
+    size, seed, given = int(snakemake.wildcards.size), setting("{family}.seed"), setting("timing")
     if snakemake.wildcards.family == "theta_chain":
-        network = chain_of(read_model(snakemake.input.model[0]), size, **recipe)
+        model = read_model(snakemake.input.model[0])
+        network = chain_of(model, size, seed, setting("theta_chain.jitter"))
     else:
-        network = all_to_all(size, **recipe)
-    write_table(
-        time_methods(network, size, snakemake.params.repeat_seconds), snakemake.output.table
-    )
+        network = all_to_all(size, seed, setting("all_to_all.decades"))
+    table = time_methods(network, size, given["repeat_seconds"], given["whole_seconds"], seed)
+    write_table(table, snakemake.output.table)

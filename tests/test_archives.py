@@ -37,8 +37,10 @@ def packed(tmp_path):
 
 
 def test_a_rerun_reproduces_all_but_a_forged_table_and_runs_no_archived_code(
-    command, entries, packed, tmp_path
+    command, entries, packed, tmp_path, monkeypatch
 ):
+    (tmp_path / "config.yaml").write_text("executor: absent-cluster")
+    monkeypatch.setenv("SNAKEMAKE_PROFILE", str(tmp_path))
     assert command("verify", STORED)[0] == 0
     marker = tmp_path / "ran"
     code = f"open({str(marker)!r}, 'w')".encode()

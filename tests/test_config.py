@@ -76,7 +76,7 @@ def test_a_range_may_change_its_form():
     assert values_of(config["kinesin"]["load_pN"]).tolist() == [0, 4, 8]
 
 
-@pytest.mark.parametrize("name", ["quick", "carter_cross", "examples"])
+@pytest.mark.parametrize("name", ["quick", "carter_cross", "examples", "every_rate"])
 def test_the_shipped_overlays_are_valid(name):
     assert load_config(read_settings(PROJECT / f"config/{name}.yaml"), PROJECT)["run"] == name
 
@@ -89,8 +89,9 @@ def test_the_schema_file_is_current():
 
 def test_the_conda_file_and_the_lock_agree_with_the_requirements():
     required = PYPROJECT["project"]["dependencies"]
+    bare = [need.partition(" ;")[0] for need in required]
     conda = yaml.safe_load((PROJECT / "envs/environment.yaml").read_text())["dependencies"]
-    assert conda == ["python" + PYPROJECT["project"]["requires-python"], "pip", *required]
+    assert conda == ["python" + PYPROJECT["project"]["requires-python"], "pip", *bare]
     pins = [Requirement(line) for line in (PROJECT / "envs/main.lock").read_text().splitlines()]
     assert all(not pin.url and str(pin.specifier).startswith("==") for pin in pins)
     for need in map(Requirement, required):

@@ -1,6 +1,7 @@
 """The promise: within 1e-9, or a warning; and an error estimate that does not understate."""
 
 import json
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -87,12 +88,16 @@ def test_a_long_ring_has_its_closed_form():
     assert_allclose(stats.occupancy, 1 / size, rtol=1e-9)
 
 
-def test_a_driven_lattice_has_its_closed_form():
+@pytest.mark.parametrize("metis", [True, False])
+def test_a_driven_lattice_has_its_closed_form(metis, monkeypatch):
+    if not metis:
+        monkeypatch.setitem(sys.modules, "pymetis", None)
     side = 40
     net = lattice(side)
     right = np.r_[np.tile([1.0, -1.0], side**2), np.zeros(2 * side**2)]
     stats = cf.analyze(net.with_rates(np.where(right > 0, 5.0, 2.0)), net.observable(right))
     assert_allclose([stats.mean, stats.variance], [3, 7], rtol=1e-9)
+    assert len(net.topology.solver.plan.later) < side**3  # which a banded order would need
 
 
 def test_a_batch_equals_its_members_bit_for_bit():
@@ -179,6 +184,22 @@ def test_a_factorization_that_cannot_fit_is_refused(monkeypatch):
     net = cf.Network(source, target, np.ones(len(source)))
     with pytest.raises(cf.TooLargeError, match=r"would need about [\d.]+ GiB"):
         cf.analyze(net, net.occupancy(0))
+
+
+@pytest.mark.parametrize(
+    "membership, file",
+    [
+        ("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"),
+        ("5:cpu:/\n4:memory:/slurm/job_7", "memory/slurm/job_7/memory.limit_in_bytes"),
+    ],
+)
+def test_a_limit_below_the_root_cgroup_counts(tmp_path, monkeypatch, membership, file):
+    (tmp_path / file).parent.mkdir(parents=True)
+    for name, text in {file: "700000000", "memory.max": "max", "own": membership}.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(memory, "CGROUPS", tmp_path)
+    monkeypatch.setattr(memory, "MEMBERSHIP", tmp_path / "own")
+    assert memory.memory_limit() == 700_000_000
 
 
 def test_covariances_follow_from_variances():

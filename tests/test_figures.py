@@ -7,10 +7,13 @@ from matplotlib.text import Text
 from support import PROJECT
 
 import caliberflow as cf
+from caliberflow.files.output import read_table
 from caliberflow.layout import state_table, transition_table
 from caliberflow.paper.motor import stall_table, sweep_motor
 from caliberflow.plots.canvas import save_figure, use_style
 from caliberflow.plots.kinesin import noise_sources
+from caliberflow.plots.scaling import dense_scaling
+from caliberflow.plots.theory import blocks, overview
 from caliberflow.plots.user_network import FIGURES
 from caliberflow.study import Study
 from caliberflow.sweeps import sweep
@@ -60,6 +63,7 @@ def test_fig2_for_any_loads_and_levels(kinesin, tmp_path, atp, load):
     assert printed.count("[ATP] = ") == len(atp)
     assert "stall at 7.19 pN" in printed
     assert "measured" in printed
+    assert ("(right)" in printed) == (len(atp) > 1)
 
 
 @pytest.mark.parametrize("axes", ["{_k: [1, 2, 3]}", "{_k: [1]}", "{_k: [0, 1, 2], mean: [1, 2]}"])
@@ -98,3 +102,24 @@ def test_a_zero_mean_ranks_by_variance(saved, tmp_path):
     tables = Study(cf.read_model(saved(text))).tables
     assert "∂ ln variance" in words(FIGURES["ranking"](tables), tmp_path)
     assert "randomness undefined" in words(FIGURES["network"](tables), tmp_path)
+
+
+def reference(*names):
+    return (read_table(PROJECT / f"results/reference/{name}.csv") for name in names)
+
+
+def test_the_theory_is_drawn_in_the_papers_notation(tmp_path):
+    tables = reference("example_states", "example_transitions", "example_matrices")
+    printed = words(overview(*tables), tmp_path)
+    for text in (r"\lambda^\prime_{12}", r"\lambda_{21}", "−$k$", r"\phi_{12}", r"\mathfrak{F}"):
+        assert text in printed
+    assert r"\Theta^c_{ij}" in words(blocks(), tmp_path)
+
+
+def test_scaled_times_have_open_markers_and_say_so(tmp_path):
+    timings, fits = reference("all_to_all", "all_to_all_fits")
+    figure = dense_scaling(timings, fits)
+    hollow = [line for line in figure.axes[0].lines if line.get_markerfacecolor() == "white"]
+    scaled = timings.seconds[timings.rates_timed < timings.transitions]
+    assert sorted(y for line in hollow for y in line.get_ydata()) == sorted(scaled) != []
+    assert "scaled from a sample" in words(figure, tmp_path)

@@ -53,11 +53,18 @@ def test_rim_says_what_it_cannot_represent():
         cf.Basis(cf.random_network(4, 0), chords=[(0, 1)])
 
 
+def test_a_large_inverse_goes_through_panels(monkeypatch):
+    monkeypatch.setattr(rim, "PANEL", 16)
+    matrix = np.random.default_rng(0).normal(size=(75, 75))
+    assert_allclose(rim.invert(np.asfortranarray(matrix)) @ matrix, np.eye(75), atol=1e-11)
+
+
+@pytest.mark.parametrize("method", ["koza", "koza_dense"])
 @pytest.mark.parametrize("size, chords", [(5, 3), (60, 3), (40, 140)])
-def test_koza_agrees_to_the_accuracy_of_differences(size, chords):
+def test_koza_agrees_to_the_accuracy_of_differences(size, chords, method):
     net = cf.random_network(size, chords, 2, decades=1)
     observable = net.traffic(0, 1)
-    gradient = cf.randomness_gradient(net, observable, "koza")
+    gradient = cf.randomness_gradient(net, observable, method)
     assert 0 < relative_error(gradient, cf.randomness_gradient(net, observable)) < 1e-3
 
 
@@ -133,6 +140,25 @@ def test_exponents_of_exact_power_laws():
     table = pd.DataFrame({"method": "rim", "size": sizes, "seconds": 3e-6 * sizes**2.5})
     table = table.assign(inversion_seconds=sizes**3.0, assembly_seconds=sizes**1.0)
     assert_allclose(timing.fit_exponents(table, "all_to_all").exponent, [2.5, 3, 1])
+
+
+def test_the_fit_spans_all_sizes_and_skips_mere_overhead():
+    sizes = np.array([10, 100, 1000])
+    slow = pd.DataFrame({"method": "rim", "size": sizes, "seconds": [1, 1, 100]})
+    flat = slow.assign(method="adjoint", seconds=[1e-4, 2e-4, 8e-4])
+    table = pd.concat([slow, flat]).assign(inversion_seconds=1, assembly_seconds=1)
+    fits = timing.fit_exponents(table, "theta_chain").set_index("method")
+    assert_allclose(fits.loc["rim", ["exponent", "smallest"]].astype(float), [1, 10])
+    assert np.isnan(fits.exponent.adjoint)
+
+
+def test_a_scaled_time_says_how_many_rates_were_timed():
+    net = cf.all_to_all(6)
+    rows = timing.time_methods(net, 6, 0, whole_seconds=0).set_index("method")
+    assert rows.rates_timed.to_dict() == {"adjoint": 30, "rim": 30, "koza": 2, "koza_dense": 2}
+    assert (rows.timed_seconds < rows.seconds).tolist() == [False, False, True, True]
+    assert (rows.gradient_error < 1e-3).all()
+    assert (timing.time_methods(net, 6, 0).rates_timed == 30).all()
 
 
 def test_a_fast_wrong_method_shows_in_its_row(monkeypatch):

@@ -20,7 +20,7 @@ from support import NETWORKS, PROJECT, QUICK, run
 from caliberflow.files.output import read_table
 from caliberflow.runs.project import CARRIED
 
-FIGURES = [f"fig{n}" for n in ("1", "2", "3", "4", "S1", "S2", "S3", "S4", "X1", "X2", "X3")]
+FIGURES = [f"fig{n}" for n in ("1", "2", "3", "4", "S1", "S2", "S3", "S4", "X1", "X2", "X3", "X4")]
 TIMING = {"time_methods", "scaling", "reach"}
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -98,6 +98,8 @@ def test_the_quick_run_makes_everything(space):
     assert len(claims) >= 25
     assert (claims.verdict == "erratum").sum() == 5
     assert "0 failed" in space.printed
+    jobs = len(list(space.results.rglob("provenance/**/*.json")))
+    assert len(space.printed.splitlines()) <= jobs + 12
     assert "Figures: figures/quick" in space.printed
     assert read_table(space.results / "networks/enzyme/design.csv").converged.all()
 
@@ -129,6 +131,13 @@ def test_edits_rerun_what_depends_on_them(space):
     assert {"kinesin", "ensemble", *TIMING} <= space.planned_after_editing(
         space.library / "engine/formulas.py"
     )
+
+
+def test_the_target_paper_leaves_out_our_extras(space):
+    planned = space.planned("paper", "--forceall")
+    assert {rule for rule in planned if "fig" in rule} == {f"draw_{name}" for name in FIGURES[:8]}
+    assert "claims" in planned
+    assert not {"frontier", "accuracy", "reach", "network_tables"} & planned
 
 
 def test_a_bad_config_starts_nothing(space):

@@ -1,6 +1,7 @@
-"""Three ways to the gradient of the randomness, behind one interface."""
+"""Four ways to the gradient of the randomness, behind one interface."""
 
 from collections.abc import Callable
+from functools import partial
 
 from caliberflow import koza, rim
 from caliberflow.analysis import analyze
@@ -12,6 +13,7 @@ METHODS: dict[str, Callable[[Network, Observable], Floats]] = {
     "adjoint": lambda network, observable: analyze(network, observable).randomness_gradient,
     "rim": rim.randomness_gradient,
     "koza": koza.randomness_gradient,
+    "koza_dense": partial(koza.randomness_gradient, dense=True),
 }
 
 

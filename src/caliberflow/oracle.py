@@ -4,6 +4,7 @@ The mean and the variance come from perturbation theory on the tilted generator,
 Gaussian elimination. Gradients are finite differences of those. The network must be irreducible.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import gmpy2
@@ -15,33 +16,49 @@ from caliberflow.network import Network, Observable
 precise = np.frompyfunc(gmpy2.mpfr, 1, 1)
 
 
-def gauss(matrix: Any, right: Any) -> Any:
-    rows, size = np.column_stack([matrix, right]), len(right)
+def factorized(matrix: Any) -> Callable[[Any], Any]:
+    """Eliminate in place with partial pivoting, and return a solver for any right side."""
+    size, order = len(matrix), np.arange(len(matrix))
     for k in range(size):
-        pivot = k + np.abs(rows[k:, k]).argmax()
-        rows[[k, pivot]] = rows[[pivot, k]]
-        rows[k, k:] /= rows[k, k]
-        below = k + 1 + np.flatnonzero(rows[k + 1 :, k])
-        rows[below, k:] -= np.outer(rows[below, k], rows[k, k:])
-    for k in range(size - 1, 0, -1):
-        rows[:k, -1] -= rows[:k, k] * rows[k, -1]
-    return rows[:, -1]
+        rows = k + np.flatnonzero(matrix[k:, k])
+        pivot = rows[np.abs(matrix[rows, k]).argmax()] if len(rows) else k
+        matrix[[k, pivot]], order[[k, pivot]] = matrix[[pivot, k]], order[[pivot, k]]
+        below, right = (k + 1 + np.flatnonzero(x[k + 1 :]) for x in (matrix[:, k], matrix[k]))
+        matrix[below, k] /= matrix[k, k]
+        matrix[below[:, None], right] -= matrix[below, k, None] * matrix[k, right]
+    entries = [[(j, row[j]) for j in np.flatnonzero(row).tolist()] for row in matrix]
+
+    def solve(right: Any) -> Any:
+        x = right[order].tolist()
+        for k in range(size):
+            x[k] -= sum(entry * x[j] for j, entry in entries[k] if j < k)
+        for k in reversed(range(size)):
+            x[k] = (x[k] - sum(entry * x[j] for j, entry in entries[k] if j > k)) / matrix[k, k]
+        return np.array(x)
+
+    return solve
 
 
 def moments(network: Network, rate: Any, jumps: Any, dwell: Any) -> tuple[Any, Any, Any]:
     """Return the occupancy, and the first two derivatives of the tilted generator's eigenvalue."""
     size, source, target = network.topology.size, network.topology.source, network.topology.target
-    generator, slope = precise(np.zeros((size, size))), precise(np.zeros((size, size)))
-    np.add.at(generator, (source, target), rate)
-    np.subtract.at(generator, (source, source), rate)
-    np.add.at(slope, (source, target), rate * jumps)
-    slope[np.diag_indices(size)] = dwell
-    balance = generator.T.copy()
-    balance[0] = gmpy2.mpfr(1)
-    pi = gauss(balance, precise(np.eye(size)[0]))
-    mean = (pi @ slope).sum()
-    correction = gauss(balance, np.r_[gmpy2.mpfr(0), (mean * pi - pi @ slope)[1:]])
-    return pi, mean, (pi[source] * rate * jumps**2).sum() + 2 * (correction @ slope).sum()
+    balance, counted = np.full((size, size), gmpy2.mpfr(0)), np.flatnonzero(jumps)
+    np.add.at(balance, (target, source), rate)
+    np.subtract.at(balance, (source, source), rate)
+    balance[-1] = gmpy2.mpfr(1)  # the last equation gives way to the normalization
+
+    def tilted(x: Any) -> Any:
+        """Multiply by the generator's derivative by the tilt."""
+        product = x * dwell
+        np.add.at(product, target[counted], x[source[counted]] * rate[counted] * jumps[counted])
+        return product
+
+    solve = factorized(balance)
+    pi = solve(precise(1.0 * (np.arange(size) == size - 1)))
+    mean = tilted(pi).sum()
+    correction = solve(np.append((mean * pi - tilted(pi))[:-1], gmpy2.mpfr(0)))
+    squares = (pi[source[counted]] * rate[counted] * jumps[counted] ** 2).sum()
+    return pi, mean, squares + 2 * tilted(correction).sum()
 
 
 def exact_statistics(

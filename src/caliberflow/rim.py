@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.linalg
 
-from caliberflow.arrays import Floats
+from caliberflow.arrays import Floats, Indices
 from caliberflow.cycles import affinities, cycle_basis, cycle_matrix, links
 from caliberflow.errors import InputError
 from caliberflow.memory import require_memory
@@ -21,10 +21,12 @@ from caliberflow.topology import State
 if TYPE_CHECKING:
     import pandas as pd
 
+PANEL = 512  # columns
+
 
 def memory_needed(transitions: int, states: int) -> float:
     """Return the bytes for A, which is inverted in place, and for work on its node columns."""
-    return 8.0 * transitions * (transitions + 2 * states + 256)
+    return 8.0 * transitions * (transitions + 2 * states + 3 * PANEL)
 
 
 class Basis:
@@ -154,8 +156,26 @@ def invert(matrix: Floats) -> Floats:
     factors, pivots, singular = scipy.linalg.lapack.dgetrf(matrix, overwrite_a=True)
     if singular:
         raise InputError("the rim method fails here: A is singular to a float's precision")
+    if len(matrix) > 2 * PANEL:
+        return invert_in_panels(factors, pivots)
     work = int(scipy.linalg.lapack.dgetri_lwork(len(matrix))[0])
     return np.asarray(scipy.linalg.lapack.dgetri(factors, pivots, work, overwrite_lu=True)[0])
+
+
+def invert_in_panels(factors: Floats, pivots: Indices) -> Floats:
+    """Solve X L = U⁻¹ as dgetri does, but in panels wide enough for BLAS to reach its peak."""
+    blas, size = scipy.linalg.blas, len(factors)
+    x = scipy.linalg.lapack.dtrtri(factors, overwrite_c=True)[0]
+    for a in reversed(range(0, size, PANEL)):
+        b = min(a + PANEL, size)
+        lower = np.tril(x[a:, a:b], -1)
+        x[a:, a:b] -= lower
+        if b < size:
+            blas.dgemm(-1.0, x[:, b:], lower[b - a :], 1.0, x[:, a:b], overwrite_c=True)
+        blas.dtrsm(1.0, lower[: b - a], x[:, a:b], side=1, lower=1, diag=1, overwrite_b=True)
+    for j in np.flatnonzero(pivots != np.arange(size))[::-1]:
+        x[:, [j, pivots[j]]] = x[:, [pivots[j], j]]
+    return np.asarray(x)
 
 
 def randomness_gradient(network: Network, observable: Observable) -> Floats:

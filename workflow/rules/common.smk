@@ -10,13 +10,14 @@ from pathlib import Path
 from caliberflow.files.model_file import read_network
 from caliberflow.runs import config as configuration
 from caliberflow.runs.config import SIZES
-from caliberflow.runs.project import code_of
+from caliberflow.runs.freshness import lookup
 from caliberflow.runs.schema import values_of
 
 PROJECT = Path(workflow.basedir)
 RESULTS, FIGURES = f"results/{config['run']}", f"figures/{config['run']}"
 STYLE, MOTOR = config["figures"]["style"], config["kinesin"]["model"]
 FILES = {name: at[key] for name, (at, key) in configuration.file_settings(config).items()}
+RECORDED = configuration.relocated(config, "inputs")
 SETTINGS = [f"{RESULTS}/config.yaml", *(f"{RESULTS}/inputs/{name}" for name in FILES)]
 
 # Snakemake does not quote the interpreter's path, so one with a space is found through PATH.
@@ -52,9 +53,14 @@ def tables(*names, folder=RESULTS):
     return {name: f"{folder}/{name}.csv" for name in names}
 
 
-def code(rule):
-    """A rule's script and the library files that it imports, so that editing one reruns it."""
-    return code_of(PROJECT / "scripts" / f"{rule}.py")
+def settings(*names):
+    """The settings that a job may read, by name. A name may hold wildcards."""
+
+    def values(wildcards):
+        filled = (name.format(**wildcards) for name in names)
+        return {name: lookup(RECORDED, name) for name in filled}
+
+    return values
 
 
 def logs(job):
@@ -68,7 +74,7 @@ def needs(size=0, seconds=0):
         return value(wildcards) if callable(value) else value
 
     return {
-        "mem_mb": lambda wildcards: 600 + math.ceil(1.5 * of(size, wildcards) / 1e6),
+        "mem_mb": lambda wildcards: 1000 + math.ceil(1.5 * of(size, wildcards) / 1e6),
         "runtime": lambda wildcards: 5 + math.ceil(3 * of(seconds, wildcards) / 60),
     }
 
@@ -97,11 +103,6 @@ def motor_if_needed(wildcards):
     return [MOTOR] if wildcards.family == "theta_chain" else []
 
 
-def recipe_of(family):
-    """How a family's networks are made, without the list of sizes."""
-    return {k: value for k, value in config[family].items() if k != SIZES[family]}
-
-
 def timing_threads(wildcards):
     """Every local core. On a cluster the node is exclusive instead, and has an unknown number."""
     local = workflow.local_exec and not workflow.remote_exec
@@ -120,7 +121,10 @@ def timing_bytes(wildcards):
 
 def timing_seconds(wildcards):
     rates = configuration.rates_timed(wildcards.family, int(wildcards.size))
-    return 2e-10 * rates**3 + 0.02 * rates + 6 * config["timing"]["repeat_seconds"]
+    koza = min(
+        2e-8 * rates * int(wildcards.size) ** 3 + 0.02 * rates, config["timing"]["whole_seconds"]
+    )
+    return 2e-10 * rates**3 + 2 * koza + 8 * config["timing"]["repeat_seconds"]
 
 
 def reach_bytes(wildcards):
@@ -130,10 +134,6 @@ def reach_bytes(wildcards):
 
 def network_file(wildcards):
     return config["networks"][wildcards.name]["path"]
-
-
-def network_options(wildcards):
-    return {k: v for k, v in config["networks"][wildcards.name].items() if k != "path"}
 
 
 def network_bytes(wildcards):
@@ -183,7 +183,7 @@ def print_summary():
             print(f"{what}: {path}")
 
 
-FIGURE_NAMES = [f"fig{n}" for n in "1 2 3 4 S1 S2 S3 S4 X1 X2 X3".split()]
+FIGURE_NAMES = [f"fig{n}" for n in "1 2 3 4 S1 S2 S3 S4 X1 X2 X3 X4".split()]
 NETWORK_TABLES = [path for name in MODELS for path in network_tables(name)]
 NETWORK_FIGURES = [path for name in MODELS for path in network_figures(name)]
 UNTIMED_TABLES = [

@@ -4,7 +4,6 @@
 rule kinesin:
     input:
         model=MOTOR,
-        code=code("kinesin"),
     output:
         table=f"{RESULTS}/parts/kinesin/{{rows}}.csv",
     log:
@@ -13,9 +12,7 @@ rule kinesin:
     resources:
         **needs(lambda w: 2000 * rows_in(w), lambda w: 1e-4 * rows_in(w)),
     params:
-        parameters=config["kinesin"]["parameters"],
-        atp_uM=config["kinesin"]["atp_uM"],
-        load_pN=config["kinesin"]["load_pN"],
+        settings=settings("kinesin.parameters", "kinesin.atp_uM", "kinesin.load_pN"),
     script:
         "../../scripts/kinesin.py"
 
@@ -23,7 +20,6 @@ rule kinesin:
 rule stall:
     input:
         model=MOTOR,
-        code=code("stall"),
     output:
         **tables("stall"),
     log:
@@ -32,15 +28,12 @@ rule stall:
     resources:
         **needs(seconds=0.1 * len(values_of(config["kinesin"]["atp_uM"]))),
     params:
-        parameters=config["kinesin"]["parameters"],
-        atp_uM=config["kinesin"]["atp_uM"],
+        settings=settings("kinesin.parameters", "kinesin.atp_uM"),
     script:
         "../../scripts/stall.py"
 
 
 rule ensemble:
-    input:
-        code=code("ensemble"),
     output:
         table=f"{RESULTS}/parts/ensemble/{{rows}}.csv",
     log:
@@ -52,9 +45,7 @@ rule ensemble:
             lambda w: 1e-7 * config["ensemble"]["states"] ** 3 * rows_in(w),
         ),
     params:
-        states=config["ensemble"]["states"],
-        decades=config["ensemble"]["decades"],
-        seed=config["ensemble"]["seed"],
+        settings=settings("ensemble"),
     script:
         "../../scripts/ensemble.py"
 
@@ -62,7 +53,6 @@ rule ensemble:
 rule merge:
     input:
         parts=parts_of,
-        code=code("merge"),
     output:
         table=f"{RESULTS}/{{table}}.csv",
     log:
@@ -80,7 +70,6 @@ rule merge:
 rule example:
     input:
         model=config["example"]["model"],
-        code=code("example"),
     output:
         **tables("example_states", "example_transitions", "example_matrices"),
     log:
@@ -95,7 +84,6 @@ rule example:
 rule motor:
     input:
         model=MOTOR,
-        code=code("motor"),
     output:
         **tables("motor_states", "motor_transitions"),
     log:
@@ -108,12 +96,11 @@ rule motor:
 
 
 rule accuracy:
-    input:
-        code=code("accuracy"),
     output:
         **tables("accuracy"),
     log:
         **logs("accuracy"),
+    priority: 1
     threads: 1
     resources:
         **needs(
@@ -123,7 +110,7 @@ rule accuracy:
             * len(config["accuracy"]["decades"])
         ),
     params:
-        **config["accuracy"],
+        settings=settings("accuracy"),
     script:
         "../../scripts/accuracy.py"
 
@@ -131,11 +118,11 @@ rule accuracy:
 rule frontier:
     input:
         model=MOTOR,
-        code=code("frontier"),
     output:
         **tables("frontier", "frontier_rates"),
     log:
         **logs("frontier"),
+    priority: 1
     threads: 1
     resources:
         **needs(
@@ -144,14 +131,12 @@ rule frontier:
             * len(values_of(config["frontier"]["speed_factor"]))
         ),
     params:
-        **config["frontier"],
+        settings=settings("frontier"),
     script:
         "../../scripts/frontier.py"
 
 
 rule identities:
-    input:
-        code=code("identities"),
     output:
         **tables("identities"),
     log:
@@ -163,7 +148,7 @@ rule identities:
             + 1e-6 * config["claims"]["runs"] * config["claims"]["duration_s"]
         ),
     params:
-        **config["claims"],
+        settings=settings("claims"),
     script:
         "../../scripts/identities.py"
 
@@ -172,7 +157,6 @@ rule claims_table:
     input:
         **tables("identities", "kinesin", "stall", "ensemble"),
         **tables("theta_chain", "theta_chain_fits", "all_to_all", "all_to_all_fits"),
-        code=code("claims_table"),
     output:
         table=f"{RESULTS}/claims.csv",
     log:
@@ -188,7 +172,7 @@ rule claims:
     """Fail if a claim did. Snakemake deletes a failed job's outputs, so the table is not one."""
     input:
         **tables("claims"),
-        code=code("claims"),
+        settings=SETTINGS,
     output:
         verdicts=f"{RESULTS}/verdicts.txt",
     log:

@@ -5,7 +5,6 @@ rule draw_fig1:
     input:
         **tables("example_states", "example_transitions", "example_matrices"),
         style=STYLE,
-        code=code("draw_fig1"),
     output:
         **figure("fig1"),
     log:
@@ -22,7 +21,6 @@ rule draw_fig2:
         **tables("kinesin", "stall", "motor_states", "motor_transitions"),
         measurements=[path for name, path in FILES.items() if name.startswith("measurements")],
         style=STYLE,
-        code=code("draw_fig2"),
     output:
         **figure("fig2"),
     log:
@@ -31,8 +29,7 @@ rule draw_fig2:
     resources:
         **needs(500 * ROWS["kinesin"]),
     params:
-        near_stall_pN=config["kinesin"]["near_stall_pN"],
-        hints={k: v for k, v in (config["kinesin"]["measurements"] or {}).items() if k != "path"},
+        settings=settings("kinesin.near_stall_pN", "kinesin.measurements"),
     script:
         "../../scripts/draw_fig2.py"
 
@@ -41,7 +38,6 @@ rule draw_fig3:
     input:
         **tables("theta_chain", "theta_chain_fits", "motor_states", "motor_transitions"),
         style=STYLE,
-        code=code("draw_fig3"),
     output:
         **figure("fig3"),
     log:
@@ -57,7 +53,6 @@ rule draw_fig4:
     input:
         **tables("ensemble"),
         style=STYLE,
-        code=code("draw_fig4"),
     output:
         **figure("fig4"),
     log:
@@ -66,16 +61,14 @@ rule draw_fig4:
     resources:
         **needs(200 * ROWS["ensemble"], 1e-5 * ROWS["ensemble"]),
     params:
-        states=config["ensemble"]["states"],
+        settings=settings("ensemble.states"),
     script:
         "../../scripts/draw_fig4.py"
 
 
 rule draw_figS1:
     input:
-        **tables("example_matrices"),
         style=STYLE,
-        code=code("draw_figS1"),
     output:
         **figure("figS1", "Supplement"),
     log:
@@ -91,7 +84,6 @@ rule draw_figS2:
     input:
         **tables("motor_states", "motor_transitions"),
         style=STYLE,
-        code=code("draw_figS2"),
     output:
         **figure("figS2", "Supplement"),
     log:
@@ -107,7 +99,6 @@ rule draw_figS3:
     input:
         **tables("all_to_all", "all_to_all_fits"),
         style=STYLE,
-        code=code("draw_figS3"),
     output:
         **figure("figS3", "Supplement"),
     log:
@@ -123,7 +114,6 @@ rule draw_figS4:
     input:
         **tables("example_matrices"),
         style=STYLE,
-        code=code("draw_figS4"),
     output:
         **figure("figS4", "Supplement"),
     log:
@@ -139,7 +129,6 @@ rule draw_figX1:
     input:
         **tables("reach", "theta_chain", "all_to_all"),
         style=STYLE,
-        code=code("draw_figX1"),
     output:
         **figure("figX1", "Beyond the paper"),
     log:
@@ -155,7 +144,6 @@ rule draw_figX2:
     input:
         **tables("accuracy"),
         style=STYLE,
-        code=code("draw_figX2"),
     output:
         **figure("figX2", "Beyond the paper"),
     log:
@@ -171,7 +159,6 @@ rule draw_figX3:
     input:
         **tables("frontier", "frontier_rates"),
         style=STYLE,
-        code=code("draw_figX3"),
     output:
         **figure("figX3", "Beyond the paper"),
     log:
@@ -181,6 +168,21 @@ rule draw_figX3:
         **needs(),
     script:
         "../../scripts/draw_figX3.py"
+
+
+rule draw_figX4:
+    input:
+        **tables("example_matrices"),
+        style=STYLE,
+    output:
+        **figure("figX4", "Beyond the paper"),
+    log:
+        **logs("draw_figX4"),
+    threads: 1
+    resources:
+        **needs(),
+    script:
+        "../../scripts/draw_figX4.py"
 
 
 # The targets fig1, fig2 and so on. Even a run of one figure records its settings.

@@ -12,7 +12,6 @@ rule networks:
 rule network_tables:
     input:
         model=network_file,
-        code=code("network_tables"),
     output:
         **tables(*STUDY, folder=f"{RESULTS}/networks/{{name}}"),
     log:
@@ -21,7 +20,7 @@ rule network_tables:
     resources:
         **needs(network_bytes, lambda w: 200 * network_seconds(w)),
     params:
-        options=network_options,
+        settings=settings("networks.{name}"),
     script:
         "../../scripts/network_tables.py"
 
@@ -29,7 +28,6 @@ rule network_tables:
 rule network_sweep:
     input:
         model=network_file,
-        code=code("network_sweep"),
     output:
         table=f"{RESULTS}/parts/networks/{{name}}/sweep/{{rows}}.csv",
     log:
@@ -41,7 +39,7 @@ rule network_sweep:
             lambda w: (1e-4 + network_seconds(w)) * rows_in(w),
         ),
     params:
-        options=network_options,
+        settings=settings("networks.{name}"),
     script:
         "../../scripts/network_sweep.py"
 
@@ -49,7 +47,6 @@ rule network_sweep:
 rule network_design:
     input:
         model=network_file,
-        code=code("network_design"),
     output:
         **tables("design", "design_variables", folder=f"{RESULTS}/networks/{{name}}"),
         model=f"{RESULTS}/networks/{{name}}/designed.yaml",
@@ -64,7 +61,7 @@ rule network_design:
             * (1 + MODELS[w.name].goal.get("restarts", 0)),
         ),
     params:
-        options=network_options,
+        settings=settings("networks.{name}"),
     script:
         "../../scripts/network_design.py"
 
@@ -73,7 +70,6 @@ rule network_figure:
     input:
         tables=tables_for_figure,
         style=STYLE,
-        code=code("network_figure"),
     output:
         pdf=f"{FIGURES}/networks/{{name}}/{{kind}}.pdf",
         png=report(

@@ -4,7 +4,6 @@
 rule settings:
     input:
         files=list(FILES.values()),
-        code=code("settings"),
     output:
         config=SETTINGS[0],
         copies=SETTINGS[1:],
@@ -15,7 +14,7 @@ rule settings:
     resources:
         **needs(),
     params:
-        config=configuration.relocated(config, "inputs"),
+        settings=settings(*config),
     script:
         "../../scripts/settings.py"
 
@@ -24,7 +23,6 @@ rule archive:
     """Write results/<run>.zip. It is no declared output, which Snakemake would delete first."""
     input:
         results=EVERYTHING,
-        code=code("archive"),
     log:
         **logs("archive"),
     localrule: True
@@ -32,7 +30,7 @@ rule archive:
     resources:
         **needs(),
     params:
-        run=config["run"],
+        settings=settings("run"),
     script:
         "../../scripts/archive.py"
 
@@ -42,7 +40,6 @@ rule pages:
         **tables("claims"),
         model=MOTOR,
         config=SETTINGS[0],
-        code=code("pages"),
     output:
         claims=page("claims"),
         parameters=page("parameters"),
@@ -60,7 +57,6 @@ rule report:
     input:
         results=EVERYTHING,
         pages=rules.pages.output,
-        code=code("report"),
     output:
         page=f"{RESULTS}/report.html",
     log:
@@ -70,8 +66,7 @@ rule report:
     resources:
         **needs(),
     params:
-        config=config,
-        files=list(FILES.values()),
+        settings=settings(*config),
     script:
         "../../scripts/report.py"
 
@@ -81,7 +76,6 @@ rule reference:
     input:
         **tables("benchmark"),
         results=EVERYTHING,
-        code=code("reference"),
     log:
         **logs("reference"),
     localrule: True
@@ -89,6 +83,6 @@ rule reference:
     resources:
         **needs(),
     params:
-        run=config["run"],
+        settings=settings("run"),
     script:
         "../../scripts/reference.py"

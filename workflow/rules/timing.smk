@@ -4,18 +4,17 @@
 rule time_methods:
     input:
         model=motor_if_needed,
-        code=code("time_methods"),
     output:
         table=f"{RESULTS}/parts/{{family}}/{{size}}.csv",
     log:
         **logs("{family}/{size}"),
+    priority: 2  # first, or they would leave cores idle while they wait for the others
     threads: timing_threads
     resources:
         **needs(timing_bytes, timing_seconds),
         slurm_extra="--exclusive",
     params:
-        **config["timing"],
-        recipe=lambda w: recipe_of(w.family),
+        settings=settings("timing", "{family}.seed", "{family}.jitter", "{family}.decades"),
     script:
         "../../scripts/time_methods.py"
 
@@ -23,7 +22,6 @@ rule time_methods:
 rule scaling:
     input:
         parts=timings_of,
-        code=code("scaling"),
     output:
         table=f"{RESULTS}/{{family}}.csv",
         fits=f"{RESULTS}/{{family}}_fits.csv",
@@ -32,6 +30,8 @@ rule scaling:
     threads: 1
     resources:
         **needs(),
+    params:
+        settings=settings("{family}"),
     script:
         "../../scripts/scaling.py"
 
@@ -39,11 +39,11 @@ rule scaling:
 rule reach:
     input:
         model=MOTOR,
-        code=code("reach"),
     output:
         **tables("reach"),
     log:
         **logs("reach"),
+    priority: 2  # first, or they would leave cores idle while they wait for the others
     threads: timing_threads
     resources:
         **needs(
@@ -52,9 +52,14 @@ rule reach:
         ),
         slurm_extra="--exclusive",
     params:
-        **config["reach"],
-        **config["timing"],
-        recipes={family: recipe_of(family) for family in SIZES},
+        settings=settings(
+            "reach",
+            "timing",
+            "theta_chain.seed",
+            "theta_chain.jitter",
+            "all_to_all.seed",
+            "all_to_all.decades",
+        ),
     script:
         "../../scripts/reach.py"
 
@@ -62,11 +67,11 @@ rule reach:
 rule benchmark:
     input:
         model=MOTOR,
-        code=code("benchmark"),
     output:
         **tables("benchmark"),
     log:
         **logs("benchmark"),
+    priority: 2  # first, or they would leave cores idle while they wait for the others
     threads: timing_threads
     resources:
         **needs(3e9, 400),

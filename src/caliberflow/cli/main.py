@@ -68,6 +68,11 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--init", action="store_true", help="only write the default config and model files here"
     )
+    sub.add_argument(
+        "--snakemake-output",
+        action="store_true",
+        help="show Snakemake's output, not a progress bar",
+    )
 
     sub = command("analyze", "networks", "Analyze a network.")
     add_network_arguments(sub)

@@ -11,7 +11,7 @@ def reproduce(arguments: Namespace) -> int:
     if arguments.init:
         print("\n".join(launch.write_defaults(Path())))
     else:
-        launch.reproduce(arguments.rest)
+        launch.reproduce(arguments.rest, arguments.snakemake_output)
     return 0
 
 

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
-from scipy.sparse import csr_array, vstack
-from scipy.sparse.linalg import lsqr
+from scipy.sparse import issparse, vstack
 
 from caliberflow.arrays import Floats
-from caliberflow.designing.problem import Point, Problem, independent
+from caliberflow.designing.problem import Point, Problem, independent, shortest_solution
 
-FEASIBLE, STATIONARY = 1e-10, 1e-6
+FEASIBLE, STATIONARY, SETTLED = 1e-10, 1e-6, 1e-3
 MOST_EVALUATIONS, LONGEST_DESCENT, ROUNDS = 200_000, 5000, 60
 WALL = 1e3  # stands for an infinite value, which the line searches cannot interpolate
 
@@ -83,9 +82,10 @@ def onto_constraints(problem: Problem, point: Point) -> Point:
         free = np.abs(point.x) < problem.limit - 1e-8
         if not 1e-14 < largest(point.residuals) < 0.1 or not free.any():
             break
-        normals = vstack([point.of_cycles.T, csr_array(point.of_mean)], format="csr")[:, free]
+        stack = vstack if issparse(point.of_cycles) else np.vstack
+        normals = problem.stored(stack([point.of_cycles.T, problem.stored(point.of_mean)]))
         x = point.x.copy()
-        x[free] -= lsqr(normals, point.residuals, atol=1e-14, btol=1e-14)[0]
+        x[free] -= shortest_solution(normals[:, free], point.residuals)
         moved = problem.at(np.clip(x, -problem.limit, problem.limit))
         if moved.value == np.inf or largest(moved.residuals) >= largest(point.residuals):
             break
@@ -99,8 +99,11 @@ def judged(problem: Problem, point: Point, multipliers: Floats) -> Outcome:
     return Outcome(point, largest(point.residuals), slope)
 
 
-def search(problem: Problem, x: Floats) -> Outcome:
-    """Return the best point reached from x, converged or not."""
+def search(problem: Problem, x: Floats, rival: float = np.inf) -> Outcome:
+    """Return the best point reached from x, converged or not.
+
+    A point that has nearly settled, and at no lower a value than the `rival`, is not polished.
+    """
     start = problem.at(x)
     multipliers = np.zeros(len(start.residuals))
     best = judged(problem, start, multipliers)
@@ -115,10 +118,10 @@ def search(problem: Problem, x: Floats) -> Outcome:
         best, x, multipliers = outcome, point.x, estimate
         if gain < 1e-11:
             break
+    if best.feasible and best.slope < SETTLED and best.point.value > rival - 1e-9:
+        return best
     # A long cycle's affinity moves fast with its many rates, so its penalty is scaled down.
-    lengths = np.r_[
-        start.of_cycles.multiply(start.of_cycles).sum(axis=0), (start.of_mean**2).sum(axis=1)
-    ]
+    lengths = np.r_[(start.of_cycles * start.of_cycles).sum(axis=0), (start.of_mean**2).sum(axis=1)]
     penalty = 1 / np.maximum(lengths, 0.1)
     budget, previous = problem.evaluations + MOST_EVALUATIONS, np.inf
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, issparse
+from scipy.sparse.linalg import lsqr
 
 from caliberflow.analysis import Statistics, analyze
 from caliberflow.arrays import Floats
@@ -13,9 +14,13 @@ from caliberflow.cycles import cycle_basis, cycle_matrix
 from caliberflow.designing.goal import Goal
 from caliberflow.designing.variables import Parameters, Rates
 from caliberflow.errors import InputError
-from caliberflow.network import Observable
+from caliberflow.network import Network, Observable
 
 SMALL = 200  # variables, up to which dense steps that cost their cube pay off
+
+
+def dense(matrix: Any) -> Any:
+    return matrix.toarray() if issparse(matrix) else matrix
 
 
 class Point(NamedTuple):
@@ -25,7 +30,7 @@ class Point(NamedTuple):
     value: float
     gradient: Floats
     residuals: Floats  # the affinities', then the mean's
-    of_cycles: Any  # sparse [variable, cycle]
+    of_cycles: Any  # [variable, cycle]; sparse unless the problem is small
     of_mean: Floats  # [0 or 1, variable]
 
     def pull(self, multipliers: Floats) -> Floats:
@@ -36,7 +41,7 @@ class Point(NamedTuple):
         )
 
     def normals(self) -> Floats:
-        return np.vstack([self.of_cycles.toarray().T, self.of_mean])
+        return np.vstack([dense(self.of_cycles).T, self.of_mean])
 
 
 class Problem:
@@ -66,11 +71,20 @@ class Problem:
         self.theta = cycle_matrix(network, cycles)
         self.present = network.rate > 0
         self.start = np.log(np.where(self.present, network.rate, 1.0))
-        self.linear = variables.selection @ self.theta.T if isinstance(variables, Rates) else None
         self.small = max(self.size, len(cycles) / 10) <= SMALL
+        # A small sparse product is all overhead.
+        self.stored: Any = dense if self.small and len(network.rate) <= SMALL else csr_array
+        self.theta = self.stored(self.theta)
+        self.fixed = None  # the Jacobian and the cycles' normals, where they do not move
+        if isinstance(variables, Rates):
+            self.fixed = self.slopes(np.zeros(self.size), network)
         self.positive = min(observable.jumps.min(), observable.dwell.min()) >= 0
         self.last: Point | None = None
         self.evaluations = 0
+
+    def slopes(self, x: Floats, network: Network) -> tuple[Any, Any]:
+        jacobian = self.stored(self.variables.jacobian(x, network))
+        return jacobian, jacobian @ self.theta.T
 
     def at(self, x: Floats) -> Point:
         if self.last is None or not np.array_equal(x, self.last.x):
@@ -81,7 +95,7 @@ class Problem:
 
     def forbidden(self, x: Floats) -> Point:
         cycles, means = self.theta.shape[0], int("mean" in self.goal.hold)
-        normals = csr_array((self.size, cycles)), np.zeros((means, self.size))
+        normals = self.stored(csr_array((self.size, cycles))), np.zeros((means, self.size))
         return Point(x, np.inf, np.zeros(self.size), np.zeros(cycles + means), *normals)
 
     def evaluate(self, x: Floats) -> Point:
@@ -93,9 +107,8 @@ class Problem:
         value, gradient = self.objective(stats)
         if not np.isfinite(value) or not np.array_equal(network.rate > 0, self.present):
             return self.forbidden(x)
-        jacobian = self.variables.jacobian(x, network)
+        jacobian, of_cycles = self.fixed or self.slopes(x, network)
         residuals = self.drift(stats)
-        of_cycles = jacobian @ self.theta.T if self.linear is None else self.linear
         of_mean = np.empty((0, self.size))
         if "mean" in self.goal.hold:
             level, slope = self.squashed(stats)
@@ -138,3 +151,9 @@ def independent(normals: Floats) -> Any:
         return np.arange(0)
     triangle, order = scipy.linalg.qr(normals.T, mode="r", pivoting=True)
     return np.sort(order[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-10)])
+
+
+def shortest_solution(matrix: Any, right: Floats) -> Any:
+    if issparse(matrix):
+        return lsqr(matrix, right, atol=1e-14, btol=1e-14)[0]
+    return np.linalg.lstsq(matrix, right, 1e-12)[0]

@@ -64,7 +64,7 @@ def design(
         best = search(problem, np.zeros(problem.size))
         for n, x in enumerate(further_starts(problem), start=2):
             bar.set_postfix_str(f"start {n}", refresh=False)
-            found = search(problem, x)
+            found = search(problem, x, best.point.value if best.converged else np.inf)
             # Many optima are a whole family. The one reached from the given rates then stays.
             if rank(found, handicap=1e-9) < rank(best):
                 best = found

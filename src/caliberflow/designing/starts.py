@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse.linalg import lsqr
 
 from caliberflow.arrays import Floats
 from caliberflow.cycles import cycle_basis, cycle_matrix
-from caliberflow.designing.problem import Problem
+from caliberflow.designing.problem import Problem, shortest_solution
 from caliberflow.designing.variables import Rates
 
 
@@ -29,9 +28,13 @@ def usable(problem: Problem, x: Floats) -> Floats:
     """Bring x back to the given affinities, inside the box, and to this side of stall."""
     if isinstance(problem.variables, Rates):
         network = problem.before.network
-        cycles = cycle_matrix(network, cycle_basis(network)) @ problem.variables.selection.T
+        cycles = problem.stored(
+            cycle_matrix(network, cycle_basis(network)) @ problem.variables.selection.T
+        )
         for _ in range(20 if cycles.shape[0] else 0):
-            x = x - lsqr(cycles, cycles @ x, atol=1e-12, btol=1e-12)[0]
+            x = x - shortest_solution(cycles, cycles @ x)
+            if np.abs(x).max() <= problem.limit:
+                break
             x = np.clip(x, -problem.limit, problem.limit)
     x = np.clip(x, -problem.limit, problem.limit)
     for _ in range(30):

@@ -111,10 +111,25 @@ def elimination_order(graph: Graph) -> Indices:
 
 
 def nested_dissection(graph: Graph) -> Indices:
-    import pymetis
+    try:
+        import pymetis
+    except ImportError:  # it has no wheel for Linux on ARM
+        return minimum_degree(graph)
 
     integer = pymetis.zero_copy_dtype()
     adjacency = pymetis.CSRAdjacency(graph.start.astype(integer), graph.neighbour.astype(integer))
     # States with far more neighbours than most go last, or they would join every separator.
     options = pymetis.Options(seed=0, pfactor=200)
     return np.asarray(pymetis.nested_dissection(adjacency, options=options)[0])
+
+
+def minimum_degree(graph: Graph) -> Indices:
+    """Return SuperLU's ordering, from an incomplete factorization that drops every link."""
+    from scipy.sparse import csc_array, eye_array
+    from scipy.sparse.linalg import spilu
+
+    size = len(graph.start) - 1
+    indices = graph.neighbour.astype(np.int32), graph.start.astype(np.int32)
+    matrix = csc_array((np.ones(len(graph.neighbour)), *indices)) + size * eye_array(size)
+    factors = spilu(matrix.tocsc(), 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    return np.argsort(factors.perm_c)

@@ -90,14 +90,17 @@ class Node:
 
 
 def read_yaml(path: str | Path, encoding: str | None = None) -> Node:
-    text = decode(path, read_bytes(path), encoding)
+    return parse_yaml(decode(path, read_bytes(path), encoding), str(path))
+
+
+def parse_yaml(text: str, path: str) -> Node:
     # Tabs and no-break spaces cannot indent YAML, but editors and web pages leave them there.
     text = re.sub(r"(?m)^[ \t\xa0]+", lambda m: m[0].replace("\xa0", " ").expandtabs(2), text)
     text = re.sub(r"(?m)(:|,|^ *-)\xa0", r"\1 ", text)
     events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     try:
         documents = [
-            Builder(str(path), events).node(next(events), 0)
+            Builder(path, events).node(next(events), 0)
             for event in events
             if isinstance(event, yaml.DocumentStartEvent)
         ]

@@ -29,11 +29,11 @@ def gradient_errors(
             network = random_network(states, states // 2, np.random.default_rng([seed, n]), span)
             observable = network.current(*cycle_basis(network)[0].states[:2])
             exact = exact_statistics(network, observable, 600 + int(8 * states * span))
-            for name, method in METHODS.items():
+            for name in ("adjoint", "rim", "koza"):  # at these sizes the two Koza series are one
                 try:
                     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                         error = relative_error(
-                            method(network, observable), exact["randomness_gradient"]
+                            METHODS[name](network, observable), exact["randomness_gradient"]
                         )
                 except (InputError, np.linalg.LinAlgError):
                     error = np.inf

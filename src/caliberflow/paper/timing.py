@@ -1,9 +1,10 @@
-"""Time the three methods on one network, and fit how the time grows with its size."""
+"""Time each method on one network, and fit how the time grows with its size."""
 
 import logging
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,17 +14,20 @@ from threadpoolctl import threadpool_info
 from caliberflow import koza, rim
 from caliberflow.analysis import Statistics, analyze
 from caliberflow.arrays import Floats
-from caliberflow.generators import all_to_all
+from caliberflow.generators import all_to_all, random_network
 from caliberflow.network import Network, Observable
-from caliberflow.oracle import exact_statistics, relative_error
+from caliberflow.oracle import exact_statistics
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 MOST_REPEATS = 200
-LONG = 5.0  # seconds
+LONG = 2.0  # seconds; an inversion that takes longer is not repeated
+FEWEST_RATES = 2  # in a sample
+# A series is all overhead if it stays below this many seconds, and grows by less than this factor.
+OVERHEAD, FLAT = 5e-3, 20
 PAPER_EXPONENTS = {
-    "theta_chain": {"koza": 3.1, "rim": 1.6},
-    "all_to_all": {"koza": 3.4, "rim": 4.0, "rim inversion": 4.8, "rim assembly": 3.6},
+    "theta_chain": {"koza_dense": 3.1, "rim": 1.6},
+    "all_to_all": {"koza_dense": 3.4, "rim": 4.0, "rim inversion": 4.8, "rim assembly": 3.6},
 }
 
 
@@ -83,6 +87,7 @@ METHODS: dict[str, Callable[[Network, Observable], tuple[Floats, dict[str, float
     "adjoint": lambda network, x: (analyze(network, x).randomness_gradient, {}),
     "rim": staged_rim,
     "koza": lambda network, x: (koza.randomness_gradient(network, x), {}),
+    "koza_dense": lambda network, x: (koza.randomness_gradient(network, x, dense=True), {}),
 }
 
 
@@ -109,36 +114,70 @@ def describe(network: Network, size: int, seconds: Iterable[float], peak: int) -
     }
 
 
-def time_methods(network: Network, size: int, seconds: float) -> pd.DataFrame:
-    """Time each method from plain arrays to the full gradient, and check that gradient."""
+def time_methods(
+    network: Network, size: int, seconds: float, whole_seconds: float = np.inf, seed: int = 0
+) -> pd.DataFrame:
+    """Time each method from plain arrays to the full gradient, and check that gradient.
+
+    A gradient by Koza's method that would take over `whole_seconds` is scaled from a sample.
+    """
     reference, rows = reference_gradient(network), []
-    for name, method in METHODS.items():
+    for name in METHODS:
+        METHODS[name](*rebuilt(all_to_all(4)))  # loads the code
+        if name.startswith("koza"):
+            row, gradient, known = time_koza(network, name, size, seconds, whole_seconds, seed)
+        else:
+            (row, gradient), known = time_whole(network, name, size, seconds), slice(None)
+        error = np.abs(gradient - reference)[known].max() / np.abs(reference).max()
+        rows.append({"method": name, **row, "gradient_error": error})
+        log.info("%s: %.3g s, gradient error %.1e", name, row["seconds"], error)
+    table = pd.DataFrame(rows)
+    last = ["inversion_seconds", "assembly_seconds", "rates_timed", "timed_seconds"]
+    return table[[*table.columns.drop(last), *last]]
 
-        def work(method: Any = method) -> Any:
-            return method(*rebuilt(network))
 
-        def few_entries() -> Any:  # each takes the same memory, and tracing them all is slow
-            return koza.randomness_gradient(*rebuilt(network), most=10)
+def time_whole(
+    network: Network, name: str, size: int, seconds: float, peak: int | None = None
+) -> tuple[dict[str, Any], Floats]:
+    """Time whole gradients, after a call that warms up and finds the `peak` of memory."""
 
-        method(*rebuilt(all_to_all(4)))  # loads the code
-        peak, spent, result = traced(few_entries if name == "koza" else work)
-        # That call was the warm-up. A long rim call is all LAPACK, which tracing does not slow.
-        runs = [(spent, result)] if name == "rim" and spent > LONG else repeated(work, seconds)
-        result = runs[-1][1]
-        stages = {key: np.median([run[1][1][key] for run in runs]) for key in result[1]}
-        row = describe(network, size, (spent for spent, _ in runs), peak)
-        rows.append(
-            {
-                "method": name,
-                **row,
-                "gradient_error": relative_error(result[0], reference),
-                **stages,
-            }
-        )
-        log.info(
-            "%s: %.3g s, gradient error %.1e", name, row["seconds"], rows[-1]["gradient_error"]
-        )
-    return pd.DataFrame(rows)
+    def work() -> tuple[Floats, dict[str, float]]:
+        return METHODS[name](*rebuilt(network))
+
+    runs = []
+    if peak is None:
+        peak, spent, result = traced(work)
+        if name == "rim" and result[1]["inversion_seconds"] > max(LONG, seconds):
+            runs = [(spent, result)]  # tracing does not slow LAPACK
+    runs = runs or repeated(work, seconds)
+    gradient, stages = runs[-1][1]
+    row = describe(network, size, (spent for spent, _ in runs), peak)
+    row |= {key: np.median([found[key] for _, (_, found) in runs]) for key in stages}
+    return row | {"rates_timed": len(gradient), "timed_seconds": row["seconds"]}, gradient
+
+
+def time_koza(
+    network: Network, name: str, size: int, seconds: float, whole_seconds: float, seed: int
+) -> tuple[dict[str, Any], Floats, Any]:
+    """Time Koza's method. Return its row, its gradient, and the entries that were computed."""
+    order, dense = np.random.default_rng(seed).permutation(len(network.rate)), name != "koza"
+    set_up, differences = timed(lambda: koza.Differences(*rebuilt(network), dense))
+    runs = [timed(partial(differences.gradient, order[:1]))]
+    # Every rate takes the same memory, and tracing slows them, so an eigenvalue stands for all.
+    peak = traced(lambda: koza.Tilted(*rebuilt(network), dense).eigenvalue(network.rate, 0.1))[0]
+    for e in order[1:]:
+        if len(runs) >= FEWEST_RATES and sum(spent for spent, _ in runs) > seconds:
+            break
+        runs.append(timed(partial(differences.gradient, [e])))
+        if len(runs) >= 10 and runs[-1][0] * len(order) < whole_seconds / 2:
+            break
+    spent = [spent for spent, _ in runs]
+    scaled = set_up + np.mean(spent) * len(order)
+    if scaled <= whole_seconds or len(runs) == len(order):
+        return *time_whole(network, name, size, seconds, peak), slice(None)
+    row = describe(network, size, [scaled], peak)
+    row |= {"rates_timed": len(runs), "timed_seconds": set_up + sum(spent)}
+    return row, np.sum([entry for _, entry in runs], axis=0), order[: len(runs)]
 
 
 def time_engine(network: Network, size: int, seconds: float) -> dict[str, Any]:
@@ -148,16 +187,16 @@ def time_engine(network: Network, size: int, seconds: float) -> dict[str, Any]:
         stats: Statistics = analyze(*rebuilt(network))
         return float(stats.error["randomness_gradient"])
 
-    estimate = error()
-    row = describe(
-        network, size, (spent for spent, _ in repeated(error, seconds)), traced(error)[0]
-    )
+    for small in (all_to_all(50), all_to_all(150), random_network(4, 0)):  # load every kernel
+        analyze(*rebuilt(small))
+    peak, _, estimate = traced(error)
+    row = describe(network, size, (spent for spent, _ in repeated(error, seconds)), peak)
     log.info("%d states: %.3g s", row["states"], row["seconds"])
     return {**row, "estimated_error": estimate}
 
 
 def fit_exponents(timings: pd.DataFrame, family: str) -> pd.DataFrame:
-    """Fit time = prefactor × size^exponent to the larger half of the sizes, where it shows."""
+    """Fit time = prefactor × size^exponent over all sizes, unless the time is all overhead."""
     series = {
         str(name): rows.set_index("size").seconds
         for name, rows in timings.groupby("method", sort=False)
@@ -166,9 +205,12 @@ def fit_exponents(timings: pd.DataFrame, family: str) -> pd.DataFrame:
     series |= {f"rim {stage}": stages[f"{stage}_seconds"] for stage in ("inversion", "assembly")}
     fits = []
     for name, seconds in series.items():
-        used = seconds.sort_index().tail(max(2, (len(seconds) + 1) // 2))
+        used = seconds.sort_index()
+        grows = used.max() > min(OVERHEAD, FLAT * used.min())
         slope, offset = (
-            np.polyfit(np.log(used.index), np.log(used), 1) if len(used) > 1 else (np.nan, np.nan)
+            np.polyfit(np.log(used.index), np.log(used), 1)
+            if len(used) > 1 and grows
+            else (np.nan, np.nan)
         )
         paper = PAPER_EXPONENTS[family].get(name, np.nan)
         fits.append((name, slope, paper, np.exp(offset), used.index[0], used.index[-1]))

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from caliberflow.plots.canvas import COLUMN, GREY, METHOD_NAMES, METHOD_STYLES, new_figure
@@ -15,26 +13,17 @@ def errors(table: pd.DataFrame) -> Figure:
     figure = new_figure(COLUMN, 3.0)
     axes = figure.subplots()
     nudge = 0.012 * max(np.ptp(table.decades.to_numpy()), 1)
-    for n, (method, style) in enumerate(METHOD_STYLES.items()):
+    for n, method in enumerate(("koza", "rim", "adjoint")):
+        series = "koza_dense" if method == "koza" else method  # at these sizes the two are one
+        style = METHOD_STYLES[series]
         rows = table[table.method == method]
         x, y, colour = (
             rows.decades + (n - 1) * nudge,
             rows.gradient_error.clip(FLOOR, CEILING),
-            to_hex(style["color"]),
+            style["color"],
         )
-        sns.scatterplot(x=x, y=y, color=colour, s=5, alpha=0.4, linewidth=0, ax=axes)
-        sns.lineplot(
-            x=x,
-            y=y,
-            estimator="median",
-            errorbar=None,
-            color=colour,
-            marker=style["marker"],
-            mew=0,
-            markersize=4,
-            label=METHOD_NAMES[method],
-            ax=axes,
-        )
+        axes.scatter(x, y, 5, colour, alpha=0.4, lw=0)
+        axes.plot(y.groupby(x).median(), label=METHOD_NAMES[series], **style)
     axes.axhline(PROMISE, color=GREY, lw=0.7, ls="--", zorder=0, label="tolerance")
     axes.set(
         yscale="log",

@@ -17,11 +17,17 @@ COLUMN, PAGE = 3.375, 7.0  # inches, in Physical Review
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK, WINE, INDIGO = (f"C{n}" for n in range(10))
 GREY = "0.55"
 METHOD_STYLES: dict[str, dict[str, Any]] = {
-    "koza": {"color": RED, "marker": "s"},
+    "koza_dense": {"color": RED, "marker": "s"},
+    "koza": {"color": "#EFAE85", "marker": "D", "markersize": 3},
     "rim": {"color": BLUE, "marker": "o"},
     "adjoint": {"color": BLACK, "marker": "^"},
 }
-METHOD_NAMES = {"koza": "Koza", "rim": "RIM", "adjoint": "adjoint"}
+METHOD_NAMES = {
+    "koza_dense": "Koza",
+    "koza": "Koza, tuned solver",
+    "rim": "RIM",
+    "adjoint": "adjoint",
+}
 
 
 def use_style(path: str | Path) -> None:
@@ -72,3 +78,4 @@ def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
             metadata = {"CreationDate": None} if path.suffix == ".pdf" else None
             with atomic(path) as draft:
                 figure.savefig(draft, format=path.suffix[1:], metadata=metadata)
+            figure.set_layout_engine("none")  # one layout serves every format

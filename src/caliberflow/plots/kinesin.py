@@ -57,26 +57,43 @@ def overlay(axes: Any, points: pd.DataFrame, quantity: str, colour: Any) -> None
         )
 
 
+def magnifications(curves: dict[float, pd.DataFrame]) -> dict[float, float]:
+    """Give the curves that would lie flat a round factor, for an axis of their own."""
+    peaks = {atp: rows.velocity_nm_s.abs().max() for atp, rows in curves.items()}
+    slow = {atp: peak for atp, peak in peaks.items() if 0 < 5 * peak < max(peaks.values())}
+    room = 0.9 * max(peaks.values()) / max(slow.values()) if slow else 1
+    power = 10 ** np.floor(np.log10(room))
+    factor = max(n * power for n in (1, 2, 5) if n * power <= room)
+    return {atp: factor if atp in slow else 1 for atp in curves}
+
+
 def velocity(axes: Any, curves: dict[float, pd.DataFrame], measured: pd.DataFrame | None) -> None:
-    shades = colormaps["cividis"](np.linspace(0.62, 0, len(curves))) if len(curves) > 1 else [BLACK]
-    for n, ((atp, rows), colour) in enumerate(
-        reversed(list(zip(curves.items(), shades, strict=True)))
-    ):
-        marker = "o" if len(rows) <= FEW else None
+    shades = colormaps["cividis"](np.linspace(0.5, 0, len(curves))) if len(curves) > 1 else [BLACK]
+    factors = magnifications(curves)
+    for n, (atp, colour) in enumerate(zip(reversed(curves), shades[::-1], strict=True)):
+        rows, factor = curves[atp], factors[atp]
         axes.plot(
             rows.load_pN,
-            rows.velocity_nm_s,
+            factor * rows.velocity_nm_s,
             DASHES[n % 4],
             color=colour,
-            marker=marker,
-            label=concentration(atp),
+            marker="o" if len(rows) <= FEW else None,
+            label=concentration(atp) + " ATP" + " (right)" * int(factor > 1),
         )
         if measured is not None:
-            overlay(axes, measured[np.isclose(measured.atp_uM, atp)], "velocity_nm_s", colour)
+            points = measured[np.isclose(measured.atp_uM, atp)].copy()
+            points[["velocity_nm_s", "velocity_error"]] *= factor
+            overlay(axes, points, "velocity_nm_s", colour)
+    if (most := max(factors.values())) > 1:
+        right = axes.secondary_yaxis("right", functions=(lambda v: v / most, lambda v: v * most))
+        right.set_color(shades[0])
+        right.set_ylabel("velocity (nm/s)")
     axes.axhline(0, color=GREY, lw=0.5, zorder=1)
     axes.margins(x=0 if len(rows) > FEW else 0.06)
     axes.set(xlabel="load (pN)", ylabel="velocity (nm/s)")
-    axes.legend(title="[ATP]", loc="upper left", bbox_to_anchor=(1, 1.03), alignment="left")
+    axes.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderaxespad=0, columnspacing=1
+    )
 
 
 def randomness(

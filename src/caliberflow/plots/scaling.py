@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, NullLocator
 
 from caliberflow.plots.canvas import (
@@ -26,22 +27,38 @@ from caliberflow.plots.graph import arrow, draw_states, frame, places
 STAGES = {"inversion": {"color": BLUE, "marker": "D"}, "assembly": {"color": SKY, "marker": "v"}}
 
 
+def points(axes: Any, x: pd.Series, rows: pd.DataFrame, column: str, **style: Any) -> None:
+    """Draw times that were measured as full markers, and scaled ones as open markers."""
+    scaled = rows.get("rates_timed", rows.transitions) < rows.transitions
+    style = {"ls": "", "mew": 0.8} | style
+    axes.loglog(x[~scaled], rows[column][~scaled], **style)
+    axes.loglog(x[scaled], rows[column][scaled], mfc="white", **(style | {"label": None}))
+
+
+def legend(axes: Any, timings: pd.DataFrame, **place: Any) -> None:
+    handles, names = axes.get_legend_handles_labels()
+    if (timings.get("rates_timed", timings.transitions) < timings.transitions).any():
+        handles.append(Line2D([], [], ls="", marker="s", color=GREY, mfc="white", mew=0.8))
+        names.append("open: scaled from a sample of rates")
+    axes.legend(handles, names, handletextpad=0.2, borderaxespad=0.2, **place)
+
+
 def fitted(
-    axes: Any, sizes: pd.Series, seconds: pd.Series, fit: Any, name: str, style: dict[str, Any]
+    axes: Any, rows: pd.DataFrame, column: str, fit: Any, name: str, style: dict[str, Any]
 ) -> None:
-    """Draw measured points, and the power law over the sizes that it was fitted to."""
+    """Draw a series, and its power law if it has one."""
     if np.isfinite(fit.exponent):
         ends = np.array([fit.smallest, fit.largest], float)
         axes.plot(ends, fit.prefactor * ends**fit.exponent, "--", color=style["color"], lw=0.8)
         name += f": $N^{{{fit.exponent:.1f}}}$"
     if np.isfinite(fit.paper_exponent):
         name += f" (paper: {fit.paper_exponent:.1f})"
-    axes.loglog(sizes, seconds, ls="", label=name, **style)
+    points(axes, rows["size"], rows, column, label=name, **style)
 
 
-def finish(axes: Any, sizes: pd.Series, what: str) -> None:
+def finish(axes: Any, timings: pd.DataFrame, what: str, room: float) -> None:
     ticks: list[int] = []
-    for size in sorted(set(sizes)):
+    for size in sorted(set(timings["size"])):
         if not ticks or size > 1.3 * ticks[-1]:
             ticks.append(size)
     axes.set_xticks(ticks, map(str, ticks))
@@ -51,23 +68,16 @@ def finish(axes: Any, sizes: pd.Series, what: str) -> None:
     axes.set(
         xlabel=f"{what} $N$",
         ylabel="time for the gradient (s)",
-        ylim=(low, high * (high / low) ** 0.3),
+        ylim=(low, high * (high / low) ** room),
     )
-    axes.legend(loc="upper left", handletextpad=0.2, borderaxespad=0.2)
+    legend(axes, timings, loc="upper left")
 
 
 def methods(axes: Any, timings: pd.DataFrame, fits: pd.DataFrame, what: str) -> None:
-    for method, style in METHOD_STYLES.items():
-        rows = timings[timings.method == method]
-        fitted(
-            axes,
-            rows["size"],
-            rows.seconds,
-            fits.set_index("method").loc[method],
-            METHOD_NAMES[method],
-            style,
-        )
-    finish(axes, timings["size"], what)
+    for method in (name for name in METHOD_STYLES if name in set(timings.method)):
+        rows, fit = timings[timings.method == method], fits.set_index("method").loc[method]
+        fitted(axes, rows, "seconds", fit, METHOD_NAMES[method], METHOD_STYLES[method])
+    finish(axes, timings, what, 0.25)
 
 
 def theta(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:
@@ -78,16 +88,16 @@ def theta(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:
     for a, b in nx.Graph(list(zip(transitions["from"], transitions["to"], strict=True))).edges:
         if {a, b} != {step["from"], step["to"]}:
             arrow(axes, at[a], at[b], 7, GREY, 0.9, style="<|-|>")
-    points = np.linspace(at[step["from"]], at[step["to"]], 8)
+    spots = np.linspace(at[step["from"]], at[step["to"]], 8)
     for n in (0, 1, 2, 4, 5, 6):
         first, last = (
-            points[n : n + 2] + np.array([[n == 0], [-(n == 6)]]) * (points[1] - points[0]) * 0.16
+            spots[n : n + 2] + np.array([[n == 0], [-(n == 6)]]) * (spots[1] - spots[0]) * 0.16
         )
         arrow(axes, first, last, 3.5, BLUE, 0.8, style="<|-|>")
-    inner = pd.DataFrame({"state": "", "x": points[1:-1, 0], "y": points[1:-1, 1]})
+    inner = pd.DataFrame({"state": "", "x": spots[1:-1, 0], "y": spots[1:-1, 1]})
     draw_states(axes, inner, 2.6, [tint(BLUE, 0.35)], BLUE, named=False)
     draw_states(axes, states, 6)
-    middle = points.mean(axis=0)
+    middle = spots.mean(axis=0)
     axes.text(*middle, "···", ha="center", va="center", color=BLUE)
     axes.annotate(
         "$N$ substeps", middle, (0, 7), textcoords="offset points", ha="center", color=BLACK
@@ -97,8 +107,8 @@ def theta(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:
 def chain_scaling(
     timings: pd.DataFrame, fits: pd.DataFrame, states: pd.DataFrame, transitions: pd.DataFrame
 ) -> Figure:
-    figure = new_figure(COLUMN, 4.2)
-    top, bottom = figure.subplots(2, 1, height_ratios=[1, 1.9])
+    figure = new_figure(COLUMN, 4.6)
+    top, bottom = figure.subplots(2, 1, height_ratios=[1, 2.3])
     theta(top, states, transitions)
     methods(bottom, timings, fits, "substeps")
     top.set_anchor("W")
@@ -108,20 +118,20 @@ def chain_scaling(
 
 
 def dense_scaling(timings: pd.DataFrame, fits: pd.DataFrame) -> Figure:
-    figure = new_figure(PAGE, 2.8)
+    figure = new_figure(PAGE, 3.1)
     left, right = figure.subplots(1, 2)
     methods(left, timings, fits, "states")
     rows = timings[timings.method == "rim"]
     for stage, style in STAGES.items():
         fitted(
             right,
-            rows["size"],
-            rows[f"{stage}_seconds"],
+            rows,
+            f"{stage}_seconds",
             fits.set_index("method").loc[f"rim {stage}"],
             f"RIM {stage}",
             style,
         )
-    finish(right, rows["size"], "states")
+    finish(right, rows, "states", 0.1)
     right.set_ylabel("time (s)")
     letter(left, "a", 34)
     letter(right, "b", 34)
@@ -139,14 +149,17 @@ def reach(engine: pd.DataFrame, chain: pd.DataFrame, dense: pd.DataFrame) -> Fig
                 if method == "adjoint"
                 else timings[timings.method == method]
             )
-            time.loglog(rows.states, rows.seconds, lw=0.8, label=METHOD_NAMES[method], **style)
+            time.loglog(rows.states, rows.seconds, lw=0.8, color=style["color"])
+            points(time, rows.states, rows, "seconds", label=METHOD_NAMES[method], **style)
             memory.loglog(rows.states, rows.peak_bytes / 2**20, lw=0.8, **style)
         time.set_title(title)
         memory.set_xlabel("states")
         memory.xaxis.set_minor_formatter(NullFormatter())
     grid[0, 0].set_ylabel("time for the gradient (s)")
     grid[1, 0].set_ylabel("peak memory (MiB)")
-    grid[0, 0].legend(loc="lower right")
+    legend(grid[0, 1], dense, loc="upper left")
+    low, high = grid[0, 0].get_ylim()
+    grid[0, 0].set_ylim(low, 30 * high)
     for axes, name in zip(grid.flat, "abcd", strict=True):
         letter(axes, name, 34 if name in "ac" else 8)
     figure.align_ylabels()

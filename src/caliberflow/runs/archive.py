@@ -15,7 +15,8 @@ import yaml
 from caliberflow.errors import InputError
 from caliberflow.files.output import atomic
 from caliberflow.runs import provenance
-from caliberflow.runs.config import DEFAULTS, read_settings, relocated, validated
+from caliberflow.runs.config import DEFAULTS, file_settings, read_settings, relocated, validated
+from caliberflow.runs.freshness import Ledger
 from caliberflow.runs.project import CARRIED, LIBRARY, files_under
 from caliberflow.runs.provenance import sha256
 
@@ -69,6 +70,12 @@ def contents(run: str, outputs: Iterable[str], project: Path) -> dict[str, Path 
                 f"{name} is not what a recorded job made, so its provenance is unknown; "
                 "delete it and archive again"
             )
+    config = validated(read_settings(folder / "config.yaml"))
+    ledger = Ledger(config, {name: f"{folder}/inputs/{name}" for name in file_settings(config)})
+    for record in records:
+        if reason := ledger.change(record):
+            name = next(iter(record["outputs"]))
+            raise InputError(f"{name} is not what this config makes: {reason}; run it again")
     entries: dict[str, Path | bytes] = {name: Path(name) for name in outputs}
     entries |= {
         record["log"]: Path(record["log"]) for record in records if Path(record["log"]).exists()
@@ -79,7 +86,6 @@ def contents(run: str, outputs: Iterable[str], project: Path) -> dict[str, Path 
         entries[path.relative_to(project).as_posix()] = path
     for path in files_under(LIBRARY):
         entries[f"src/{path.relative_to(LIBRARY.parent).as_posix()}"] = path
-    config = validated(read_settings(folder / "config.yaml"))
     entries[DEFAULTS] = as_yaml(relocated(config, f"results/{run}/inputs")).encode()
     entries[RECORD] = json.dumps(
         provenance.combine(run, records), indent=1, ensure_ascii=False

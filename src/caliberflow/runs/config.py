@@ -2,8 +2,9 @@
 
 import copy
 import difflib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from caliberflow.files.nodes import Node, read_yaml
 from caliberflow.memory import require_memory
 from caliberflow.ranges import grid
 from caliberflow.rim import Basis, memory_needed
+from caliberflow.runs.provenance import file_settings
 from caliberflow.runs.schema import Config, json_schema, values_of
 
 Settings = dict[str, Any]
@@ -29,13 +31,14 @@ def plain(node: Node) -> Any:
     if isinstance(node.value, dict):
         return {key: plain(child) for key, child in node.value.items()}
     if isinstance(node.value, list):
-        return [plain(child) for child in node.value]
+        return [item.value if isinstance(item.value, str) else plain(item) for item in node.value]
     return None if node.value in ("", "~", "null") else node.value
 
 
 def read_settings(path: str | Path) -> Settings:
     root = read_yaml(path)
-    return {key: plain(node) for key, node in root.mapping("a config").items()}
+    entries = root.mapping("a config")
+    return {key: node.value if key == "run" else plain(node) for key, node in entries.items()}
 
 
 def merged(base: Any, overlay: Any) -> Any:
@@ -92,25 +95,6 @@ def explain(error: Any) -> str:
     return f"config: {place} is {str(error['input'])[:80]!r}: {cause}"
 
 
-def file_settings(config: Settings) -> dict[str, tuple[Settings, str]]:
-    """Return where the config names a file: by the name of its copy, the section and the key."""
-    places = {
-        "kinesin": (config["kinesin"], "model"),
-        "example": (config["example"], "model"),
-        "style": (config["figures"], "style"),
-        **(
-            {"measurements": (config["kinesin"]["measurements"], "path")}
-            if config["kinesin"]["measurements"]
-            else {}
-        ),
-        **{f"networks/{name}": (entry, "path") for name, entry in config["networks"].items()},
-    }
-    return {
-        name + Path(section[key]).suffix.lower(): (section, key)
-        for name, (section, key) in places.items()
-    }
-
-
 def relocated(config: Settings, folder: str) -> Settings:
     """Return the config as it reads once its files are copied into a folder."""
     config = copy.deepcopy(config)
@@ -120,7 +104,16 @@ def relocated(config: Settings, folder: str) -> Settings:
 
 
 def load_config(overlay: Mapping[str, Any], project: str | Path) -> Settings:
-    """Layer the project's defaults, the working folder's config and the overlay, and check them.
+    """Return the checked config for an overlay, whose timings must all fit on this machine."""
+    config = layered([overlay], project)
+    for family, key in SIZES.items():
+        check_timing(family, max(config[family][key]))
+    check_reach(config)
+    return config
+
+
+def layered(overlays: Iterable[Mapping[str, Any]], project: str | Path) -> Settings:
+    """Layer the project's defaults, the working folder's config and the overlays, and check them.
 
     A file that the working folder lacks is looked for in the project.
     """
@@ -129,7 +122,7 @@ def load_config(overlay: Mapping[str, Any], project: str | Path) -> Settings:
         p.resolve() for p in (Path(project, DEFAULTS), Path(DEFAULTS)) if p.exists()
     ):
         settings = merged(settings, read_settings(path))
-    config = validated(merged(settings, overlay))
+    config = validated(reduce(merged, overlays, settings))
     for section, key in file_settings(config).values():
         given = Path(section[key]).expanduser()
         found = [path for path in (given, Path(project, given)) if path.is_file()]
@@ -146,7 +139,6 @@ def load_config(overlay: Mapping[str, Any], project: str | Path) -> Settings:
         section[key] = str(found[0])
     if len({name.casefold() for name in config["networks"]}) < len(config["networks"]):
         raise InputError("config: two networks have names that differ only in case")
-    check_sizes(config)
     check_models(config)
     return config
 
@@ -173,12 +165,16 @@ def reach_bytes(family: str, size: int) -> float:
     return BYTES_PER_SUBSTEP * size if family == "theta_chain" else BYTES_PER_DENSE_RATE * size**2
 
 
-def check_sizes(config: Settings) -> None:
+def check_timing(family: str, size: int) -> None:
+    with setting(f"{family}.{SIZES[family]}"):
+        require_memory(timing_bytes(family, size), f"timing the size {size:,}")
+
+
+def check_reach(config: Settings) -> None:
     for family, key in SIZES.items():
-        for section, need in ((family, timing_bytes), ("reach", reach_bytes)):
-            size = max(config[section][key])
-            with setting(f"{section}.{key}"):
-                require_memory(need(family, size), f"timing the size {size:,}")
+        size = max(config["reach"][key])
+        with setting(f"reach.{key}"):
+            require_memory(reach_bytes(family, size), f"timing the size {size:,}")
 
 
 def check_models(config: Settings) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from caliberflow.errors import InputError
 
 LIBRARY = Path(__file__).resolve().parents[1]
+QUIET = "CALIBERFLOW_QUIET"  # in the environment: the launcher shows the warnings in each log
 CARRIED = (
     "CITATION.cff",
     "LICENSE",

@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_info
 from caliberflow import __version__
 
 FORMAT = 1
+Record = dict[str, Any]  # of one job
 # Up to the last separator. A folder's name may hold single spaces, as in "My Documents".
 FOLDERS = re.compile(
     r"""(?<![\w./)\]])(?:~|\.\.|[A-Za-z]:)?"""
@@ -84,19 +85,49 @@ def environment(project: Path) -> dict[str, Any]:
     }
 
 
+def file_settings(config: dict[str, Any]) -> dict[str, tuple[dict[str, Any], str]]:
+    """Return where the config names a file: by the name of its copy, the section and the key."""
+    places = {
+        "kinesin": (config["kinesin"], "model"),
+        "example": (config["example"], "model"),
+        "style": (config["figures"], "style"),
+        **(
+            {"measurements": (config["kinesin"]["measurements"], "path")}
+            if config["kinesin"]["measurements"]
+            else {}
+        ),
+        **{f"networks/{name}": (entry, "path") for name, entry in config["networks"].items()},
+    }
+    return {
+        name + Path(section[key]).suffix.lower(): (section, key)
+        for name, (section, key) in places.items()
+    }
+
+
 def seeds(settings: Any, place: str = "") -> dict[str, Any]:
     """Find the seeds among nested settings."""
     found: dict[str, Any] = {}
     for key, value in settings.items() if isinstance(settings, Mapping) else ():
-        found |= {place + key: value} if key == "seed" else seeds(value, f"{place}{key}.")
+        found |= (
+            {place + key: value}
+            if key.rpartition(".")[2] == "seed"
+            else seeds(value, f"{place}{key}.")
+        )
     return found
+
+
+def read_records(folder: Path) -> dict[Path, Record]:
+    """Return the records in a folder, oldest first, without any that a kill cut short."""
+    records = {}
+    for path in sorted(folder.rglob("*.json")):
+        with suppress(ValueError):
+            records[path] = json.loads(path.read_bytes())
+    return dict(sorted(records.items(), key=lambda item: item[1]["finished"]))
 
 
 def collect(folder: Path, wanted: Iterable[str]) -> list[dict[str, Any]]:
     """Return the records of the jobs that made the wanted files, and of those that fed them."""
-    records = [json.loads(path.read_bytes() or b"{}") for path in sorted(folder.rglob("*.json"))]
-    records.sort(key=lambda record: record.get("finished", ""))
-    maker = {output: record for record in records for output in record.get("outputs", ())}
+    maker = {output: job for job in read_records(folder).values() for output in job["outputs"]}
     found: dict[str, dict[str, Any]] = {}
     waiting = list(wanted)
     while waiting:

@@ -160,6 +160,7 @@ class AllToAll(Section):
 class Timing(Section):
     blas_threads: integer(1, 1024)
     repeat_seconds: number(0, 600)
+    whole_seconds: number(0, 10**6) = 2.0
 
 
 class Ensemble(Section):

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 import shutil
 import stat
@@ -18,7 +19,7 @@ from tempfile import TemporaryDirectory
 from caliberflow.errors import InputError
 from caliberflow.runs.archive import RECORD, SUMS
 from caliberflow.runs.compare import Comparison, compare
-from caliberflow.runs.config import SIZES, file_settings, read_settings, relocated, validated
+from caliberflow.runs.config import file_settings, read_settings, relocated, validated
 from caliberflow.runs.provenance import FORMAT
 from caliberflow.runs.schema import folder_name
 
@@ -155,10 +156,7 @@ def rerun(path: str | Path, largest_gib: float = LARGEST_GIB) -> Comparison:
                 raise InputError(f"{path}: its config needs {section[key]}, which it does not hold")
             Path(folder, section[key]).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(archived / section[key], Path(folder, section[key]))
-        # No timing runs here, so sizes that needed a larger machine must not stop the rest.
-        for family, key in SIZES.items():
-            config[family][key] = config["reach"][key] = [3]
-        Path(folder, "settings.json").write_text(json.dumps(config))
+        Path(folder, "settings.json").write_text(json.dumps(config, ensure_ascii=False), "utf-8")
         command = [
             sys.executable,
             "-m",
@@ -168,7 +166,9 @@ def rerun(path: str | Path, largest_gib: float = LARGEST_GIB) -> Comparison:
             "--configfile",
             "settings.json",
         ]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+        # A profile could send the jobs to a cluster, which cannot see this temporary folder.
+        local = {k: value for k, value in os.environ.items() if not k.startswith("SNAKEMAKE_")}
+        done = subprocess.run(command, cwd=folder, env=local, capture_output=True, text=True)
         if done.returncode:
             raise InputError(f"{path}: computing it again failed:\n{done.stderr[-3000:]}")
         return compare(archived, Path(folder, "results", config["run"]))

@@ -1,12 +1,16 @@
 """Compile the kernels and index the fonts once, so that parallel jobs do not each do it."""
 
+import compileall
+
 import matplotlib.font_manager  # noqa: F401
 
 from caliberflow.analysis import analyze
 from caliberflow.generators import all_to_all, random_network
 from caliberflow.gillespie import simulate
+from caliberflow.runs.project import LIBRARY
 
 if __name__ == "__main__":
+    compileall.compile_dir(LIBRARY, quiet=1)
     tree, dense = random_network(4, 0), all_to_all(100)
     analyze(tree, tree.current(0, 1))  # an exact zero climbs through every number type
     analyze(dense, dense.current(0, 1))

@@ -16,7 +16,7 @@ from caliberflow.paper.claims.verdicts import (
 
 EXPONENT_WITHIN = 0.4
 FAMILIES = {"theta_chain": "the Θ chain", "all_to_all": "all-to-all networks"}
-LOOSEST = {"adjoint": EXACT, "rim": 1e-6, "koza": 1e-2}
+LOOSEST = {"adjoint": EXACT, "rim": 1e-6, "koza": 1e-2, "koza_dense": 1e-2}
 
 
 def bounds(ensemble: pd.DataFrame) -> Iterator[Claim]:
@@ -82,12 +82,13 @@ def kinesin(sweep: pd.DataFrame, stall: pd.DataFrame) -> Iterator[Claim]:
 
 def exponents(family: str, fits: pd.DataFrame) -> Iterator[Claim]:
     for fit in fits.dropna(subset="paper_exponent").to_dict("records"):
+        name = fit["method"].removesuffix("_dense")  # the paper has one Koza
         sizes = f"over sizes {fit['smallest']} to {fit['largest']}"
         yield may_differ(
-            f"exponent-{family}-{fit['method']}".replace("_", "-").replace(" ", "-"),
+            f"exponent-{family}-{name}".replace("_", "-").replace(" ", "-"),
             f"How the time of {fit['method']} grows on {FAMILIES[family]}",
             f"N^{fit['paper_exponent']:.1f}",
-            "one size gives no fit"
+            "no fit: there is one size, or the time is all overhead"
             if np.isnan(fit["exponent"])
             else f"N^{fit['exponent']:.1f} {sizes}",
             abs(fit["exponent"] - fit["paper_exponent"]) <= EXPONENT_WITHIN,
@@ -97,7 +98,12 @@ def exponents(family: str, fits: pd.DataFrame) -> Iterator[Claim]:
 def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:
     def speed_up(table: pd.DataFrame) -> pd.Series:
         seconds = table.pivot_table(index="states", columns="method", values="seconds")
-        return seconds.koza / seconds.rim
+        return seconds.get("koza_dense", seconds.get("koza")) / seconds.rim
+
+    def scaled(table: pd.DataFrame, states: int) -> str:
+        rows = table[(table.states == states) & (table.method == "koza_dense")]
+        sampled = (rows.get("rates_timed", rows.transitions) < rows.transitions).any()
+        return ", with Koza's time scaled from a sample of the rates" if sampled else ""
 
     ratio = speed_up(chain)
     states = min(ratio.index, key=lambda n: abs(np.log(n / 100)))
@@ -105,7 +111,7 @@ def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:
         "speed-up-theta-chain",
         "RIM beats Koza's method on the Θ chain",
         "over 100× at about 100 states",
-        f"{ratio[states]:.0f}× at {states} states",
+        f"{ratio[states]:.0f}× at {states} states{scaled(chain, states)}",
         ratio[states] > 100 and 70 <= states <= 140,
     )
     ratio = speed_up(dense)
@@ -114,7 +120,8 @@ def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:
         "speed-up-all-to-all",
         "RIM beats Koza's method on all-to-all networks of moderate size",
         "faster up to about 100 states",
-        f"faster up to {max(ahead, default=0)} states; {ratio.iloc[-1]:.2g}× at {ratio.index[-1]}",
+        f"faster up to {max(ahead, default=0)} states; {ratio.iloc[-1]:.2g}× at {ratio.index[-1]}"
+        + scaled(dense, ratio.index[-1]),
         max(ahead, default=0) >= 70,
     )
     # Only the engine promises its accuracy. The paper's two methods may lose theirs when stiff.
@@ -130,7 +137,7 @@ def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:
         "The timed methods give the same gradient",
         "the same gradient",
         ", ".join(f"{method} within {error:.0e}" for method, error in errors.items()),
-        all(errors[method] <= limit for method, limit in LOOSEST.items()),
+        all(error <= LOOSEST[method] for method, error in errors.items()),
     )
 
     states, rates = chain.loc[chain.states.idxmax(), ["states", "transitions"]]

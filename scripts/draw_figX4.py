@@ -1,0 +1,12 @@
+"""Fig. X4: each response to a force, against the covariance that it equals."""
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.canvas import save_figure, use_style
+from caliberflow.plots.theory import duality
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    figure = duality(read_table(snakemake.input.example_matrices))
+    save_figure(figure, snakemake.output)

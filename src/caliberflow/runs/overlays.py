@@ -1,0 +1,76 @@
+"""Read what --configfile and --config lay over the defaults, as it was typed.
+
+Snakemake's own reading turns the run 2026_12_21 into a number and 010 into 8, lets a duplicate
+key pass, and forgets all but the last use of each flag.
+"""
+
+import argparse
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from caliberflow.errors import InputError
+from caliberflow.files.nodes import parse_yaml
+from caliberflow.runs.config import Settings, plain, read_settings
+
+
+class Flags(NamedTuple):
+    """A command line, with the values of each use of the two flags apart from the rest."""
+
+    files: list[list[str]]
+    assignments: list[list[str]]
+    rest: list[str]
+
+
+def split_flags(arguments: Sequence[str]) -> Flags:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", action="append", nargs="*", default=[])
+    parser.add_argument("--config", "-C", action="append", nargs="*", default=[])
+    found, rest = parser.parse_known_args(arguments)
+    return Flags(found.configfile, found.config, rest)
+
+
+def read_assignment(text: str) -> Settings:
+    """Read one KEY=VALUE of --config."""
+    key, is_assignment, value = text.partition("=")
+    if not is_assignment:
+        raise InputError(
+            f"--config takes KEY=VALUE, not {text!r}. Put targets first: {text} --config KEY=VALUE"
+        )
+    if len(keys := re.split("[.:]", key)) > 1:
+        nested = "".join(f"{{{inner}: " for inner in keys[1:]) + value + "}" * len(keys[1:])
+        raise InputError(f"--config {text}: write a nested setting as '{keys[0]}={nested}'")
+    if not re.fullmatch(r"[a-zA-Z_][\w-]*\w", key):
+        raise InputError(f"config: unknown key {key!r}")
+    if key == "run" and not value.startswith(("'", '"')):
+        return {key: value}
+    return {key: plain(parse_yaml(value, f"--config {key}")) if value.strip() else None}
+
+
+def read_overlay(path: str | Path) -> Settings:
+    if not Path(path).exists() and not Path(path).suffix:
+        raise InputError(
+            f"--configfile: there is no file {str(path)!r}. "
+            f"If it is a target, put it first: {path} --configfile FILE"
+        )
+    settings = read_settings(path)
+    if "__use_yte__" in settings:  # a template, which Snakemake expands
+        from snakemake.common.configfile import load_configfile
+
+        return dict(load_configfile(path))
+    return settings
+
+
+def read_overlays(files: Iterable[str | Path], assignments: Iterable[str]) -> list[Settings]:
+    """Return the layers in order. As in Snakemake, --config wins over every file."""
+    return [*map(read_overlay, files), *map(read_assignment, assignments)]
+
+
+def refuse_repeats(arguments: Sequence[str]) -> None:
+    """Stop plain Snakemake from dropping the first of two --config or --configfile."""
+    files, assignments, _ = split_flags(arguments)
+    for flag, uses in (("--configfile", files), ("--config", assignments)):
+        if len(uses) > 1:
+            values = " ".join(value for use in uses for value in use)
+            raise InputError(f"Snakemake keeps only the last {flag}; give it once: {flag} {values}")

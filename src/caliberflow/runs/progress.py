@@ -1,0 +1,96 @@
+"""Show a run as one progress bar, or as a line per job, in place of Snakemake's own output."""
+
+import logging
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+ROUTINE = re.compile(
+    "Assuming unrestricted|host:|Building DAG|Using |Select jobs|Execute |Complete log|Provided "
+    "|Rules claiming|Shutting down|Exiting because|Removing output|Config file|Some jobs were "
+    "|Touching output"
+)
+COMPLAINT = re.compile(r"(?ms)^\d\d:\d\d:\d\d ((?:warning|error): .*?)(?=^\d\d:\d\d:\d\d |\Z)")
+
+
+class Progress(logging.Filter):
+    """A filter for Snakemake's logger. It lets all pass, so the log file stays complete."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.running: dict[int, Path] = {}  # each job's log
+        self.bar: Any = None
+        self.started = self.total = 0
+        self.held = ""  # Snakemake's account of a failure, in case the job's log has none
+        self.explained = False
+
+    def filter(self, record: Any) -> bool:
+        for handler in logging.getLogger(record.name).handlers:
+            if handler.name == "DefaultStreamHandler":
+                handler.setLevel(logging.CRITICAL + 1)
+        event = getattr(getattr(record, "event", None), "name", "")
+        if event == "RUN_INFO":
+            self.total = self.total or record.stats.get("total", 0)
+        elif event == "JOB_INFO":
+            self.start(record)
+        elif event == "JOB_FINISHED":
+            self.finish(record.job_id)
+        elif event == "JOB_ERROR":
+            self.fail(record)
+        elif event == "ERROR" and "CalledProcessError" in record.getMessage():
+            self.held = record.getMessage()
+        elif event in ("", "ERROR") and record.msg and not ROUTINE.match(record.getMessage()):
+            routine = self.started and record.levelno < logging.WARNING
+            if not routine and not (self.explained and "At least one job" in record.getMessage()):
+                say(record.getMessage())
+        return True
+
+    def start(self, record: Any) -> None:
+        self.started += 1
+        if sys.stderr.isatty() and self.bar is None:
+            shape = "{percentage:3.0f}%|{bar:24}| {n}/{total} jobs, {elapsed}  {desc}"
+            self.bar = tqdm(total=self.total, bar_format=shape, leave=False, dynamic_ncols=True)
+        if record.log:
+            self.running[record.jobid] = log = Path(record.log[0])
+            if self.bar is None:
+                say(f"[{self.started}/{self.total}] {name_of(log)}")
+        self.show()
+
+    def finish(self, job: int) -> None:
+        if job in self.running:
+            complain(self.running.pop(job))
+        if self.bar is not None:
+            self.bar.update()
+            self.show()
+            if self.bar.n >= self.total:
+                self.bar.close()
+
+    def fail(self, record: Any) -> None:
+        if log := self.running.pop(record.jobid, None):
+            if "error: " not in complain(log):
+                say(self.held or f"{record.rule_msg or ''} {', '.join(record.log[2:])}")
+            say(f"caliberflow: the job {name_of(log)} failed; its log is {log}")
+            self.explained = True
+
+    def show(self) -> None:
+        if self.bar is not None:
+            self.bar.set_description_str(", ".join(map(name_of, self.running.values())))
+
+
+def name_of(log: Path) -> str:
+    return "/".join(log.parts[3:]).removesuffix(".log")
+
+
+def say(text: str) -> None:
+    tqdm.write(text.rstrip(), file=sys.stderr)
+
+
+def complain(log: Path) -> str:
+    """Show the warnings and errors in a job's log, wherever the job ran, and return them."""
+    found = COMPLAINT.findall(log.read_text(encoding="utf-8")) if log.is_file() else []
+    for text in dict.fromkeys(found):
+        say(f"caliberflow: {name_of(log)}: {text}")
+    return "".join(found)
