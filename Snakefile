@@ -44,6 +44,7 @@ rule paper:
             for end in ("pdf", "png")
         ],
         rules.claims.output,
+        SETTINGS,
     localrule: True
 
 

@@ -1,6 +1,6 @@
 """Analyze a user's network."""
 
-from job import job, options
+from job import job, log, options
 
 from caliberflow.files.model_file import read_network
 from caliberflow.files.output import write_table
@@ -8,5 +8,6 @@ from caliberflow.study import Study
 
 with job() as snakemake:
     model = read_network(snakemake.input.model, **options("networks.{name}"))
+    log.info("%d states, read as %s", model.topology.size, model.reading)
     for name, table in Study(model).tables.items():
         write_table(table, snakemake.output[name])

@@ -40,7 +40,9 @@ def test_formulas(text, value):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_each_derivative_matches_high_precision_differences(name):
     second = ", 1/x" if name in ("min", "max") else ""
-    function = {"abs": abs, "min": min, "max": max}.get(name) or getattr(mpmath, name)
+    function = {"abs": abs, "min": min, "max": max, "exprel": lambda x: mpmath.expm1(x) / x}.get(
+        name
+    ) or getattr(mpmath, name)
     with mpmath.workdps(50):
         exact = mpmath.diff(lambda x: function(x**x / 3 - -x, *([1 / x] if second else [])), 1.3)
     slopes = (

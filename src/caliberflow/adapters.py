@@ -6,35 +6,50 @@ from typing import Any
 
 import numpy as np
 
-from caliberflow.arrays import Floats
+from caliberflow.diagonals import check_diagonal
 from caliberflow.errors import InputError, listing
 from caliberflow.network import Network, as_floats
-from caliberflow.topology import State
+from caliberflow.topology import State, Topology
 
 # What people call each column, in lower case without spaces, punctuation or a unit.
 TRANSITION_COLUMNS = {
     "from": "from source src fromstate statefrom sourcestate start initial initialstate origin",
     "to": "to target dst tostate stateto targetstate end final finalstate destination dest",
     "rate": "rate k rates rateconstant transitionrate forwardrate rateforward kforward kf",
-    "reverse": "reverserate backwardrate ratereverse ratebackward kreverse kbackward kr kb",
+    "reverse": "reverserate backwardrate ratereverse ratebackward kreverse kbackward kr kb krev "
+    "kback kbwd kbw kbackwards revrate raterev backrate rateback reverse backward rev "
+    "reverserates reverserateconstant backwardrateconstant reversek kminus",
     "name": "name label transition transitionname",
     "group": "group groupname category",
 }
+# These count only where no column has one of the names above.
+OTHER_SPELLINGS = {
+    "from": "state1 statea statei i reactant",
+    "to": "state2 stateb statej j product",
+    "rate": "forward fwd kfwd kfw kfor fwdrate ratefwd forwardrateconstant "
+    "kon kplus k1 k12 kij kab",
+    "reverse": "koff kminus1 km1 k21 kji kba bwd back",
+}
 UNIT = re.compile(r"(?:[(\[,/]|\b(?:in|per)\b|[\s_](?:1/|per_|[mµun]?s\^?(?:-1|⁻¹))).*", re.DOTALL)
-ROUNDED = 1e-2  # how far a printed diagonal may be from minus its row's sum
 
 
 def find_columns(header: Sequence[Any], roles: Mapping[str, str]) -> dict[str, list[int]]:
     """Return the columns whose heading fits each role."""
-    found: dict[str, list[int]] = {}
-    for column, heading in enumerate(header):
-        word = re.sub(
-            r"[\W_]", "", UNIT.sub("", re.sub(r"^\W*\[(\w+)\]", r"\1", str(heading).casefold()))
-        )
-        for role, spellings in roles.items():
-            if word in spellings.split():
-                found.setdefault(role, []).append(column)
-    return found
+    words = [key_word(str(heading)) for heading in header]
+
+    def matching(spellings: str) -> list[int]:
+        return [column for column, word in enumerate(words) if word in spellings.split()]
+
+    found = {role: matching(spellings) for role, spellings in roles.items()}
+    if roles is TRANSITION_COLUMNS:
+        found |= {role: found[role] or matching(more) for role, more in OTHER_SPELLINGS.items()}
+    return {role: columns for role, columns in found.items() if columns}
+
+
+def key_word(heading: str) -> str:
+    text = re.sub(r"^\W*\[(\w+)\]", r"\1", heading.casefold())
+    text = re.sub(r"^\s*k_?\{?[-−](?=1?\}?(\s|\(|$))", "kminus", text)
+    return re.sub(r"[\W_]", "", UNIT.sub("", text))
 
 
 def single_columns(header: Sequence[Any], found: dict[str, list[int]]) -> dict[str, int]:
@@ -95,8 +110,7 @@ def from_matrix(
     """
     from scipy.sparse import coo_array, issparse
 
-    if orientation not in (None, "row", "column"):
-        raise InputError(f"the orientation is {orientation!r}; it must be row or column")
+    single = getattr(matrix, "dtype", None) == np.float32
     if hasattr(matrix, "columns"):
         matrix, labels = aligned(matrix)
         states = labels if states is None else states
@@ -107,13 +121,22 @@ def from_matrix(
     labels = list(range(matrix.shape[0]) if states is None else states)
     if len(labels) != matrix.shape[0]:
         raise InputError(f"there are {len(labels)} states for a matrix of {matrix.shape[0]} rows")
-    entries = coo_array(matrix.T if orientation == "column" else matrix).tocsr().tocoo()
-    kept = (entries.row != entries.col) & (entries.data != 0)
-    source, target = (
-        [labels[i] for i in ends[kept].tolist()] for ends in (entries.row, entries.col)
-    )
-    network = Network(source, target, entries.data[kept], labels)
-    check_diagonal(network, np.nan_to_num(entries.diagonal().astype(float)), orientation)
+    entries = coo_array(matrix).tocsr().tocoo()
+    return from_entries(entries.astype(np.float32) if single else entries, labels, orientation)
+
+
+def from_entries(
+    entries: Any, labels: Sequence[State], orientation: str | None, written: Any = None
+) -> Network:
+    """Build a network from a sparse matrix without repeats. A file adds its digits, `written`."""
+    if orientation not in (None, "row", "column"):
+        raise InputError(f"the orientation is {orientation!r}; it must be row or column")
+    entries = entries.T if orientation == "column" else entries
+    kept = np.flatnonzero((entries.row != entries.col) & (entries.data != 0))
+    kept = kept[np.lexsort((entries.col[kept], entries.row[kept]))]
+    topology = Topology.numbered(entries.row[kept], entries.col[kept], labels)
+    network = Network.on(topology, entries.data[kept])
+    check_diagonal(entries, labels, orientation is not None, written)
     return network
 
 
@@ -127,28 +150,3 @@ def aligned(table: Any) -> tuple[Any, list[State]]:
     if unlabelled in (rows, columns) or len(rows) != len(columns):
         return table.to_numpy(), list(table.columns if rows == unlabelled else table.index)
     raise InputError(f"the row and column labels differ in {listing(sorted({*rows} ^ {*columns}))}")
-
-
-def check_diagonal(network: Network, diagonal: Floats, orientation: str | None) -> None:
-    if not diagonal.any():
-        return
-    topology = network.topology
-
-    def misfit(ends: Any) -> Floats:
-        total = np.bincount(ends, network.rate, topology.size)
-        return np.abs(total + diagonal) / np.maximum(total + np.abs(diagonal), 1e-300) * 2
-
-    rows, columns = misfit(topology.source), misfit(topology.target)
-    if not orientation and rows.max() > 1e-12 and columns.max() < min(rows.max(), ROUNDED):
-        raise InputError(
-            "the columns of this matrix sum to zero and its rows do not, so its rates lead from "
-            "column to row, against the convention here. Transpose it, or set the orientation "
-            "to column (--orientation column)"
-        )
-    if rows.max() > ROUNDED:
-        i = int(rows.argmax())
-        raise InputError(
-            f"the diagonal entry of state {topology.labels[i]} is {diagonal[i]:g}; it must be "
-            f"minus the sum of the rates out of it, {network.rate[topology.source == i].sum():g}, "
-            "or the whole diagonal must be zero or empty"
-        )

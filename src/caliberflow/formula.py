@@ -1,5 +1,6 @@
 """Arithmetic on named parameters, with exact derivatives. A formula can run no code."""
 
+import operator
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,27 +15,62 @@ NAME = r"[^\W\d]\w*"
 TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}|\*\*|\S")
 SYMBOLS = str.maketrans("\N{MINUS SIGN}\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}", "-**")
 
-# Each operation, then its derivative by each argument, given the result y and the arguments.
-OPERATIONS: dict[str, tuple[Callable[..., Any], ...]] = {
-    "+": (np.add, lambda y, a, b: 1.0, lambda y, a, b: 1.0),
-    "-": (np.subtract, lambda y, a, b: 1.0, lambda y, a, b: -1.0),
-    "*": (np.multiply, lambda y, a, b: b, lambda y, a, b: a),
-    "/": (np.divide, lambda y, a, b: 1 / b, lambda y, a, b: -y / b),
-    "**": (np.power, lambda y, a, b: times(b, a ** (b - 1)), lambda y, a, b: times(y, np.log(a))),
-    "(-)": (np.negative, lambda y, a: -1.0),
-    "exp": (np.exp, lambda y, a: y),
-    "log": (np.log, lambda y, a: 1 / a),
-    "ln": (np.log, lambda y, a: 1 / a),
-    "log10": (np.log10, lambda y, a: 1 / (a * np.log(10))),
-    "sqrt": (np.sqrt, lambda y, a: 0.5 / y),
-    "sinh": (np.sinh, lambda y, a: np.cosh(a)),
-    "cosh": (np.cosh, lambda y, a: np.sinh(a)),
-    "tanh": (np.tanh, lambda y, a: np.cosh(a) ** -2),
-    "abs": (np.abs, lambda y, a: np.sign(a)),
-    "min": (np.minimum, lambda y, a, b: 1.0 * (a <= b), lambda y, a, b: 1.0 * (a > b)),
-    "max": (np.maximum, lambda y, a, b: 1.0 * (a >= b), lambda y, a, b: 1.0 * (a < b)),
-}
+Shake = Callable[[Any], Any]
+
+
+def operations(lib: Any) -> dict[str, tuple[Callable[..., Any], ...]]:
+    """Return each operation, then its derivative by each argument, for NumPy or for gmpy2.
+
+    A derivative is given the result y and the arguments.
+    """
+
+    def where(condition: Any, a: Any, b: Any) -> Any:
+        return np.where(condition, a, b) if lib is np else a if condition else b
+
+    def exprel_slope(y: Any, a: Any) -> Any:
+        small = 1e-3 if lib is np else lib.exp2(-lib.get_context().precision // 6)
+        series = 1 / 2 + a * (1 + a * (3 / 8 + a * (1 + a * 5 / 24) / 10)) / 3
+        return where(abs(a) < small, series, (lib.exp(a) - y) / a)
+
+    return {
+        "+": (operator.add, lambda y, a, b: 1.0, lambda y, a, b: 1.0),
+        "-": (operator.sub, lambda y, a, b: 1.0, lambda y, a, b: -1.0),
+        "*": (operator.mul, lambda y, a, b: b, lambda y, a, b: a),
+        "/": (operator.truediv, lambda y, a, b: 1 / b, lambda y, a, b: -y / b),
+        "**": (
+            np.power if lib is np else operator.pow,
+            lambda y, a, b: where(b == 0, 0.0, b * a ** (b - 1)),
+            lambda y, a, b: where(y == 0, 0.0, y * lib.log(a)),
+        ),
+        "(-)": (operator.neg, lambda y, a: -1.0),
+        "exp": (lib.exp, lambda y, a: y),
+        "expm1": (lib.expm1, lambda y, a: lib.exp(a)),
+        "exprel": (lambda a: where(a == 0, a + 1, lib.expm1(a) / a), exprel_slope),
+        "log": (lib.log, lambda y, a: 1 / a),
+        "ln": (lib.log, lambda y, a: 1 / a),
+        "log1p": (lib.log1p, lambda y, a: 1 / (1 + a)),
+        "log10": (lib.log10, lambda y, a: 1 / (a * lib.log(10))),
+        "sqrt": (lib.sqrt, lambda y, a: 0.5 / y),
+        "sinh": (lib.sinh, lambda y, a: lib.cosh(a)),
+        "cosh": (lib.cosh, lambda y, a: lib.sinh(a)),
+        "tanh": (lib.tanh, lambda y, a: lib.cosh(a) ** -2),
+        "abs": (abs, lambda y, a: 1.0 * (a > 0) - 1.0 * (a < 0)),
+        "min": (
+            lambda a, b: where((a <= b) | (a != a), a, b),
+            lambda y, a, b: 1.0 * (a <= b),
+            lambda y, a, b: 1.0 * (a > b),
+        ),
+        "max": (
+            lambda a, b: where((a >= b) | (a != a), a, b),
+            lambda y, a, b: 1.0 * (a >= b),
+            lambda y, a, b: 1.0 * (a < b),
+        ),
+    }
+
+
+OPERATIONS = operations(np)
 FUNCTIONS = [name for name in OPERATIONS if name[0].isalpha()]
+HARMLESS = ("*", "/", "(-)")  # they never enlarge a relative error
 
 
 class Dual(NamedTuple):
@@ -44,9 +80,15 @@ class Dual(NamedTuple):
     slopes: Mapping[str, Any]
 
 
-def times(a: Any, b: Any) -> Any:
-    """Multiply, with zero times infinity as zero: a factor that underflowed has no slope."""
-    return np.where((a == 0) | (b == 0), 0.0, a * b)
+class Arithmetic(NamedTuple):
+    """The numbers that a formula runs in. `shake` disturbs whatever could cancel."""
+
+    operations: Mapping[str, tuple[Callable[..., Any], ...]] = OPERATIONS
+    number: Callable[[float], Any] = np.float64
+    shake: Shake | None = None
+
+
+FLOATS = Arithmetic()
 
 
 @dataclass(frozen=True)
@@ -70,26 +112,38 @@ class Formula:
     def names(self) -> list[str]:
         return list(dict.fromkeys(step for step in self.steps if isinstance(step, str)))
 
-    def evaluate(self, known: Mapping[str, Dual]) -> Dual:
+    def evaluate(self, known: Mapping[str, Dual], arithmetic: Arithmetic = FLOATS) -> Dual:
         """Return the value, which may be infinite or NaN, and the slopes by the chain rule."""
         stack: list[Dual] = []
-        for step in self.steps:
-            if not isinstance(step, tuple):
-                stack.append(known[step] if isinstance(step, str) else Dual(np.float64(step), {}))
-                continue
-            operation, *derivatives = OPERATIONS[step[0]]
-            arguments = [stack.pop() for _ in derivatives][::-1]
-            values = [argument.value for argument in arguments]
-            slopes: dict[str, Any] = {}
-            with np.errstate(all="ignore"):
-                result = operation(*values)
-                for derivative, argument in zip(derivatives, arguments, strict=True):
-                    for name, slope in argument.slopes.items():
-                        slopes[name] = slopes.get(name, 0) + times(
-                            derivative(result, *values), slope
-                        )
-            stack.append(Dual(result, slopes))
+        with np.errstate(all="ignore"):
+            for step in self.steps:
+                if isinstance(step, str):
+                    stack.append(known[step])
+                elif isinstance(step, tuple):
+                    count = len(OPERATIONS[step[0]]) - 1
+                    stack[-count:] = [apply(step[0], stack[-count:], arithmetic)]
+                else:
+                    stack.append(Dual(arithmetic.number(step), {}))
         return stack[0]
+
+
+def apply(name: str, arguments: list[Dual], arithmetic: Arithmetic) -> Dual:
+    (operation, *derivatives), shake = arithmetic.operations[name], arithmetic.shake
+    values = [argument.value for argument in arguments]
+    if shake and name not in HARMLESS:
+        values[0] = shake(values[0])
+        if name == "exp" and arithmetic.operations is OPERATIONS:
+            values[0] = np.maximum(values[0], -700)  # shows an underflow that is scaled up again
+    result = operation(*values)
+    slopes: dict[str, Any] = {}
+    for derivative, argument in zip(derivatives, arguments, strict=True):
+        factor = derivative(result, *values) if argument.slopes else 0
+        for key, slope in argument.slopes.items():
+            term = factor * slope
+            if key in slopes:
+                term = slopes[key] + (shake(term) if shake else term)
+            slopes[key] = term
+    return Dual(result, slopes)
 
 
 class Parser:

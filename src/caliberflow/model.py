@@ -10,6 +10,7 @@ import numpy as np
 
 from caliberflow.analysis import Statistics, analyze
 from caliberflow.arrays import Floats
+from caliberflow.digits import evaluate
 from caliberflow.engine.formulas import SCALARS
 from caliberflow.errors import InputError, suggestion
 from caliberflow.formula import Dual, Formula
@@ -49,6 +50,7 @@ class Model:
     observables: Mapping[str, Observable] = field(default_factory=dict)
     sweep: Mapping[str, Floats] = field(default_factory=dict)
     goal: Mapping[str, Any] = field(default_factory=dict)  # keyword arguments of `design`
+    reading: str = ""  # how its file was read, in one line
 
     @classmethod
     def of(cls, network: Network, groups: Iterable[str] | None = None) -> "Model":
@@ -96,14 +98,8 @@ class Model:
     def evaluate(self, points: Mapping[str, Any], by: Iterable[str] = ()) -> list[Dual]:
         """Return each rate at the `points`, with its derivatives `by` some parameters."""
         self.require_parameters(points)
-        wanted = set(by)
-        known = {
-            name: Dual(np.asarray(value, float), {name: 1.0} if name in wanted else {})
-            for name, value in {**self.parameters, **points}.items()
-        }
-        for name, formula in self.derived.items():
-            known[name] = formula.evaluate(known)
-        return [transition.rate.evaluate(known) for transition in self.transitions]
+        rates = [transition.rate for transition in self.transitions]
+        return evaluate(rates, self.derived, {**self.parameters, **points}, set(by))
 
     def network(self, points: Mapping[str, Any] | None = None) -> Network:
         """Return the network, or a batch if `points` gives arrays of values for parameters."""

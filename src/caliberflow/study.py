@@ -182,6 +182,7 @@ class Study:
                 .to_dict("index"),
             }
         return {
+            "read_as": self.model.reading,
             "states": self.network.states,
             "occupancy": self.base.occupancy,
             **next(iter(observables.values())),

@@ -35,6 +35,20 @@ class Topology:
         if (loops := self.source == self.target).any():
             raise InputError(f"{self.describe(int(loops.argmax()))} joins a state to itself")
 
+    @classmethod
+    def numbered(
+        cls, source: Any, target: Any, states: Any, names: Iterable[str] | None = None
+    ) -> "Topology":
+        """Return a topology whose transitions give the positions of their ends in `states`."""
+        topology = cls(source, target, range(len(states)), names)
+        labels = as_labels(states, "states")
+        topology.labels = labels.tolist() if isinstance(labels, np.ndarray) else labels
+        if len(set(topology.labels)) < len(states):
+            raise InputError(
+                f"states lists {Counter(labels).most_common(1)[0][0]!r} more than once"
+            )
+        return topology
+
     def __len__(self) -> int:
         return len(self.source)
 

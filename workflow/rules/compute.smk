@@ -172,7 +172,6 @@ rule claims:
     """Fail if a claim did. Snakemake deletes a failed job's outputs, so the table is not one."""
     input:
         **tables("claims"),
-        settings=SETTINGS,
     output:
         verdicts=f"{RESULTS}/verdicts.txt",
     log:

@@ -48,7 +48,7 @@ DAG.update_needrun = plan_by_contents
 onstart:
     remade = {str(path) for job in workflow.dag.needrun_jobs() for path in job.output}
     if kept := workflow.dag.ledger.clear_outdated(remade):
-        folders = " and ".join(sorted({"/".join(path.split("/")[:2]) for path in kept}))
+        folders = " and ".join(sorted({str(Path(path).parents[-3]) for path in kept}))
         logger.warning(
             f"Moved {len(kept)} files that no longer match the settings to {folders}"
         )

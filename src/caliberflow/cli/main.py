@@ -11,10 +11,26 @@ from caliberflow import __version__
 from caliberflow.errors import InputError
 
 
-def add_network_arguments(parser: argparse.ArgumentParser) -> None:
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="a model file, a table of transitions, a rate matrix or SBML")
     parser.add_argument(
-        "file", help="a model file (.yaml), a table of transitions or a rate matrix"
+        "--fix", action="extend", nargs="+", metavar="SPECIES", help="hold SBML species constant"
     )
+    hints = parser.add_argument_group("for files that are ambiguous")
+    hints.add_argument("--encoding", help="such as cp1251")
+    hints.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,"
+    )
+    hints.add_argument("--sheet", help="of a workbook")
+    hints.add_argument(
+        "--orientation", choices=["row", "column"], help="the rates of a matrix lead from its …"
+    )
+    hints.add_argument(
+        "--labels",
+        choices=["none", "rows", "columns", "both"],
+        help="the labelled sides of a matrix",
+    )
+    hints.add_argument("--matrix", metavar="NAME", help="one of several in a .mat or .npz file")
     parser.add_argument(
         "--set",
         action="extend",
@@ -23,6 +39,10 @@ def add_network_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="change a parameter",
     )
+
+
+def add_network_arguments(parser: argparse.ArgumentParser) -> None:
+    add_file_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print JSON, with every digit")
     what = parser.add_argument_group(
         "what to count (default: the file's observables)"
@@ -37,15 +57,6 @@ def add_network_arguments(parser: argparse.ArgumentParser) -> None:
         "--entropy-production", action="store_const", const=[], help="entropy produced"
     )
     what.add_argument("--observable", metavar="NAME", help="one of the file's observables")
-    hints = parser.add_argument_group("for files that are ambiguous")
-    hints.add_argument("--encoding", help="such as cp1251")
-    hints.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,"
-    )
-    hints.add_argument("--sheet", help="of a workbook")
-    hints.add_argument(
-        "--orientation", choices=["row", "column"], help="the rates of a matrix lead from its …"
-    )
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -105,6 +116,10 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--restarts", type=int, help="random starts to add")
     sub.add_argument("--seed", type=int, help="of the random starts")
     sub.add_argument("--save", metavar="FILE", help="write the new network as a model file")
+
+    sub = command("convert", "networks", "Write any readable network as a model file.")
+    add_file_arguments(sub)
+    sub.add_argument("model", metavar="MODEL.yaml")
 
     verify = command("verify", "runs", "Check that an archive is intact.")
     verify.add_argument("archive")

@@ -1,16 +1,18 @@
-"""The commands about one network: analyze and design."""
+"""The commands about one network: analyze, design and convert."""
 
+import hashlib
 import math
 import sys
 from argparse import Namespace
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
-from caliberflow.cli.printing import print_json, print_study, show
+from caliberflow.cli.printing import headline, print_json, print_study, show
 from caliberflow.engine.formulas import SCALARS
 from caliberflow.errors import InputError
-from caliberflow.files.model_file import read_model
+from caliberflow.files.model_file import read_model, write_model
 from caliberflow.files.output import write_table
+from caliberflow.files.text import Hints
 from caliberflow.model import Model
 from caliberflow.study import Study
 
@@ -28,14 +30,14 @@ def assignment(text: str) -> tuple[str, float]:
     raise InputError(f"--set {text}: expected NAME=VALUE with a finite number, such as atp=50")
 
 
+def given_model(arguments: Namespace) -> Model:
+    hints = {field.name: getattr(arguments, field.name) for field in fields(Hints)}
+    return read_model(arguments.file, **hints).with_parameters(dict(map(assignment, arguments.set)))
+
+
 def chosen_model(arguments: Namespace) -> tuple[Model, str | None]:
     """Return the model as the options change it, and the observable that they choose, if any."""
-    hints = {
-        key: getattr(arguments, key) for key in ("encoding", "decimal", "sheet", "orientation")
-    }
-    model = read_model(arguments.file, **hints).with_parameters(
-        dict(map(assignment, arguments.set))
-    )
+    model = given_model(arguments)
     for kind in KINDS:
         if (states := getattr(arguments, kind)) is not None:
             name = f"{kind.replace('_', ' ')} {' → '.join(states)}".strip()
@@ -108,7 +110,7 @@ def design(arguments: Namespace) -> int:
         }
         print_json({**row, **extra, "variables": variables.to_dict("records")})
     else:
-        print(f"{found.status}: {found.message}\n")
+        print(f"{headline(model)}\n{found.status}: {found.message}\n")
         for quantity in SCALARS:
             print(
                 f"{quantity:<11} {row[f'{quantity}_before']:.6g} → {row[f'{quantity}_after']:.6g}"
@@ -119,3 +121,20 @@ def design(arguments: Namespace) -> int:
     if not found.converged:
         print(f"caliberflow: {arguments.file}: {found.status}: {found.message}", file=sys.stderr)
     return int(not found.converged)
+
+
+def convert(arguments: Namespace) -> int:
+    model, target = given_model(arguments), Path(arguments.model)
+    if target.resolve() == Path(arguments.file).resolve():
+        raise InputError(f"{target}: converting would overwrite the network; choose another name")
+    if target.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"{target}: a model file's name must end in .yaml")
+    model.network()
+    earlier = target.read_bytes() if target.exists() else None
+    write_model(model, target)
+    print(f"{headline(model)}\nWrote {target}")
+    if earlier is not None and earlier != target.read_bytes():  # it may have been edited by hand
+        kept = target.with_name(f"{target.stem}@{hashlib.sha256(earlier).hexdigest()[:12]}.yaml")
+        kept.write_bytes(earlier)
+        print(f"The earlier file differs, and is kept as {kept}")
+    return 0

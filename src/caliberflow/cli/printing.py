@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.engine.formulas import SCALARS
+from caliberflow.model import Model
 from caliberflow.study import Study
 
 MOST_ROWS = 30
@@ -47,10 +48,15 @@ def show(title: str, table: pd.DataFrame, by: pd.Series | None = None) -> None:
     )
 
 
+def headline(model: Model) -> str:
+    sizes = f"{model.topology.size:,} states, {len(model.topology):,} transitions"
+    return f"{model.origin}: {sizes}, read as {model.reading}"
+
+
 def print_study(study: Study) -> None:
     model, tables = study.model, study.tables
     unit = model.time_unit
-    print(f"{model.origin}: {model.topology.size:,} states, {len(model.topology):,} transitions")
+    print(headline(model))
     print(study.undefined or f"entropy production {study.entropy_production:.6g} k_B per {unit}")
     states, transitions = tables["states"], tables["transitions"]
     show("States", states[["state", "occupancy"]], states.occupancy)

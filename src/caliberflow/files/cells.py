@@ -4,32 +4,44 @@ import csv
 import io
 import math
 import re
-import unicodedata
-import warnings
-import zipfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from caliberflow.adapters import find_columns, single_columns
-from caliberflow.errors import InputError, suggestion
-from caliberflow.files.text import LARGEST_FILE, Hints, decode, read_bytes
+from caliberflow.errors import InputError
+from caliberflow.files.formats import format_of
+from caliberflow.files.text import Hints, decode, read_bytes, warn
 
 Cell = str | float  # a float comes from a workbook, where it is not ambiguous
 DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
 BLANKS = " \t\n\xa0\u2009\u202f\u200b\u3000"
-MOST_CELLS, HEADER_WITHIN = 20_000_000, 100
+HEADER_WITHIN, MOST_WARNINGS = 100, 5
+LONE_NUMBER = re.compile(r"(?<![\w/^.])(?<!\w-)[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w/])")
 NUMERIC = re.compile(r"[-+]?(?=[.,]?[0-9])[0-9.,' ]+(?:[eE][-+]?[0-9]+)?")
 EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 PLAIN = str.maketrans("\u2212\u2013\u2019\xa0\u2009\u202f", "--'   ")
+PLAIN |= {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
+
+
+class Unusable(str):
+    """A cell that is an error if it is used. `cause` names the cell and says why."""
+
+    cause: str
 
 
 class Row(NamedTuple):
     place: str
-    cells: list[Cell]
+    cells: list[Cell]  # without the empty ones at its end
+    span: int = 0  # of a line of text: how many cells it has, with those
 
     def cell(self, column: int) -> Cell:
-        return self.cells[column] if column < len(self.cells) else ""
+        """Return a cell for use."""
+        cell = self.cells[column] if column < len(self.cells) else ""
+        if isinstance(cell, Unusable):
+            raise InputError(f"{self.place}: {cell.cause}")
+        return cell
 
 
 class Sheet(NamedTuple):
@@ -38,12 +50,11 @@ class Sheet(NamedTuple):
     name: str  # of a workbook's sheet
     delimiter: str  # of a text file
     rows: list[Row]
+    caution: str = ""  # a warning for whoever uses it
 
 
 def tidy(cells: list[Cell]) -> list[Cell]:
-    cells = [
-        unicodedata.normalize("NFC", c.strip(BLANKS)) if isinstance(c, str) else c for c in cells
-    ]
+    cells = [c.strip(BLANKS) if type(c) is str else c for c in cells]
     while cells and cells[-1] == "":
         cells.pop()
     return cells
@@ -51,15 +62,18 @@ def tidy(cells: list[Cell]) -> list[Cell]:
 
 def read_sheets(path: str | Path, hints: Hints) -> Iterator[Sheet]:
     """Yield a workbook's sheets, or a text file split at each delimiter that it holds."""
+    from caliberflow.files.workbooks import workbook_sheets
+
     data = read_bytes(path)
-    if data.startswith(b"PK\3\4"):
+    if (kind := format_of(path, data)) == "workbook":
         yield from workbook_sheets(path, data, hints.sheet)
-        return
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{path}: this workbook is an old .xls or has a password; save it as .xlsx"
-        )
-    text = decode(path, data, hints.encoding)
+    elif kind == "text":
+        yield from text_sheets(path, decode(path, data, hints.encoding))
+    else:
+        raise InputError(f"{path}: this is a file of the kind {kind}, and not a table")
+
+
+def text_sheets(path: str | Path, text: str) -> Iterator[Sheet]:
     for delimiter in DELIMITERS:
         if delimiter not in text:
             continue
@@ -67,54 +81,36 @@ def read_sheets(path: str | Path, hints: Hints) -> Iterator[Sheet]:
         mark = "\t" if delimiter == "  " else delimiter
         reader = csv.reader(io.StringIO(lines), delimiter=mark, skipinitialspace=True)
         try:
-            rows = [Row(f"{path}, line {reader.line_num}", tidy([*cells])) for cells in reader]
+            rows = [Row(f"{path}, line {reader.line_num}", tidy([*c]), len(c)) for c in reader]
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}; is a quote open?") from None
         yield Sheet("", delimiter, [row for row in rows if row.cells])
 
 
-def workbook_sheets(path: str | Path, data: bytes, wanted: str | None) -> list[Sheet]:
-    import openpyxl
-
-    sheets, cells = [], 0
-    try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > 4 * LARGEST_FILE
-        ):
-            raise InputError(
-                f"{path}: the workbook unpacks past the limit of {LARGEST_FILE >> 18} MiB"
-            )
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            if wanted is not None and wanted not in book.sheetnames:
-                raise InputError(
-                    f"{path}: there is no sheet {wanted!r}{suggestion(wanted, book.sheetnames)}"
-                )
-            for sheet in (s for s in book.worksheets if wanted in (None, s.title)):
-                sheet.reset_dimensions()
-                rows = []
-                for number, row in enumerate(sheet.iter_rows(), start=1):
-                    if (cells := cells + len(row) + 1) > MOST_CELLS:
-                        raise InputError(f"{path}: the workbook has over {MOST_CELLS:,} cells")
-                    place = f"{path}, sheet {sheet.title!r}, row {number}"
-                    rows.append(Row(place, tidy([workbook_cell(cell) for cell in row])))
-                sheets.append(Sheet(sheet.title, "", [row for row in rows if row.cells]))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook can raise nearly anything
-        raise InputError(f"{path}: this is not a readable .xlsx workbook ({error})") from None
-    return sheets
+def skipped(rows: Collection[Row], delimiter: str) -> list[str]:
+    """Warn of the lines that were left out though they hold a number, and count all."""
+    texts = {row.place: (delimiter or " ").join(map(label, row.cells)).strip() for row in rows}
+    numbered = [place for place, text in texts.items() if LONE_NUMBER.search(text)]
+    for place in numbered[:MOST_WARNINGS]:
+        warn(f"{place}: this was skipped, though it holds a number: {texts[place][:80]!r}")
+    if len(numbered) > MOST_WARNINGS:
+        warn(
+            f"{numbered[-1]}: so were {len(numbered) - MOST_WARNINGS:,} more lines, up to this one"
+        )
+    return [f"{len(rows):,} other line{'s' * (len(rows) > 1)}"] if rows else []
 
 
-def workbook_cell(cell: Any) -> Cell:
-    if isinstance(cell.value, bool):
-        return str(cell.value).upper()
-    if not isinstance(cell.value, int | float):
-        return "" if cell.value is None else str(cell.value)
-    if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
-        return str(cell.value).zfill(len(cell.number_format))
-    return float(cell.value)
+def unused_columns(header: Row, rows: Collection[Row], columns: Iterable[int]) -> list[str]:
+    """Warn of the columns that were left out though they hold numbers, and name all."""
+    names = []
+    for column in columns:
+        cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell != ""]
+        heading = "".join(map(label, header.cells[column : column + 1]))
+        name = f"the column {repr(heading) if heading else column + 1}"
+        names += [name] if cells else []
+        if any(is_number(cell) or isinstance(cell, Unusable) for cell in cells):
+            warn(f"{header.place}: {name} was ignored, though it holds numbers")
+    return names
 
 
 def label(cell: Cell) -> str:
@@ -139,10 +135,14 @@ class Numbers:
         self.usual = "" if marks else "," if delimiter == ";" else "."
 
     def read(self, cell: Cell, place: str, what: str) -> float:
+        return float(self.written(cell, place, what))
+
+    def written(self, cell: Cell, place: str, what: str) -> Decimal:
+        """Return a number with the digits that the file shows."""
         if not isinstance(cell, str):
-            return cell
+            return Decimal(label(cell))
         if not cell:
-            raise InputError(f"{place}: {what} is empty (or is a formula saved without its value)")
+            raise InputError(f"{place}: {what} is empty")
         text = cell.translate(PLAIN)
         mark = decimal_mark(text) or self.decimal or self.usual or "."
         if EITHER_WAY.fullmatch(text) and not self.decimal and text[-4] != self.usual:
@@ -154,9 +154,13 @@ class Numbers:
         grouping = "[' ,]" if mark == "." else "[' .]"
         whole = rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:{grouping}[0-9]{{3}})+)"
         if is_number(cell) and re.fullmatch(rf"[-+]?{whole}(?:[{mark}][0-9]*)?(?:[eE].*)?", text):
-            number = float(re.sub(grouping, "", text).replace(",", "."))
+            number = float(text := re.sub(grouping, "", text).replace(",", "."))
+            if not number and re.search("[1-9]", re.split("[eE]", text)[0]):
+                raise InputError(
+                    f"{place}: {what} is {cell[:60]!r}, which is too small for a float"
+                )
             if math.isfinite(number):
-                return number
+                return Decimal(text if number else re.sub("[eE].*", "e-300", text))
         raise InputError(f"{place}: {what} is {cell[:60]!r}, which is not a finite number")
 
 
@@ -177,6 +181,17 @@ class Table(NamedTuple):
     header: Row
     column: dict[str, int]
     rows: list[Row]
+
+    def left_out(self) -> list[str]:
+        """Name what the table does not use, and warn where that holds numbers."""
+        used = {id(row) for row in self.rows}
+        lines = [r for r in self.sheet.rows if id(r) not in used and r.place != self.header.place]
+        others = set(range(max(len(row.cells) for row in self.rows))) - {*self.column.values()}
+        if self.sheet.caution:
+            warn(self.sheet.caution)
+        return unused_columns(self.header, self.rows, sorted(others)) + skipped(
+            lines, self.sheet.delimiter
+        )
 
     def numbers(self, roles: Collection[str], decimal: str | None) -> Numbers:
         columns = [self.column[role] for role in roles if role in self.column]

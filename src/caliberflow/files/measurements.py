@@ -58,6 +58,7 @@ def read_measurements(path: str | Path, **hints: str | None) -> pd.DataFrame:
         raise InputError(
             f"{table.header.place}: the header has neither velocity_nm_s nor randomness"
         )
+    table.left_out()
     numbers = table.numbers(COLUMNS, given.decimal)
     values = {name: np.full(len(table.rows), np.nan) for name in COLUMNS}
     for name, column in table.column.items():

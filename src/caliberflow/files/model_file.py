@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 import yaml
 
-from caliberflow.errors import suggestion
+from caliberflow.errors import InputError, suggestion
+from caliberflow.files.arrays import read_array
+from caliberflow.files.formats import format_of
+from caliberflow.files.labels import check_labels
 from caliberflow.files.model_requests import read_goal, read_observable, read_sweep
 from caliberflow.files.nodes import Node, read_yaml
 from caliberflow.files.output import write_text
+from caliberflow.files.prism import is_prism, read_prism
 from caliberflow.files.rate_tables import read_rates
-from caliberflow.files.text import Hints
+from caliberflow.files.text import Hints, decode, read_bytes
 from caliberflow.formula import NAME, Formula
 from caliberflow.model import Drawing, Model, Transition, checked_topology
 from caliberflow.network import Network, Observable
@@ -26,21 +30,44 @@ SECTIONS = (
 )
 
 
-def read_model(path: str | Path, **hints: str | None) -> Model:
-    """Read a YAML model file, a table of transitions or a rate matrix.
+def read_model(path: str | Path, **hints: Any) -> Model:
+    """Read a network in any format that docs/files.md lists, which is known by its content.
 
-    The `hints` settle what a file leaves ambiguous: encoding, decimal, sheet and orientation.
+    The `hints` settle what a file leaves open: encoding, decimal, sheet, orientation, labels,
+    matrix and fix.
     """
-    if Path(path).suffix.lower() in (".yaml", ".yml", ".json"):
-        return from_nodes(str(path), read_yaml(path, Hints(**hints).encoding))
-    model = read_rates(path, Hints(**hints))
-    model.network()  # a table has no parameters that could yet mend a bad rate
+    given, data, origin = Hints(**hints), read_bytes(path), str(path)
+    kind = format_of(path, data)
+    if given.fix and kind != "SBML":
+        raise InputError(f"{path}: only an SBML model has species to fix")
+    if kind == "model file":
+        model = from_nodes(origin, read_yaml(path, given.encoding))
+    elif kind == "SBML":
+        from caliberflow.files.sbml import read_sbml
+
+        declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data)
+        text = decode(path, data, given.encoding or (declared and declared[1].decode()) or None)
+        model = read_sbml(
+            origin, text, [given.fix] if isinstance(given.fix, str) else given.fix or []
+        )
+    else:
+        model = read_plain(origin, data, kind, given)
+        model.network()  # it has no parameters that could yet mend a bad rate
+    check_labels(model)
     return model
 
 
-def read_network(
-    path: str, current: Any = None, parameters: Any = None, **hints: str | None
-) -> Model:
+def read_plain(path: str, data: bytes, kind: str, hints: Hints) -> Model:
+    if kind not in ("text", "workbook"):
+        return read_array(path, data, kind, hints)
+    numbers_first = re.match(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*[#0-9]", data)
+    likely = kind == "text" and not hints.labels and (numbers_first or path.endswith(".tra"))
+    if likely and is_prism(path, text := decode(path, data, hints.encoding)):
+        return read_prism(path, text)
+    return read_rates(path, hints)
+
+
+def read_network(path: str, current: Any = None, parameters: Any = None, **hints: Any) -> Model:
     """Read a network as a config names it. A current that it asks for comes first."""
     model = read_model(path, **hints).with_parameters(parameters)
     network = model.network()
@@ -89,6 +116,7 @@ def from_nodes(origin: str, root: Node) -> Model:
         {name: derived[name] for name in order if name in derived},
         units,
         drawings=drawings,
+        reading="a model file",
     )
     texts: dict[str, Any] = {
         key: top[key].text(key) for key in ("time_unit", "description") if key in top

@@ -70,9 +70,9 @@ def read_table(source: Any) -> "pd.DataFrame":
         na_values=[""],
         **exact,
     )
-    return table.fillna({name: "" for name in TEXT_COLUMNS if name in table}).rename(
-        columns=unguarded
-    )
+    for name in table.columns.intersection(TEXT_COLUMNS):
+        table[name] = table[name].astype(object).where(table[name].notna(), "").astype(str)
+    return table.rename(columns=unguarded)
 
 
 def merge_tables(parts: Iterable[str | Path], path: str | Path) -> None:

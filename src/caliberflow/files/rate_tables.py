@@ -2,12 +2,14 @@
 
 import re
 from pathlib import Path
+from unicodedata import normalize
 
 from caliberflow.adapters import TRANSITION_COLUMNS, find_columns
 from caliberflow.errors import InputError, listing
 from caliberflow.files.cells import (
     HEADER_WITHIN,
     Row,
+    Sheet,
     Table,
     find_table,
     is_number,
@@ -16,7 +18,14 @@ from caliberflow.files.cells import (
     only_one,
     read_sheets,
 )
-from caliberflow.files.rate_matrices import NO_RATE, NotSquareError, find_square, matrix_model
+from caliberflow.files.labels import composed
+from caliberflow.files.rate_matrices import (
+    NO_RATE,
+    NotSquareError,
+    described,
+    find_square,
+    matrix_model,
+)
 from caliberflow.files.text import Hints
 from caliberflow.formula import Formula
 from caliberflow.model import Model, Transition, checked_topology
@@ -34,30 +43,39 @@ def read_rates(path: str | Path, hints: Hints) -> Model:
             if sheet.delimiter:
                 return found[sheet.name]
         else:
-            others.append(sheet._replace(rows=[row for row in sheet.rows if not is_remark(row)]))
+            others.append(sheet)
     misfits = []
     # The delimiter that splits every row alike comes first, so that its complaint is the one heard.
-    for sheet in sorted(
-        others,
-        key=lambda sheet: (
-            -min((len(r.cells) for r in sheet.rows[-2:]), default=0) * (sheet.delimiter != " ")
-        ),
-    ):
+    for sheet in sorted(others, key=lambda sheet: -least_width(sheet) * (sheet.delimiter != " ")):
         try:
-            if not (found and sheet.delimiter) and (square := find_square(sheet)):
+            if not (found and sheet.delimiter) and (square := find_square(sheet, hints.labels)):
                 found[sheet.name] = matrix_model(str(path), sheet, square, hints)
         except NotSquareError as misfit:
             misfits.append(misfit)
     if found:
         return only_one(path, found)
-    for sheet in others:
-        if len(sheet.rows) > 1 and all(
-            len(r.cells) == 3 and is_number(r.cells[2]) for r in sheet.rows
-        ):
-            columns = {role: n for n, role in enumerate(REQUIRED)}
-            return from_rows(str(path), Table(sheet, Row("", []), columns, sheet.rows), hints)
+    for sheet in others if not hints.labels else ():
+        if table := without_header(sheet):
+            return from_rows(str(path), table, hints)
     rows = [row for sheet in others for row in sheet.rows[:HEADER_WITHIN]]
     raise unrecognised(path, rows, misfits)
+
+
+def least_width(sheet: Sheet) -> int:
+    return min(map(len, [row.cells for row in sheet.rows if not is_remark(row)][-2:]), default=0)
+
+
+def without_header(sheet: Sheet) -> Table | None:
+    """Return rows of from, to and rate, unless they look like a matrix that is not square."""
+    rows = [row for row in sheet.rows if not is_remark(row)]
+    if len(rows) < 2 or not all(len(r.cells) == 3 and is_number(r.cells[2]) for r in rows):
+        return None
+    ends = [label(cell) for row in rows for cell in row.cells[:2]]
+    if all(map(is_number, ends)) and not all(map(str.isdecimal, ends)):
+        return None
+    if len(rows) == 2 and label(rows[0].cells[1]) == label(rows[1].cells[2]) == "0":
+        return None
+    return Table(sheet, Row("", []), {role: n for n, role in enumerate(REQUIRED)}, rows)
 
 
 def unrecognised(path: str | Path, rows: list[Row], misfits: list[NotSquareError]) -> InputError:
@@ -82,19 +100,50 @@ def unrecognised(path: str | Path, rows: list[Row], misfits: list[NotSquareError
 
 def from_rows(origin: str, table: Table, hints: Hints) -> Model:
     numbers, transitions = table.numbers(("rate", "reverse"), hints.decimal), []
+    ends = (label(row.cell(table.column[end])) for row in table.rows for end in ("from", "to"))
+    spelling = composed(ends)
     for row in table.rows:
         cell = {role: row.cell(column) for role, column in table.column.items()}
         a, b, name, group = (label(cell.get(role, "")) for role in ("from", "to", "name", "group"))
         if not (a and b):
             shown = listing(map(repr, row.cells))
             raise InputError(f"{row.place}: the row {shown} has no {'to' if a else 'from'} state")
+        a, b, name, group = (
+            spelling[a],
+            spelling[b],
+            normalize("NFC", name),
+            normalize("NFC", group),
+        )
         rate = numbers.read(cell["rate"], row.place, f"the rate of {a} → {b}")
         transitions.append(Transition(a, b, Formula.number(rate), name, group, row.place))
         if cell.get("reverse", "") not in NO_RATE:
             rate = numbers.read(cell["reverse"], row.place, f"the rate of {b} → {a}")
             name = name and f"{name} (reverse)"
             transitions.append(Transition(b, a, Formula.number(rate), name, group, row.place))
-    unit = PER_TIME.search(label(table.header.cell(table.column["rate"])))
-    time_unit = (unit[1] or unit[2]) if unit else "s"
-    time_unit = "s" if time_unit.lower() in ("s", "sec", "second") else time_unit
-    return Model(origin, tuple(transitions), checked_topology(transitions), time_unit=time_unit)
+    topology = checked_topology(transitions)
+    return Model(
+        origin, tuple(transitions), topology, time_unit=time_unit(table), reading=reading(table)
+    )
+
+
+def time_unit(table: Table) -> str:
+    units = []
+    for role in table.column.keys() & {"rate", "reverse"}:
+        if unit := PER_TIME.search(label(table.header.cell(table.column[role]))):
+            units.append(re.sub("(?i)^(s|sec|second)$", "s", unit[1] or unit[2]))
+    if len(set(units)) > 1:
+        raise InputError(
+            f"{table.header.place}: the rates are per {listing(sorted(units))}; use one unit"
+        )
+    return units[0] if units else "s"
+
+
+def reading(table: Table) -> str:
+    used = (
+        role if heading.casefold() in (role, "") else f"{role} in {heading!r}"
+        for role, column in table.column.items()
+        for heading in [label(table.header.cell(column))]
+    )
+    form = "a table" if table.header.cells else "a table with no header"
+    sheet = f" on the sheet {table.sheet.name!r}" * bool(table.sheet.name)
+    return described(f"{form}{sheet} ({', '.join(used)})", table.left_out())

@@ -3,12 +3,14 @@
 import codecs
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from caliberflow.errors import InputError, InputWarning
 
 LARGEST_FILE = 50 * 2**20
+SIDES = ("none", "rows", "columns", "both")
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -26,6 +28,22 @@ class Hints:
     decimal: str | None = None  # "." or ","
     sheet: str | None = None
     orientation: str | None = None  # of a matrix: "row" or "column"
+    labels: str | None = None  # which sides of a matrix have them: one of `SIDES`
+    matrix: str | None = None  # its name, in a file with several
+    fix: Sequence[str] | None = None  # species of an SBML model to hold constant
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def require_unpacked(path: str | Path, size: float) -> None:
+    """Refuse a file that unpacks to, or declares, more than four times the limit of a file."""
+    if size > 4 * LARGEST_FILE:
+        raise InputError(
+            f"{path}: it unpacks to {size / 2**20:,.0f} MiB, "
+            f"past the limit of {LARGEST_FILE >> 18} MiB"
+        )
 
 
 def read_bytes(path: str | Path) -> bytes:
@@ -69,11 +87,9 @@ def decode(path: str | Path, data: bytes, encoding: str | None = None) -> str:
             text = data.decode("cp1252")
             if "\0" not in text:
                 word = re.findall(r"\w*[^\0-\x7f]\w*", text)[0][:40]
-                warnings.warn(
+                warn(
                     f"{path} is not Unicode, so it was read as Windows-1252. "
-                    f"If {word!r} looks wrong, give its encoding (--encoding cp1251, say)",
-                    InputWarning,
-                    stacklevel=2,
+                    f"If {word!r} looks wrong, give its encoding (--encoding cp1251, say)"
                 )
     except LookupError:
         raise InputError(f"{path}: there is no text encoding {encoding!r}") from None

@@ -132,6 +132,9 @@ class DataFile(Section):
 
 class NetworkFile(DataFile):
     orientation: Literal["row", "column"] | None = None
+    labels: Literal["none", "rows", "columns", "both"] | None = None
+    matrix: Text | None = None
+    fix: Annotated[list[Text], BeforeValidator(as_list)] = []
     current: tuple[Text, Text] | None = None
     parameters: dict[str, Number] = {}
 

@@ -1,0 +1,20 @@
+"""Import a package that few users need. Under ./run it is installed on first use."""
+
+import importlib
+import os
+import subprocess
+from contextlib import suppress
+from typing import Any
+
+from caliberflow.errors import InputError
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    with suppress(ImportError):
+        return importlib.import_module(module)
+    if (script := os.environ.get("CALIBERFLOW_RUN")) and not subprocess.call(
+        ["sh", script, "install", extra]
+    ):
+        importlib.invalidate_caches()
+        return importlib.import_module(module)
+    raise InputError(f'{purpose} needs an extra: use ./run, or pip install ".[{extra}]" in a clone')

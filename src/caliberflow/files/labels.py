@@ -1,0 +1,47 @@
+"""Warn of what a typing slip makes: look-alike labels, and states with no way in or out."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from caliberflow.errors import listing
+from caliberflow.files.text import warn
+from caliberflow.model import Model
+
+
+def composed(labels: Iterable[str]) -> dict[str, str]:
+    """Give each label the Unicode form that a keyboard types, unless that would join two."""
+    forms = {label: unicodedata.normalize("NFC", label) for label in labels}
+    shared = Counter(forms.values())
+    return {label: form if shared[form] == 1 else label for label, form in forms.items()}
+
+
+def look_alikes(labels: Iterable[str]) -> list[list[str]]:
+    groups: dict[str, list[str]] = {}
+    for label in dict.fromkeys(labels):
+        key = label
+        if not (label.isascii() and label.isalnum()):
+            key = re.sub(r"[\s\u200b-\u200d\xad]", "", unicodedata.normalize("NFKC", label))
+        groups.setdefault(key.casefold(), []).append(label)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def check_labels(model: Model) -> None:
+    topology = model.topology
+    states = [str(state) for state in topology.states]
+    for what, labels in (("states", states), ("groups", (t.group for t in model.transitions))):
+        for group in look_alikes(labels)[:5]:
+            same = len({unicodedata.normalize("NFC", label) for label in group}) == 1
+            warn(
+                f"{model.origin}: the {what} {' and '.join(map(ascii if same else repr, group))} "
+                "differ only in case, spacing or Unicode form, and were kept apart"
+            )
+    present = np.array([t.rate.steps != (0.0,) for t in model.transitions])
+    for way, ends in (("in", topology.target), ("out", topology.source)):
+        lacking = np.flatnonzero(np.bincount(ends[present], minlength=topology.size) == 0)
+        if len(lacking):
+            names = listing(repr(states[i]) for i in lacking)
+            warn(f"{model.origin}: there is no way {way} for {names}; is a label mistyped?")
