@@ -20,11 +20,14 @@ except InputError as error:
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/resources.smk"
 include: "workflow/rules/freshness.smk"
+include: "workflow/rules/chunks.smk"
 include: "workflow/rules/compute.smk"
 include: "workflow/rules/timing.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/networks.smk"
+include: "workflow/rules/targets.smk"
 include: "workflow/rules/sharing.smk"
 
 
@@ -32,25 +35,6 @@ rule all:
     default_target: True
     input:
         EVERYTHING,
-    localrule: True
-
-
-rule paper:
-    input:
-        [
-            f"{FIGURES}/{name}.{end}"
-            for name in FIGURE_NAMES
-            if "X" not in name
-            for end in ("pdf", "png")
-        ],
-        rules.claims.output,
-        SETTINGS,
-    localrule: True
-
-
-rule tables:
-    input:
-        UNTIMED_TABLES,
     localrule: True
 
 

@@ -3,7 +3,7 @@
 from job import job, setting
 
 from caliberflow.files.output import write_table
-from caliberflow.paper.accuracy import gradient_errors
+from caliberflow.paper.accuracy.table import gradient_errors
 
 with job() as snakemake:
     write_table(gradient_errors(**setting("accuracy")), snakemake.output.accuracy)

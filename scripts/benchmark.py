@@ -2,9 +2,9 @@
 
 from job import job
 
+from caliberflow.benchmarks.targets import benchmark
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
-from caliberflow.paper.benchmark import benchmark
 
 with job() as snakemake:
     table = benchmark(read_model(snakemake.input.model))

@@ -16,4 +16,4 @@ with job() as snakemake:
         *results.exponents("all_to_all", table["all_to_all_fits"]),
         *results.timings(table["theta_chain"], table["all_to_all"]),
     ]
-    write_table(pd.concat([table["identities"], as_table(claims)]), snakemake.output.table)
+    write_table(pd.concat([table["identities"], as_table(claims)]), snakemake.output.claims)

@@ -4,8 +4,8 @@ from job import job, options, setting
 
 from caliberflow.files.measurements import read_measurements
 from caliberflow.files.output import read_table
+from caliberflow.paper.kinesin.figure import noise_sources
 from caliberflow.plots.canvas import save_figure, use_style
-from caliberflow.plots.kinesin import noise_sources
 
 with job() as snakemake:
     use_style(snakemake.input.style)

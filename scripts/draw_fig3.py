@@ -3,8 +3,8 @@
 from job import job
 
 from caliberflow.files.output import read_table
+from caliberflow.paper.scaling.figure import chain_scaling
 from caliberflow.plots.canvas import save_figure, use_style
-from caliberflow.plots.scaling import chain_scaling
 
 with job() as snakemake:
     use_style(snakemake.input.style)

@@ -3,7 +3,7 @@
 from job import job, setting
 
 from caliberflow.files.output import read_table
-from caliberflow.plots.bounds import triangle
+from caliberflow.paper.bounds.figure import triangle
 from caliberflow.plots.canvas import save_figure, use_style
 
 with job() as snakemake:

@@ -2,8 +2,8 @@
 
 from job import job
 
+from caliberflow.paper.theory.figure import blocks
 from caliberflow.plots.canvas import save_figure, use_style
-from caliberflow.plots.theory import blocks
 
 with job() as snakemake:
     use_style(snakemake.input.style)

@@ -3,8 +3,8 @@
 from job import job
 
 from caliberflow.files.output import read_table
+from caliberflow.paper.theory.figure import symmetries
 from caliberflow.plots.canvas import save_figure, use_style
-from caliberflow.plots.theory import symmetries
 
 with job() as snakemake:
     use_style(snakemake.input.style)

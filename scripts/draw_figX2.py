@@ -3,7 +3,7 @@
 from job import job
 
 from caliberflow.files.output import read_table
-from caliberflow.plots.accuracy import errors
+from caliberflow.paper.accuracy.figure import errors
 from caliberflow.plots.canvas import save_figure, use_style
 
 with job() as snakemake:

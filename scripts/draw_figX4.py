@@ -3,10 +3,10 @@
 from job import job
 
 from caliberflow.files.output import read_table
+from caliberflow.paper.theory.figure import response_against_covariance
 from caliberflow.plots.canvas import save_figure, use_style
-from caliberflow.plots.theory import duality
 
 with job() as snakemake:
     use_style(snakemake.input.style)
-    figure = duality(read_table(snakemake.input.example_matrices))
+    figure = response_against_covariance(read_table(snakemake.input.example_matrices))
     save_figure(figure, snakemake.output)

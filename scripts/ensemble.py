@@ -3,7 +3,7 @@
 from job import job, rows, setting
 
 from caliberflow.files.output import write_table
-from caliberflow.paper.ensemble import ensemble
+from caliberflow.paper.bounds.table import ensemble
 
 with job() as snakemake:
     given = setting("ensemble")

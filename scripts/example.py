@@ -4,9 +4,9 @@ from job import job
 
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
-from caliberflow.layout import state_table, transition_table
-from caliberflow.paper.matrices import matrix_table
-from caliberflow.rim import Basis
+from caliberflow.methods.rim import Basis
+from caliberflow.models.drawing_tables import state_table, transition_table
+from caliberflow.paper.theory.table import matrix_table
 
 with job() as snakemake:
     model = read_model(snakemake.input.model)

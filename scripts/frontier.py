@@ -5,7 +5,7 @@ from job import job, setting
 
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
-from caliberflow.paper.motor import frontier
+from caliberflow.paper.frontier.table import frontier
 from caliberflow.runs.schema import values_of
 
 with job() as snakemake:

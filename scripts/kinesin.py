@@ -4,7 +4,7 @@ from job import job, rows, setting
 
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
-from caliberflow.paper.motor import sweep_motor
+from caliberflow.paper.kinesin.table import sweep_motor
 from caliberflow.runs.schema import values_of
 
 with job() as snakemake:

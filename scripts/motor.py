@@ -4,7 +4,7 @@ from job import job
 
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
-from caliberflow.layout import state_table, transition_table
+from caliberflow.models.drawing_tables import state_table, transition_table
 
 with job() as snakemake:
     model = read_model(snakemake.input.model)

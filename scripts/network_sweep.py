@@ -4,7 +4,7 @@ from job import job, options, rows
 
 from caliberflow.files.model_file import read_network
 from caliberflow.files.output import write_table
-from caliberflow.sweeps import sweep
+from caliberflow.models.sweeps import sweep
 
 with job() as snakemake:
     model = read_network(snakemake.input.model, **options("networks.{name}"))

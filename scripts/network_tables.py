@@ -4,7 +4,7 @@ from job import job, log, options
 
 from caliberflow.files.model_file import read_network
 from caliberflow.files.output import write_table
-from caliberflow.study import Study
+from caliberflow.models.result_tables import Study
 
 with job() as snakemake:
     model = read_network(snakemake.input.model, **options("networks.{name}"))

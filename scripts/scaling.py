@@ -3,7 +3,7 @@
 from job import job
 
 from caliberflow.files.output import merge_tables, read_table, write_table
-from caliberflow.paper.timing import fit_exponents
+from caliberflow.paper.scaling.table import fit_exponents
 
 with job() as snakemake:
     merge_tables(snakemake.input.parts, snakemake.output.table)

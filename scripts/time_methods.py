@@ -2,11 +2,11 @@
 
 from job import job, setting
 
+from caliberflow.core.families import all_to_all
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
-from caliberflow.generators import all_to_all
-from caliberflow.paper.motor import chain_of
-from caliberflow.paper.timing import time_methods
+from caliberflow.paper.kinesin.table import chain_of
+from caliberflow.paper.scaling.table import time_methods
 
 with job(setting("timing")["blas_threads"]) as snakemake:
     size, seed, given = int(snakemake.wildcards.size), setting("{family}.seed"), setting("timing")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import caliberflow as cf
-from caliberflow.generators import both_ways
+from caliberflow.core.families import both_ways
 
 PROJECT = Path(__file__).parents[1]
 DATA, NETWORKS = PROJECT / "tests/data", PROJECT / "config/networks"

@@ -3,43 +3,49 @@
 Each name loads its module on first use, so that drawing a figure does not wait for the engine.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
+
+from caliberflow.released.paths import MOVED, Forwarder
 
 __version__ = "1.0.0"
 
 _HOMES = {
-    "Network": "network",
-    "Observable": "network",
-    "analyze": "analysis",
-    "covariance": "analysis",
-    "Statistics": "analysis",
+    "Network": "core.network",
+    "Observable": "core.network",
+    "analyze": "core.analysis",
+    "covariance": "core.analysis",
+    "Statistics": "core.analysis",
     "InputError": "errors",
     "InputWarning": "errors",
     "PrecisionWarning": "errors",
     "TooLargeError": "errors",
     "UndefinedError": "errors",
-    "affinities": "cycles",
-    "cycle_basis": "cycles",
-    "Basis": "rim",
-    "randomness_gradient": "methods",
-    "simulate": "gillespie",
-    "theta_chain": "generators",
-    "all_to_all": "generators",
-    "random_network": "generators",
+    "affinities": "core.cycles",
+    "cycle_basis": "core.cycles",
+    "Basis": "methods.rim",
+    "randomness_gradient": "methods.gradients",
+    "simulate": "methods.gillespie",
+    "theta_chain": "core.families",
+    "all_to_all": "core.families",
+    "random_network": "core.families",
     "read_model": "files.model_file",
     "write_model": "files.model_file",
-    "Model": "model",
-    "from_matrix": "adapters",
-    "from_networkx": "adapters",
-    "from_table": "adapters",
+    "Model": "models.model",
+    "from_matrix": "files.adapters",
+    "from_networkx": "files.adapters",
+    "from_table": "files.adapters",
     "design": "designing.search",
     "Design": "designing.result",
 }
 __all__ = list(_HOMES)
+sys.meta_path.insert(0, Forwarder())
 
 
 def __getattr__(name: str) -> Any:
+    if name in MOVED:
+        return import_module(f"caliberflow.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'caliberflow' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"caliberflow.{_HOMES[name]}"), name)

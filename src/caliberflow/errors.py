@@ -5,25 +5,58 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A network, file or setting cannot be used. The message names the place and the cause."""
+    """A network, file or setting cannot be used. The message names the place and the cause.
+
+    >>> import caliberflow as cf
+    >>> cf.Network(["a"], ["a"], [1])
+    Traceback (most recent call last):
+    caliberflow.errors.InputError: transition 0 (a → a) joins a state to itself
+    """
 
     member: int | None = None  # of a batch, if the fault lies with one
 
 
 class TooLargeError(InputError, MemoryError):
-    """The work cannot fit in memory. The message gives the size it would need."""
+    """The work cannot fit in memory. The message gives the size it would need.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
+    >>> cf.simulate(net, 1, runs=10**15)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    caliberflow.errors.TooLargeError: the simulation would need about ...
+    """
 
 
 class UndefinedError(InputError):
-    """A quantity has no value on this network, as entropy production with a one-way step."""
+    """A quantity has no value on this network, as entropy production with a one-way step.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(["E", "ES", "ES"], ["ES", "E", "E"], [500, 200, 100])
+    >>> turnover = net.observable(jumps=[0, 0, 1])
+    >>> cf.analyze(net, net.entropy_production())  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    caliberflow.errors.UndefinedError: entropy production is undefined: ...
+    """
 
 
 class InputWarning(UserWarning):
-    """A file was read on an assumption that its owner should check."""
+    """A file was read on an assumption that its owner should check. To stop there instead:
+
+    >>> import warnings, caliberflow as cf
+    >>> with warnings.catch_warnings(action="error", category=cf.InputWarning):
+    ...     net = cf.from_matrix([[0, 2], [3, 0]])
+    ...     stats = cf.analyze(net, net.occupancy(0))
+    """
 
 
 class PrecisionWarning(UserWarning):
-    """A result may be further than 1e-9 from its exact value."""
+    """A result may be further than 1e-9 from its exact value. To stop there instead:
+
+    >>> import warnings, caliberflow as cf
+    >>> with warnings.catch_warnings(action="error", category=cf.PrecisionWarning):
+    ...     net = cf.from_matrix([[0, 2], [3, 0]])
+    ...     stats = cf.analyze(net, net.occupancy(0))
+    """
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:

@@ -21,7 +21,7 @@ rule stall:
     input:
         model=MOTOR,
     output:
-        **tables("stall"),
+        **new_tables("stall"),
     log:
         **logs("stall"),
     threads: 1
@@ -50,28 +50,11 @@ rule ensemble:
         "../../scripts/ensemble.py"
 
 
-rule merge:
-    input:
-        parts=parts_of,
-    output:
-        table=f"{RESULTS}/{{table}}.csv",
-    log:
-        **logs("merge/{table}"),
-    threads: 1
-    resources:
-        **needs(
-            lambda w: 1000 * min(ROWS[w.table], config["chunk_rows"]),
-            lambda w: 1e-5 * ROWS[w.table],
-        ),
-    script:
-        "../../scripts/merge.py"
-
-
 rule example:
     input:
         model=config["example"]["model"],
     output:
-        **tables("example_states", "example_transitions", "example_matrices"),
+        **new_tables("example_states", "example_transitions", "example_matrices"),
     log:
         **logs("example"),
     threads: 1
@@ -85,7 +68,7 @@ rule motor:
     input:
         model=MOTOR,
     output:
-        **tables("motor_states", "motor_transitions"),
+        **new_tables("motor_states", "motor_transitions"),
     log:
         **logs("motor"),
     threads: 1
@@ -97,7 +80,7 @@ rule motor:
 
 rule accuracy:
     output:
-        **tables("accuracy"),
+        **new_tables("accuracy"),
     log:
         **logs("accuracy"),
     priority: 1
@@ -119,7 +102,7 @@ rule frontier:
     input:
         model=MOTOR,
     output:
-        **tables("frontier", "frontier_rates"),
+        **new_tables("frontier", "frontier_rates"),
     log:
         **logs("frontier"),
     priority: 1
@@ -138,7 +121,7 @@ rule frontier:
 
 rule identities:
     output:
-        **tables("identities"),
+        **new_tables("identities"),
     log:
         **logs("identities"),
     threads: 1
@@ -158,7 +141,7 @@ rule claims_table:
         **tables("identities", "kinesin", "stall", "ensemble"),
         **tables("theta_chain", "theta_chain_fits", "all_to_all", "all_to_all_fits"),
     output:
-        table=f"{RESULTS}/claims.csv",
+        **new_tables("claims", timed=True),
     log:
         **logs("claims_table"),
     threads: 1

@@ -183,15 +183,3 @@ rule draw_figX4:
         **needs(),
     script:
         "../../scripts/draw_figX4.py"
-
-
-# The targets fig1, fig2 and so on. Even a run of one figure records its settings.
-for target in FIGURE_NAMES:
-
-    rule:
-        name:
-            target
-        input:
-            multiext(f"{FIGURES}/{target}", ".pdf", ".png"),
-            SETTINGS,
-        localrule: True

@@ -1,6 +1,40 @@
 # Rules for the user's own networks.
 
 
+STUDY = ("observables", "states", "transitions", "cycles", "noise", "groups", "parameters")
+
+
+def network_tables(name):
+    model, folder = MODELS[name], f"{RESULTS}/networks/{name}"
+    names = [
+        *STUDY,
+        *["sweep"] * bool(model.sweep),
+        *["design", "design_variables"] * bool(model.goal),
+    ]
+    return [
+        *tables(*names, folder=folder).values(),
+        *[f"{folder}/designed.yaml"] * bool(model.goal),
+    ]
+
+
+def network_figures(name):
+    kinds = ["network", "ranking", *["sweep"] * bool(MODELS[name].sweep)]
+    return [f"{FIGURES}/networks/{name}/{kind}.{end}" for kind in kinds for end in ("pdf", "png")]
+
+
+def tables_for_figure(wildcards):
+    names = [*STUDY, *["sweep"] * (wildcards.kind == "sweep")]
+    return list(tables(*names, folder=f"{RESULTS}/networks/{wildcards.name}").values())
+
+
+def network_file(wildcards):
+    return config["networks"][wildcards.name]["path"]
+
+
+NETWORK_TABLES = [path for name in MODELS for path in network_tables(name)]
+NETWORK_FIGURES = [path for name in MODELS for path in network_figures(name)]
+
+
 rule networks:
     input:
         NETWORK_TABLES,

@@ -1,6 +1,23 @@
 # Rules that time. Each takes every core, or a whole Slurm node, so that nothing runs beside it.
 
 
+wildcard_constraints:
+    family="|".join(SIZES),
+    size=r"\d+",
+
+
+TIMED.extend(f"{RESULTS}/{family}{end}.csv" for family in SIZES for end in ("", "_fits"))
+
+
+def motor_if_needed(wildcards):
+    return [MOTOR] if wildcards.family == "theta_chain" else []
+
+
+def timings_of(wildcards):
+    sizes = config[wildcards.family][SIZES[wildcards.family]]
+    return [f"{RESULTS}/parts/{wildcards.family}/{size}.csv" for size in sizes]
+
+
 rule time_methods:
     input:
         model=motor_if_needed,
@@ -40,7 +57,7 @@ rule reach:
     input:
         model=MOTOR,
     output:
-        **tables("reach"),
+        **new_tables("reach", timed=True),
     log:
         **logs("reach"),
     priority: 2  # first, or they would leave cores idle while they wait for the others

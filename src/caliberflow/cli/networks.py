@@ -8,13 +8,13 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from caliberflow.cli.printing import headline, print_json, print_study, show
-from caliberflow.engine.formulas import SCALARS
+from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import InputError
 from caliberflow.files.model_file import read_model, write_model
 from caliberflow.files.output import write_table
 from caliberflow.files.text import Hints
-from caliberflow.model import Model
-from caliberflow.study import Study
+from caliberflow.models.model import Model
+from caliberflow.models.result_tables import Study
 
 KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production")
 GOAL = ("minimize", "maximize", "hold", "mean", "within", "rates", "parameters", "restarts", "seed")
@@ -63,10 +63,10 @@ def analyze(arguments: Namespace) -> int:
 
 
 def write_study(study: Study, folder: Path, source: Path) -> list[str]:
+    from caliberflow.models.sweeps import sweep
     from caliberflow.plots import user_network
     from caliberflow.plots.canvas import save_figure, use_style
     from caliberflow.runs.project import installed_project
-    from caliberflow.sweeps import sweep
 
     tables = {**study.tables, **({"sweep": sweep(study.model)} if study.model.sweep else {})}
     if any((folder / f"{name}.csv").resolve() == source.resolve() for name in tables):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caliberflow.engine.formulas import SCALARS
-from caliberflow.model import Model
-from caliberflow.study import Study
+from caliberflow.engine.adjoint import SCALARS
+from caliberflow.models.model import Model
+from caliberflow.models.result_tables import Study
 
 MOST_ROWS = 30
 

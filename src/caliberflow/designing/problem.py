@@ -8,13 +8,13 @@ import scipy.linalg
 from scipy.sparse import csr_array, issparse
 from scipy.sparse.linalg import lsqr
 
-from caliberflow.analysis import Statistics, analyze
 from caliberflow.arrays import Floats
-from caliberflow.cycles import cycle_basis, cycle_matrix
-from caliberflow.designing.goal import Goal
+from caliberflow.core.analysis import Statistics, analyze
+from caliberflow.core.cycles import cycle_basis, cycle_matrix
+from caliberflow.core.network import Network, Observable
 from caliberflow.designing.variables import Parameters, Rates
 from caliberflow.errors import InputError
-from caliberflow.network import Network, Observable
+from caliberflow.models.goal import Goal
 
 SMALL = 200  # variables, up to which dense steps that cost their cube pay off
 

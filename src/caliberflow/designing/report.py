@@ -6,9 +6,9 @@ import pandas as pd
 
 from caliberflow.designing.result import Design
 from caliberflow.designing.search import design
-from caliberflow.engine.formulas import SCALARS
-from caliberflow.model import Model
-from caliberflow.study import observables_of
+from caliberflow.engine.adjoint import SCALARS
+from caliberflow.models.model import Model
+from caliberflow.models.result_tables import observables_of
 
 
 def design_model(model: Model, goal: dict[str, Any]) -> Design:

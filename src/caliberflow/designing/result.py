@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from caliberflow.analysis import Statistics
 from caliberflow.arrays import Floats
-from caliberflow.model import Model
-from caliberflow.network import Network
+from caliberflow.core.analysis import Statistics
+from caliberflow.core.network import Network
+from caliberflow.models.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,17 +16,30 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A local optimum if `converged`, and otherwise the best point that the search reached."""
+    """A local optimum if `converged`, and otherwise the best point that the search reached.
+
+    Attributes:
+        model, network: The designed ones.
+        before, after: The observable's `Statistics`.
+        status, message: converged, not converged, unbounded or infeasible, and why.
+        residuals: The largest change of an affinity, and the mean's relative one, where held.
+        variables, start, factors, bounds: What moved, from where, how far, and onto which bound.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
+    >>> cf.design(net, net.occupancy("open"), maximize="mean").active_bounds
+    {'shut → open': 'upper', 'open → shut': 'lower'}
+    """
 
     model: Model
     before: Statistics
     after: Statistics
-    status: str  # converged, not converged, unbounded or infeasible
+    status: str
     message: str
-    residuals: Mapping[str, float]  # the largest change of an affinity; the mean's, relative
+    residuals: Mapping[str, float]
     variables: tuple[str, ...]
     start: Floats
-    factors: Floats  # how far each variable moved
+    factors: Floats
     bounds: tuple[str, ...]  # per variable: "lower", "upper" or ""
     evaluations: int
 

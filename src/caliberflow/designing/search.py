@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from caliberflow.analysis import Statistics, analyze
 from caliberflow.arrays import frozen
-from caliberflow.designing.goal import Goal
+from caliberflow.core.analysis import Statistics, analyze
+from caliberflow.core.network import Network, Observable
 from caliberflow.designing.optimizers import Outcome, largest, rank, search
 from caliberflow.designing.problem import Problem
 from caliberflow.designing.result import Design
 from caliberflow.designing.starts import further_starts
 from caliberflow.designing.variables import variables
-from caliberflow.model import Model
-from caliberflow.network import Network, Observable
+from caliberflow.models.goal import Goal
+from caliberflow.models.model import Model
 
 
 def design(
@@ -34,13 +34,29 @@ def design(
     seed: int = 0,
     progress: bool = True,
 ) -> Design:
-    """Minimize or maximize the "mean", "variance" or "randomness" of an observable.
+    """Move rates or parameters along their exact gradients, towards a goal.
 
-    All rates vary, or the chosen `rates` (positions, names or pairs of states), or the chosen
-    `parameters` of a model, each `within` a factor of its start. `hold` keeps the "affinities",
-    the "mean" or both; `mean` holds it at another value. The randomness keeps its sign, and its
-    magnitude is what is optimized. `restarts` adds seeded random starts. A search that takes
-    over two seconds shows its `progress` on standard error.
+    Args:
+        network: A network or a model.
+        observable: One of its observables, or its name in the model.
+        minimize, maximize: "mean", "variance" or "randomness". The randomness keeps its sign, and
+            its magnitude is what is optimized.
+        hold: "affinities", "mean" or both, to keep as they are.
+        within: The factor by which each variable may move.
+        rates, parameters: What may move: transitions by position, name or pair of states, or
+            parameters by name. By default every rate may.
+        mean: Hold the mean at this value instead of its own.
+        restarts, seed: Random starts to add.
+        progress: Whether a search of over two seconds shows it on standard error.
+
+    Returns:
+        A `Design`, whose `status` says whether it reached a local optimum.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network([0, 1], [1, 0], [1, 3])
+    >>> best = cf.design(net, net.flux(0, 1), minimize="randomness", hold="mean")
+    >>> best.network.rate.round(4)
+    array([1.5, 1.5])
     """
     goal = Goal.of(
         minimize=minimize,

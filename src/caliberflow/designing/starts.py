@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from caliberflow.arrays import Floats
-from caliberflow.cycles import cycle_basis, cycle_matrix
+from caliberflow.core.cycles import cycle_basis, cycle_matrix
 from caliberflow.designing.problem import Problem, shortest_solution
 from caliberflow.designing.variables import Rates
 

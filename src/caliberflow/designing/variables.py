@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from caliberflow.arrays import Floats
+from caliberflow.core.network import Network
 from caliberflow.errors import InputError
-from caliberflow.formula import Formula
-from caliberflow.model import Model
-from caliberflow.network import Network
+from caliberflow.models.expressions import Formula
+from caliberflow.models.model import Model
 
 
 class Rates:

@@ -1,1 +1,1 @@
-"""The adjoint method, with error control. docs/engine.md explains how the parts fit."""
+"""The adjoint method, with error control. docs/method.md explains how the parts fit."""

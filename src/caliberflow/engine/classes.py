@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from caliberflow.arrays import Indices
-from caliberflow.jit import kernel
+from caliberflow.engine.jit import kernel
 
 
 class SeveralClassesError(Exception):

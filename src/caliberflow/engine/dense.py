@@ -7,7 +7,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.engine.elimination import Factors
-from caliberflow.jit import lean_kernel
+from caliberflow.engine.jit import lean_kernel
 
 LARGEST_UNBLOCKED = 128  # states; up to here, calling BLAS from Python costs more than it saves
 TILE = 32  # rows copied together, so that reading columns stays in the cache
@@ -79,7 +79,7 @@ def eliminate_tail(factors: Factors, size: int) -> None:
 
 def eliminate_in_blocks(matrix: Floats, sojourn: Floats) -> None:
     size = len(matrix)
-    step = 32 if size < 400 else 64
+    step = 32 if size < 400 else 64  # the fastest widths of a block, as measured
     with np.errstate(all="ignore"):
         for a in range(0, size - 1, step):
             b = min(a + step, size - 1)

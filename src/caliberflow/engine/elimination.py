@@ -12,8 +12,10 @@ from typing import NamedTuple
 
 from caliberflow.arrays import Floats, Indices
 from caliberflow.engine.arithmetic.interface import Number, Numbers, lift, shake, value
+from caliberflow.engine.jit import generic
 from caliberflow.engine.plan import Plan
-from caliberflow.jit import generic
+
+RARE_ROOT = 1e16  # how much likelier than the root the other states may be
 
 
 class Factors(NamedTuple):
@@ -107,7 +109,7 @@ def stationary(plan: Plan, factors: Factors, occupancy: Numbers, salt: int) -> N
             occupancy[k] = zero
         total = restore(plan, factors, occupancy, at_root, salt)
         # The estimate of underflow assumes numbers near 1, so a rare root gets a second pass.
-        if value(total) < 1e16:
+        if value(total) < RARE_ROOT:
             break
         at_root = one / total
     scale = shake(one / total, salt)

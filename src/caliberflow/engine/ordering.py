@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Indices, frozen
-from caliberflow.jit import kernel
+from caliberflow.engine.jit import kernel
 
 SMALL_CORE = 40  # states; below this, any order will do
 

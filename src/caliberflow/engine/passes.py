@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices, frozen
+from caliberflow.engine.adjoint import QUANTITIES, Results, Weights, evaluate, partition
 from caliberflow.engine.arithmetic.double_double import as_pairs
 from caliberflow.engine.arithmetic.interface import Numbers
 from caliberflow.engine.arithmetic.lanes import as_lanes
 from caliberflow.engine.arithmetic.residues import as_residues
 from caliberflow.engine.dense import eliminate_tail
 from caliberflow.engine.elimination import Factors, eliminate
-from caliberflow.engine.formulas import QUANTITIES, Results, Weights, evaluate, partition
+from caliberflow.engine.jit import generic, lean_kernel
 from caliberflow.engine.plan import Plan
-from caliberflow.jit import generic, lean_kernel
 
 ELIMINATE, EVALUATE, BOTH = 1, 2, 3
 

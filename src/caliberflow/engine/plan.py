@@ -5,14 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Indices
+from caliberflow.engine.jit import generic, kernel
 from caliberflow.engine.ordering import Graph
 from caliberflow.errors import TooLargeError
-from caliberflow.jit import generic, kernel
 from caliberflow.memory import fits, require_memory
 
 BYTES_PER_LINK = 44  # three indices, two rates, and their copy in the dense tail
 MOST_LINKS = 2**31 - 1
-SMALLEST_TAIL = 40
+SMALLEST_TAIL = 40  # states
+# Measured: BLAS multiplies this many times faster, and copying an entry costs this many products.
+BLAS_SPEED, COPY_COST = 10, 6
+SAMPLED_ABOVE, SAMPLE = 20_000, 500  # states
 
 
 class Plan(NamedTuple):
@@ -111,7 +114,7 @@ def dense_tail(count: Indices) -> int:
     """Return the state from which BLAS on a full matrix beats following the links."""
     last = count[::-1][: 8 * int(count.max()) + 1].astype(float)
     size = np.arange(1.0, len(last) + 1)
-    saving = np.cumsum(last**2) - size**3 / 30 - 6 * size**2
+    saving = np.cumsum(last**2) - size**3 / (3 * BLAS_SPEED) - COPY_COST * size**2
     best = int(saving.argmax()) + 1
     return len(count) - best if best >= SMALLEST_TAIL and saving.max() > 0 else len(count)
 
@@ -129,10 +132,10 @@ def make_plan(graph: Graph, order: Indices, source: Indices, target: Indices) ->
         count_links(graph, tree, step, counts)
         return counts
 
-    if size > 20_000:
+    if size > SAMPLED_ABOVE:
         # Counting 10^10 links takes minutes, so a sample comes first. Its largest few are left
         # out: a ring's root is linked with every state, and stands for no other.
-        step = size // 500
+        step = size // SAMPLE
         sample = np.sort(counted(step)[1, ::-step])[:-10]
         require_memory(BYTES_PER_LINK * step * float(sample.sum()), what)
     count = counted(1)[0].copy()

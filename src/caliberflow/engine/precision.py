@@ -16,9 +16,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats, Indices
 from caliberflow.engine import passes
-from caliberflow.engine.arithmetic.lanes import DUST
-from caliberflow.engine.elimination import Factors
-from caliberflow.engine.formulas import (
+from caliberflow.engine.adjoint import (
     D_RANDOMNESS,
     MEAN,
     NOISE,
@@ -27,9 +25,11 @@ from caliberflow.engine.formulas import (
     VARIANCE,
     Results,
 )
+from caliberflow.engine.arithmetic.lanes import DUST
+from caliberflow.engine.elimination import Factors
+from caliberflow.engine.jit import lean_kernel
 from caliberflow.engine.passes import Task
 from caliberflow.engine.plan import BYTES_PER_LINK, Plan
-from caliberflow.jit import lean_kernel
 from caliberflow.memory import fits
 
 TOLERANCE = 1e-9
@@ -42,6 +42,10 @@ COMPILED_BUDGET, MPFR_BUDGET = 1e11, 1e8
 ALWAYS_RIGHT = 200  # states, up to which an answer is worth any wait
 ONLY_MEMBER = np.arange(1)
 FIRST_BITS, MOST_BITS = 192, 2**17
+LARGE = 1e6  # multiplications, from which a member runs alone and may get a better root
+UNDERFLOWED = 1e-3  # a spread of the occupancies that only underflow explains
+LIKELIER = 20  # ln of the factor by which a state must outweigh the root to replace it
+CONFIRMED = 1e-6  # a change this small is gone at twice the digits
 
 
 @lean_kernel
@@ -61,7 +65,7 @@ def judge(
         for row in range(error.shape[1]):
             out, size, spread = error[members[n], row], sizes[n, row], spreads[n, row]
             # Once underflow has spoiled an occupancy, the spreads say nothing.
-            sound = spread[OCCUPANCY, 1] < 1e-3
+            sound = spread[OCCUPANCY, 1] < UNDERFLOWED
             for q in range(len(out)):
                 relative = (spread[q, 1] + DUST) * scale / size[q, 0]
                 if q in (RANDOMNESS, D_RANDOMNESS):
@@ -98,11 +102,11 @@ def likeliest_state(plan: Plan, factors: Factors, height: Floats) -> int:
             inflow = max(inflow, height[plan.later[q]] + np.log(factors.link[2 * q + 1]))
         height[k] = inflow + np.log(factors.sojourn[k])
         best = k if height[k] > height[best] else best
-    return int(plan.order[best]) if height[best] > 20 else -1
+    return int(plan.order[best]) if height[best] > LIKELIER else -1
 
 
 def operations(task: Task) -> float:
-    """Estimate the multiplications of one run on one member."""
+    """Estimate the multiplications of one run on one member, by link, transition and state."""
     plan = task.plan
     per_row = 20 * len(plan.later) + 40 * len(plan.slot) + 40 * len(plan.order)
     return plan.work + len(task.weights.entropy) * per_row
@@ -113,7 +117,7 @@ def compute(task: Task, error: Floats, rooted_at: Callable[[int], Plan]) -> bool
     count = len(task.rates)
     if count == 1:
         return climb(task, ONLY_MEMBER, error, rooted_at)
-    step = CHUNK if operations(task) < 1e6 else 1
+    step = CHUNK if operations(task) < LARGE else 1
     good = True
     for first in range(0, count, step):
         good &= climb(task, np.arange(first, min(first + step, count)), error, rooted_at)
@@ -137,7 +141,7 @@ def climb(
         return True
 
     cost = operations(task)
-    if cost >= 1e6 and new_roots and not error[members].max() < 1:
+    if cost >= LARGE and new_roots and not error[members].max() < 1:
         state = likeliest_state(
             task.plan, passes.as_factors(task.plan, room.factors), room.work[:size]
         )
@@ -183,24 +187,28 @@ def store_zeros(results: Results, members: Indices, settled: Any) -> None:
             values[row, members[place]] = np.nan
 
 
+def affordable(bits: int, cost: float, size: int) -> bool:
+    """Tell whether `cost` multiplications in MPFR are worth the wait, for `size` states."""
+    slowdown = 1 + (bits / 1500) ** 1.6  # measured; below 1,500 bits the time is Python's own
+    budget = MPFR_BUDGET * (100 if size <= ALWAYS_RIGHT else 1)
+    return bits <= MOST_BITS and cost * slowdown <= budget
+
+
 def add_digits(task: Task, member: int, settled: Any, error: Floats, cost: float) -> None:
     """Double the precision until a run confirms the one before it, or the budget is spent."""
-    budget = MPFR_BUDGET * (100 if len(task.plan.order) <= ALWAYS_RIGHT else 1)
-
-    def affordable(bits: int) -> bool:
-        return bits <= MOST_BITS and cost * (1 + (bits / 1500) ** 1.6) <= budget
+    size = len(task.plan.order)
 
     bits = FIRST_BITS
-    if not affordable(2 * bits):
+    if not affordable(2 * bits, cost, size):
         return
     fine = passes.in_mpfr(task, member, bits)
     change = np.full(error.shape, np.inf)
-    while change.max() > 1e-6 and affordable(2 * bits):
+    while change.max() > CONFIRMED and affordable(2 * bits, cost, size):
         bits *= 2
         coarse, fine = fine, passes.in_mpfr(task, member, bits)
         change = np.where(settled, 0.0, relative_change(coarse, fine))
     # What is left of an error that small, at twice the digits, is the rounding to a float.
-    error[:] = np.where(change > 1e-6, change, np.where(settled, 0.0, 2 * ROUNDING))
+    error[:] = np.where(change > CONFIRMED, change, np.where(settled, 0.0, 2 * ROUNDING))
     with np.errstate(all="ignore"):
         task.results.occupancy[member] = fine.occupancy[0]
         task.results.scalars[:, :, member] = fine.scalars[:, :, 0]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices, frozen
+from caliberflow.engine.adjoint import Results, Weights
 from caliberflow.engine.classes import SeveralClassesError, closed_class, irreducible
-from caliberflow.engine.formulas import Results, Weights
 from caliberflow.engine.ordering import Graph, elimination_order, undirected
 from caliberflow.engine.passes import Task, empty_results
 from caliberflow.engine.plan import Plan, make_plan

@@ -12,12 +12,12 @@ from typing import IO, Any
 import numpy as np
 import scipy
 
-from caliberflow.adapters import from_matrix
 from caliberflow.errors import InputError, listing, suggestion
 from caliberflow.files import text
+from caliberflow.files.adapters import from_matrix
 from caliberflow.files.rate_matrices import described, direction
 from caliberflow.files.text import Hints, decode, require_unpacked
-from caliberflow.model import Model
+from caliberflow.models.model import Model
 
 MOST_STATES = 5_000_000
 Arrays = dict[str, Any]

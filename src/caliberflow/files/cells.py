@@ -9,8 +9,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from caliberflow.adapters import find_columns, single_columns
 from caliberflow.errors import InputError
+from caliberflow.files.adapters import find_columns, single_columns
 from caliberflow.files.formats import format_of
 from caliberflow.files.text import Hints, decode, read_bytes, warn
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from caliberflow.errors import listing
 from caliberflow.files.text import warn
-from caliberflow.model import Model
+from caliberflow.models.model import Model
 
 
 def composed(labels: Iterable[str]) -> dict[str, str]:

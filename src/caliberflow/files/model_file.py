@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from caliberflow.core.network import Network, Observable
 from caliberflow.errors import InputError, suggestion
 from caliberflow.files.arrays import read_array
 from caliberflow.files.formats import format_of
@@ -19,9 +20,8 @@ from caliberflow.files.output import write_text
 from caliberflow.files.prism import is_prism, read_prism
 from caliberflow.files.rate_tables import read_rates
 from caliberflow.files.text import Hints, decode, read_bytes
-from caliberflow.formula import NAME, Formula
-from caliberflow.model import Drawing, Model, Transition, checked_topology
-from caliberflow.network import Network, Observable
+from caliberflow.models.expressions import NAME, Formula
+from caliberflow.models.model import Drawing, Model, Transition, checked_topology
 
 VERSION = 1
 SECTIONS = (
@@ -33,8 +33,19 @@ SECTIONS = (
 def read_model(path: str | Path, **hints: Any) -> Model:
     """Read a network in any format that docs/files.md lists, which is known by its content.
 
-    The `hints` settle what a file leaves open: encoding, decimal, sheet, orientation, labels,
-    matrix and fix.
+    Args:
+        path: The file.
+        hints: What it leaves open: encoding, decimal, sheet, orientation, labels, matrix and fix.
+
+    Returns:
+        A `Model`, whose `reading` says how the file was read.
+
+    >>> import pathlib, tempfile, caliberflow as cf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "rates.csv")
+    ...     _ = path.write_bytes(b"from,to,rate\\nshut,open,1\\nopen,shut,3")
+    ...     cf.read_model(path).network()
+    <Network: 2 states, 2 transitions>
     """
     given, data, origin = Hints(**hints), read_bytes(path), str(path)
     kind = format_of(path, data)
@@ -177,7 +188,18 @@ def read_states(node: Node) -> dict[str, Drawing]:
 
 
 def write_model(model: Model | Network, path: str | Path) -> None:
-    """Save a model or a network as a YAML model file that reads back to the same numbers."""
+    """Save a YAML model file that reads back to the same numbers.
+
+    Args:
+        model: A model or a network.
+        path: The file, which is written whole or not at all.
+
+    >>> import tempfile, caliberflow as cf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     cf.write_model(cf.Network([0, 1], [1, 0], [1, 3]), f"{folder}/pair.yaml")
+    ...     cf.read_model(f"{folder}/pair.yaml").network().rate
+    array([1., 3.])
+    """
     if isinstance(model, Network):
         model = Model.of(model)
     # Parallel channels need names of their own before weights can tell them apart.

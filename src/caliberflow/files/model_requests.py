@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from caliberflow.arrays import Floats, frozen
-from caliberflow.designing.goal import Goal
+from caliberflow.core.network import Network, Observable
 from caliberflow.files.nodes import Node
-from caliberflow.model import Model
-from caliberflow.network import Network, Observable
-from caliberflow.ranges import grid, spaced
+from caliberflow.models.goal import Goal
+from caliberflow.models.model import Model
+from caliberflow.models.ranges import grid, spaced
 
 KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production", "jumps", "dwell")
 MOST_SWEPT_RATES = 10**9  # points × transitions

@@ -8,15 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from caliberflow.models.columns import TEXT_COLUMNS
+
 if TYPE_CHECKING:
     import pandas as pd
 
 # A spreadsheet would run a cell that starts with one of these. An apostrophe before it stops that.
 FORMULA = re.compile(r"'*(?![-+][0-9.]+$)[-+=@\t\r]")
-TEXT_COLUMNS = (
-    *("state", "from", "to", "transition", "group", "observable", "parameter", "variable"),
-    *("label", "unit", "cycle", "row", "column", "note", "paper", "measured"),
-)
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from caliberflow.files.arrays import require_states
 from caliberflow.files.cells import Numbers
 from caliberflow.files.rate_matrices import described
 from caliberflow.files.text import warn
-from caliberflow.formula import Formula
-from caliberflow.model import Model, Transition, checked_topology
+from caliberflow.models.expressions import Formula
+from caliberflow.models.model import Model, Transition, checked_topology
 
 COUNTS = re.compile(r"\s*([0-9]{1,15}) +([0-9]{1,15})\s*")
 LINE = re.compile(r"\s*([0-9]{1,15}) +([0-9]{1,15}) +(\S+)(?: +([^\W\d]\w*))?\s*")

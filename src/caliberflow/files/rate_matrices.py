@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from caliberflow.adapters import from_entries
 from caliberflow.errors import InputError, listing
+from caliberflow.files.adapters import from_entries
 from caliberflow.files.cells import (
     HEADER_WITHIN,
     Cell,
@@ -27,7 +27,7 @@ from caliberflow.files.cells import (
 )
 from caliberflow.files.labels import composed
 from caliberflow.files.text import SIDES, Hints, warn
-from caliberflow.model import Model
+from caliberflow.models.model import Model
 
 NO_RATE = ("", "-", "\u2013", "\u2014")
 NO_DIAGONAL = (*NO_RATE, "*", "NA", "N/A", "n/a", "#N/A", "NaN", "nan")
@@ -102,7 +102,7 @@ def find_square(sheet: Sheet, labels: str | None = None) -> Square | None:
         ):
             if labels in ("columns", "both"):
                 raise NotSquareError(f"{header.place}: these are no labels of the rows below")
-            return without_header(rows[top:], labels)
+            return without_header(rows[top:], max(len(r.cells) for r in rows[top:]), labels)
     return None
 
 
@@ -188,8 +188,8 @@ def refuse_ambiguous(square: Square, header: Row) -> None:
         )
 
 
-def without_header(rows: list[Row], labels: str | None) -> Square:
-    sides, width = [label(row.cells[0]) for row in rows], max(len(row.cells) for row in rows)
+def without_header(rows: list[Row], width: int, labels: str | None = None) -> Square:
+    sides = [label(row.cells[0]) for row in rows]
     first = int(labels == "rows" if labels else not any(map(is_entry, sides)))
     if width - first != len(rows) and not all(len(rows) + first == r.span >= width for r in rows):
         hint = "; if each starts with its label, say so (--labels rows)"

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from unicodedata import normalize
 
-from caliberflow.adapters import TRANSITION_COLUMNS, find_columns
 from caliberflow.errors import InputError, listing
+from caliberflow.files.adapters import TRANSITION_COLUMNS, find_columns
 from caliberflow.files.cells import (
     HEADER_WITHIN,
     Row,
@@ -27,8 +27,8 @@ from caliberflow.files.rate_matrices import (
     matrix_model,
 )
 from caliberflow.files.text import Hints
-from caliberflow.formula import Formula
-from caliberflow.model import Model, Transition, checked_topology
+from caliberflow.models.expressions import Formula
+from caliberflow.models.model import Model, Transition, checked_topology
 
 REQUIRED = ("from", "to", "rate")
 PER_TIME = re.compile(r"(?:/\s*|per[ _])([a-zµμ]+)\W*$|([a-zµμ]+)\^?(?:-1|⁻¹)\W*$", re.IGNORECASE)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from caliberflow.errors import InputError, listing, suggestion
-from caliberflow.extras import require
+from caliberflow.files.extras import require
 from caliberflow.files.rate_matrices import described
 from caliberflow.files.sbml_math import (
     MINUS,
@@ -19,8 +19,8 @@ from caliberflow.files.sbml_math import (
     translate,
 )
 from caliberflow.files.text import warn
-from caliberflow.formula import Formula
-from caliberflow.model import Model, Transition, checked_topology
+from caliberflow.models.expressions import Formula
+from caliberflow.models.model import Model, Transition, checked_topology
 
 SECONDS = {1e-6: "µs", 1e-3: "ms", 1: "s", 60: "min", 3600: "h", 86400: "day"}
 MOST_TRIALS = 400  # sets of species that are tried, to find one worth fixing

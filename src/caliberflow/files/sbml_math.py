@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from caliberflow.errors import InputError
-from caliberflow.formula import LONGEST
+from caliberflow.models.expressions import LONGEST
 
 FUNCTIONS = ("exp", "ln", "abs", "sinh", "cosh", "tanh")
 CONSTANTS = {"exponentiale": "exp(1)", "pi": "3.141592653589793", "avogadro": "6.02214179e23"}

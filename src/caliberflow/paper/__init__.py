@@ -1,1 +1,1 @@
-"""The tables behind the figures and claims. Nothing here draws."""
+"""All that serves the paper alone. In each folder, `table` computes and `figure` draws."""

@@ -1,1 +1,1 @@
-"""Figures, drawn from tables. Nothing here solves a network."""
+"""Drawing that figures share, and the figures of a user's network."""

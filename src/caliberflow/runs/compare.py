@@ -13,16 +13,6 @@ from caliberflow.runs.config import read_settings, validated
 from caliberflow.runs.project import files_under
 from caliberflow.runs.provenance import sha256
 
-# Tables that hold timings. claims.csv does, and identities.csv has its other rows.
-TIMED = (
-    "theta_chain",
-    "all_to_all",
-    "theta_chain_fits",
-    "all_to_all_fits",
-    "reach",
-    "benchmark",
-    "claims",
-)
 # Columns that another processor need not repeat: rounding errors, where states are drawn, and the
 # rates of a design, many of which hardly matter to its goal.
 UNREPEATABLE = {
@@ -155,6 +145,13 @@ def table_movement(a: Path, b: Path) -> tuple[str, bool]:
     )
 
 
+def holds_timings(run: Path, name: str) -> bool:
+    """Know a timing by its column. claims.csv holds some, and identities.csv has its other rows."""
+    with (run / name).open(encoding="utf-8", errors="replace") as table:
+        columns = table.readline().strip().split(",")
+    return "/" not in name and (name == "claims.csv" or bool({"seconds", "exponent"} & {*columns}))
+
+
 def compare(a: Path, b: Path) -> Comparison:
     def tables(run: Path) -> set[str]:
         found = {
@@ -172,5 +169,7 @@ def compare(a: Path, b: Path) -> Comparison:
             words, agrees = table_movement(a / name, b / name)
         else:
             words, agrees = f"only in the {'first' if name in first else 'second'}", name in second
-        movements.append(Movement(name, words, agrees, name.removesuffix(".csv") in TIMED))
+        movements.append(
+            Movement(name, words, agrees, holds_timings(a if name in first else b, name))
+        )
     return Comparison(setting_changes(a, b), movements)

@@ -14,8 +14,8 @@ from caliberflow.errors import InputError, suggestion
 from caliberflow.files.model_file import read_model
 from caliberflow.files.nodes import Node, read_yaml
 from caliberflow.memory import require_memory
-from caliberflow.ranges import grid
-from caliberflow.rim import Basis, memory_needed
+from caliberflow.methods.rim import Basis, memory_needed
+from caliberflow.models.ranges import grid
 from caliberflow.runs.provenance import file_settings
 from caliberflow.runs.schema import Config, json_schema, values_of
 
@@ -106,9 +106,7 @@ def relocated(config: Settings, folder: str) -> Settings:
 def load_config(overlay: Mapping[str, Any], project: str | Path) -> Settings:
     """Return the checked config for an overlay, whose timings must all fit on this machine."""
     config = layered([overlay], project)
-    for family, key in SIZES.items():
-        check_timing(family, max(config[family][key]))
-    check_reach(config)
+    check_sizes(config)
     return config
 
 
@@ -170,6 +168,12 @@ def check_timing(family: str, size: int) -> None:
         require_memory(timing_bytes(family, size), f"timing the size {size:,}")
 
 
+def check_sizes(config: Settings) -> None:
+    for family, key in SIZES.items():
+        check_timing(family, max(config[family][key]))
+    check_reach(config)
+
+
 def check_reach(config: Settings) -> None:
     for family, key in SIZES.items():
         size = max(config["reach"][key])
@@ -179,7 +183,7 @@ def check_reach(config: Settings) -> None:
 
 def check_models(config: Settings) -> None:
     from caliberflow.files.measurements import read_measurements
-    from caliberflow.paper.motor import check_motor
+    from caliberflow.paper.kinesin.table import check_motor
 
     kinesin = config["kinesin"]
     check_motor(model := read_model(kinesin["model"]))

@@ -23,7 +23,7 @@ from pydantic import (
 )
 
 from caliberflow.arrays import Floats
-from caliberflow.ranges import MOST_POINTS, spaced
+from caliberflow.models.ranges import MOST_POINTS, spaced
 
 FORMAT = 1
 

@@ -4,9 +4,9 @@ import compileall
 
 import matplotlib.font_manager  # noqa: F401
 
-from caliberflow.analysis import analyze
-from caliberflow.generators import all_to_all, random_network
-from caliberflow.gillespie import simulate
+from caliberflow.core.analysis import analyze
+from caliberflow.core.families import all_to_all, random_network
+from caliberflow.methods.gillespie import simulate
 from caliberflow.runs.project import LIBRARY
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from numba import types
 
 from caliberflow.engine.arithmetic import interface as number
 from caliberflow.engine.arithmetic.interface import Number, fma, implements, pack, parts
-from caliberflow.jit import generic
+from caliberflow.engine.jit import generic
 
 PAIR = number.Packed("double_double", 2)
 as_pairs = number.viewer(PAIR)

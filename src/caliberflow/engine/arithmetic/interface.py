@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from caliberflow.jit import LEAN, Function
+from caliberflow.engine.jit import LEAN, Function
 
 Number = Any
 Numbers = Any  # an array or list of them

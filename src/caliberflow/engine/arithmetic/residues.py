@@ -13,7 +13,7 @@ from numba import types
 
 from caliberflow.engine.arithmetic import interface as number
 from caliberflow.engine.arithmetic.interface import Number, implements, pack, parts
-from caliberflow.jit import generic
+from caliberflow.engine.jit import generic
 
 RESIDUE = number.Packed("residue", 1)
 as_residues = number.viewer(RESIDUE)

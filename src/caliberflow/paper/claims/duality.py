@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from caliberflow.analysis import analyze, covariance
 from caliberflow.arrays import Floats
-from caliberflow.network import Network
-from caliberflow.oracle import exact_statistics
+from caliberflow.core.analysis import analyze, covariance
+from caliberflow.core.network import Network
+from caliberflow.methods.oracle import exact_statistics
+from caliberflow.methods.rim import Basis, invert
 from caliberflow.paper.claims.verdicts import (
     DIFFERENCED,
     EXACT,
@@ -18,8 +19,7 @@ from caliberflow.paper.claims.verdicts import (
     misprint,
     must_hold,
 )
-from caliberflow.paper.matrices import force_response
-from caliberflow.rim import Basis, invert
+from caliberflow.paper.theory.table import force_response
 
 STEP = 1e-5
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from caliberflow.generators import all_to_all, random_network
-from caliberflow.network import Network
+from caliberflow.core.families import all_to_all, random_network
+from caliberflow.core.network import Network
+from caliberflow.core.response import kinetic_bounds
 from caliberflow.paper.claims import duality, relations, simulated
 from caliberflow.paper.claims.verdicts import (
     DIFFERENCED,
@@ -16,7 +17,6 @@ from caliberflow.paper.claims.verdicts import (
     identity,
     misprint,
 )
-from caliberflow.response import kinetic_bounds
 
 
 def limits(seed: int) -> Iterator[Claim]:

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from caliberflow.analysis import analyze, covariance
-from caliberflow.network import Network
+from caliberflow.core.analysis import analyze, covariance
+from caliberflow.core.network import Network
+from caliberflow.core.response import landscape, symmetries
+from caliberflow.methods.rim import Basis
 from caliberflow.paper.claims.verdicts import EXACT, Claim, identity, misfit, misprint
-from caliberflow.response import landscape, symmetries
-from caliberflow.rim import Basis
 
 
 def symmetry_misfits(network: Network) -> dict[str, float]:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from caliberflow.analysis import analyze, covariance
 from caliberflow.arrays import Floats
-from caliberflow.gillespie import simulate
-from caliberflow.network import Network
+from caliberflow.core.analysis import analyze, covariance
+from caliberflow.core.network import Network
+from caliberflow.methods.gillespie import simulate
+from caliberflow.methods.rim import Basis
 from caliberflow.paper.claims.verdicts import EXACT, SIGMAS, Claim, must_hold
-from caliberflow.rim import Basis
 
 
 def on_average(name: str, claim: str, paper: str, samples: Floats, expected: Floats) -> Claim:

@@ -1,0 +1,33 @@
+"""Hold every measurement against its target."""
+
+import logging
+
+import pandas as pd
+
+from caliberflow.benchmarks.engine import measurements
+from caliberflow.models.model import Model
+from caliberflow.paper.scaling.table import blas_threads
+
+log = logging.getLogger(__name__)
+
+
+def benchmark(model: Model) -> pd.DataFrame:
+    rows = []
+    for case, peer, measure, target, row in measurements(model):
+        faster = measure == "times faster"
+        if peer:
+            row["measured"] = (row["seconds"] / row["peer_seconds"]) ** (-1 if faster else 1)
+        met = row["measured"] >= target if faster else row["measured"] <= target
+        rows.append(
+            {
+                "case": case,
+                "against": peer,
+                "measured": row["measured"],
+                "measure": measure,
+                "target": target,
+                "met": bool(met),
+                **row,
+            }
+        )
+        log.info("%s, %s: %.3g %s", case, peer, row["measured"], measure)
+    return pd.DataFrame(rows).assign(blas_threads=blas_threads())

@@ -1,0 +1,1 @@
+"""Networks, observables and their steady-state statistics: what every figure stands on."""

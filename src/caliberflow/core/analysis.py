@@ -1,0 +1,204 @@
+"""Steady-state statistics of observables, right to 1e-9 or else with a warning."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from caliberflow.arrays import Floats, frozen
+from caliberflow.core.network import Network, Observable, weights_of
+from caliberflow.engine.adjoint import QUANTITIES, Results
+from caliberflow.engine.classes import SeveralClassesError
+from caliberflow.engine.precision import TOLERANCE
+from caliberflow.engine.solver import OneWayError
+from caliberflow.errors import InputError, PrecisionWarning, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FIELDS = QUANTITIES[:8]
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """The steady-state statistics of one observable. A batch adds a leading axis to each.
+
+    Attributes:
+        network: The one analyzed.
+        occupancy: Per state.
+        mean, variance, randomness: J, V = lim t Var(x), and V / J, which is NaN if J is zero.
+        noise: Per transition. It sums to the variance (the paper's Eq. 10).
+        mean_gradient, variance_gradient, randomness_gradient: By the logarithm of each rate.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(["E", "ES", "ES"], ["ES", "E", "E"], [500, 200, 100])
+    >>> turnover = net.observable(jumps=[0, 0, 1])
+    >>> cf.analyze(net, turnover).per_state().occupancy.to_dict()
+    {'E': 0.375, 'ES': 0.625}
+    """
+
+    network: Network
+    occupancy: Floats
+    mean: Any
+    variance: Any
+    randomness: Any
+    noise: Floats
+    mean_gradient: Floats
+    variance_gradient: Floats
+    randomness_gradient: Floats
+    _error: Floats = field(repr=False)
+
+    @property
+    def error(self) -> Mapping[str, Any]:
+        """The estimated relative error of each quantity; a vector's is of its largest entry."""
+        return MappingProxyType(dict(zip(FIELDS, self._error.T, strict=True)))
+
+    @property
+    def flux(self) -> Floats:
+        """The one-way flux of each transition."""
+        return frozen(self.occupancy[..., self.network.topology.source] * self.network.rate)
+
+    def per_state(self) -> "pd.DataFrame":
+        """Return the occupancies as a table, labelled by state."""
+        return self._table("state", self.network.states, {"occupancy": self.occupancy})
+
+    def per_transition(self) -> "pd.DataFrame":
+        """Return the rates, fluxes, noise and gradients as a table, labelled by transition."""
+        net = self.network
+        copies = net.rate.size // len(net.topology)
+        columns = {"from": net.source * copies, "to": net.target * copies, "rate": net.rate}
+        columns |= {name: getattr(self, name) for name in ("flux", *FIELDS[4:])}
+        return self._table("transition", net.names, columns)
+
+    def _table(self, axis: str, labels: Any, columns: dict[str, Any]) -> "pd.DataFrame":
+        import pandas as pd
+
+        index: pd.Index = pd.Index(labels, name=axis)
+        if self.occupancy.ndim == 2:
+            members = range(len(self.occupancy))
+            index = pd.MultiIndex.from_product([members, index], names=["member", axis])
+        flat = {k: v.ravel() if isinstance(v, np.ndarray) else v for k, v in columns.items()}
+        return pd.DataFrame(flat, index=index)
+
+
+@overload
+def analyze(network: Network, observable: Observable) -> Statistics: ...
+@overload
+def analyze(network: Network, observable: Iterable[Observable]) -> list[Statistics]: ...
+def analyze(
+    network: Network, observable: Observable | Iterable[Observable]
+) -> Statistics | list[Statistics]:
+    """Find an observable's mean, its sources of noise, and every gradient, from one factorization.
+
+    Args:
+        network: One network, or a batch.
+        observable: One of its observables, or a list of them.
+
+    Returns:
+        `Statistics`, or a list of them. Each is within 1e-9, or there is a `PrecisionWarning`.
+
+    The gradient of the mean is Eq. 8 of Yang and Dill, arXiv:2602.10957.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(["E", "ES", "ES"], ["ES", "E", "E"], [500, 200, 100])
+    >>> turnover = net.observable(jumps=[0, 0, 1])
+    >>> stats = cf.analyze(net, turnover)
+    >>> print(f"{stats.mean:g} {stats.randomness:g}", stats.mean_gradient.round())
+    62.5 0.84375 [ 23. -16.  55.]
+    """
+    if isinstance(observable, Observable) or not isinstance(observable, Iterable):
+        return statistics(network, *solve(network, [observable], 4), 0)
+    observables = list(observable)
+    solved = solve(network, observables, 4)
+    return [statistics(network, *solved, row) for row in range(len(observables))]
+
+
+def statistics(network: Network, results: Results, error: Floats, row: int) -> Statistics:
+    """Pick one observable's results. On a small network this costs as much as solving does."""
+    at = 0 if network.rate.ndim == 1 else slice(None)
+    occupancy, scalars, vectors = results
+    found = object.__new__(Statistics)  # a frozen dataclass is slow to set its own fields
+    found.__dict__.update(
+        network=network,
+        occupancy=occupancy[at],
+        mean=scalars[0, row, at],
+        variance=scalars[1, row, at],
+        randomness=scalars[2, row, at],
+        noise=vectors[0, row, at],
+        mean_gradient=vectors[1, row, at],
+        variance_gradient=vectors[2, row, at],
+        randomness_gradient=vectors[3, row, at],
+        _error=error[at, row],
+    )
+    return found
+
+
+def covariance(network: Network, *observables: Any) -> Floats:
+    """Find lim t Cov(x_a, x_b), by the paper's Eq. 9.
+
+    Args:
+        network: One network, or a batch.
+        observables: Given one by one, or as a list.
+
+    Returns:
+        The matrix. Each entry is accurate relative to the product of the two standard deviations.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
+    >>> print(cf.covariance(net, net.occupancy("shut"), net.occupancy("open")))
+    [[ 0.09375 -0.09375]
+     [-0.09375  0.09375]]
+    """
+    if len(observables) == 1 and isinstance(observables[0], Iterable):
+        observables = tuple(observables[0])
+    amplitude = solve(network, list(observables), 5)[0].vectors[4].swapaxes(0, 1)
+    matrix = amplitude @ amplitude.swapaxes(1, 2)
+    return frozen(matrix if network.rate.ndim == 2 else matrix[0])
+
+
+def solve(network: Network, observables: list[Observable], vectors: int) -> tuple[Results, Floats]:
+    """Run the engine, and put its complaints in the network's own words."""
+    if not observables:
+        raise InputError("there is no observable to analyze")
+    for observable in observables:
+        network.require_own(observable)
+    topology = network.topology
+    weights = observables[0].weights if len(observables) == 1 else weights_of(observables)
+    rates = network.rate.reshape(-1, len(topology))
+    try:
+        results, error, good = topology.solver.solve(rates, weights, vectors, network.all_present)
+    except OneWayError as one_way:
+        raise network.no_reverse(one_way.args[0]) from None
+    except SeveralClassesError as several:
+        raise in_pieces(network, several) from None
+    if not good:
+        warnings.warn(imprecise(network, error), stacklevel=3)
+    for array in (*results, error):
+        frozen(array)
+    return results, error
+
+
+def in_pieces(network: Network, several: SeveralClassesError) -> InputError:
+    labels = network.topology.labels
+    shown = [f"{{{listing((labels[i] for i in states), 6)}}}" for states in several.classes]
+    which = f"member {several.member} of the batch" if network.rate.ndim == 2 else "the network"
+    error = InputError(
+        f"{which} is in pieces: it has {several.count} closed classes of states, so no single "
+        f"steady state. No transition leaves {' or '.join(shown)}"
+    )
+    error.member = several.member
+    return error
+
+
+def imprecise(network: Network, error: Floats) -> PrecisionWarning:
+    worst = zip(QUANTITIES, error.max(axis=(0, 1)), strict=False)
+    missed = ", ".join(f"{name} ({size:.1e})" for name, size in worst if not size <= TOLERANCE)
+    members = np.flatnonzero(~(error.max(axis=(1, 2)) <= TOLERANCE))
+    where = f" in members {listing(members, 5)} of the batch" if network.rate.ndim == 2 else ""
+    return PrecisionWarning(
+        f"the estimated relative error exceeds {TOLERANCE:g}{where}: "
+        f"{missed.replace('amplitude', 'covariance')}. More digits would take too long here"
+    )

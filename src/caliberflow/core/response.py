@@ -1,0 +1,116 @@
+"""Responses of a mean: to the energy landscape, and the symmetries and bounds they obey."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from caliberflow.arrays import Floats
+from caliberflow.core.analysis import Statistics, analyze
+from caliberflow.core.cycles import Cycle, cycle_basis, cycle_matrix, links
+from caliberflow.core.network import Network
+from caliberflow.core.topology import State
+from caliberflow.errors import InputError
+
+
+class Landscape(NamedTuple):
+    """Derivatives of a mean, for rates k_ij = exp(E_i - B_ij + F_ij / 2)."""
+
+    energy: Floats  # per state
+    barrier: Floats  # per link, in the order of `links`
+    force: Floats  # per link, along its first transition
+
+
+class Symmetries(NamedTuple):
+    """The left sides of the three symmetries. For a basis observable, each is a Kronecker δ."""
+
+    edge: Floats  # per link
+    node: Floats  # per state; zero at the reference
+    cycle: Floats  # per cycle
+
+
+class Bounds(NamedTuple):
+    """Responses of the two fluxes of a link to k_ij, over π_i: 1 ≥ forward ≥ backward ≥ 0."""
+
+    forward: Floats
+    backward: Floats
+
+
+def out_of_each_state(network: Network, values: Floats) -> Floats:
+    sums = np.zeros((*values.shape[:-1], network.topology.size))
+    np.add.at(sums.T, network.topology.source, values.T)
+    return sums
+
+
+def landscape(stats: Statistics) -> Landscape:
+    """Express a mean's gradient in the terms of an energy landscape.
+
+    Args:
+        stats: What `analyze` returned.
+
+    Returns:
+        The responses to each state's `energy`, and to each link's `barrier` and `force`.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
+    >>> landscape(cf.analyze(net, net.occupancy("open"))).energy
+    array([ 0.1875, -0.1875])
+    """
+    network, gradient = stats.network, stats.mean_gradient
+    first = links(network)
+    forth, back = gradient[..., first], gradient[..., network.topology.reverse[first]]
+    return Landscape(out_of_each_state(network, gradient), -(forth + back), (forth - back) / 2)
+
+
+def symmetries(
+    stats: Statistics, reference: State | None = None, cycles: Sequence[Cycle] | None = None
+) -> Symmetries:
+    """Combine the responses (1/π_i) ∂⟨x⟩/∂k_ij as A⁻¹A = I does: the paper's Eqs. 11 to 13.
+
+    Args:
+        stats: What `analyze` returned.
+        reference: The state m of Eq. 11; by default the first.
+        cycles: By default those of `cycle_basis`.
+
+    Returns:
+        The `edge`, `node` and `cycle` sums. For a basis observable, each is a Kronecker δ.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(list("abbcca"), list("bacbac"), [2, 1, 2, 1, 2, 1])
+    >>> abs(symmetries(cf.analyze(net, net.traffic("a", "b"))).edge).round(9)
+    array([1., 0., 0.])
+    """
+    network, topology = stats.network, stats.network.topology
+    if not (stats.flux > 0).all():
+        raise InputError("the symmetries divide by each flux, so every flux must be positive")
+    scaled, first = stats.mean_gradient / stats.flux, links(network)
+    escape = out_of_each_state(network, network.rate * scaled)
+    theta = cycle_matrix(network, cycle_basis(network) if cycles is None else cycles)
+    return Symmetries(
+        (scaled[..., first] + scaled[..., topology.reverse[first]]) / 2,
+        escape[..., [0 if reference is None else topology.index(reference)]] - escape,
+        (theta @ scaled.T).T / 2,
+    )
+
+
+def kinetic_bounds(network: Network, a: State, b: State) -> Bounds:
+    """Find the two responses that the paper's Eq. 15 orders.
+
+    Args:
+        network: One network, or a batch.
+        a, b: The ends of the transition whose rate moves.
+
+    Returns:
+        `forward` = ∂p_ab/∂k_ab and `backward` = ∂p_ba/∂k_ab, each divided by π_a.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
+    >>> print(f"{kinetic_bounds(net, 'shut', 'open').forward:g}")
+    0.75
+    """
+    forth, back = analyze(network, [network.flux(a, b), network.flux(b, a)])
+    e = int(network.topology.between(a, b).argmax())
+    flux = forth.flux[..., e]
+    if not (flux > 0).all():
+        raise InputError(f"the bounds need a positive flux from {a!r} to {b!r}")
+    return Bounds(forth.mean_gradient[..., e] / flux, back.mean_gradient[..., e] / flux)

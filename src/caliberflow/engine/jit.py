@@ -1,0 +1,84 @@
+"""Compile kernels with Numba, and cache them wherever this installation may write."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.runtime import rtsys
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+PACKAGE = Path(__file__).parents[1]
+
+# Division by zero gives inf or NaN, which the error control then sees.
+OPTIONS = {"error_model": "numpy"}
+# Code that allocates nothing needs no reference counts, which would dominate a small network.
+LEAN = {**OPTIONS, "_nrt": False}
+# `load_without_compiler` reaches into Numba, so only releases that it was tested on get it.
+QUICK_LOADING = ("0.68.",)
+
+
+def cache_roots() -> Iterator[Path]:
+    """Yield the folders that may hold compiled code, best first."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield PACKAGE / "__pycache__"
+    with suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "caliberflow"
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Return a writable folder named after the engine's source, or None if there is none.
+
+    Numba notices a change only in the file that defines a kernel, not in the files it calls.
+    """
+    digest = hashlib.sha256()
+    for path in sorted((PACKAGE / "engine").rglob("*.py")):
+        digest.update(path.read_bytes())
+    for root in cache_roots():
+        folder = root / f"kernels-{digest.hexdigest()[:16]}"
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def kernel(function: Function, options: dict[str, Any] = OPTIONS) -> Function:
+    """Compile a function that Python calls, on its first call."""
+    folder, usual = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        compiled = numba.njit(cache=bool(folder), nogil=True, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+    if folder and numba.__version__.startswith(QUICK_LOADING):
+        load_without_compiler(compiled._cache)
+    return cast(Function, compiled)
+
+
+def load_without_compiler(store: Any) -> None:
+    """Spare a cached kernel the half second in which Numba would set up its whole compiler."""
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return store._load_overload(signature, context)
+
+    store.load_overload = load
+
+
+def lean_kernel(function: Function) -> Function:
+    """Compile a kernel that allocates nothing."""
+    return kernel(function, LEAN)
+
+
+def generic(function: Function) -> Function:
+    """Leave a function as plain Python, and let kernels call it in any number type."""
+    return cast(Function, register_jitable(**LEAN, forceinline=True)(function))

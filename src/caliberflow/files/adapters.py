@@ -1,0 +1,182 @@
+"""Networks from NumPy and SciPy matrices, pandas tables and NetworkX graphs."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from caliberflow.core.network import Network, as_floats
+from caliberflow.core.topology import State, Topology
+from caliberflow.errors import InputError, listing
+from caliberflow.files.diagonals import check_diagonal
+
+# What people call each column, in lower case without spaces, punctuation or a unit.
+TRANSITION_COLUMNS = {
+    "from": "from source src fromstate statefrom sourcestate start initial initialstate origin",
+    "to": "to target dst tostate stateto targetstate end final finalstate destination dest",
+    "rate": "rate k rates rateconstant transitionrate forwardrate rateforward kforward kf",
+    "reverse": "reverserate backwardrate ratereverse ratebackward kreverse kbackward kr kb krev "
+    "kback kbwd kbw kbackwards revrate raterev backrate rateback reverse backward rev "
+    "reverserates reverserateconstant backwardrateconstant reversek kminus",
+    "name": "name label transition transitionname",
+    "group": "group groupname category",
+}
+# These count only where no column has one of the names above.
+OTHER_SPELLINGS = {
+    "from": "state1 statea statei i reactant",
+    "to": "state2 stateb statej j product",
+    "rate": "forward fwd kfwd kfw kfor fwdrate ratefwd forwardrateconstant "
+    "kon kplus k1 k12 kij kab",
+    "reverse": "koff kminus1 km1 k21 kji kba bwd back",
+}
+UNIT = re.compile(r"(?:[(\[,/]|\b(?:in|per)\b|[\s_](?:1/|per_|[mµun]?s\^?(?:-1|⁻¹))).*", re.DOTALL)
+
+
+def find_columns(header: Sequence[Any], roles: Mapping[str, str]) -> dict[str, list[int]]:
+    """Return the columns whose heading fits each role."""
+    words = [key_word(str(heading)) for heading in header]
+
+    def matching(spellings: str) -> list[int]:
+        return [column for column, word in enumerate(words) if word in spellings.split()]
+
+    found = {role: matching(spellings) for role, spellings in roles.items()}
+    if roles is TRANSITION_COLUMNS:
+        found |= {role: found[role] or matching(more) for role, more in OTHER_SPELLINGS.items()}
+    return {role: columns for role, columns in found.items() if columns}
+
+
+def key_word(heading: str) -> str:
+    text = re.sub(r"^\W*\[(\w+)\]", r"\1", heading.casefold())
+    text = re.sub(r"^\s*k_?\{?[-−](?=1?\}?(\s|\(|$))", "kminus", text)
+    return re.sub(r"[\W_]", "", UNIT.sub("", text))
+
+
+def single_columns(header: Sequence[Any], found: dict[str, list[int]]) -> dict[str, int]:
+    """Return the one column of each role, or say that there are two."""
+    for role, columns in found.items():
+        if len(columns) > 1 and role != "name":
+            headings = " and ".join(repr(header[column]) for column in columns)
+            raise InputError(f"the columns {headings} could each be {role!r}; rename all but one")
+    return {
+        role: min(at, key=lambda c: str(header[c]).casefold() != role) for role, at in found.items()
+    }
+
+
+def from_table(table: Any, states: Iterable[State] | None = None) -> Network:
+    """Build a network from a pandas table.
+
+    Args:
+        table: It has the columns from, to and rate, and perhaps name and reverse rate.
+        states: Their order.
+
+    Returns:
+        A network with a transition per row, and then their reverses.
+
+    >>> import pandas as pd, caliberflow as cf
+    >>> cf.from_table(pd.DataFrame({"from": ["a"], "to": ["b"], "rate": [1], "reverse": [3]})).rate
+    array([1., 3.])
+    """
+    header = list(table.columns)
+    column = single_columns(header, find_columns(header, TRANSITION_COLUMNS))
+    if missing := [role for role in ("from", "to", "rate") if role not in column]:
+        raise InputError(f"the table has no column {missing[0]!r}; it has {listing(header)}")
+    values = {role: table.iloc[:, at].tolist() for role, at in column.items()}
+    source, target, rate = values["from"], values["to"], values["rate"]
+    names = table.iloc[:, column["name"]].fillna("").tolist() if "name" in column else None
+    if "reverse" in column:
+        source, target, rate = source + target, target + source, rate + values["reverse"]
+        names = names and names + [f"{name} (reverse)" if name else "" for name in names]
+    return Network(source, target, rate, states, names)
+
+
+def from_networkx(graph: Any, rate: str | None = None) -> Network:
+    """Build a network from a NetworkX graph.
+
+    Args:
+        graph: An undirected edge gives both directions the same rate.
+        rate: The edges' attribute that holds it; by default "rate", or else "weight".
+
+    Returns:
+        A network with the nodes as its states.
+
+    >>> import networkx as nx, caliberflow as cf
+    >>> cf.from_networkx(nx.Graph([("a", "b", {"rate": 2})])).names
+    ('a → b', 'b → a')
+    """
+    edges = list((graph if graph.is_directed() else graph.to_directed()).edges(data=True))
+    rate = rate or ("rate" if any("rate" in data for *_, data in edges) else "weight")
+    for a, b, data in edges:
+        if rate not in data:
+            raise InputError(f"the edge {a} → {b} has no attribute {rate!r}; say which is the rate")
+    label: dict[Any, Any] = {
+        n: n if isinstance(n, str | int | np.integer) else str(n) for n in graph.nodes
+    }
+    return Network(
+        [label[a] for a, _, _ in edges],
+        [label[b] for _, b, _ in edges],
+        [data[rate] for *_, data in edges],
+        states=list(label.values()),
+        names=[data.get("name", "") for *_, data in edges],
+    )
+
+
+def from_matrix(
+    matrix: Any, states: Iterable[State] | None = None, orientation: str | None = None
+) -> Network:
+    """Build a network from a square matrix of rates.
+
+    Args:
+        matrix: Dense, sparse, or a labelled pandas table. Its diagonal is zero or a generator's.
+        states: The labels of its rows.
+        orientation: "column" if rates lead from column to row, and not from row to column.
+
+    Returns:
+        A network with a transition for each positive entry, row by row.
+
+    >>> import caliberflow as cf
+    >>> cf.from_matrix([[-1, 1], [3, -3]], ["shut", "open"]).names
+    ('shut → open', 'open → shut')
+    """
+    from scipy.sparse import coo_array, issparse
+
+    single = getattr(matrix, "dtype", None) == np.float32
+    if hasattr(matrix, "columns"):
+        matrix, labels = aligned(matrix)
+        states = labels if states is None else states
+    if not issparse(matrix):
+        matrix = as_floats(matrix, "the matrix")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"a rate matrix must be square, not of the shape {matrix.shape}")
+    labels = list(range(matrix.shape[0]) if states is None else states)
+    if len(labels) != matrix.shape[0]:
+        raise InputError(f"there are {len(labels)} states for a matrix of {matrix.shape[0]} rows")
+    entries = coo_array(matrix).tocsr().tocoo()
+    return from_entries(entries.astype(np.float32) if single else entries, labels, orientation)
+
+
+def from_entries(
+    entries: Any, labels: Sequence[State], orientation: str | None, written: Any = None
+) -> Network:
+    """Build a network from a sparse matrix without repeats. A file adds its digits, `written`."""
+    if orientation not in (None, "row", "column"):
+        raise InputError(f"the orientation is {orientation!r}; it must be row or column")
+    entries = entries.T if orientation == "column" else entries
+    kept = np.flatnonzero((entries.row != entries.col) & (entries.data != 0))
+    kept = kept[np.lexsort((entries.col[kept], entries.row[kept]))]
+    topology = Topology.numbered(entries.row[kept], entries.col[kept], labels)
+    network = Network.on(topology, entries.data[kept])
+    check_diagonal(entries, labels, orientation is not None, written)
+    return network
+
+
+def aligned(table: Any) -> tuple[Any, list[State]]:
+    """Put a pandas table's columns in the order of its rows."""
+    rows, columns = [str(x) for x in table.index], [str(x) for x in table.columns]
+    unlabelled = [str(n) for n in range(len(rows))]
+    if sorted(rows) == sorted(columns):
+        place = {label: n for n, label in enumerate(columns)}
+        return table.iloc[:, [place[label] for label in rows]].to_numpy(), list(table.index)
+    if unlabelled in (rows, columns) or len(rows) != len(columns):
+        return table.to_numpy(), list(table.columns if rows == unlabelled else table.index)
+    raise InputError(f"the row and column labels differ in {listing(sorted({*rows} ^ {*columns}))}")

@@ -1,0 +1,1 @@
+"""The paper's two methods, and two witnesses that share no formula with the engine."""

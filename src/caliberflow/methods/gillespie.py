@@ -1,0 +1,105 @@
+"""Stochastic simulation: a witness that shares no formula with the engine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from caliberflow.arrays import Floats, Indices, frozen
+from caliberflow.core.network import Network, Observable
+from caliberflow.core.topology import State
+from caliberflow.engine.jit import kernel
+from caliberflow.errors import InputError
+from caliberflow.memory import require_memory
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectories:
+    """What each of several independent runs did in `duration`."""
+
+    network: Network
+    duration: float
+    jumps: Indices  # [run, transition]: how often it fired
+    dwell: Floats  # [run, state]: the time spent there
+
+    def average(self, observable: Observable) -> Floats:
+        """Return each run's time average of an observable."""
+        weights = self.network.jump_weights(observable)
+        return (self.jumps @ weights + self.dwell @ observable.dwell) / self.duration
+
+    def noise_sources(self) -> Floats:
+        """Return λ = (N - k T) / t, the sources of Eq. 6, for each run and transition."""
+        expected = self.network.rate * self.dwell[:, self.network.topology.source]
+        return (self.jumps - expected) / self.duration
+
+
+@kernel
+def walk(
+    exits: tuple[Indices, Indices, Indices],
+    rate: Floats,
+    start: int,
+    times: tuple[float, float],
+    rng: np.random.Generator,
+    jumps: Indices,
+    dwell: Floats,
+) -> None:
+    first, order, target = exits
+    burn_in, duration = times
+    for run in range(len(jumps)):
+        state, now = start, -burn_in
+        while now < duration:
+            q, last = first[state], first[state + 1] - 1
+            escape = rate[q : last + 1].sum()
+            then = now + rng.standard_exponential() / escape if escape else np.inf
+            dwell[run, state] += max(0.0, min(then, duration) - max(now, 0.0))
+            now = then
+            if now < duration:
+                draw = rng.random() * escape - rate[q]
+                while draw >= 0 and q < last:
+                    q += 1
+                    draw -= rate[q]
+                jumps[run, order[q]] += now >= 0
+                state = target[q]
+
+
+def simulate(
+    network: Network,
+    duration: float,
+    runs: int = 1,
+    seed: int = 0,
+    start: State | None = None,
+    burn_in: float | None = None,
+) -> Trajectories:
+    """Run Gillespie's algorithm.
+
+    Args:
+        network: One network.
+        duration: How long each run is recorded.
+        runs, seed: How many independent runs, and their seed.
+        start: The state that they start in; by default the first.
+        burn_in: The time before the record starts; by default a tenth of `duration`.
+
+    Returns:
+        `Trajectories`: each run's `jumps` per transition and `dwell` per state.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
+    >>> print(cf.simulate(net, 1000, runs=100).average(net.occupancy("open")).mean().round(2))
+    0.25
+    """
+    network.require_single("a simulation")
+    burn_in = duration / 10 if burn_in is None else burn_in
+    if not (0 < duration < np.inf and 0 <= burn_in < np.inf and runs > 0):
+        raise InputError(
+            f"a simulation needs a finite, positive duration ({duration}), a finite burn_in "
+            f"({burn_in}) that is not negative, and at least one run ({runs})"
+        )
+    topology = network.topology
+    require_memory(8.0 * runs * (len(topology) + topology.size), "the simulation")
+    present = np.flatnonzero(network.rate)
+    order = present[np.argsort(topology.source[present], kind="stable")]
+    first = np.searchsorted(topology.source[order], np.arange(topology.size + 1))
+    jumps, dwell = np.zeros((runs, len(topology)), int), np.zeros((runs, topology.size))
+    exits = (first, order, topology.target[order].astype(int))
+    origin, times = 0 if start is None else topology.index(start), (float(burn_in), float(duration))
+    walk(exits, network.rate[order], origin, times, np.random.default_rng(seed), jumps, dwell)
+    return Trajectories(network, duration, frozen(jumps), frozen(dwell))

@@ -1,0 +1,196 @@
+"""Everything worth knowing about a user's network, as tables."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caliberflow.arrays import Floats
+from caliberflow.core.analysis import FIELDS, Statistics, analyze
+from caliberflow.core.cycles import affinities, cycle_basis, links
+from caliberflow.core.network import Observable
+from caliberflow.engine.adjoint import SCALARS
+from caliberflow.errors import UndefinedError
+from caliberflow.models.drawing_tables import state_table, transition_table
+from caliberflow.models.model import Model
+
+MOST_WEIGHTS = 2 * 10**6  # links × transitions, up to which each net flux gets its own solve
+MOST_CYCLES = 10_000
+
+
+def observables_of(model: Model) -> dict[str, Observable]:
+    """Return the file's observables, or else what the first one-way step or cycle carries."""
+    if model.observables:
+        return dict(model.observables)
+    network, flux, reverse = model.network(), model.flux(), model.topology.reverse
+    on_cycles = [
+        min(e, int(reverse[e])) for c in cycle_basis(network, most=100) for e in c.transitions
+    ]
+    one_way = np.flatnonzero(network.one_way() & (flux > 0)).tolist()
+    e, kind = min(one_way or on_cycles or [0]), "current" if on_cycles and not one_way else "flux"
+    # Only this channel counts: over parallel ones, a net current can be zero by conservation.
+    jumps = np.zeros(len(flux))
+    if kind == "current":
+        e = e if flux[e] >= flux[reverse[e]] else int(reverse[e])
+        jumps[reverse[e]] = -1
+    jumps[e] = 1
+    arrow = model.topology.arrow(e)
+    name = arrow if len(model.topology.find(arrow)) == 1 else model.topology.name(e)
+    return {f"{kind} {name}": network.observable(jumps)}
+
+
+class Study:
+    """The analysis of a model at its parameters."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.network = model, model.network()
+        self.observables = observables_of(model)
+        self.entropy: Statistics | None = None
+        self.undefined = ""
+        with model.blamed():
+            try:
+                self.entropy = analyze(self.network, self.network.entropy_production())
+            except UndefinedError as error:
+                self.undefined = str(error)
+            defined = {k: x for k, x in self.observables.items() if self.entropy or not x.entropy}
+            anchor = self.network.occupancy(self.network.states[0])
+            *found, self.base = analyze(self.network, [*defined.values(), anchor])
+        self.stats = dict(zip(defined, found, strict=True))
+
+    @property
+    def entropy_production(self) -> float:
+        return float(self.entropy.mean) if self.entropy else np.nan
+
+    def net_flux(self) -> Floats:
+        """Return flux minus reverse flux. Subtracting them loses the digits of a stiff network."""
+        network, flux, reverse = self.network, self.base.flux, self.model.topology.reverse
+        net, first = flux - np.where(reverse < 0, 0.0, flux[reverse]), links(network)
+        doubtful = first[np.abs(net[first]) < 1e-3 * flux[first]]
+        if len(doubtful) * len(flux) > MOST_WEIGHTS:
+            net[doubtful[np.abs(net[doubtful]) < 1e-9 * flux[doubtful]]] = np.nan
+        elif len(doubtful):
+            places = np.arange(len(flux))
+            currents = [
+                network.observable(1.0 * (places == e) - (places == reverse[e])) for e in doubtful
+            ]
+            net[doubtful] = [stats.mean for stats in analyze(network, currents)]
+        net[reverse[doubtful]] = 0.0 - net[doubtful]
+        return net
+
+    def uncertainty_product(self, name: str) -> tuple[float, str]:
+        """Return V σ / J², which is at least 2 for a current, or NaN and the reason."""
+        observable, reverse = self.observables[name], self.model.topology.reverse
+        if name not in self.stats:
+            return np.nan, self.undefined
+        stats, paired = self.stats[name], reverse >= 0
+        if stats.mean == 0:
+            return np.nan, "the mean is zero, so the randomness is undefined"
+        if observable.dwell.any() or (observable.jumps + observable.jumps[reverse])[paired].any():
+            return np.nan, "not a current, so the uncertainty bound does not apply"
+        if not self.entropy:
+            return np.nan, f"no uncertainty bound, as {self.undefined}"
+        return float(stats.randomness * (self.entropy_production / stats.mean)), ""
+
+    def summary(self) -> pd.DataFrame:
+        rows = []
+        for name in self.observables:
+            product, note = self.uncertainty_product(name)
+            scalars = {q: getattr(self.stats.get(name), q, np.nan) for q in SCALARS}
+            bound = {"entropy_production": self.entropy_production, "uncertainty_product": product}
+            rows.append(
+                {"observable": name, **scalars, **bound, "times_bound": product / 2, "note": note}
+            )
+        # The unit of the mean: a count is per unit of time, and a share of the time has none.
+        per_time = f"1/{self.model.time_unit}"
+        return pd.DataFrame(rows).assign(
+            unit=["" if x.dwell.any() else per_time for x in self.observables.values()]
+        )
+
+    def cycles(self) -> pd.DataFrame:
+        cycles = cycle_basis(self.network, most=MOST_CYCLES)
+        walks = [" → ".join(map(str, (*cycle.states, cycle.states[0]))) for cycle in cycles]
+        chords = [self.model.topology.name(cycle.transitions[0]) for cycle in cycles]
+        return pd.DataFrame(
+            {"cycle": walks, "transition": chords, "affinity": affinities(self.network, cycles)}
+        )
+
+    def noise(self) -> pd.DataFrame:
+        base = transition_table(self.model).drop(columns="rate")
+        columns = ["observable", *base.columns, "noise", "share", *FIELDS[5:]]
+        parts = [
+            base.assign(
+                observable=name, share=share(stats), **{q: getattr(stats, q) for q in FIELDS[4:]}
+            )
+            for name, stats in self.stats.items()
+        ]
+        return (
+            pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
+        )
+
+    def parameters(self) -> pd.DataFrame:
+        model = self.model
+        rows = [
+            (name, key, model.parameters[key], model.units.get(key, ""), *slopes.values())
+            for name in self.stats
+            for key, slopes in model.parameter_gradients(self.observables[name]).items()
+        ]
+        columns = [
+            "observable",
+            "parameter",
+            "value",
+            "unit",
+            *(f"{q}_derivative" for q in SCALARS),
+        ]
+        return pd.DataFrame(rows, columns=columns)
+
+    @cached_property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """The tables by name, as docs/networks.md lists them."""
+        noise, states = self.noise(), state_table(self.model)
+        states.insert(1, "occupancy", self.base.occupancy)
+        grouped = noise.groupby(["observable", "group"], sort=False, as_index=False)
+        return {
+            "observables": self.summary(),
+            "states": states,
+            "transitions": transition_table(self.model).assign(
+                flux=self.base.flux, net_flux=self.net_flux()
+            ),
+            "cycles": self.cycles(),
+            "noise": noise,
+            "groups": grouped[["noise", "share"]].sum(min_count=1),
+            "parameters": self.parameters(),
+        }
+
+    def rows_of(self, observable: str, table: str) -> pd.DataFrame:
+        rows = self.tables[table]
+        return rows[rows.observable == observable].drop(columns="observable")
+
+    def document(self) -> dict[str, Any]:
+        """Return plain data for JSON. The first observable's statistics also stand at the top."""
+        tables, observables = self.tables, {}
+        for row in tables["observables"].to_dict("records"):
+            name, stats = row["observable"], self.stats.get(row["observable"])
+            observables[name] = {
+                **row,
+                **{field: getattr(stats, field, None) for field in FIELDS[1:]},
+                "error": dict(stats.error) if stats else None,
+                "groups": self.rows_of(name, "groups").set_index("group").to_dict("index"),
+                "parameters": self.rows_of(name, "parameters")
+                .set_index("parameter")
+                .to_dict("index"),
+            }
+        return {
+            "read_as": self.model.reading,
+            "states": self.network.states,
+            "occupancy": self.base.occupancy,
+            **next(iter(observables.values())),
+            "transitions": tables["transitions"].to_dict("records"),
+            "cycles": tables["cycles"].to_dict("records"),
+            "observables": observables,
+        }
+
+
+def share(stats: Statistics) -> Floats:
+    return stats.noise / (stats.variance if 0 < stats.variance < np.inf else np.nan)

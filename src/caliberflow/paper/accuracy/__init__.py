@@ -1,0 +1,1 @@
+"""Fig. X2: error against stiffness."""

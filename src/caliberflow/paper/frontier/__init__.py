@@ -1,0 +1,1 @@
+"""Fig. X3: the quietest motor at each velocity."""

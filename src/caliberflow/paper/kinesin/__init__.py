@@ -1,0 +1,1 @@
+"""Figs. 2 and S2: where a motor's noise comes from."""

@@ -1,0 +1,226 @@
+"""Fig. 2: the motor's velocity, and the sources of its randomness."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
+
+from caliberflow.paper.kinesin.diagram import draw_motor, group_colours
+from caliberflow.plots.canvas import (
+    BLACK,
+    GREEN,
+    GREY,
+    PAGE,
+    concentration,
+    letter,
+    literal,
+    new_figure,
+    tint,
+)
+from caliberflow.plots.stacks import FEW, stack
+
+MOST_LEVELS = 6
+NEAR_STALL = tint(GREEN, 0.18)
+DASHES = ("-", "--", "-.", ":")
+
+
+def mark_stall(axes: Any, stall: float, width: float, band: bool = True) -> None:
+    if np.isfinite(stall):
+        limits = axes.get_xlim()
+        if band:
+            axes.axvspan(stall - width, stall + width, color=NEAR_STALL, lw=0, zorder=0)
+        for x in () if band else (stall - width, stall + width):
+            axes.axvline(x, color="white", lw=0.6, zorder=4)
+        axes.axvline(stall, color=BLACK, lw=0.7, ls=":", zorder=4)
+        axes.set_xlim(limits)
+
+
+def overlay(axes: Any, points: pd.DataFrame, quantity: str, colour: Any) -> None:
+    points = points.dropna(subset=quantity)
+    error = points[f"{quantity.split('_')[0]}_error"]
+    if len(points):
+        axes.errorbar(
+            points.load_pN,
+            points[quantity],
+            error.fillna(0),
+            fmt="o",
+            color=colour,
+            mfc="white",
+            lw=0.7,
+            mew=0.7,
+            zorder=5,
+        )
+
+
+def magnifications(curves: dict[float, pd.DataFrame]) -> dict[float, float]:
+    """Give the curves that would lie flat a round factor, for an axis of their own."""
+    peaks = {atp: rows.velocity_nm_s.abs().max() for atp, rows in curves.items()}
+    slow = {atp: peak for atp, peak in peaks.items() if 0 < 5 * peak < max(peaks.values())}
+    room = 0.9 * max(peaks.values()) / max(slow.values()) if slow else 1
+    power = 10 ** np.floor(np.log10(room))
+    factor = max(n * power for n in (1, 2, 5) if n * power <= room)
+    return {atp: factor if atp in slow else 1 for atp in curves}
+
+
+def velocity(axes: Any, curves: dict[float, pd.DataFrame], measured: pd.DataFrame | None) -> None:
+    shades = colormaps["cividis"](np.linspace(0.5, 0, len(curves))) if len(curves) > 1 else [BLACK]
+    factors = magnifications(curves)
+    for n, (atp, colour) in enumerate(zip(reversed(curves), shades[::-1], strict=True)):
+        rows, factor = curves[atp], factors[atp]
+        axes.plot(
+            rows.load_pN,
+            factor * rows.velocity_nm_s,
+            DASHES[n % 4],
+            color=colour,
+            marker="o" if len(rows) <= FEW else None,
+            label=concentration(atp) + " ATP" + " (right)" * int(factor > 1),
+        )
+        if measured is not None:
+            points = measured[np.isclose(measured.atp_uM, atp)].copy()
+            points[["velocity_nm_s", "velocity_error"]] *= factor
+            overlay(axes, points, "velocity_nm_s", colour)
+    if (most := max(factors.values())) > 1:
+        right = axes.secondary_yaxis("right", functions=(lambda v: v / most, lambda v: v * most))
+        right.set_color(shades[0])
+        right.set_ylabel("velocity (nm/s)")
+    axes.axhline(0, color=GREY, lw=0.5, zorder=1)
+    axes.margins(x=0 if len(rows) > FEW else 0.06)
+    axes.set(xlabel="load (pN)", ylabel="velocity (nm/s)")
+    axes.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderaxespad=0, columnspacing=1
+    )
+
+
+def randomness(
+    top: Any, bottom: Any, rows: pd.DataFrame, colours: dict[str, Any], stall: float, width: float
+) -> None:
+    """Stack the randomness on each side of stall, above the shares, which do not diverge."""
+    shares = rows.filter(regex="^share_").to_numpy().T
+    load, total = rows.load_pN.to_numpy(), rows.randomness.to_numpy()
+    for side in (total > 0, total < 0):
+        stack(top, load, np.where(side, total * shares, np.nan), list(colours.values()))
+    stack(bottom, load, shares, list(colours.values()))
+    bottom.set(ylim=(0, 1), xlabel="load (pN)")
+    bottom.yaxis.set_major_formatter(PercentFormatter(1))
+    top.axhline(0, color=BLACK, lw=0.5)
+    mark_stall(top, stall, width)
+    mark_stall(bottom, stall, width, band=False)
+    name_regimes(bottom, load, shares, list(colours), stall, width)
+
+
+def name_regimes(
+    axes: Any, load: Any, shares: Any, groups: list[str], stall: float, width: float
+) -> None:
+    """Name the groups that make most of the noise far below stall, and at stall."""
+    if len(load) <= FEW or not np.ptp(load) > 4 * width:
+        return
+    spots = [] if load[0] > stall - 2 * width else [(0, "timing", "left", 4)]
+    if load[0] <= stall <= load[-1]:
+        spots.append((int(np.abs(load - stall).argmin()), "branching", "center", 0))
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 1.2, "alpha": 0.9}
+    for n, regime, side, shift in spots:
+        for group, share, top in zip(groups, shares[:, n], shares[:, n].cumsum(), strict=True):
+            if share > 0.3 and (side == "left" or share == shares[:, n].max()):
+                text = f"{regime}:{' ' if side == 'left' else chr(10)}{literal(group, 20)}"
+                style = {"ha": side, "va": "center", "size": 7.5, "bbox": box, "zorder": 6}
+                axes.annotate(
+                    text,
+                    (load[n], top - min(share / 2, 0.25 if side == "center" else 1)),
+                    (shift, 0),
+                    textcoords="offset points",
+                    **style,
+                )
+
+
+def visible_range(
+    sweep: pd.DataFrame, stall: pd.Series, width: float, measured: pd.DataFrame | None
+) -> tuple[float, float]:
+    """Choose limits that show the randomness away from stall, and let it run off near stall."""
+    far = sweep.randomness[
+        ~((sweep.load_pN - sweep.atp_uM.map(stall)).abs() < max(width, 0.5))
+    ].dropna()
+    values = far if len(far) else sweep.randomness.dropna()
+    high = min(values.max(), 4 * values.abs().min() + 1.5) if len(far) else values.abs().median()
+    high = max(1.5 * high, 0) if np.isfinite(high) else 1
+    high = max(high, 0 if measured is None else 1.1 * measured.randomness.fillna(0).max())
+    if not (sweep.randomness < 0).any():
+        return 0, high or 1
+    return -1.6 * max(values[values < 0].abs().min() if (values < 0).any() else 0, 0.2 * high), high
+
+
+def noise_sources(
+    sweep: pd.DataFrame,
+    stalls: pd.DataFrame,
+    states: pd.DataFrame,
+    transitions: pd.DataFrame,
+    near_stall: float,
+    measured: pd.DataFrame | None = None,
+) -> Figure:
+    levels = sweep.atp_uM.unique()
+    shown = levels[np.unique(np.linspace(0, len(levels) - 1, MOST_LEVELS).round().astype(int))]
+    curves = {atp: sweep[sweep.atp_uM == atp] for atp in shown}
+    stall, colours = stalls.set_index("atp_uM").stall_pN, group_colours(transitions)
+    columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    lines = -(-len(shown) // columns)
+    figure = new_figure(PAGE, 2.0 + 3.1 * lines)
+    upper, lower = figure.subfigures(2, 1, height_ratios=[2.0, 3.1 * lines])
+
+    network, key, speed = upper.subplots(1, 3, width_ratios=[1, 0.62, 1.35])
+    draw_motor(network, states, transitions)
+    letter(network, "a")
+    handles: list[Any] = [Patch(color=colour) for colour in colours.values()]
+    handles += [Patch(color=NEAR_STALL), Line2D([], [], color=BLACK, lw=0.7, ls=":")]
+    names = [*(literal(group, 20) for group in colours), "near stall", "stall"]
+    if measured is not None:
+        handles, names = (
+            [*handles, Line2D([], [], color=BLACK, marker="o", mfc="white", ls="")],
+            [*names, "measured"],
+        )
+    key.legend(handles, names, loc="center", labelspacing=0.25, handlelength=1.1).set_in_layout(
+        False
+    )
+    key.set_axis_off()
+    velocity(speed, curves, measured)
+    if measured is not None:  # points at other levels of ATP still have a velocity to show
+        overlay(
+            speed,
+            measured[~np.isclose(measured.atp_uM.to_numpy()[:, None], shown).any(axis=1)],
+            "velocity_nm_s",
+            GREY,
+        )
+    for force in stall[shown].round(2).unique():
+        mark_stall(speed, force, near_stall)
+    letter(speed, "b", 34)
+
+    grid = lower.subplots(
+        2 * lines, columns, height_ratios=[1.5, 1] * lines, sharex=True, squeeze=False
+    )
+    limits = visible_range(sweep[sweep.atp_uM.isin(shown)], stall, near_stall, measured)
+    for n in range(lines * columns):
+        top, bottom = grid[2 * (n // columns) : 2 * (n // columns) + 2, n % columns]
+        if n >= len(shown):
+            top.remove()
+            bottom.remove()
+            continue
+        atp = shown[n]
+        randomness(top, bottom, curves[atp], colours, stall[atp], near_stall)
+        if measured is not None:
+            overlay(top, measured[np.isclose(measured.atp_uM, atp)], "randomness", BLACK)
+        stalled = f"stall at {stall[atp]:.2f} pN" if np.isfinite(stall[atp]) else "no stall"
+        top.set(ylim=limits, title=f"[ATP] = {concentration(atp)}, {stalled}")
+        bottom.tick_params(labelbottom=True)
+        if n % columns == 0:
+            top.set_ylabel("randomness $r$")
+            bottom.set_ylabel("share of noise")
+    letter(grid[0, 0], "c", 38)
+    lower.align_ylabels()
+    if len(shown) < len(levels):
+        lower.supxlabel(
+            f"{len(shown)} of the table's {len(levels)} levels of ATP are shown", size=8, color=GREY
+        )
+    return figure

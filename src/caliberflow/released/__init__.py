@@ -1,0 +1,1 @@
+"""Keep programs working that were written against an earlier release."""

@@ -1,0 +1,33 @@
+"""Released functions that the library itself has no more use for."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from caliberflow.core.network import Network
+from caliberflow.files import diagonals
+from caliberflow.methods.oracle import factorized
+
+
+def times(a: Any, b: Any) -> Any:
+    return np.where((a == 0) | (b == 0), 0.0, a * b)
+
+
+def gauss(matrix: Any, right: Any) -> Any:
+    return factorized(matrix.copy())(right)
+
+
+def check_diagonal(network: Network, diagonal: Any, orientation: str | None) -> None:
+    matrix = network.generator()
+    np.fill_diagonal(matrix, diagonal)
+    diagonals.check_diagonal(coo_array(matrix), network.states, orientation is not None)
+
+
+def block_centres(entries: Any) -> dict[Any, float]:
+    return entries.groupby("column_kind", sort=False).j.mean().to_dict()
+
+
+def below(axes: Any, x: float, points: float, text: str, **style: Any) -> None:
+    frames = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
+    axes.annotate(text, (x, 0), (0, -points), ha="center", va="top", **frames, **style)

@@ -1,0 +1,320 @@
+"""The whole workflow, from an installed wheel, in empty folders with spaces in their paths."""
+
+import getpass
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+import time
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+from support import DATA, NETWORKS, PROJECT, QUICK, run
+
+from caliberflow.files.output import read_table
+from caliberflow.runs.project import CARRIED
+
+FIGURES = [f"fig{n}" for n in ("1", "2", "3", "4", "S1", "S2", "S3", "S4", "X1", "X2", "X3", "X4")]
+TIMING = {"time_methods", "scaling", "reach"}
+CHROMIUM = (
+    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+)
+
+
+def install(folder, what):
+    """Install the package alone into a new environment, which borrows our other packages."""
+    run(sys.executable, "-m", "venv", "--without-pip", folder, cwd=PROJECT)
+    site = Path(sysconfig.get_path("purelib", vars={"base": folder}))
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    pip = [folder / "bin/python", "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
+    run(*pip, "--ignore-installed", what, cwd=folder)
+    return site / "caliberflow"
+
+
+class Workspace:
+    def __init__(self, top):
+        self.top, self.folder = top, top / "my results"
+        run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", top, cwd=PROJECT)
+        self.library = install(top / "my env", next(top.glob("*.whl")))
+        self.program = top / "my env/bin/caliberflow"
+        shutil.copy(NETWORKS / "phosphorylation.csv", top / "my rates.csv")
+        (top / "my points.csv").write_text("atp_uM;load_pN;velocity_nm_s\n5;1,5;40\n")
+        overlay = yaml.safe_load((PROJECT / QUICK[1]).read_text())
+        overlay["networks"] = {
+            "mine": str(top / "my rates.csv"),
+            "enzyme": "config/networks/enzyme.yaml",
+        }
+        overlay["kinesin"]["measurements"] = str(top / "my points.csv")
+        (top / "overlay.json").write_text(json.dumps(overlay))
+        self.folder.mkdir()
+        self.results = self.folder / "results/quick"
+        self.printed = self.reproduce()
+
+    def words(self, *arguments):
+        return [self.program, "reproduce", *arguments, "--configfile", self.top / "overlay.json"]
+
+    def reproduce(self, *arguments, **options):
+        return run(*self.words(*arguments), cwd=self.folder, **options)
+
+    def planned(self, *arguments):
+        return set(
+            re.findall(r"(?m)^(?:local)?rule (\w+):", self.reproduce("--dry-run", *arguments))
+        ) - {"all"}
+
+    def planned_after_editing(self, path):
+        before, times = path.read_bytes(), path.stat()
+        path.write_bytes(before + b"\n# edited\n")
+        try:
+            return self.planned()
+        finally:
+            path.write_bytes(before)
+            os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+
+
+@pytest.fixture(scope="module")
+def space(tmp_path_factory):
+    return Workspace(tmp_path_factory.mktemp("wheel"))
+
+
+def test_the_quick_run_makes_everything(space):
+    for name in (
+        *FIGURES,
+        "networks/mine/network",
+        "networks/mine/ranking",
+        "networks/enzyme/sweep",
+    ):
+        assert (space.folder / f"figures/quick/{name}.png").stat().st_size > 10_000
+        pdf = (space.folder / f"figures/quick/{name}.pdf").read_bytes()
+        assert b"/FontFile2" in pdf
+        assert b"/Type3" not in pdf
+    claims = read_table(space.results / "claims.csv")
+    assert list(claims.columns) == ["id", "claim", "paper", "measured", "verdict"]
+    assert len(claims) >= 25
+    assert (claims.verdict == "erratum").sum() == 5
+    assert "0 failed" in space.printed
+    jobs = len(list(space.results.rglob("provenance/**/*.json")))
+    assert len(space.printed.splitlines()) <= jobs + 12
+    assert "Figures: figures/quick" in space.printed
+    assert read_table(space.results / "networks/enzyme/design.csv").converged.all()
+
+
+def test_every_table_keeps_its_released_columns(space):
+    released = json.loads((DATA / "released-1.0.json").read_text())["columns"]
+    del released["benchmark.csv"]
+    for name, columns in released.items():
+        assert set(columns.split(",")) <= set(read_table(space.results / name).columns), name
+
+
+def test_a_second_run_has_nothing_to_do(space):
+    assert "Nothing to be done" in space.reproduce()
+
+
+def test_a_kinesin_override_reruns_its_branch_alone(space):
+    planned = space.planned("--config", "kinesin={parameters: {k25: 2e5}}")
+    assert planned == {
+        "kinesin",
+        "merge",
+        "stall",
+        "draw_fig2",
+        "settings",
+        "claims_table",
+        "claims",
+    }
+
+
+def test_edits_rerun_what_depends_on_them(space):
+    style = space.planned_after_editing(space.library / "project/config/style.mplstyle")
+    assert style == {*(f"draw_{name}" for name in FIGURES), "network_figure", "settings"}
+    model = space.planned_after_editing(space.library / "project/config/networks/kinesin.yaml")
+    assert {"kinesin", "frontier", "time_methods"} <= model
+    assert not {"ensemble", "identities", "network_tables"} & model
+    assert space.planned_after_editing(space.library / "paper/bounds/figure.py") == {"draw_fig4"}
+    assert {"kinesin", "ensemble", *TIMING} <= space.planned_after_editing(
+        space.library / "engine/adjoint.py"
+    )
+
+
+def test_the_target_paper_leaves_out_our_extras(space):
+    planned = space.planned("paper", "--forceall")
+    assert {rule for rule in planned if "fig" in rule} == {f"draw_{name}" for name in FIGURES[:8]}
+    assert "claims" in planned
+    assert not {"frontier", "accuracy", "reach", "network_tables"} & planned
+
+
+def test_a_bad_config_starts_nothing(space):
+    printed = space.reproduce("--config", "run=other", "ensemble={netwroks: 5}", ok=False)
+    assert "did you mean 'networks'" in printed
+    assert "Traceback" not in printed
+    assert not (space.folder / "results/other").exists()
+
+
+def test_timing_jobs_take_every_core(space):
+    printed = space.reproduce("--dry-run", "--cores", 7, "--force", "reach")
+    assert "threads: 7" in printed
+    assert "--exclusive" in printed
+
+
+def test_a_killed_run_resumes_to_the_same_bytes_in_other_chunks_on_one_core(space):
+    arguments = ("fig2", "fig4", "--cores", "1", "--config", "run=killed", "chunk_rows=500")
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(
+        space.words(*arguments), cwd=space.folder, start_new_session=True, **quiet
+    ) as process:
+        while len(list(space.folder.glob("results/killed/parts/*/*.csv"))) < 2:
+            assert process.poll() is None
+            time.sleep(0.005)
+        os.killpg(process.pid, signal.SIGKILL)
+    space.reproduce(*arguments)
+    for name in (
+        "results/{}/kinesin.csv",
+        "results/{}/ensemble.csv",
+        "figures/{}/fig2.pdf",
+        "figures/{}/fig4.png",
+    ):
+        first, second = (space.folder / name.format(which) for which in ("quick", "killed"))
+        assert first.read_bytes() == second.read_bytes(), name
+
+
+def test_the_archive_is_whole_anonymous_and_runs_by_itself(space, tmp_path):
+    space.reproduce("archive")
+    archive = space.folder / "results/quick.zip"
+    assert "is intact" in run(space.program, "verify", archive, cwd=tmp_path)
+    with zipfile.ZipFile(archive) as packed:
+        packed.extractall(tmp_path)
+        names = packed.namelist()
+        for name in names:
+            assert not any(
+                str(path).encode() in packed.read(name) for path in (space.top, PROJECT)
+            ), name
+    assert {
+        "results/quick/inputs/networks/mine.csv",
+        "results/quick/inputs/measurements.csv",
+    } <= set(names)
+    assert {
+        "envs/main.lock",
+        "src/caliberflow/core/analysis.py",
+        "results/quick/logs/draw_fig2.log",
+    } <= set(names)
+    if shutil.which("sha256sum"):
+        run("sha256sum", "-c", "SHA256SUMS", cwd=tmp_path)
+    text = (tmp_path / "provenance.json").read_text()
+    assert not {getpass.getuser(), os.uname().nodename} & set(re.findall(r"[\w.-]+", text))
+    record = json.loads(text)
+    assert {"numpy", "snakemake"} <= record["environments"][0]["packages"].keys()
+    assert {job["rule"]: job["seeds"] for job in record["jobs"]}["ensemble"] == {"seed": 3}
+    # Its own Snakefile, config and inputs are enough. Its `run` would only add a fresh .venv.
+    run(
+        space.top / "my env/bin/python",
+        "-m",
+        "snakemake",
+        "-c2",
+        "results/again/networks/mine/noise.csv",
+        "--config",
+        "run=again",
+        cwd=tmp_path,
+    )
+    assert "noise.csv: identical" in run(
+        space.program, "diff", archive, "results/again", cwd=tmp_path
+    )
+
+
+def test_archiving_again_loses_nothing(space):
+    def archives():
+        return {path.read_bytes() for path in space.folder.glob("results/*.zip")}
+
+    space.reproduce("archive")
+    first = archives()
+    space.reproduce("archive")
+    assert archives() == first
+    space.reproduce("archive", "--forcerun", "draw_fig4")
+    assert len(archives()) == 2
+    assert first < archives()
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+def test_the_report_works_offline(space, tmp_path):
+    space.reproduce("report")
+    page = (space.results / "report.html").read_text()
+    assert str(space.top) not in page
+    assert "Population depletion" in (space.results / "pages/claims.html").read_text()
+    click = (
+        "[...document.querySelectorAll('a')].find(a => a.innerText.includes('Figures of')).click()"
+    )
+    (tmp_path / "report.html").write_text(f"{page}<script>setTimeout(() => {click}, 3000)</script>")
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-background-networking",
+        "--no-first-run",
+    ]
+    flags += [
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        "--virtual-time-budget=8000",
+        f"--user-data-dir={tmp_path}",
+    ]
+    shown = run(
+        CHROMIUM,
+        *flags,
+        "--dump-dom",
+        (tmp_path / "report.html").as_uri(),
+        cwd=tmp_path,
+        timeout=120,
+    )
+    shown = re.sub(r"(?s)<script.*?</script>", "", shown)
+    assert "This is the caliberflow run" in shown
+    assert re.search(r"<td[^>]*>fig2</td>", shown)
+    assert 'aria-label="Vega visualization"' in shown  # the graph of the rules
+
+
+def test_the_linter_asks_only_for_conda(space):
+    findings = set(re.findall(r"(?m)^ +\* (.*)", space.reproduce("--lint", ok=False)))
+    assert findings == {"Specify a conda environment or container for each rule.:"}
+
+
+def test_a_failed_claim_fails_the_run_and_leaves_its_table(space):
+    with (space.results / "ensemble.csv").open("a") as table:
+        table.write("2000,0.5,0.6\n")
+    assert "failed: bound-causality" in space.reproduce("claims", ok=False)
+    claims = read_table(space.results / "claims.csv").set_index("id")
+    assert claims.verdict["bound-causality"] == "failed"
+
+
+def test_an_install_from_git_writes_its_config_and_knows_its_commit(tmp_path):
+    source, folder = tmp_path / "source", tmp_path / "empty"
+    for name in (*CARRIED, "README.md", "src"):
+        source.mkdir(exist_ok=True)
+        if (PROJECT / name).is_dir():
+            shutil.copytree(
+                PROJECT / name, source / name, ignore=shutil.ignore_patterns("__pycache__")
+            )
+        else:
+            shutil.copy(PROJECT / name, source)
+    git = [
+        "git",
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@example.invalid",
+        "-c",
+        "commit.gpgsign=false",
+    ]
+    for step in (["init"], ["add", "."], ["commit", "-m", "All"]):
+        run(*git, *step, cwd=source)
+    install(tmp_path / "env", f"git+{source.as_uri()}")
+    folder.mkdir()
+    program = tmp_path / "env/bin/caliberflow"
+    run(program, "reproduce", "--init", cwd=folder)
+    config = folder / "config/config.yaml"
+    config.write_text(config.read_text().replace("run: paper", "run: edited"))
+    assert "kept  config/config.yaml" in run(program, "reproduce", "--init", cwd=folder)
+    run(program, "reproduce", "settings", cwd=folder)
+    record = json.loads((folder / "results/edited/provenance/settings.json").read_text())
+    commit = run(*git, "rev-parse", "HEAD", cwd=source).strip()
+    assert record["environment"]["git"] == {"commit": commit, "changed": False}

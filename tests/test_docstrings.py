@@ -1,0 +1,26 @@
+"""Each public name explains its arguments and its results, with an example that runs."""
+
+import doctest
+import inspect
+import re
+
+import pytest
+
+import caliberflow as cf
+from caliberflow.core import response
+
+PUBLIC = [getattr(cf, name) for name in cf.__all__]
+PUBLIC += [response.landscape, response.symmetries, response.kinetic_bounds]
+
+
+@pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__name__)
+def test_docstring(public):
+    text = inspect.getdoc(public)
+    if inspect.isfunction(public):
+        signature = inspect.signature(public)
+        described = re.findall(r"(?m)^    (\w+(?:, \w+)*):", text.partition("Args:")[2])
+        assert set(signature.parameters) == set(", ".join(described).split(", "))
+        assert "Returns:" in text or signature.return_annotation is None
+    test = doctest.DocTestParser().get_doctest(text, {public.__name__: public}, "", None, 0)
+    failed, tried = doctest.DocTestRunner().run(test)
+    assert tried and not failed

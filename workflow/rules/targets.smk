@@ -1,0 +1,50 @@
+# What can be asked for, gathered from the rules before.
+
+UNTIMED_TABLES = list(dict.fromkeys([*UNTIMED, *NETWORK_TABLES, *SETTINGS]))
+EVERYTHING = [
+    *UNTIMED_TABLES,
+    *TIMED,
+    *rules.claims.output,
+    *(f"{FIGURES}/{name}.{end}" for name in FIGURE_NAMES for end in ("pdf", "png")),
+    *NETWORK_FIGURES,
+]
+
+
+rule paper:
+    input:
+        [
+            f"{FIGURES}/{name}.{end}"
+            for name in FIGURE_NAMES
+            if "X" not in name
+            for end in ("pdf", "png")
+        ],
+        rules.claims.output,
+        SETTINGS,
+    localrule: True
+
+
+rule tables:
+    input:
+        UNTIMED_TABLES,
+    localrule: True
+
+
+# The targets fig1, fig2 and so on. Even a run of one figure records its settings.
+for target in FIGURE_NAMES:
+
+    rule:
+        name:
+            target
+        input:
+            multiext(f"{FIGURES}/{target}", ".pdf", ".png"),
+            SETTINGS,
+        localrule: True
+
+
+def print_summary():
+    verdicts = Path(RESULTS, "verdicts.txt")
+    if verdicts.exists() and any(job.rule.name == "claims" for job in workflow.dag.jobs):
+        print(verdicts.read_text(encoding="utf-8"))
+    for what, path in (("Figures", FIGURES), ("Tables", RESULTS), ("Archive", f"{RESULTS}.zip")):
+        if Path(path).exists():
+            print(f"{what}: {path}")
