@@ -5,7 +5,7 @@ version: 1
 run: paper  # outputs go to results/<run> and figures/<run>
 
 kinesin:  # Fig. 2
-  model: config/networks/kinesin.yaml  # also the motor of Figs. 3, S2, X1 and X3
+  model: config/networks/kinesin.yaml  # also the motor of Figs. 3, S2, X1, X3 and X5
   parameters: {}  # override the model file for Fig. 2 alone, such as {theta: 0.65}
   atp_uM: [5, 2000]  # values: one limiting, one saturating
   load_pN: {start: 0, stop: 8, step: 0.025}  # values; positive opposes the motion
@@ -58,6 +58,9 @@ frontier:  # Fig. X3, at the model file's parameters
   within: 10  # the factor by which each rate may move
   restarts: 16  # random starts at each velocity; with few, slow designs end 1% too high
   seed: 6
+
+time_scales:  # Fig. X5, at the model file's parameters
+  load_pN: [1, 7]  # a low load, and one near stall
 
 networks: {}  # your own, as name: path; see docs/networks.md
 

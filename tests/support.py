@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import caliberflow as cf
-from caliberflow.core.families import both_ways
+from caliberflow.core.families import both_ways, log_uniform
 
 PROJECT = Path(__file__).parents[1]
 DATA, NETWORKS = PROJECT / "tests/data", PROJECT / "config/networks"
@@ -45,3 +45,20 @@ def run(*words, cwd, ok=True, **options):
 
 def reproduce(folder, *arguments, **options):
     return run(sys.executable, "-m", "caliberflow", "reproduce", *arguments, cwd=folder, **options)
+
+
+def random_case(rng, spans=(1, 6, 12, 20, 30, 60)):
+    size, decades = int(rng.integers(3, 9)), rng.choice(spans)
+    net = cf.random_network(size, int(rng.integers(1, size)), rng)
+    source, target = list(net.source), list(net.target)
+    kind = rng.integers(6)
+    if kind:  # one-way and parallel transitions too, except for entropy production
+        for _ in range(rng.integers(3)):
+            a, b = rng.choice(size, 2, replace=False).tolist()
+            source, target = [*source, a], [*target, b]
+    rates = log_uniform(rng, len(source), decades)
+    net = cf.Network(source, target, rates, states=rng.permutation(size))
+    a, b = cf.cycle_basis(net)[0].states[:2]
+    mixed = net.observable(rng.normal(size=len(rates)), rng.normal(size=size))
+    kinds = [net.entropy_production(), net.current(a, b), net.traffic(a, b), net.flux(a, b)]
+    return net, [*kinds, net.occupancy(a), mixed][kind]

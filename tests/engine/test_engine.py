@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import DATA, errors_of, ring
+from support import DATA, errors_of, random_case, ring
 
 import caliberflow as cf
 from caliberflow import memory
@@ -33,23 +33,6 @@ def test_reference_networks(case):
 def test_the_oracle_matches_the_reference_values(case):
     for name, value in exact_statistics(*build(case)).items():
         assert_allclose(value, case["expected"][name], rtol=1e-12, atol=1e-14 * np.abs(value).max())
-
-
-def random_case(rng):
-    size, decades = int(rng.integers(3, 9)), rng.choice([1, 6, 12, 20, 30, 60])
-    net = cf.random_network(size, int(rng.integers(1, size)), rng)
-    source, target = list(net.source), list(net.target)
-    kind = rng.integers(6)
-    if kind:  # one-way and parallel transitions too, except for entropy production
-        for _ in range(rng.integers(3)):
-            a, b = rng.choice(size, 2, replace=False).tolist()
-            source, target = [*source, a], [*target, b]
-    rates = log_uniform(rng, len(source), decades)
-    net = cf.Network(source, target, rates, states=rng.permutation(size))
-    a, b = cf.cycle_basis(net)[0].states[:2]
-    mixed = net.observable(rng.normal(size=len(rates)), rng.normal(size=size))
-    kinds = [net.entropy_production(), net.current(a, b), net.traffic(a, b), net.flux(a, b)]
-    return net, [*kinds, net.occupancy(a), mixed][kind]
 
 
 @pytest.mark.parametrize("seed", range(120))

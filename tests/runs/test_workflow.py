@@ -20,7 +20,9 @@ from support import DATA, NETWORKS, PROJECT, QUICK, run
 from caliberflow.files.output import read_table
 from caliberflow.runs.project import CARRIED
 
-FIGURES = [f"fig{n}" for n in ("1", "2", "3", "4", "S1", "S2", "S3", "S4", "X1", "X2", "X3", "X4")]
+FIGURES = [
+    f"fig{n}" for n in ("1", "2", "3", "4", "S1", "S2", "S3", "S4", "X1", "X2", "X3", "X4", "X5")
+]
 TIMING = {"time_methods", "scaling", "reach"}
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")

@@ -119,6 +119,22 @@ rule frontier:
         "../../scripts/frontier.py"
 
 
+rule time_scales:
+    input:
+        model=MOTOR,
+    output:
+        **new_tables("kinesin_dwell", "kinesin_spectrum"),
+    log:
+        **logs("time_scales"),
+    threads: 1
+    resources:
+        **needs(),
+    params:
+        settings=settings("time_scales.load_pN"),
+    script:
+        "../../scripts/time_scales.py"
+
+
 rule identities:
     output:
         **new_tables("identities"),

@@ -183,3 +183,18 @@ rule draw_figX4:
         **needs(),
     script:
         "../../scripts/draw_figX4.py"
+
+
+rule draw_figX5:
+    input:
+        **tables("kinesin_dwell", "kinesin_spectrum", "motor_transitions"),
+        style=STYLE,
+    output:
+        **figure("figX5", "Beyond the paper"),
+    log:
+        **logs("draw_figX5"),
+    threads: 1
+    resources:
+        **needs(),
+    script:
+        "../../scripts/draw_figX5.py"

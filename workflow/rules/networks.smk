@@ -1,24 +1,41 @@
 # Rules for the user's own networks.
 
 
+from caliberflow.models.result_tables import starts_only
+
+
+wildcard_constraints:
+    kind="network|ranking|sweep",
+    request=r"\w+",
+    part="(-gradients)?",
+
+
 STUDY = ("observables", "states", "transitions", "cycles", "noise", "groups", "parameters")
+
+
+def request_tables(name, request):
+    names = MODELS[name].dynamics[request].tables(request)
+    return list(tables(*names, folder=f"{RESULTS}/networks/{name}/dynamics").values())
 
 
 def network_tables(name):
     model, folder = MODELS[name], f"{RESULTS}/networks/{name}"
     names = [
-        *STUDY,
+        *STUDY * (not starts_only(model)),
         *["sweep"] * bool(model.sweep),
         *["design", "design_variables"] * bool(model.goal),
     ]
     return [
         *tables(*names, folder=folder).values(),
         *[f"{folder}/designed.yaml"] * bool(model.goal),
+        *(path for request in model.dynamics for path in request_tables(name, request)),
     ]
 
 
 def network_figures(name):
-    kinds = ["network", "ranking", *["sweep"] * bool(MODELS[name].sweep)]
+    model = MODELS[name]
+    kinds = [] if starts_only(model) else ["network", "ranking", *["sweep"] * bool(model.sweep)]
+    kinds += [f"dynamics/{request}" for request in model.dynamics]
     return [f"{FIGURES}/networks/{name}/{kind}.{end}" for kind in kinds for end in ("pdf", "png")]
 
 
@@ -119,3 +136,40 @@ rule network_figure:
         **needs(lambda w: network_bytes(w) + 2000 * ROWS.get(f"networks/{w.name}/sweep", 0)),
     script:
         "../../scripts/network_figure.py"
+
+
+rule network_dynamics:
+    input:
+        model=network_file,
+    output:
+        table=f"{RESULTS}/networks/{{name}}/dynamics/{{request}}{{part}}.csv",
+    log:
+        **logs("networks/{name}/dynamics/{request}{part}"),
+    threads: 1
+    resources:
+        **needs(lambda w: 4 * network_bytes(w), lambda w: 1e4 * network_seconds(w)),
+    params:
+        settings=settings("networks.{name}"),
+    script:
+        "../../scripts/network_dynamics.py"
+
+
+rule dynamics_figure:
+    input:
+        tables=lambda w: request_tables(w.name, w.request),
+        style=STYLE,
+    output:
+        pdf=f"{FIGURES}/networks/{{name}}/dynamics/{{request}}.pdf",
+        png=report(
+            f"{FIGURES}/networks/{{name}}/dynamics/{{request}}.png",
+            "../report/dynamics.rst",
+            "Your networks",
+            labels={"network": "{name}", "figure": "{request}"},
+        ),
+    log:
+        **logs("networks/{name}/dynamics/draw-{request}"),
+    threads: 1
+    resources:
+        **needs(network_bytes),
+    script:
+        "../../scripts/dynamics_figure.py"

@@ -1,10 +1,11 @@
 """Hold every measurement against its target."""
 
 import logging
+from itertools import chain
 
 import pandas as pd
 
-from caliberflow.benchmarks.engine import measurements
+from caliberflow.benchmarks import dynamics, engine
 from caliberflow.models.model import Model
 from caliberflow.paper.scaling.table import blas_threads
 
@@ -13,7 +14,8 @@ log = logging.getLogger(__name__)
 
 def benchmark(model: Model) -> pd.DataFrame:
     rows = []
-    for case, peer, measure, target, row in measurements(model):
+    measurements = chain.from_iterable(part.measurements(model) for part in (engine, dynamics))
+    for case, peer, measure, target, row in measurements:
         faster = measure == "times faster"
         if peer:
             row["measured"] = (row["seconds"] / row["peer_seconds"]) ** (-1 if faster else 1)

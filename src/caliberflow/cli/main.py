@@ -59,6 +59,18 @@ def add_network_arguments(parser: argparse.ArgumentParser) -> None:
     what.add_argument("--observable", metavar="NAME", help="one of the file's observables")
 
 
+def add_dynamics_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("time-resolved results, of what is counted first").add_argument
+    add("--cumulants", nargs="?", const=4, type=int, metavar="ORDER", help="up to 4, by default")
+    add("--spectrum", action="store_const", const=[], help="the noise at each frequency")
+    add("--transient", nargs="?", const=[], metavar="START", help="from a state or the steady one")
+    add("--passage", nargs="+", metavar="STATE", help="the time from the first to any other")
+    add("--sojourn", nargs="+", metavar="STATE", help="the length of a stay in these states")
+    add("--interval", action="store_const", const=[], help="the time between counted jumps")
+    add("--time", nargs="+", type=float, help="times, in place of the network's own scales")
+    add("--omega", nargs="+", type=float, help="angular frequencies, likewise")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="caliberflow", description="Noise and design of Markov jump networks."
@@ -88,6 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("analyze", "networks", "Analyze a network.")
     add_network_arguments(sub)
     sub.add_argument("--out", metavar="FOLDER", help="also write the tables and figures there")
+    add_dynamics_arguments(sub)
 
     sub = command("design", "networks", "Design a network. These options override the file's goal.")
     add_network_arguments(sub)

@@ -4,59 +4,50 @@ import hashlib
 import math
 import sys
 from argparse import Namespace
-from dataclasses import fields, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from caliberflow.cli.printing import headline, print_json, print_study, show
+from caliberflow.cli.options import chosen_model, given_model
+from caliberflow.cli.printing import headline, print_answer, print_json, print_study, show
+from caliberflow.cli.writing import write_results
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import InputError
-from caliberflow.files.model_file import read_model, write_model
-from caliberflow.files.output import write_table
-from caliberflow.files.text import Hints
+from caliberflow.files.model_file import write_model
 from caliberflow.models.model import Model
-from caliberflow.models.result_tables import Study
+from caliberflow.models.result_tables import Study, starts_only
 
-KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production")
 GOAL = ("minimize", "maximize", "hold", "mean", "within", "rates", "parameters", "restarts", "seed")
-
-
-def assignment(text: str) -> tuple[str, float]:
-    name, _, value = text.partition("=")
-    try:
-        if math.isfinite(number := float(value)):
-            return name.strip(), number
-    except ValueError:
-        pass
-    raise InputError(f"--set {text}: expected NAME=VALUE with a finite number, such as atp=50")
-
-
-def given_model(arguments: Namespace) -> Model:
-    hints = {field.name: getattr(arguments, field.name) for field in fields(Hints)}
-    return read_model(arguments.file, **hints).with_parameters(dict(map(assignment, arguments.set)))
-
-
-def chosen_model(arguments: Namespace) -> tuple[Model, str | None]:
-    """Return the model as the options change it, and the observable that they choose, if any."""
-    model = given_model(arguments)
-    for kind in KINDS:
-        if (states := getattr(arguments, kind)) is not None:
-            name = f"{kind.replace('_', ' ')} {' → '.join(states)}".strip()
-            with model.blamed():
-                observable = getattr(model.network(), kind)(*states)
-            return replace(model, observables={**model.observables, name: observable}), name
-    return model, arguments.observable
 
 
 def analyze(arguments: Namespace) -> int:
     model, name = chosen_model(arguments)
-    if name:
-        model = replace(model, observables={name: model.observable(name)})
-    study = Study(model)
-    written = write_study(study, Path(arguments.out), Path(arguments.file)) if arguments.out else []
+    if name:  # the file's own requests may still name its other observables
+        model = replace(model, observables={name: model.observable(name), **model.observables})
+    study, answers = None, {}
+    if not starts_only(model):
+        study = Study(replace(model, observables={name: model.observable(name)}) if name else model)
+    if model.dynamics:
+        from caliberflow.models.dynamics_tables import answer
+
+        answers = {key: answer(model, request) for key, request in model.dynamics.items()}
+    written = []
+    if arguments.out:
+        folder, source = Path(arguments.out), Path(arguments.file)
+        written = write_study(study, folder, source) if study else []
+        written += write_answers(model, answers, folder, source)
     if arguments.json:
-        print_json(study.document())
+        document = study.document() if study else {"read_as": model.reading}
+        dynamics = {key: found.attributes for key, found in answers.items()}
+        print_json(document | ({"dynamics": dynamics} if answers else {}))
     else:
-        print_study(study)
+        if study:
+            print_study(study)
+        else:
+            print(f"{headline(model)}\nIt has no single steady state.")
+        for key, found in answers.items():
+            print_answer(key, *found.tables)
     if written:
         print(f"\nWrote {', '.join(written)} to {arguments.out}", file=sys.stderr)
     return 0
@@ -64,23 +55,26 @@ def analyze(arguments: Namespace) -> int:
 
 def write_study(study: Study, folder: Path, source: Path) -> list[str]:
     from caliberflow.models.sweeps import sweep
-    from caliberflow.plots import user_network
-    from caliberflow.plots.canvas import save_figure, use_style
-    from caliberflow.runs.project import installed_project
+    from caliberflow.plots.user_network import FIGURES
 
     tables = {**study.tables, **({"sweep": sweep(study.model)} if study.model.sweep else {})}
-    if any((folder / f"{name}.csv").resolve() == source.resolve() for name in tables):
-        raise InputError(f"{source}: a table of results would overwrite it; choose another --out")
-    for name, table in tables.items():
-        write_table(table, folder / f"{name}.csv")
-    use_style(installed_project() / "config/style.mplstyle")
-    figures = [name for name in user_network.FIGURES if name != "sweep" or name in tables]
-    for name in figures:
-        save_figure(
-            user_network.FIGURES[name](tables),
-            [folder / f"{name}.{kind}" for kind in ("pdf", "png")],
+    figures = {
+        k: partial(draw, tables) for k, draw in FIGURES.items() if k != "sweep" or k in tables
+    }
+    return write_results(tables, figures, folder, [source])
+
+
+def write_answers(model: Model, answers: dict[str, Any], folder: Path, source: Path) -> list[str]:
+    from caliberflow.plots.dynamics import draw
+
+    tables: dict[str, Any] = {}
+    figures = {}
+    for key, found in answers.items():
+        tables |= dict(
+            zip(model.dynamics[key].tables(f"dynamics/{key}"), found.tables, strict=True)
         )
-    return [f"{len(tables)} tables", *(f"{name}.png" for name in figures), "and their PDFs"]
+        figures[f"dynamics/{key}"] = partial(draw, *found.tables)
+    return write_results(tables, figures, folder, [source]) if tables else []
 
 
 def design(arguments: Namespace) -> int:

@@ -86,3 +86,18 @@ def print_study(study: Study) -> None:
         if len(groups) < len(noise):
             show("Noise by group", groups, groups.noise)
         show("Derivatives by parameter", parameters)
+
+
+def print_answer(name: str, table: pd.DataFrame, gradients: pd.DataFrame | None = None) -> None:
+    """Print a time-resolved result. Of a long curve, evenly spread rows stand for all."""
+    first, table = table.iloc[0], table.drop(columns=["label", "unit"])
+    print(f"\n{name}: {first.label}, with times in {first.unit}")
+    if "survival" in table:
+        for column in table.columns[3:]:
+            print(f"{column:<11} {first[column]:.10g}")
+        table = table.iloc[:, :3]
+    rows = np.unique(np.linspace(0, len(table) - 1, MOST_ROWS if "order" in table else 12).round())
+    some = f" ({len(rows)} of {len(table):,} rows; --json has all)" * (len(rows) < len(table))
+    show(f"Values{some}", table.iloc[rows.astype(int), :12])
+    if gradients is not None:
+        show("Gradients by ln(rate)", gradients, gradients.iloc[:, -1].abs())

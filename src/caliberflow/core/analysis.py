@@ -12,7 +12,7 @@ from caliberflow.arrays import Floats, frozen
 from caliberflow.core.network import Network, Observable, weights_of
 from caliberflow.engine.adjoint import QUANTITIES, Results
 from caliberflow.engine.classes import SeveralClassesError
-from caliberflow.engine.precision import TOLERANCE
+from caliberflow.engine.precision import PROMISE, TOLERANCE
 from caliberflow.engine.solver import OneWayError
 from caliberflow.errors import InputError, PrecisionWarning, listing
 
@@ -116,6 +116,33 @@ def analyze(
     return [statistics(network, *solved, row) for row in range(len(observables))]
 
 
+def analyze_to(
+    tolerance: float, fields: Iterable[str], network: Network, observables: list[Observable]
+) -> list[Statistics]:
+    """Analyze for a result that is built on some `fields`, and so answers for its own error."""
+    wanted = np.where([name in fields for name in QUANTITIES], tolerance, np.inf)
+    solved = solve(network, observables, 4, wanted)
+    return [statistics(network, *solved, row) for row in range(len(observables))]
+
+
+def check_errors(errors: Mapping[str, Any]) -> None:
+    """Warn of each result whose estimated error breaks the promise."""
+    worst = {name: np.max(error, initial=0) for name, error in errors.items()}
+    if missed := [f"{name} ({size:.1e})" for name, size in worst.items() if not size <= TOLERANCE]:
+        message = f"the estimated relative error exceeds {TOLERANCE:g}: {', '.join(missed)}"
+        warnings.warn(PrecisionWarning(message), stacklevel=3)
+
+
+def has_steady_state(network: Network) -> bool:
+    """Tell whether one network has a single closed class of states."""
+    try:
+        if not (network.all_present and network.topology.solver.irreducible):
+            network.topology.solver.part(network.rate > 0)
+    except SeveralClassesError:
+        return False
+    return True
+
+
 def statistics(network: Network, results: Results, error: Floats, row: int) -> Statistics:
     """Pick one observable's results. On a small network this costs as much as solving does."""
     at = 0 if network.rate.ndim == 1 else slice(None)
@@ -159,8 +186,13 @@ def covariance(network: Network, *observables: Any) -> Floats:
     return frozen(matrix if network.rate.ndim == 2 else matrix[0])
 
 
-def solve(network: Network, observables: list[Observable], vectors: int) -> tuple[Results, Floats]:
-    """Run the engine, and put its complaints in the network's own words."""
+def solve(
+    network: Network, observables: list[Observable], vectors: int, wanted: Floats = PROMISE
+) -> tuple[Results, Floats]:
+    """Run the engine, and put its complaints in the network's own words.
+
+    Whoever has `wanted` other errors than those promised must judge the outcome.
+    """
     if not observables:
         raise InputError("there is no observable to analyze")
     for observable in observables:
@@ -169,12 +201,14 @@ def solve(network: Network, observables: list[Observable], vectors: int) -> tupl
     weights = observables[0].weights if len(observables) == 1 else weights_of(observables)
     rates = network.rate.reshape(-1, len(topology))
     try:
-        results, error, good = topology.solver.solve(rates, weights, vectors, network.all_present)
+        results, error, good = topology.solver.solve(
+            rates, weights, vectors, network.all_present, wanted
+        )
     except OneWayError as one_way:
         raise network.no_reverse(one_way.args[0]) from None
     except SeveralClassesError as several:
         raise in_pieces(network, several) from None
-    if not good:
+    if not good and wanted is PROMISE:
         warnings.warn(imprecise(network, error), stacklevel=3)
     for array in (*results, error):
         frozen(array)

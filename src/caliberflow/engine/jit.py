@@ -34,13 +34,15 @@ def cache_roots() -> Iterator[Path]:
 
 
 @cache
-def cache_folder() -> Path | None:
-    """Return a writable folder named after the engine's source, or None if there is none.
+def cache_folder(layer: str = "engine") -> Path | None:
+    """Return a writable folder named after the source of the engine and of a layer, if any.
 
     Numba notices a change only in the file that defines a kernel, not in the files it calls.
     """
     digest = hashlib.sha256()
-    for path in sorted((PACKAGE / "engine").rglob("*.py")):
+    for path in sorted(
+        {path for top in ("engine", layer) for path in (PACKAGE / top).rglob("*.py")}
+    ):
         digest.update(path.read_bytes())
     for root in cache_roots():
         folder = root / f"kernels-{digest.hexdigest()[:16]}"
@@ -53,7 +55,7 @@ def cache_folder() -> Path | None:
 
 def kernel(function: Function, options: dict[str, Any] = OPTIONS) -> Function:
     """Compile a function that Python calls, on its first call."""
-    folder, usual = cache_folder(), numba.config.CACHE_DIR
+    folder, usual = cache_folder(function.__module__.split(".")[1]), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
         compiled = numba.njit(cache=bool(folder), nogil=True, **options)(function)

@@ -19,7 +19,7 @@ from caliberflow.engine.elimination import Factors, eliminate
 from caliberflow.engine.jit import generic, lean_kernel
 from caliberflow.engine.plan import Plan
 
-ELIMINATE, EVALUATE, BOTH = 1, 2, 3
+ELIMINATE, EVALUATE, BOTH, WHOLE = 1, 2, 3, 4
 
 
 class Task(NamedTuple):
@@ -71,7 +71,7 @@ def sweep(
     """Do the `steps` for each member. ELIMINATE alone stops at the dense tail."""
     plan, rates, weights, results = task
     factors, parts = as_factors(plan, numbers), partition(work, len(plan.order))
-    stop = len(plan.order) if steps & EVALUATE else plan.tail
+    stop = len(plan.order) if steps != ELIMINATE else plan.tail
     for n in range(len(members)):
         rate = rates[members[n]]
         if steps & ELIMINATE:
@@ -108,6 +108,19 @@ def in_floats(task: Task, members: Indices) -> Room:
         eliminate_tail(as_factors(task.plan, room.factors), tail)
         lanes_kernel(*one, EVALUATE)
     return room
+
+
+def factorize(plan: Plan, rate: Floats, weights: Weights, width: int) -> Floats:
+    """Return one network's factors, in floats or, with a `width` of 2, in double-double."""
+    task = Task(plan, rate[None], weights, empty_results(0, 0, 0, 0, 0))
+    one = (task, np.arange(1), room := make_room(task, 1, width, 0))
+    if width == 2:
+        pairs_kernel(*one, ELIMINATE | WHOLE)
+        return room.factors
+    lanes_kernel(*one, ELIMINATE)
+    if tail := len(plan.order) - plan.tail:
+        eliminate_tail(as_factors(plan, room.factors), tail)
+    return room.factors
 
 
 def compiled(run: Callable[..., None], width: int, task: Task, members: Indices) -> Floats:

@@ -21,6 +21,7 @@ from caliberflow.engine.adjoint import (
     MEAN,
     NOISE,
     OCCUPANCY,
+    QUANTITIES,
     RANDOMNESS,
     VARIANCE,
     Results,
@@ -33,6 +34,7 @@ from caliberflow.engine.plan import BYTES_PER_LINK, Plan
 from caliberflow.memory import fits
 
 TOLERANCE = 1e-9
+PROMISE = np.full(len(QUANTITIES), TOLERANCE)  # a caller may ask for more or less of each quantity
 ROUNDING = 2.0**-53
 # Double-double rounds 2^-55 times as much as the lanes are disturbed. The rest is margin.
 PAIR_SCALE = 2.0**-48
@@ -57,6 +59,7 @@ def judge(
     members: Indices,
     error: Floats,
     failed: Indices,
+    wanted: Floats = PROMISE,
 ) -> int:
     """Store relative errors, list the places in `members` that miss, and count them."""
     count = 0
@@ -72,17 +75,23 @@ def judge(
                     relative += out[MEAN] * (1 if q == RANDOMNESS else 2)
                 known = sound and size[q, 0] < np.inf and relative < np.inf
                 out[q] = relative + floor if known else np.inf
-                passed &= out[q] <= TOLERANCE
+                passed &= out[q] <= wanted[q]
         failed[count] = n
         count += not passed
     return count
 
 
 def missing(
-    sizes: Floats, spreads: Floats, scale: float, floor: float, members: Indices, error: Floats
+    sizes: Floats,
+    spreads: Floats,
+    scale: float,
+    floor: float,
+    members: Indices,
+    error: Floats,
+    wanted: Floats = PROMISE,
 ) -> Indices:
     failed = np.empty(len(members), np.int64)
-    return failed[: judge(sizes, spreads, scale, floor, members, error, failed)]
+    return failed[: judge(sizes, spreads, scale, floor, members, error, failed, wanted)]
 
 
 @lean_kernel
@@ -105,6 +114,11 @@ def likeliest_state(plan: Plan, factors: Factors, height: Floats) -> int:
     return int(plan.order[best]) if height[best] > LIKELIER else -1
 
 
+def margin_for(size: int) -> float:
+    """The factors themselves are not disturbed, and their errors add up along long paths."""
+    return max(1.0, size**0.5 / 32)
+
+
 def operations(task: Task) -> float:
     """Estimate the multiplications of one run on one member, by link, transition and state."""
     plan = task.plan
@@ -112,15 +126,19 @@ def operations(task: Task) -> float:
     return plan.work + len(task.weights.entropy) * per_row
 
 
-def compute(task: Task, error: Floats, rooted_at: Callable[[int], Plan]) -> bool:
+def compute(
+    task: Task, error: Floats, rooted_at: Callable[[int], Plan], wanted: Floats = PROMISE
+) -> bool:
     """Fill in the results and error[member, observable, quantity]; tell whether all are good."""
     count = len(task.rates)
     if count == 1:
-        return climb(task, ONLY_MEMBER, error, rooted_at)
+        return climb(task, ONLY_MEMBER, error, rooted_at, wanted=wanted)
     step = CHUNK if operations(task) < LARGE else 1
     good = True
     for first in range(0, count, step):
-        good &= climb(task, np.arange(first, min(first + step, count)), error, rooted_at)
+        good &= climb(
+            task, np.arange(first, min(first + step, count)), error, rooted_at, wanted=wanted
+        )
     return good
 
 
@@ -130,13 +148,13 @@ def climb(
     error: Floats,
     rooted_at: Callable[[int], Plan],
     new_roots: int = 3,
+    wanted: Floats = PROMISE,
 ) -> bool:
     size = len(task.plan.order)
-    # The factors themselves are not disturbed, and their errors add up along long paths.
-    margin = max(1.0, size**0.5 / 32)
+    margin = margin_for(size)
     room = passes.in_floats(task, members)
     spreads = room.gauges
-    failed = missing(spreads, spreads, margin, (8 + size) * ROUNDING, members, error)
+    failed = missing(spreads, spreads, margin, (8 + size) * ROUNDING, members, error, wanted)
     if not len(failed):
         return True
 
@@ -148,24 +166,26 @@ def climb(
         if state >= 0:
             del room
             task = task._replace(plan=rooted_at(state))
-            return climb(task, members, error, rooted_at, new_roots - 1)
+            return climb(task, members, error, rooted_at, new_roots - 1, wanted)
     del room
     if cost > COMPILED_BUDGET or not fits(BYTES_PER_LINK * len(task.plan.later)):
         return False
 
     members, spreads = members[failed], spreads[failed]
     sizes = passes.in_pairs(task, members)
-    members = members[missing(sizes, spreads, margin * PAIR_SCALE, 8 * ROUNDING, members, error)]
+    members = members[
+        missing(sizes, spreads, margin * PAIR_SCALE, 8 * ROUNDING, members, error, wanted)
+    ]
     if not len(members):
         return True
 
     settled = exact_zeros(task, members, error.shape[2])
     error[members] = np.where(settled, 0.0, error[members])
     for member, known in zip(members, settled, strict=True):
-        if error[member].max() > TOLERANCE:
+        if (error[member] > wanted[: error.shape[2]]).any():
             add_digits(task, member, known, error[member], cost)
     store_zeros(task.results, members, settled)
-    return bool(error[members].max() <= TOLERANCE)
+    return bool((error[members] <= wanted[: error.shape[2]]).all())
 
 
 def exact_zeros(task: Task, members: Indices, quantities: int) -> Any:

@@ -11,7 +11,7 @@ from caliberflow.engine.classes import SeveralClassesError, closed_class, irredu
 from caliberflow.engine.ordering import Graph, elimination_order, undirected
 from caliberflow.engine.passes import Task, empty_results
 from caliberflow.engine.plan import Plan, make_plan
-from caliberflow.engine.precision import compute
+from caliberflow.engine.precision import PROMISE, compute
 from caliberflow.memory import require_memory
 
 Outcome = tuple[Results, Floats, bool]  # with the errors, and whether all are small enough
@@ -66,7 +66,14 @@ class Solver:
             self.parts[key] = part
         return part
 
-    def solve(self, rates: Floats, weights: Weights, vectors: int, all_present: bool) -> Outcome:
+    def solve(
+        self,
+        rates: Floats,
+        weights: Weights,
+        vectors: int,
+        all_present: bool,
+        wanted: Floats = PROMISE,
+    ) -> Outcome:
         """Analyze each row of `rates`; `all_present` says that none of them is zero."""
         members, rows = len(rates), len(weights.entropy)
         require_memory(8 * rates.size * (rows * vectors + 1), "the results")
@@ -75,7 +82,7 @@ class Solver:
         if all_present and self.irreducible:
             if len(weights.reverse) and weights.reverse.min() < 0:
                 raise OneWayError(int(weights.reverse.argmin()))
-            good = compute(Task(self.plan, rates, weights, results), error, self.rooted_at)
+            good = compute(Task(self.plan, rates, weights, results), error, self.rooted_at, wanted)
             return results, error, good
 
         good = True
@@ -86,7 +93,7 @@ class Solver:
             except SeveralClassesError as several:
                 several.member = int(group[0])
                 raise
-            found, error[group], fine = solve_part(part, rates[group], weights, vectors)
+            found, error[group], fine = solve_part(part, rates[group], weights, vectors, wanted)
             results.occupancy[group[:, None], part.states] = found.occupancy
             results.scalars[:, :, group] = found.scalars
             results.vectors[:, :, group[:, None], part.transitions] = found.vectors
@@ -104,16 +111,25 @@ def alike(present: Any) -> list[Indices]:
     return sorted((group for group in groups if len(group)), key=lambda group: group[0])
 
 
-def solve_part(part: Part, rates: Floats, weights: Weights, vectors: int) -> Outcome:
-    states, kept, solver = part
+def within(part: Part, weights: Weights) -> Weights:
+    """Return the weights of a part's own states and transitions."""
+    states, kept, _ = part
     reverse = weights.reverse
     if len(reverse):
         number = np.full(len(reverse) + 1, -1)  # the extra entry serves the index -1
         number[kept] = np.arange(len(kept))
         reverse = number[reverse[kept]]
     jumps, dwell = weights.jumps.take(kept, axis=1), weights.dwell.take(states, axis=1)
-    within = Weights(frozen(jumps), frozen(dwell), weights.entropy, frozen(reverse))
+    return Weights(frozen(jumps), frozen(dwell), weights.entropy, frozen(reverse))
+
+
+def solve_part(
+    part: Part, rates: Floats, weights: Weights, vectors: int, wanted: Floats = PROMISE
+) -> Outcome:
+    _, kept, solver = part
     try:
-        return solver.solve(frozen(rates.take(kept, axis=1)), within, vectors, True)
+        return solver.solve(
+            frozen(rates.take(kept, axis=1)), within(part, weights), vectors, True, wanted
+        )
     except OneWayError as error:
         raise OneWayError(int(kept[error.args[0]])) from None

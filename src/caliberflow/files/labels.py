@@ -40,8 +40,12 @@ def check_labels(model: Model) -> None:
                 "differ only in case, spacing or Unicode form, and were kept apart"
             )
     present = np.array([t.rate.steps != (0.0,) for t in model.transitions])
-    for way, ends in (("in", topology.target), ("out", topology.source)):
+    # A start that the model names needs no way in, and an end no way out.
+    asked = [request.states for request in model.dynamics.values() if request.from_a_start]
+    starts, stops = [named[0] for named in asked], [s for named in asked for s in named[1:]]
+    for way, ends, meant in (("in", topology.target, starts), ("out", topology.source, stops)):
         lacking = np.flatnonzero(np.bincount(ends[present], minlength=topology.size) == 0)
+        lacking = np.setdiff1d(lacking, np.array([topology.index(state) for state in meant], int))
         if len(lacking):
             names = listing(repr(states[i]) for i in lacking)
             warn(f"{model.origin}: there is no way {way} for {names}; is a label mistyped?")

@@ -14,7 +14,13 @@ from caliberflow.errors import InputError, suggestion
 from caliberflow.files.arrays import read_array
 from caliberflow.files.formats import format_of
 from caliberflow.files.labels import check_labels
-from caliberflow.files.model_requests import read_goal, read_observable, read_sweep
+from caliberflow.files.model_requests import (
+    read_goal,
+    read_observable,
+    read_request,
+    read_sweep,
+    written,
+)
 from caliberflow.files.nodes import Node, read_yaml
 from caliberflow.files.output import write_text
 from caliberflow.files.prism import is_prism, read_prism
@@ -26,7 +32,7 @@ from caliberflow.models.model import Drawing, Model, Transition, checked_topolog
 VERSION = 1
 SECTIONS = (
     *("version", "description", "time_unit", "parameters", "derived", "states"),
-    *("transitions", "observables", "sweep", "design"),
+    *("transitions", "observables", "dynamics", "sweep", "design"),
 )
 
 
@@ -47,7 +53,13 @@ def read_model(path: str | Path, **hints: Any) -> Model:
     ...     cf.read_model(path).network()
     <Network: 2 states, 2 transitions>
     """
-    given, data, origin = Hints(**hints), read_bytes(path), str(path)
+    model = read_any(path, Hints(**hints))
+    check_labels(model)
+    return model
+
+
+def read_any(path: str | Path, given: Hints) -> Model:
+    data, origin = read_bytes(path), str(path)
     kind = format_of(path, data)
     if given.fix and kind != "SBML":
         raise InputError(f"{path}: only an SBML model has species to fix")
@@ -64,7 +76,6 @@ def read_model(path: str | Path, **hints: Any) -> Model:
     else:
         model = read_plain(origin, data, kind, given)
         model.network()  # it has no parameters that could yet mend a bad rate
-    check_labels(model)
     return model
 
 
@@ -135,6 +146,10 @@ def from_nodes(origin: str, root: Node) -> Model:
     wanted = top["observables"].mapping("observables") if "observables" in top else {}
     observables = {name: read_observable(model, name, node) for name, node in wanted.items()}
     model = replace(model, observables=observables, **texts)
+    asked = {name: read_request(model, name, node) for name, node in named(top, "dynamics").items()}
+    if len({name.casefold() for name in asked}) < len(asked):
+        raise top["dynamics"].error("two requests have names that differ only in case")
+    model = replace(model, dynamics=asked)
     return replace(
         model,
         sweep=read_sweep(model, top["sweep"]) if "sweep" in top else {},
@@ -241,6 +256,7 @@ def write_model(model: Model | Network, path: str | Path) -> None:
         "states": drawn if any(drawn.values()) else states,
         "transitions": [entry(e, t) for e, t in enumerate(model.transitions)],
         "observables": {name: weights(x) for name, x in model.observables.items()},
+        "dynamics": {name: written(request) for name, request in model.dynamics.items()},
         "sweep": {name: values.tolist() for name, values in model.sweep.items()},
         "design": dict(model.goal),
     }

@@ -1,4 +1,4 @@
-"""The sections of a model file that ask for results: observables, a sweep and a design goal."""
+"""The sections of a model file that ask for results, from observables to a design goal."""
 
 import re
 from typing import Any
@@ -7,12 +7,21 @@ import numpy as np
 
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.network import Network, Observable
+from caliberflow.errors import InputError
 from caliberflow.files.nodes import Node
 from caliberflow.models.goal import Goal
 from caliberflow.models.model import Model
 from caliberflow.models.ranges import grid, spaced
+from caliberflow.models.requests import KINDS as DYNAMICS
+from caliberflow.models.requests import WAITS, Request
 
 KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production", "jumps", "dwell")
+OPTIONS = {
+    "order": ["cumulants"],
+    "omega": ["spectrum"],
+    "start": ["transient"],
+    "time": ["transient", *WAITS],
+}
 MOST_SWEPT_RATES = 10**9  # points × transitions
 
 
@@ -77,10 +86,11 @@ def read_values(name: str, node: Node) -> Floats:
     return spaced(**arguments)
 
 
-def read_goal(model: Model, node: Node) -> dict[str, Any]:
-    def names(item: Node, key: str) -> list[str]:
-        return [part.text(key) for part in (item.value if isinstance(item.value, list) else [item])]
+def names(item: Node, key: str) -> list[str]:
+    return [part.text(key) for part in (item.value if isinstance(item.value, list) else [item])]
 
+
+def read_goal(model: Model, node: Node) -> dict[str, Any]:
     readers: dict[str, Any] = dict.fromkeys(("observable", "minimize", "maximize"), Node.text)
     readers |= dict.fromkeys(("hold", "rates", "parameters"), names)
     readers |= {"within": Node.number, "mean": Node.number}
@@ -96,3 +106,47 @@ def read_goal(model: Model, node: Node) -> dict[str, Any]:
         for name in checked.rates or ():
             model.topology.find(name)
     return goal
+
+
+def read_request(model: Model, name: str, node: Node) -> Request:
+    what = f"the request {name!r}"
+    kinds = [key for key in node.mapping(what, (*DYNAMICS, *OPTIONS)) if key in DYNAMICS]
+    if len(kinds) != 1:
+        raise node.error(f"{what} needs one of {', '.join(DYNAMICS)}")
+    allowed = [option for option, takers in OPTIONS.items() if kinds[0] in takers]
+    kind, entry = kinds[0], node.mapping(what, (*kinds, *allowed))
+    request, value = Request(kind), entry[kind]
+    with node.blamed():
+        if kind in ("passage", "sojourn"):
+            request = request._replace(states=tuple(names(value, "a state")))
+        else:
+            request = request._replace(observable=value.text("an observable's name"))
+        if "start" in entry:
+            request = request._replace(states=(entry["start"].text("a state"),))
+        if "order" in entry:
+            request = request._replace(order=entry["order"].integer("the order"))
+        for key in entry.keys() & {"time", "omega"}:
+            request = request._replace(points=frozen(np.unique(read_values(key, entry[key]))))
+        check_request(model, request)
+    return request
+
+
+def check_request(model: Model, request: Request) -> None:
+    if request.observable:
+        model.observable(request.observable)
+    for state in request.states:
+        model.topology.index(state)
+    if len(request.states) < {"passage": 2, "sojourn": 1}.get(request.kind, 0):
+        raise InputError("a passage needs its start and then its ends, and a sojourn its states")
+    points = request.points
+    if points is not None and not (len(points) and 0 <= points.min() <= points.max() < np.inf):
+        raise InputError("times and frequencies must be given, finite and not negative")
+
+
+def written(request: Request) -> dict[str, Any]:
+    """Return a request as a model file has it."""
+    points = None if request.points is None else request.points.tolist()
+    given = {"start": next(iter(request.states), None), "order": request.order}
+    options = {key: given.get(key, points) for key in OPTIONS if request.kind in OPTIONS[key]}
+    subject = {request.kind: request.observable or list(request.states)}
+    return subject | {key: value for key, value in options.items() if value is not None}

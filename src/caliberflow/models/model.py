@@ -16,6 +16,7 @@ from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import InputError, suggestion
 from caliberflow.models.digits import evaluate
 from caliberflow.models.expressions import Dual, Formula
+from caliberflow.models.requests import Request
 
 
 class Transition(NamedTuple):
@@ -42,7 +43,7 @@ class Model:
         parameters, units: By name. `with_parameters` returns a model with other values.
         derived: Formulas by name, in an order in which they can be evaluated.
         transitions, topology, drawings: The network without its rates' values.
-        observables, sweep, goal: What the file asks for.
+        observables, sweep, goal, dynamics: What the file asks for.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
@@ -63,6 +64,7 @@ class Model:
     sweep: Mapping[str, Floats] = field(default_factory=dict)
     goal: Mapping[str, Any] = field(default_factory=dict)  # keyword arguments of `design`
     reading: str = ""  # how its file was read, in one line
+    dynamics: Mapping[str, Request] = field(default_factory=dict)
 
     @classmethod
     def of(cls, network: Network, groups: Iterable[str] | None = None) -> "Model":

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Floats
-from caliberflow.core.analysis import FIELDS, Statistics, analyze
+from caliberflow.core.analysis import FIELDS, Statistics, analyze, has_steady_state
 from caliberflow.core.cycles import affinities, cycle_basis, links
 from caliberflow.core.network import Observable
 from caliberflow.engine.adjoint import SCALARS
@@ -20,11 +20,18 @@ MOST_WEIGHTS = 2 * 10**6  # links × transitions, up to which each net flux gets
 MOST_CYCLES = 10_000
 
 
+def starts_only(model: Model) -> bool:
+    """Tell whether a model has no single steady state, and asks for what follows a start."""
+    asked = any(request.from_a_start for request in model.dynamics.values())
+    return asked and not has_steady_state(model.network())
+
+
 def observables_of(model: Model) -> dict[str, Observable]:
     """Return the file's observables, or else what the first one-way step or cycle carries."""
     if model.observables:
         return dict(model.observables)
-    network, flux, reverse = model.network(), model.flux(), model.topology.reverse
+    network, reverse = model.network(), model.topology.reverse
+    flux = network.rate if starts_only(model) else model.flux()
     on_cycles = [
         min(e, int(reverse[e])) for c in cycle_basis(network, most=100) for e in c.transitions
     ]

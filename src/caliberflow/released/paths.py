@@ -9,6 +9,7 @@ from typing import Any
 MOVED = {
     "adapters": ("released.helpers", "files.adapters"),
     "analysis": ("core.analysis",),
+    "cli.networks": ("cli.options",),
     "cycles": ("core.cycles",),
     "designing.goal": ("models.goal",),
     "engine.formulas": ("engine.adjoint",),

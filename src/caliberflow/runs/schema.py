@@ -204,6 +204,10 @@ class Frontier(Section):
     seed: Seed
 
 
+class TimeScales(Section):
+    load_pN: several(Number) = [1.0, 7.0]
+
+
 class Figures(Section):
     style: str
 
@@ -223,6 +227,7 @@ class Config(Section):
     reach: Reach
     accuracy: Accuracy
     frontier: Frontier
+    time_scales: TimeScales = TimeScales()
     networks: dict[Name, Annotated[NetworkFile, BeforeValidator(as_file)]]
     chunk_rows: integer(1, 10**8)
     figures: Figures

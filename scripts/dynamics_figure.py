@@ -1,0 +1,11 @@
+"""Draw one time-resolved result of a user's network."""
+
+from job import job
+
+from caliberflow.files.output import read_table
+from caliberflow.plots.canvas import save_figure, use_style
+from caliberflow.plots.dynamics import draw
+
+with job() as snakemake:
+    use_style(snakemake.input.style)
+    save_figure(draw(*map(read_table, snakemake.input.tables)), snakemake.output)

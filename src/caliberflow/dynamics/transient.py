@@ -1,0 +1,138 @@
+"""Occupancies, and the mean and the variance of an observable's total, over a finite time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from caliberflow.arrays import Floats, frozen
+from caliberflow.core.analysis import analyze_to, check_errors
+from caliberflow.core.network import Network, Observable, as_floats
+from caliberflow.core.topology import State
+from caliberflow.dynamics.ladder import Calculation, Rung, climb
+from caliberflow.dynamics.propagation import KERNELS, Course
+from caliberflow.dynamics.scales import as_points, escape_rates, times
+from caliberflow.engine.solver import Part, within
+from caliberflow.errors import InputError, TooLargeError
+from caliberflow.memory import fits, require_memory
+
+# Jumps of the fastest state in one step, and the terms that its series then takes.
+SHORT_STEP, SHORT_TERMS, LONG_STEP, LONG_TERMS = 0.5, 25, 32, 120
+MOST_WORK = 1e13  # multiplications: hours
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """What is known at each time. X is the observable's total since time zero."""
+
+    time: Floats
+    occupancy: Floats  # [time, state]
+    mean: Floats  # of X
+    variance: Floats
+    error: Mapping[str, Floats]
+
+
+def transient(
+    network: Network, observable: Observable, time: ArrayLike | None = None, start: Any = None
+) -> Transient:
+    """Follow a network for a finite time.
+
+    Args:
+        network, observable: One network, and what is counted.
+        time: The times, in any order; by default a range that spans the network's time scales.
+        start: A state, or weights per state as a list or by name. By default the steady state.
+
+    Returns:
+        The `occupancy` at each time, the `mean` and the `variance` of the total until then, and
+        the estimated `error` of each.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
+    >>> cf.transient(net, net.flux("shut", "open"), [0, 0.25], "shut").occupancy.round(3)
+    array([[1.   , 0.   ],
+           [0.842, 0.158]])
+    """
+    network.require_single("a transient")
+    network.require_own(observable)
+    time = times(network) if time is None else as_points(time, "time")
+    if start is None:
+        stats = analyze_to(1e-12, ("occupancy", "mean"), network, [observable])[0]
+        found, error = evolve(network, observable, time, stats.occupancy, ("occupancy", "variance"))
+        found["mean"] = frozen(np.asarray(stats.mean * time))
+        error = {name: size + stats.error["occupancy"] for name, size in error.items()}
+        error["mean"] = np.full(time.shape, stats.error["mean"])
+    else:
+        found, error = evolve(network, observable, time, start_weights(network, start))
+    check_errors({f"the transient's {name}": size for name, size in error.items()})
+    return Transient(time, found["occupancy"], found["mean"][()], found["variance"][()], error)
+
+
+def start_weights(network: Network, start: Any) -> Floats:
+    topology = network.topology
+    if isinstance(start, State | np.integer):
+        start = {start: 1}
+    if hasattr(start, "items"):
+        named, start = start, [0.0] * topology.size
+        for state, share in named.items():
+            start[topology.index(state)] = share
+    weights = as_floats(start, "start")
+    if weights.shape != (topology.size,):
+        raise InputError(f"start must be a state, or a weight for each of the {topology.size}")
+    if not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
+        raise InputError("the weights of start must be finite, not negative, and not all zero")
+    return weights
+
+
+def evolve(
+    network: Network,
+    observable: Observable,
+    time: Floats,
+    start: Floats,
+    wanted: tuple[str, ...] = ("occupancy", "variance", "mean"),
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Return the `wanted` results and their errors, by doubling or step by step if that is less."""
+    topology, present = network.topology, np.flatnonzero(network.rate)
+    network.jump_weights(observable)  # entropy production needs every reverse
+    size, edges, width = topology.size, len(present), 3 * topology.size + 1
+    whole = Part(np.arange(size), present, topology.solver)
+    ends = topology.source[present], topology.target[present]
+    fastest = float(escape_rates(network).max() * (1 + 1e-9)) or 1.0
+    points, back = np.unique(time, return_inverse=True)
+    jumps = float(points[-1]) * fastest
+
+    def cost(some: Floats, doubling: bool) -> float:
+        term, longest = 10 * (edges + size), float(some[-1]) * fastest
+        if not doubling:
+            return (2 * longest / LONG_STEP + len(some)) * LONG_TERMS * term
+        levels = float(np.log2(4 * longest + 1))
+        return (size + len(some)) * (SHORT_TERMS * term + 6 * levels * size**2)
+
+    matrices = (len(points) + 2 * size) * width
+    doubling = cost(points, True) < cost(points, False) and (
+        fits(32 * matrices) or cost(points, False) > MOST_WORK
+    )
+    numbers = size + 3 * width + edges + (matrices if doubling else width)
+    what = f"following {size:,} states for {jumps:.2g} of their fastest jumps"
+    require_memory(32 * numbers + 16 * time.size * size, what)
+    if not cost(points, doubling) <= MOST_WORK:
+        raise TooLargeError(f"{what} would take hours; ask for shorter times")
+    step = 2.0 ** np.floor(np.log2((SHORT_STEP if doubling else LONG_STEP) / fastest))
+    given = *ends, network.rate[present], within(whole, observable.weights), frozen(start.copy())
+    results = {"occupancy": size, "variance": 1, "mean": 1}
+
+    def run(rung: Rung, chosen: Floats, out: Floats, gauges: Floats) -> None:
+        course = Course(*given, chosen, fastest, float(step), bool(doubling), rung.bits + 16)
+        KERNELS[rung.width](rung.given(course), rung.room(numbers), out, gauges)
+        out[:, size + len(wanted) - 1 :], gauges[:, len(wanted) :] = 0, 0
+
+    found, error = climb(
+        Calculation(run, results, lambda t: cost(t, doubling), numbers, size), points
+    )
+    found |= {name: found[name][:, 0] for name in ("variance", "mean")}
+    back = back.reshape(time.shape)
+    return (
+        {name: frozen(np.asarray(found[name][back])) for name in wanted},
+        {name: error[name][back] for name in wanted},
+    )
