@@ -27,6 +27,7 @@ include: "workflow/rules/compute.smk"
 include: "workflow/rules/timing.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/networks.smk"
+include: "workflow/rules/fits.smk"
 include: "workflow/rules/targets.smk"
 include: "workflow/rules/sharing.smk"
 

@@ -11,6 +11,7 @@ kinesin:  # Fig. 2
   load_pN: {start: 0, stop: 8, step: 0.025}  # values; positive opposes the motion
   near_stall_pN: 1  # the half-width of the region marked around stall
   measurements: null  # a table of your own points to overlay; see docs/config.md
+  fit: []  # parameters to fit to those points first, such as [k12, k56]
 
 theta_chain:  # Fig. 3
   substeps: [10, 20, 40, 80, 95, 160, 320]  # 95 substeps make 100 states
@@ -63,6 +64,7 @@ time_scales:  # Fig. X5, at the model file's parameters
   load_pN: [1, 7]  # a low load, and one near stall
 
 networks: {}  # your own, as name: path; see docs/networks.md
+fits: {}  # as name: {model, data, free}; see docs/fitting.md
 
 chunk_rows: 250000  # sweeps and ensembles get one job for this many rows; results do not change
 

@@ -1,7 +1,12 @@
-# The example networks: ./run networks --configfile config/examples.yaml
+# The examples: ./run networks fits --configfile config/examples.yaml
 run: examples
 networks:
   enzyme: config/networks/enzyme.yaml
   proofreading: config/networks/proofreading.yaml
   channel: config/networks/channel.yaml
   phosphorylation: config/networks/phosphorylation.csv
+fits:
+  puromycin:
+    model: config/networks/puromycin.yaml
+    data: config/networks/puromycin.csv
+    free: [Vmax, K]

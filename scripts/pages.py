@@ -11,4 +11,5 @@ with job() as snakemake:
     motor = read_model(snakemake.input.model)
     config = validated(read_settings(snakemake.input.config))
     write_text(claims_page(read_table(snakemake.input.claims)), snakemake.output.claims)
-    write_text(parameters_page(motor, config), snakemake.output.parameters)
+    fitted = map(read_model, snakemake.input.fitted)
+    write_text(parameters_page(motor, config, *fitted), snakemake.output.parameters)

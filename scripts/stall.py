@@ -8,5 +8,7 @@ from caliberflow.paper.kinesin.table import stall_table
 from caliberflow.runs.schema import values_of
 
 with job() as snakemake:
-    model = read_model(snakemake.input.model).with_parameters(setting("kinesin.parameters"))
+    model = read_model(snakemake.input.model)
+    if not setting("kinesin.fit"):  # or they were the fit's start
+        model = model.with_parameters(setting("kinesin.parameters"))
     write_table(stall_table(model, values_of(setting("kinesin.atp_uM"))), snakemake.output.stall)

@@ -40,6 +40,8 @@ transitions:
 observables:
   right: {jumps: {make R: 1, unmake R: -1}}
   wrong: {jumps: {make W: 1, unmake W: -1}}
+quantities:
+  errors: mean(wrong) / mean(right)
 sweep:
   discard: {start: 0.1, stop: 1000, points: 41, scale: log}
   activate: {start: 1, stop: 10000, points: 41, scale: log}

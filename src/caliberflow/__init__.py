@@ -37,13 +37,15 @@ _HOMES = {
     "all_to_all": "core.families",
     "random_network": "core.families",
     "read_model": "files.model_file",
-    "write_model": "files.model_file",
+    "write_model": "files.model_writer",
     "Model": "models.model",
     "from_matrix": "files.adapters",
     "from_networkx": "files.adapters",
     "from_table": "files.adapters",
     "design": "designing.search",
     "Design": "designing.result",
+    "fit": "fitting.search",
+    "Fit": "fitting.result",
 }
 __all__ = list(_HOMES)
 sys.meta_path.insert(0, Forwarder())

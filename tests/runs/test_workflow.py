@@ -23,6 +23,7 @@ from caliberflow.runs.project import CARRIED
 FIGURES = [
     f"fig{n}" for n in ("1", "2", "3", "4", "S1", "S2", "S3", "S4", "X1", "X2", "X3", "X4", "X5")
 ]
+USERS_FIGURES = ("network_figure", "dynamics_figure", "fit_figure")
 TIMING = {"time_methods", "scaling", "reach"}
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -52,6 +53,16 @@ class Workspace:
             "mine": str(top / "my rates.csv"),
             "enzyme": "config/networks/enzyme.yaml",
         }
+        shipped = {
+            "model": "config/networks/puromycin.yaml",
+            "data": "config/networks/puromycin.csv",
+        }
+        overlay["fits"] = {"my fit": shipped | {"free": ["Vmax", "K"], "bounds": {"K": [0, None]}}}
+        (top / "branch.yaml").write_text(
+            "transitions: [{from: a, to: x, rate: 1}, {from: a, to: y, rate: 3}]\n"
+            "dynamics: {ending: {passage: [a, x, y]}}"
+        )
+        overlay["networks"]["branch"] = str(top / "branch.yaml")
         overlay["kinesin"]["measurements"] = str(top / "my points.csv")
         (top / "overlay.json").write_text(json.dumps(overlay))
         self.folder.mkdir()
@@ -90,6 +101,8 @@ def test_the_quick_run_makes_everything(space):
         "networks/mine/network",
         "networks/mine/ranking",
         "networks/enzyme/sweep",
+        "networks/branch/dynamics/ending",
+        "fits/my fit/fit_profiles",
     ):
         assert (space.folder / f"figures/quick/{name}.png").stat().st_size > 10_000
         pdf = (space.folder / f"figures/quick/{name}.pdf").read_bytes()
@@ -132,7 +145,7 @@ def test_a_kinesin_override_reruns_its_branch_alone(space):
 
 def test_edits_rerun_what_depends_on_them(space):
     style = space.planned_after_editing(space.library / "project/config/style.mplstyle")
-    assert style == {*(f"draw_{name}" for name in FIGURES), "network_figure", "settings"}
+    assert style == {*(f"draw_{name}" for name in FIGURES), *USERS_FIGURES, "settings"}
     model = space.planned_after_editing(space.library / "project/config/networks/kinesin.yaml")
     assert {"kinesin", "frontier", "time_methods"} <= model
     assert not {"ensemble", "identities", "network_tables"} & model
@@ -197,6 +210,9 @@ def test_the_archive_is_whole_anonymous_and_runs_by_itself(space, tmp_path):
     assert {
         "results/quick/inputs/networks/mine.csv",
         "results/quick/inputs/measurements.csv",
+        "results/quick/inputs/fits/my fit/data.csv",
+        "results/quick/fits/my fit/fitted.yaml",
+        "results/quick/networks/branch/dynamics/ending.csv",
     } <= set(names)
     assert {
         "envs/main.lock",

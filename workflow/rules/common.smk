@@ -11,6 +11,7 @@ from caliberflow.runs.freshness import lookup
 PROJECT = Path(workflow.basedir)
 RESULTS, FIGURES = f"results/{config['run']}", f"figures/{config['run']}"
 STYLE, MOTOR = config["figures"]["style"], config["kinesin"]["model"]
+FIG2_MOTOR = f"{RESULTS}/kinesin_fit/fitted.yaml" if config["kinesin"]["fit"] else MOTOR
 FILES = {name: at[key] for name, (at, key) in configuration.file_settings(config).items()}
 RECORDED = configuration.relocated(config, "inputs")
 SETTINGS = [f"{RESULTS}/config.yaml", *(f"{RESULTS}/inputs/{name}" for name in FILES)]

@@ -3,7 +3,7 @@
 
 rule kinesin:
     input:
-        model=MOTOR,
+        model=FIG2_MOTOR,
     output:
         table=f"{RESULTS}/parts/kinesin/{{rows}}.csv",
     log:
@@ -12,14 +12,14 @@ rule kinesin:
     resources:
         **needs(lambda w: 2000 * rows_in(w), lambda w: 1e-4 * rows_in(w)),
     params:
-        settings=settings("kinesin.parameters", "kinesin.atp_uM", "kinesin.load_pN"),
+        settings=settings("kinesin.parameters", "kinesin.fit", "kinesin.atp_uM", "kinesin.load_pN"),
     script:
         "../../scripts/kinesin.py"
 
 
 rule stall:
     input:
-        model=MOTOR,
+        model=FIG2_MOTOR,
     output:
         **new_tables("stall"),
     log:
@@ -28,7 +28,7 @@ rule stall:
     resources:
         **needs(seconds=0.1 * len(values_of(config["kinesin"]["atp_uM"]))),
     params:
-        settings=settings("kinesin.parameters", "kinesin.atp_uM"),
+        settings=settings("kinesin.parameters", "kinesin.fit", "kinesin.atp_uM"),
     script:
         "../../scripts/stall.py"
 

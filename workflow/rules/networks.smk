@@ -10,7 +10,16 @@ wildcard_constraints:
     part="(-gradients)?",
 
 
-STUDY = ("observables", "states", "transitions", "cycles", "noise", "groups", "parameters")
+STUDY = (
+    "observables",
+    "states",
+    "transitions",
+    "cycles",
+    "noise",
+    "groups",
+    "parameters",
+    "quantities",
+)
 
 
 def request_tables(name, request):

@@ -44,6 +44,7 @@ rule pages:
     input:
         **tables("claims"),
         model=MOTOR,
+        fitted=[FIG2_MOTOR] * (FIG2_MOTOR != MOTOR),
         config=SETTINGS[0],
     output:
         claims=page("claims"),

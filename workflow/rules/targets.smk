@@ -1,12 +1,13 @@
 # What can be asked for, gathered from the rules before.
 
-UNTIMED_TABLES = list(dict.fromkeys([*UNTIMED, *NETWORK_TABLES, *SETTINGS]))
+UNTIMED_TABLES = list(dict.fromkeys([*UNTIMED, *NETWORK_TABLES, *FIT_RESULTS, *SETTINGS]))
 EVERYTHING = [
     *UNTIMED_TABLES,
     *TIMED,
     *rules.claims.output,
     *(f"{FIGURES}/{name}.{end}" for name in FIGURE_NAMES for end in ("pdf", "png")),
     *NETWORK_FIGURES,
+    *FIT_FIGURES,
 ]
 
 

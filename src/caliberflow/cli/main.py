@@ -11,10 +11,15 @@ from caliberflow import __version__
 from caliberflow.errors import InputError
 
 
-def add_file_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="a model file, a table of transitions, a rate matrix or SBML")
+def add_table_arguments(parser: argparse.ArgumentParser) -> Any:
+    """Add --set and the hints that any table takes, and return the group of hints."""
     parser.add_argument(
-        "--fix", action="extend", nargs="+", metavar="SPECIES", help="hold SBML species constant"
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a parameter",
     )
     hints = parser.add_argument_group("for files that are ambiguous")
     hints.add_argument("--encoding", help="such as cp1251")
@@ -22,6 +27,15 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,"
     )
     hints.add_argument("--sheet", help="of a workbook")
+    return hints
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="a model file, a table of transitions, a rate matrix or SBML")
+    parser.add_argument(
+        "--fix", action="extend", nargs="+", metavar="SPECIES", help="hold SBML species constant"
+    )
+    hints = add_table_arguments(parser)
     hints.add_argument(
         "--orientation", choices=["row", "column"], help="the rates of a matrix lead from its …"
     )
@@ -31,14 +45,6 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
         help="the labelled sides of a matrix",
     )
     hints.add_argument("--matrix", metavar="NAME", help="one of several in a .mat or .npz file")
-    parser.add_argument(
-        "--set",
-        action="extend",
-        nargs="+",
-        default=[],
-        metavar="NAME=VALUE",
-        help="change a parameter",
-    )
 
 
 def add_network_arguments(parser: argparse.ArgumentParser) -> None:
@@ -106,7 +112,7 @@ def build_parser() -> argparse.ArgumentParser:
     add_network_arguments(sub)
     aim = sub.add_mutually_exclusive_group()
     for flag in ("--minimize", "--maximize"):
-        aim.add_argument(flag, choices=["mean", "variance", "randomness"])
+        aim.add_argument(flag, metavar="WHAT", help="mean, variance, randomness or a quantity")
     sub.add_argument(
         "--hold",
         nargs="*",
@@ -129,6 +135,18 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--restarts", type=int, help="random starts to add")
     sub.add_argument("--seed", type=int, help="of the random starts")
     sub.add_argument("--save", metavar="FILE", help="write the new network as a model file")
+
+    sub = command("fit", "fitting", "Fit a model's parameters to measurements.")
+    sub.add_argument("model", help="a model file with quantities")
+    sub.add_argument("data", help="a table of conditions, measurements and their errors")
+    several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
+    sub.add_argument("--free", **several, required=True, metavar="NAME", help="what to fit")
+    sub.add_argument("--bounds", **several, metavar="NAME=LOW:HIGH", help="either may be empty")
+    sub.add_argument("--restarts", type=int, help="random starts (default: 8, if in doubt)")
+    sub.add_argument("--seed", type=int, default=0, help="of the random starts")
+    sub.add_argument("--json", action="store_true", help="print JSON, with every digit")
+    sub.add_argument("--out", metavar="FOLDER", help="write tables, figures and the model there")
+    add_table_arguments(sub)
 
     sub = command("convert", "networks", "Write any readable network as a model file.")
     add_file_arguments(sub)

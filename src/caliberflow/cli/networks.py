@@ -10,13 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from caliberflow.cli.options import chosen_model, given_model
-from caliberflow.cli.printing import headline, print_answer, print_json, print_study, show
+from caliberflow.cli.printing import (
+    headline,
+    print_answer,
+    print_json,
+    print_quantities,
+    print_study,
+    show,
+)
 from caliberflow.cli.writing import write_results
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import InputError
-from caliberflow.files.model_file import write_model
+from caliberflow.files.model_writer import write_model
 from caliberflow.models.model import Model
-from caliberflow.models.result_tables import Study, starts_only
+from caliberflow.models.result_tables import Study, quantity_data, quantity_table, starts_only
 
 GOAL = ("minimize", "maximize", "hold", "mean", "within", "rates", "parameters", "restarts", "seed")
 
@@ -27,7 +34,7 @@ def analyze(arguments: Namespace) -> int:
         model = replace(model, observables={name: model.observable(name), **model.observables})
     study, answers = None, {}
     if not starts_only(model):
-        study = Study(replace(model, observables={name: model.observable(name)}) if name else model)
+        study = Study(model, name)
     if model.dynamics:
         from caliberflow.models.dynamics_tables import answer
 
@@ -39,6 +46,9 @@ def analyze(arguments: Namespace) -> int:
         written += write_answers(model, answers, folder, source)
     if arguments.json:
         document = study.document() if study else {"read_as": model.reading}
+        document = document | (
+            {} if study else {"quantities": quantity_data(quantity_table(model))}
+        )
         dynamics = {key: found.attributes for key, found in answers.items()}
         print_json(document | ({"dynamics": dynamics} if answers else {}))
     else:
@@ -46,6 +56,7 @@ def analyze(arguments: Namespace) -> int:
             print_study(study)
         else:
             print(f"{headline(model)}\nIt has no single steady state.")
+            print_quantities(quantity_table(model))
         for key, found in answers.items():
             print_answer(key, *found.tables)
     if written:
@@ -57,7 +68,10 @@ def write_study(study: Study, folder: Path, source: Path) -> list[str]:
     from caliberflow.models.sweeps import sweep
     from caliberflow.plots.user_network import FIGURES
 
-    tables = {**study.tables, **({"sweep": sweep(study.model)} if study.model.sweep else {})}
+    tables = {
+        **study.tables,
+        **({"sweep": sweep(study.model, only=study.observables)} if study.model.sweep else {}),
+    }
     figures = {
         k: partial(draw, tables) for k, draw in FIGURES.items() if k != "sweep" or k in tables
     }
@@ -109,6 +123,8 @@ def design(arguments: Namespace) -> int:
             print(
                 f"{quantity:<11} {row[f'{quantity}_before']:.6g} → {row[f'{quantity}_after']:.6g}"
             )
+        if found.aim:
+            print("{:<11} {:.6g} → {:.6g}".format(*found.aim))
         for held, size in found.residuals.items():
             print(f"{held} held to {size:.0e}")
         show("Variables", variables, by=abs(variables.factor.map(math.log)))

@@ -86,6 +86,14 @@ def print_study(study: Study) -> None:
         if len(groups) < len(noise):
             show("Noise by group", groups, groups.noise)
         show("Derivatives by parameter", parameters)
+    print_quantities(tables["quantities"])
+
+
+def print_quantities(table: pd.DataFrame) -> None:
+    show("Quantities", table.iloc[:, :3])
+    slopes = table.set_index("quantity").iloc[:, 2:].T.rename_axis("by").reset_index()
+    if len(table):
+        show("Their derivatives", slopes.assign(by=slopes.by.str.removeprefix("derivative: ")))
 
 
 def print_answer(name: str, table: pd.DataFrame, gradients: pd.DataFrame | None = None) -> None:

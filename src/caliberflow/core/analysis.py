@@ -120,7 +120,7 @@ def analyze_to(
     tolerance: float, fields: Iterable[str], network: Network, observables: list[Observable]
 ) -> list[Statistics]:
     """Analyze for a result that is built on some `fields`, and so answers for its own error."""
-    wanted = np.where([name in fields for name in QUANTITIES], tolerance, np.inf)
+    wanted = np.array([tolerance if name in fields else np.inf for name in QUANTITIES])
     solved = solve(network, observables, 4, wanted)
     return [statistics(network, *solved, row) for row in range(len(observables))]
 

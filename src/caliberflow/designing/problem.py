@@ -13,8 +13,10 @@ from caliberflow.core.analysis import Statistics, analyze
 from caliberflow.core.cycles import cycle_basis, cycle_matrix
 from caliberflow.core.network import Network, Observable
 from caliberflow.designing.variables import Parameters, Rates
+from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import InputError
 from caliberflow.models.goal import Goal
+from caliberflow.models.quantities import Value, on_network
 
 SMALL = 200  # variables, up to which dense steps that cost their cube pay off
 
@@ -60,7 +62,7 @@ class Problem:
         self.before = analyze(network, observable)
         self.target = self.before.mean if goal.mean is None else goal.mean
         self.scale = abs(self.target) or np.abs(self.before.mean_gradient).max() or 1.0
-        if goal.quantity != "mean" and not self.before.variance > 0:
+        if goal.quantity in SCALARS[1:] and not self.before.variance > 0:
             raise InputError("the observable has no variance, so there is nothing to design")
         if goal.quantity == "randomness" and not self.before.mean * self.target > 0:
             raise InputError(
@@ -79,6 +81,11 @@ class Problem:
         if isinstance(variables, Rates):
             self.fixed = self.slopes(np.zeros(self.size), network)
         self.positive = min(observable.jumps.min(), observable.dwell.min()) >= 0
+        self.size_of_aim = 1.0
+        if goal.quantity not in SCALARS:
+            self.size_of_aim = abs(self.aim(np.zeros(self.size), network).value) or 1.0
+            if not np.isfinite(self.size_of_aim):
+                raise InputError(f"the quantity {goal.quantity} has no value at the start")
         self.last: Point | None = None
         self.evaluations = 0
 
@@ -102,9 +109,12 @@ class Problem:
         try:
             network = self.variables.network(x)
             stats = analyze(network, self.observable)
+            if self.goal.quantity in SCALARS:
+                (value, gradient), direct = self.objective(stats), np.zeros(self.size)
+            else:
+                value, gradient, direct = self.named_objective(x, network)
         except InputError:  # parameters can make a rate negative
             return self.forbidden(x)
-        value, gradient = self.objective(stats)
         if not np.isfinite(value) or not np.array_equal(network.rate > 0, self.present):
             return self.forbidden(x)
         jacobian, of_cycles = self.fixed or self.slopes(x, network)
@@ -115,7 +125,9 @@ class Problem:
             residuals = np.r_[residuals, level - np.arcsinh(self.target / self.scale)]
             of_mean = (jacobian @ slope)[None]
         sign = self.goal.sign
-        return Point(x, sign * value, sign * (jacobian @ gradient), residuals, of_cycles, of_mean)
+        return Point(
+            x, sign * value, sign * (jacobian @ gradient + direct), residuals, of_cycles, of_mean
+        )
 
     def curvature(self, x: Floats) -> Floats:
         """Guess each variable's curvature from its share of the noise, with a floor."""
@@ -133,6 +145,19 @@ class Problem:
         return np.arcsinh(stats.mean / self.scale), stats.mean_gradient / np.hypot(
             stats.mean, self.scale
         )
+
+    def aim(self, x: Floats, network: Network) -> Value:
+        """Return the model's quantity that is the goal."""
+        moved = self.variables.values(x) if isinstance(self.variables, Parameters) else {}
+        return on_network(self.variables.model, [self.goal.quantity], network, moved, [*moved])[0]
+
+    def named_objective(self, x: Floats, network: Network) -> tuple[float, Floats, Floats]:
+        """Return asinh of the aim, its gradient by ln k, and what x adds at fixed rates."""
+        aim, direct = self.aim(x, network), np.zeros(self.size)
+        if isinstance(self.variables, Parameters):
+            direct += [aim.slopes.get(k, 0) * v for k, v in self.variables.values(x).items()]
+        size = np.hypot(aim.value, self.size_of_aim)
+        return float(np.arcsinh(aim.value / self.size_of_aim)), aim.gradient / size, direct / size
 
     def objective(self, stats: Statistics) -> tuple[float, Floats]:
         if self.goal.quantity == "mean":

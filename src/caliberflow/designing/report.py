@@ -8,7 +8,6 @@ from caliberflow.designing.result import Design
 from caliberflow.designing.search import design
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.models.model import Model
-from caliberflow.models.result_tables import observables_of
 
 
 def design_model(model: Model, goal: dict[str, Any]) -> Design:
@@ -16,8 +15,7 @@ def design_model(model: Model, goal: dict[str, Any]) -> Design:
     goal = dict(goal)
     name = goal.pop("observable", None)
     with model.blamed():
-        observable = model.observable(name) if name else next(iter(observables_of(model).values()))
-        return design(model, observable, **goal)
+        return design(model, name, **goal)
 
 
 def summary(found: Design) -> pd.DataFrame:
@@ -29,4 +27,7 @@ def summary(found: Design) -> pd.DataFrame:
         for when in ("before", "after")
     }
     row |= {f"{name}_residual": size for name, size in found.residuals.items()}
+    row |= dict(
+        zip(("quantity", "quantity_before", "quantity_after"), found.aim or (), strict=False)
+    )
     return pd.DataFrame([row | {"evaluations": found.evaluations}])

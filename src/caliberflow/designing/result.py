@@ -24,6 +24,7 @@ class Design:
         status, message: converged, not converged, unbounded or infeasible, and why.
         residuals: The largest change of an affinity, and the mean's relative one, where held.
         variables, start, factors, bounds: What moved, from where, how far, and onto which bound.
+        aim: If the goal was a quantity of the model, its name, and its value before and after.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
@@ -42,6 +43,7 @@ class Design:
     factors: Floats
     bounds: tuple[str, ...]  # per variable: "lower", "upper" or ""
     evaluations: int
+    aim: tuple[str, float, float] | None = None
 
     @property
     def network(self) -> Network:
@@ -69,6 +71,6 @@ class Design:
 
     def save(self, path: str | Path) -> None:
         """Write the designed network as a model file."""
-        from caliberflow.files.model_file import write_model
+        from caliberflow.files.model_writer import write_model
 
         write_model(self.model, path)

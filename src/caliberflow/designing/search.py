@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from caliberflow.arrays import frozen
+from caliberflow.arrays import Floats, frozen
 from caliberflow.core.analysis import Statistics, analyze
 from caliberflow.core.network import Network, Observable
 from caliberflow.designing.optimizers import Outcome, largest, rank, search
@@ -15,13 +15,17 @@ from caliberflow.designing.problem import Problem
 from caliberflow.designing.result import Design
 from caliberflow.designing.starts import further_starts
 from caliberflow.designing.variables import variables
+from caliberflow.engine.adjoint import SCALARS
 from caliberflow.models.goal import Goal
 from caliberflow.models.model import Model
+from caliberflow.models.result_tables import observables_of
+
+MOST_RESCALINGS = 10
 
 
 def design(
     network: Network | Model,
-    observable: Observable | str,
+    observable: Observable | str | None = None,
     *,
     minimize: str | None = None,
     maximize: str | None = None,
@@ -38,9 +42,9 @@ def design(
 
     Args:
         network: A network or a model.
-        observable: One of its observables, or its name in the model.
-        minimize, maximize: "mean", "variance" or "randomness". The randomness keeps its sign, and
-            its magnitude is what is optimized.
+        observable: One of its observables, or its name in the model; by default the first.
+        minimize, maximize: "mean", "variance", "randomness" or a quantity of the model. The
+            randomness keeps its sign, and its magnitude is what is optimized.
         hold: "affinities", "mean" or both, to keep as they are.
         within: The factor by which each variable may move.
         rates, parameters: What may move: transitions by position, name or pair of states, or
@@ -58,6 +62,7 @@ def design(
     >>> best.network.rate.round(4)
     array([1.5, 1.5])
     """
+    model = network if isinstance(network, Model) else Model.of(network)
     goal = Goal.of(
         minimize=minimize,
         maximize=maximize,
@@ -68,8 +73,10 @@ def design(
         mean=mean,
         restarts=restarts,
         seed=seed,
+        quantities=model.quantities,
     )
-    model = network if isinstance(network, Model) else Model.of(network)
+    if observable is None:
+        observable = next(iter(observables_of(model).values()))
     if isinstance(observable, str):
         observable = model.observable(observable)
     elif observable not in model.observables.values():
@@ -84,6 +91,9 @@ def design(
             # Many optima are a whole family. The one reached from the given rates then stays.
             if rank(found, handicap=1e-9) < rank(best):
                 best = found
+        aim = None
+        if goal.quantity not in SCALARS:
+            best, aim = refined(problem, best)
 
     x = best.point.x
     after = analyze(chosen.network(x), observable)
@@ -104,7 +114,24 @@ def design(
         frozen(np.exp(x)),
         tuple(sides.tolist()),
         problem.evaluations,
+        aim,
     )
+
+
+def refined(problem: Problem, best: Outcome) -> tuple[Outcome, tuple[str, float, float]]:
+    """Search again while a quantity ends far below its scale, where asinh has flattened."""
+
+    def aim(x: Floats) -> float:
+        return float(problem.aim(x, problem.variables.network(x)).value)
+
+    for _ in range(MOST_RESCALINGS):
+        if not (best.feasible and 0 < abs(aim(best.point.x)) < problem.size_of_aim / 10):
+            break
+        problem.size_of_aim, problem.last = abs(aim(best.point.x)), None
+        if not (found := search(problem, best.point.x)).converged:  # it is zero but for rounding
+            break
+        best = found
+    return best, (problem.goal.quantity, aim(np.zeros(problem.size)), aim(best.point.x))
 
 
 def verdict(problem: Problem, outcome: Outcome, after: Statistics) -> tuple[str, str]:

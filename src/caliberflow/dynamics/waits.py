@@ -44,6 +44,11 @@ class Wait:
         """The variance over the squared mean, which is 1 for a single exponential step."""
         return self.variance / self.mean / self.mean
 
+    @property
+    def randomness_gradient(self) -> Floats:
+        mean, randomness = np.asarray(self.mean)[..., None], np.asarray(self.randomness)[..., None]
+        return (self.variance_gradient / mean - 2 * randomness * self.mean_gradient) / mean
+
     def times(self) -> Floats:
         """Return times that span the wait's own scales."""
         short = 1 / escape_rates(self._renewed)[:-1].max()

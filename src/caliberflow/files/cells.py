@@ -60,7 +60,7 @@ def tidy(cells: list[Cell]) -> list[Cell]:
     return cells
 
 
-def read_sheets(path: str | Path, hints: Hints) -> Iterator[Sheet]:
+def read_sheets(path: str | Path, hints: Hints, one_column: bool = False) -> Iterator[Sheet]:
     """Yield a workbook's sheets, or a text file split at each delimiter that it holds."""
     from caliberflow.files.workbooks import workbook_sheets
 
@@ -68,7 +68,10 @@ def read_sheets(path: str | Path, hints: Hints) -> Iterator[Sheet]:
     if (kind := format_of(path, data)) == "workbook":
         yield from workbook_sheets(path, data, hints.sheet)
     elif kind == "text":
-        yield from text_sheets(path, decode(path, data, hints.encoding))
+        text = decode(path, data, hints.encoding)
+        yield from text_sheets(
+            path, text + "\n\t" * (one_column and not re.search("[\t;,|]", text))
+        )
     else:
         raise InputError(f"{path}: this is a file of the kind {kind}, and not a table")
 
@@ -200,15 +203,25 @@ class Table(NamedTuple):
         )
 
 
-def find_table(sheet: Sheet, roles: Mapping[str, str], required: Collection[str]) -> Table | None:
+def headings(sheet: Sheet, header: Row) -> list[Cell]:
+    """Return a header's cells. Where spaces part them, a unit in brackets joins its heading."""
+    if sheet.delimiter != " ":
+        return header.cells
+    cells: list[str] = []
+    for cell in (label(cell) for cell in header.cells if cell != "#"):
+        if cells and (cell[:1] in ("(", "[") or cells[-1].count("(") > cells[-1].count(")")):
+            cell = f"{cells.pop()} {cell}"
+        cells.append(cell)
+    return [*cells]
+
+
+def find_table(
+    sheet: Sheet, roles: Mapping[str, str], required: Collection[str], find: Any = find_columns
+) -> Table | None:
     """Look for a header with the required columns, below any title."""
     for n, header in enumerate(sheet.rows[:HEADER_WITHIN]):
-        cells = [
-            c
-            for c in header.cells
-            if sheet.delimiter != " " or not re.fullmatch(r"[(\[].*|#", label(c))
-        ]
-        found = find_columns(cells, roles)
+        cells = headings(sheet, header)
+        found = find(cells, roles)
         # A sentence such as "rates from A to B" is no header: its words stand apart.
         if not all(role in found for role in required) or (
             sheet.delimiter == " " and len(cells) > len(found) + 1

@@ -37,12 +37,12 @@ REQUIRED = ("atp_uM", "load_pN")
 MISSING = ("", "-", "na", "n/a", "nan", "#n/a")
 
 
-def unit_factor(column: str, heading: str, place: str) -> float:
+def unit_factor(column: str, heading: str, place: str, otherwise: float = 1.0) -> float:
     squashed = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).casefold())
     unit = re.sub(f"^({NAMES[column].replace(' ', '|')})(in)?", "", squashed)
     if unit and column in UNITS and unit not in UNITS[column]:
         raise InputError(f"{place}: the unit of {heading!r} is not known; use µM, pN and nm/s")
-    return UNITS.get(column, {}).get(unit, 1.0)
+    return UNITS.get(column, {}).get(unit, otherwise)
 
 
 def read_measurements(path: str | Path, **hints: str | None) -> pd.DataFrame:
@@ -61,8 +61,12 @@ def read_measurements(path: str | Path, **hints: str | None) -> pd.DataFrame:
     table.left_out()
     numbers = table.numbers(COLUMNS, given.decimal)
     values = {name: np.full(len(table.rows), np.nan) for name in COLUMNS}
+    factors: dict[str, float] = {}
     for name, column in table.column.items():
-        factor = unit_factor(name, label(table.header.cell(column)), table.header.place)
+        # An error that names no unit has that of its measurement.
+        usual = factors.get("velocity_nm_s", 1.0) if name == "velocity_error" else 1.0
+        heading = label(table.header.cell(column))
+        factor = factors[name] = unit_factor(name, heading, table.header.place, usual)
         for n, row in enumerate(table.rows):
             if name in REQUIRED or label(row.cell(column)).casefold() not in MISSING:
                 values[name][n] = factor * numbers.read(row.cell(column), row.place, name)

@@ -1,4 +1,4 @@
-"""Read and write model files. docs/networks.md describes the format."""
+"""Read a model file, which docs/networks.md describes, or hand another format to its reader."""
 
 import re
 from dataclasses import replace
@@ -6,10 +6,6 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import yaml
-
-from caliberflow.core.network import Network, Observable
 from caliberflow.errors import InputError, suggestion
 from caliberflow.files.arrays import read_array
 from caliberflow.files.formats import format_of
@@ -19,20 +15,19 @@ from caliberflow.files.model_requests import (
     read_observable,
     read_request,
     read_sweep,
-    written,
 )
 from caliberflow.files.nodes import Node, read_yaml
-from caliberflow.files.output import write_text
 from caliberflow.files.prism import is_prism, read_prism
 from caliberflow.files.rate_tables import read_rates
 from caliberflow.files.text import Hints, decode, read_bytes
-from caliberflow.models.expressions import NAME, Formula
-from caliberflow.models.model import Drawing, Model, Transition, checked_topology
+from caliberflow.models.expressions import NAME, STATISTICS, Formula
+from caliberflow.models.model import Drawing, Model, Quantity, Transition, checked_topology
+from caliberflow.models.requests import WAITS
 
 VERSION = 1
 SECTIONS = (
     *("version", "description", "time_unit", "parameters", "derived", "states"),
-    *("transitions", "observables", "dynamics", "sweep", "design"),
+    *("transitions", "observables", "dynamics", "quantities", "sweep", "design"),
 )
 
 
@@ -110,9 +105,7 @@ def from_nodes(origin: str, root: Node) -> Model:
     parameters: dict[str, float] = {}
     units: dict[str, str] = {}
     for name, node in named(top, "parameters").items():
-        entry = {"value": node}
-        if isinstance(node.value, dict):
-            entry = node.mapping(f"the parameter {name}", ("value", "unit"), required=["value"])
+        entry = with_unit(node, f"the parameter {name}")
         parameters[name] = entry["value"].number(f"the parameter {name}")
         units |= {name: entry["unit"].text("a unit")} if "unit" in entry else {}
     definitions = named(top, "derived")
@@ -150,6 +143,7 @@ def from_nodes(origin: str, root: Node) -> Model:
     if len({name.casefold() for name in asked}) < len(asked):
         raise top["dynamics"].error("two requests have names that differ only in case")
     model = replace(model, dynamics=asked)
+    model = replace(model, quantities=read_quantities(model, named(top, "quantities")))
     return replace(
         model,
         sweep=read_sweep(model, top["sweep"]) if "sweep" in top else {},
@@ -173,6 +167,30 @@ def formula(node: Node, what: str, known: set[str]) -> Formula:
             hint = suggestion(name, sorted(known))
             raise node.error(f"{what} uses the unknown name {name!r} in {parsed.text[:80]!r}{hint}")
     return parsed
+
+
+def read_quantities(model: Model, nodes: dict[str, Node]) -> dict[str, Quantity]:
+    waits = [name for name, request in model.dynamics.items() if request.kind in WAITS]
+    known = {*model.parameters, *model.derived}
+    known |= {f"{kind}({name})" for kind in STATISTICS for name in (*model.observables, *waits)}
+    quantities = {}
+    for name, node in nodes.items():
+        if name in known:
+            raise node.error(f"{name!r} names both a quantity and a parameter or a derived value")
+        entry = with_unit(node, f"the quantity {name}")
+        parsed = formula(entry["value"], f"the quantity {name}", known)
+        for subject in model.observables.keys() & waits:
+            if any(used.endswith(f"({subject})") for used in parsed.names):
+                raise node.error(f"{subject!r} names both an observable and a wait; rename one")
+        quantities[name] = Quantity(parsed, entry["unit"].text("a unit") if "unit" in entry else "")
+        known.add(name)
+    return quantities
+
+
+def with_unit(node: Node, what: str) -> dict[str, Node]:
+    if isinstance(node.value, dict):
+        return node.mapping(what, ("value", "unit"), required=["value"])
+    return {"value": node}
 
 
 def transition(node: Node, known: set[str]) -> Transition:
@@ -200,71 +218,3 @@ def read_states(node: Node) -> dict[str, Drawing]:
             x, y = (part.number("a position") for part in entry["position"].items("a position", 2))
             drawings[state] = drawings[state]._replace(position=(x, y))
     return drawings
-
-
-def write_model(model: Model | Network, path: str | Path) -> None:
-    """Save a YAML model file that reads back to the same numbers.
-
-    Args:
-        model: A model or a network.
-        path: The file, which is written whole or not at all.
-
-    >>> import tempfile, caliberflow as cf
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     cf.write_model(cf.Network([0, 1], [1, 0], [1, 3]), f"{folder}/pair.yaml")
-    ...     cf.read_model(f"{folder}/pair.yaml").network().rate
-    array([1., 3.])
-    """
-    if isinstance(model, Network):
-        model = Model.of(model)
-    # Parallel channels need names of their own before weights can tell them apart.
-    names = [model.topology.name(e) for e in range(len(model.transitions))]
-    shared = len(set(names)) < len(names)
-    names = [
-        f"{name} #{e + 1}" if shared and not model.transitions[e].name else name
-        for e, name in enumerate(names)
-    ]
-    states = [str(state) for state in model.topology.states]
-
-    def weights(observable: Observable) -> dict[str, Any]:
-        if observable.entropy:
-            return {"entropy_production": True}
-        jumps = {names[e]: float(observable.jumps[e]) for e in np.flatnonzero(observable.jumps)}
-        dwell = {states[i]: float(observable.dwell[i]) for i in np.flatnonzero(observable.dwell)}
-        return {"jumps": jumps} | ({"dwell": dwell} if dwell else {})
-
-    def entry(e: int, t: Transition) -> dict[str, Any]:
-        rate = t.rate.steps[0] if len(t.rate.steps) == 1 else t.rate.text
-        name = names[e] if shared else t.name
-        return present(
-            {"from": t.source, "to": t.target, "rate": rate, "name": name, "group": t.group}
-        )
-
-    drawn = {
-        s: present({"label": d.label, "position": [*(d.position or ())]})
-        for s, d in model.drawings.items()
-    }
-    document = {
-        "version": VERSION,
-        "description": model.description,
-        "time_unit": model.time_unit,
-        "parameters": {
-            name: {"value": value, "unit": model.units[name]} if name in model.units else value
-            for name, value in model.parameters.items()
-        },
-        "derived": {name: formula.text for name, formula in model.derived.items()},
-        "states": drawn if any(drawn.values()) else states,
-        "transitions": [entry(e, t) for e, t in enumerate(model.transitions)],
-        "observables": {name: weights(x) for name, x in model.observables.items()},
-        "dynamics": {name: written(request) for name, request in model.dynamics.items()},
-        "sweep": {name: values.tolist() for name, values in model.sweep.items()},
-        "design": dict(model.goal),
-    }
-    text = yaml.safe_dump(
-        present(document), allow_unicode=True, sort_keys=False, default_flow_style=None, width=200
-    )
-    write_text(text, path)
-
-
-def present(entries: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in entries.items() if value or value == 0}

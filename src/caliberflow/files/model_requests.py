@@ -101,7 +101,8 @@ def read_goal(model: Model, node: Node) -> dict[str, Any]:
     with node.blamed():
         if "observable" in goal:
             model.observable(goal["observable"])
-        checked = Goal.of(**{key: value for key, value in goal.items() if key != "observable"})
+        aims = {key: value for key, value in goal.items() if key != "observable"}
+        checked = Goal.of(**aims, quantities=model.quantities)
         model.require_parameters(checked.parameters or ())
         for name in checked.rates or ():
             model.topology.find(name)

@@ -1,6 +1,14 @@
-"""The columns of our tables that hold text, however much a cell may look like a number."""
+"""Names in our tables that writers and readers share."""
 
+# They hold text, however much a cell may look like a number.
 TEXT_COLUMNS = (
     *("state", "from", "to", "transition", "group", "observable", "parameter", "variable"),
     *("label", "unit", "cycle", "row", "column", "note", "paper", "measured"),
 )
+FIT_TABLES = [
+    "fit",
+    *(
+        f"fit_{name}"
+        for name in ("parameters", "correlations", "points", "curves", "profiles", "shares")
+    ),
+]

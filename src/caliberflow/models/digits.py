@@ -21,7 +21,7 @@ BITS = (192, 768, 3072, 12288)
 
 
 def shaker(size: Any) -> Shake:
-    factors = cycle([1 + size * (draw if n % 3 else -draw) for n, draw in enumerate(DRAWS)])
+    factors = cycle(1 + size * (draw if n % 3 else -draw) for n, draw in enumerate(DRAWS))
     return lambda x: x * next(factors)
 
 
@@ -65,6 +65,14 @@ def evaluate(
     return [found[formula] for formula in formulas]
 
 
+def names_in(formulas: Sequence[Formula], derived: Mapping[str, Formula]) -> set[str]:
+    """Return the names that some formulas use, directly or through derived ones."""
+    used = {name for formula in formulas for name in formula.names}
+    for name in reversed(list(derived)):
+        used |= set(derived[name].names) if name in used else set()
+    return used
+
+
 def mended(
     formula: Formula,
     rough: Dual,
@@ -73,9 +81,7 @@ def mended(
     values: Mapping[str, Any],
 ) -> Dual:
     """Compute the `bad` points again, each distinct one once."""
-    used = set(formula.names)
-    for name in reversed(list(derived)):
-        used |= set(derived[name].names) if name in used else set()
+    used = names_in([formula], derived)
     needed = {name: inner for name, inner in derived.items() if name in used}
     names = [name for name in values if name in used]
     bad, *columns = np.broadcast_arrays(bad, *(values[name] for name in names))

@@ -70,6 +70,7 @@ def operations(lib: Any) -> dict[str, tuple[Callable[..., Any], ...]]:
 
 OPERATIONS = operations(np)
 FUNCTIONS = [name for name in OPERATIONS if name[0].isalpha()]
+STATISTICS = ("mean", "variance", "randomness")  # "mean(steps)" is one name, to a formula
 HARMLESS = ("*", "/", "(-)")  # they never enlarge a relative error
 
 
@@ -201,6 +202,13 @@ class Parser:
             raise self.unexpected("a number or a name")
         elif self.tokens[-2] != "(":
             self.steps.append(self.tokens.pop())
+        elif statistic := self.take(*STATISTICS):
+            self.take("(")
+            if not re.match(NAME, self.tokens[-1]):
+                raise self.unexpected("the name of an observable or of a wait")
+            self.steps.append(f"{statistic}({self.tokens.pop()})")
+            if not self.take(")"):
+                raise self.unexpected("')'")
         elif name := self.take(*FUNCTIONS):
             self.take("(")
             self.arguments(len(OPERATIONS[name]) - 1, depth)

@@ -36,12 +36,14 @@ class Goal:
         mean: float | None = None,
         restarts: int = 0,
         seed: int = 0,
+        quantities: Iterable[str] = (),
     ) -> "Goal":
+        aims = [*SCALARS, *quantities]
         if (minimize is None) == (maximize is None):
-            raise InputError(f"a design needs either minimize or maximize: {', '.join(SCALARS)}")
+            raise InputError(f"a design needs either minimize or maximize: {', '.join(aims)}")
         quantity = str(maximize if minimize is None else minimize)
-        if quantity not in SCALARS:
-            raise InputError(f"a design cannot aim at {quantity!r}{suggestion(quantity, SCALARS)}")
+        if quantity not in aims:
+            raise InputError(f"a design cannot aim at {quantity!r}{suggestion(quantity, aims)}")
         held = {*(listed(hold) or ()), *(() if mean is None else ("mean",))}
         for name in held - set(HOLDS):
             raise InputError(f"a design cannot hold {name!r}{suggestion(name, HOLDS)}")

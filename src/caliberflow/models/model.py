@@ -28,6 +28,13 @@ class Transition(NamedTuple):
     place: str = ""  # in its file, for messages
 
 
+class Quantity(NamedTuple):
+    """What an experiment measures: a formula of parameters and statistics."""
+
+    formula: Formula
+    unit: str = ""
+
+
 class Drawing(NamedTuple):
     """How a figure shows a state."""
 
@@ -43,7 +50,7 @@ class Model:
         parameters, units: By name. `with_parameters` returns a model with other values.
         derived: Formulas by name, in an order in which they can be evaluated.
         transitions, topology, drawings: The network without its rates' values.
-        observables, sweep, goal, dynamics: What the file asks for.
+        observables, sweep, goal, dynamics, quantities: What the file asks for.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
@@ -65,6 +72,7 @@ class Model:
     goal: Mapping[str, Any] = field(default_factory=dict)  # keyword arguments of `design`
     reading: str = ""  # how its file was read, in one line
     dynamics: Mapping[str, Request] = field(default_factory=dict)
+    quantities: Mapping[str, Quantity] = field(default_factory=dict)
 
     @classmethod
     def of(cls, network: Network, groups: Iterable[str] | None = None) -> "Model":
@@ -117,10 +125,12 @@ class Model:
 
     def network(self, points: Mapping[str, Any] | None = None) -> Network:
         """Return the network, or a batch if `points` gives arrays of values for parameters."""
-        points = points or {}
+        return self.network_of(self.evaluate(points or {}), points or {})
+
+    def network_of(self, evaluated: list[Dual], points: Mapping[str, Any]) -> Network:
         shape = np.broadcast_shapes(*(np.shape(values) for values in points.values()))
         rates = np.empty((len(self.transitions), *shape))
-        for e, (value, _) in enumerate(self.evaluate(points)):
+        for e, (value, _) in enumerate(evaluated):
             rates[e] = value
         if (bad := ~((rates >= 0) & (rates < np.inf))).any():
             e, *member = place = np.argwhere(bad)[0].tolist()
@@ -187,12 +197,10 @@ class Model:
         for name, slope in zip(names, self.jacobian(names).T, strict=True):
             at, moving = stats, slope != 0
             if (waking := moving & (rate == 0)).any():
-                # ∂/∂ln k vanishes with k. A rate too small to change anything recovers ∂/∂k.
-                tiny = 1e-60 * rate[rate > 0].min(initial=1.0)
                 if observable.entropy:
                     found[name] = dict.fromkeys(SCALARS, np.nan)
                     continue
-                at = analyze(stats.network.with_rates(np.where(waking, tiny, rate)), observable)
+                at = analyze(woken(stats.network, waking), observable)
             with np.errstate(all="ignore"):
                 per_log = slope[moving] / at.network.rate[moving]
                 found[name] = {
@@ -201,6 +209,12 @@ class Model:
             if stats.mean == 0:
                 found[name]["randomness"] = np.nan
         return found
+
+
+def woken(network: Network, waking: Any) -> Network:
+    """∂/∂ln k vanishes with k. A rate too small to change anything recovers ∂/∂k."""
+    tiny = 1e-60 * network.rate[network.rate > 0].min(initial=1.0)
+    return network.with_rates(np.where(waking, tiny, network.rate))
 
 
 def checked_topology(transitions: list[Transition], states: list[str] | None = None) -> Topology:

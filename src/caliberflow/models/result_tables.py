@@ -15,6 +15,7 @@ from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import UndefinedError
 from caliberflow.models.drawing_tables import state_table, transition_table
 from caliberflow.models.model import Model
+from caliberflow.models.quantities import quantities
 
 MOST_WEIGHTS = 2 * 10**6  # links × transitions, up to which each net flux gets its own solve
 MOST_CYCLES = 10_000
@@ -51,9 +52,9 @@ def observables_of(model: Model) -> dict[str, Observable]:
 class Study:
     """The analysis of a model at its parameters."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, only: str | None = None) -> None:
         self.model, self.network = model, model.network()
-        self.observables = observables_of(model)
+        self.observables = {only: model.observable(only)} if only else observables_of(model)
         self.entropy: Statistics | None = None
         self.undefined = ""
         with model.blamed():
@@ -168,6 +169,7 @@ class Study:
             "noise": noise,
             "groups": grouped[["noise", "share"]].sum(min_count=1),
             "parameters": self.parameters(),
+            "quantities": quantity_table(self.model),
         }
 
     def rows_of(self, observable: str, table: str) -> pd.DataFrame:
@@ -196,7 +198,29 @@ class Study:
             "transitions": tables["transitions"].to_dict("records"),
             "cycles": tables["cycles"].to_dict("records"),
             "observables": observables,
+            "quantities": quantity_data(tables["quantities"]),
         }
+
+
+def quantity_table(model: Model) -> pd.DataFrame:
+    """Return each quantity, and its derivative by each parameter."""
+    names, rows = list(model.parameters), []
+    for name, quantity in model.quantities.items():
+        try:
+            (value,), (slopes,) = quantities(model, [name], by=names)
+        except UndefinedError:
+            value, slopes = np.nan, np.full(len(names), np.nan)
+        rows.append((name, value, quantity.unit, *slopes))
+    derivatives = [f"derivative: {name}" for name in names]
+    return pd.DataFrame(rows, columns=["quantity", "value", "unit", *derivatives])
+
+
+def quantity_data(table: pd.DataFrame) -> dict[str, Any]:
+    names = [column.removeprefix("derivative: ") for column in table.columns[3:]]
+    return {
+        name: {"value": value, "unit": unit, "parameters": dict(zip(names, slopes, strict=True))}
+        for name, value, unit, *slopes in table.itertuples(index=False)
+    }
 
 
 def share(stats: Statistics) -> Floats:

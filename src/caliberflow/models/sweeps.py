@@ -1,7 +1,8 @@
 """Analyze a model over a grid of parameter values, in batches of bounded memory."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from caliberflow.core.network import Observable
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.models.columns import TEXT_COLUMNS
 from caliberflow.models.model import Model
+from caliberflow.models.quantities import quantities
 from caliberflow.models.ranges import grid
 from caliberflow.models.result_tables import observables_of
 
@@ -33,9 +35,12 @@ def grouped(noise: Floats, members: list[int]) -> Floats:
     return sum((noise[:, e] for e in members), np.zeros(len(noise)))
 
 
-def sweep(model: Model, rows: slice = slice(None)) -> pd.DataFrame:
+def sweep(model: Model, rows: slice = slice(None), only: Iterable[str] = ()) -> pd.DataFrame:
     """Return a row per point and observable of the model's sweep, with each group's noise."""
     observables, groups = observables_of(model), model.groups
+    observables = {name: observables[name] for name in only} or observables
+    names, taken = list(model.quantities), (*SCALARS, *TEXT_COLUMNS)
+    headings = [f"{name} (quantity)" if name in taken else name for name in names]
     if len(groups) > MOST_GROUPS:
         groups = loudest(model, [x for x in observables.values() if not x.entropy])
     parts, done = [], 0
@@ -43,14 +48,16 @@ def sweep(model: Model, rows: slice = slice(None)) -> pd.DataFrame:
         network, axes = model.network(points), {column_of(name): v for name, v in points.items()}
         index = done + np.arange(len(network.rate))
         done += len(index)
+        values: Any = quantities(model, names, points)[0] if names else []
+        measured = pd.DataFrame(dict(zip(headings, values, strict=True)), index)
         for name, observable in observables.items():
             defined = ~(network.one_way().any(axis=1) & observable.entropy)
-            with model.blamed({key: values[defined] for key, values in points.items()}):
+            with model.blamed({key: axis[defined] for key, axis in points.items()}):
                 stats = analyze(network.with_rates(network.rate[defined]), observable)
             found = {quantity: getattr(stats, quantity) for quantity in SCALARS}
             found |= {f"noise: {group}": grouped(stats.noise, at) for group, at in groups.items()}
             labels = pd.DataFrame({**axes, "observable": name}, index)
-            parts.append(labels.join(pd.DataFrame(found, index[defined])))
+            parts.append(labels.join(pd.DataFrame(found, index[defined])).join(measured))
     return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
 
 

@@ -14,6 +14,7 @@ MOVED = {
     "designing.goal": ("models.goal",),
     "engine.formulas": ("engine.adjoint",),
     "files.cells": ("files.workbooks",),
+    "files.model_file": ("files.model_writer",),
     "formula": ("models.expressions", "released.helpers"),
     "generators": ("core.families",),
     "gillespie": ("methods.gillespie",),

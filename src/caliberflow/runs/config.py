@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce
@@ -135,9 +136,11 @@ def layered(overlays: Iterable[Mapping[str, Any]], project: str | Path) -> Setti
                 f"config: Snakemake cannot use {section[key]!r}, whose path holds a brace"
             )
         section[key] = str(found[0])
-    if len({name.casefold() for name in config["networks"]}) < len(config["networks"]):
-        raise InputError("config: two networks have names that differ only in case")
+    for section in (config[key] for key in ("networks", "fits")):
+        if len({name.casefold() for name in section}) < len(section):
+            raise InputError("config: two networks or fits have names that differ only in case")
     check_models(config)
+    check_fits(config)
     return config
 
 
@@ -205,6 +208,29 @@ def check_models(config: Settings) -> None:
     with setting("example.model"):
         if len(Basis(read_model(config["example"]["model"]).network()).links) > 12:
             raise InputError("the figures can draw the matrices of 12 links at most")
+
+
+def fits_of(config: Settings) -> dict[str, Settings]:
+    """Return each fit of a run, by its folder."""
+    fits, kinesin = {f"fits/{name}": fit for name, fit in config["fits"].items()}, config["kinesin"]
+    if kinesin["fit"]:
+        given = {"data": kinesin["measurements"], "free": kinesin["fit"]}
+        fits["kinesin_fit"] = given | {key: kinesin[key] for key in ("model", "parameters")}
+    return fits
+
+
+def check_fits(config: Settings) -> None:
+    if config["kinesin"]["fit"] and not config["kinesin"]["measurements"]:
+        raise InputError("config: kinesin.fit needs kinesin.measurements")
+    for folder, fit in fits_of(config).items():
+        from caliberflow.fitting.search import posed
+
+        with setting(re.sub("[/_]", ".", folder, count=1)):
+            model, hints = (
+                read_model(fit["model"]).with_parameters(fit["parameters"]),
+                {**fit["data"]},
+            )
+            posed(model, hints.pop("path"), fit["free"], fit.get("bounds"), hints)
 
 
 def chunks(rows: int, size: int) -> list[str]:

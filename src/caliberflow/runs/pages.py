@@ -51,8 +51,8 @@ def claims_page(claims: pd.DataFrame) -> str:
     return page("The paper's claims", *parts)
 
 
-def parameters_page(motor: Model, config: dict[str, Any]) -> str:
-    used = motor.with_parameters(config["kinesin"]["parameters"]).parameters
+def parameters_page(motor: Model, config: dict[str, Any], fitted: Model | None = None) -> str:
+    used = (fitted or motor.with_parameters(config["kinesin"]["parameters"])).parameters
     rows = [
         (
             name,

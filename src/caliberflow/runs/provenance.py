@@ -98,6 +98,8 @@ def file_settings(config: dict[str, Any]) -> dict[str, tuple[dict[str, Any], str
         ),
         **{f"networks/{name}": (entry, "path") for name, entry in config["networks"].items()},
     }
+    for name, fit in config.get("fits", {}).items():
+        places |= {f"fits/{name}/model": (fit, "model"), f"fits/{name}/data": (fit["data"], "path")}
     return {
         name + Path(section[key]).suffix.lower(): (section, key)
         for name, (section, key) in places.items()

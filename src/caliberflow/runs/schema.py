@@ -139,6 +139,20 @@ class NetworkFile(DataFile):
     parameters: dict[str, Number] = {}
 
 
+Limit = Annotated[Number | None, BeforeValidator(lambda x: None if x in ("null", "~") else x)]
+Names = Annotated[list[Text], BeforeValidator(as_list)]
+
+
+class Fit(Section):
+    model: str
+    data: Annotated[DataFile, BeforeValidator(as_file)]
+    free: Annotated[Names, Field(min_length=1)]
+    parameters: dict[str, Number] = {}
+    bounds: dict[str, tuple[Limit, Limit]] = {}
+    restarts: integer(0, 10_000) | None = None
+    seed: Seed = 0
+
+
 class Kinesin(Section):
     model: str
     parameters: dict[str, Number]
@@ -146,6 +160,7 @@ class Kinesin(Section):
     load_pN: Values
     near_stall_pN: number(0, 100)
     measurements: Annotated[DataFile | None, BeforeValidator(as_file)]
+    fit: Names = []
 
 
 class ThetaChain(Section):
@@ -229,6 +244,7 @@ class Config(Section):
     frontier: Frontier
     time_scales: TimeScales = TimeScales()
     networks: dict[Name, Annotated[NetworkFile, BeforeValidator(as_file)]]
+    fits: dict[Name, Fit] = {}
     chunk_rows: integer(1, 10**8)
     figures: Figures
 

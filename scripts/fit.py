@@ -1,0 +1,21 @@
+"""Fit a model to measurements."""
+
+from job import job, log
+
+from caliberflow.files.model_file import read_model
+from caliberflow.files.output import write_table
+from caliberflow.fitting.report import findings, tables
+from caliberflow.fitting.search import fit
+from caliberflow.runs.config import fits_of
+
+with job() as snakemake:
+    given = dict(fits_of(snakemake.config)[snakemake.wildcards.fit])
+    model = read_model(given.pop("model")).with_parameters(given.pop("parameters"))
+    hints = dict(given.pop("data"))
+    found = fit(model, hints.pop("path"), **given, **hints, progress=False)
+    log.info("%s", found.message)
+    for line in findings(found):
+        log.warning("%s", line)
+    for name, table in tables(found).items():
+        write_table(table, snakemake.output[name])
+    found.save(snakemake.output.model)

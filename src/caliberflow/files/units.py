@@ -1,0 +1,57 @@
+"""Compare two units as people write them, and find the factor between them."""
+
+import re
+import unicodedata
+from collections import Counter
+from fractions import Fraction
+
+PREFIXES = {"f": -15, "p": -12, "n": -9, "μ": -6, "u": -6, "m": -3, "c": -2, "k": 3, "M": 6, "G": 9}
+PLAIN = ("m", "s", "N", "V", "A", "S", "g", "L", "J", "K", "Pa", "Da", "mol")
+BASES: dict[str, tuple[Fraction, dict[str, int]]] = {
+    **{name: (Fraction(1), {name: 1}) for name in PLAIN},
+    "M": (Fraction(1), {"mol": 1, "L": -1}),
+    "l": (Fraction(1), {"L": 1}),
+    "Hz": (Fraction(1), {"s": -1}),
+    "sec": (Fraction(1), {"s": 1}),
+    "min": (Fraction(60), {"s": 1}),
+    "h": (Fraction(3600), {"s": 1}),
+    "%": (Fraction(1, 100), {}),
+}
+TERM = re.compile(r"([^\W\d_]+|%)(?:(?:\^|\*\*)?\{?(-?[0-9])\}?)?")
+
+
+def parsed(unit: str) -> tuple[Fraction, dict[str, int]] | None:
+    """Return a unit's size and its powers of the bases. An unknown word is a base of its own."""
+    text = unicodedata.normalize("NFKC", unit).replace("−", "-")
+    size, powers = Fraction(1), Counter[str]()
+    for n, part in enumerate(re.split(r"/|\bper\b", text)):
+        if TERM.sub("", part).strip(" ()*·⋅.") not in ("", "1", "-"):
+            return None
+        for word, written in TERM.findall(part):
+            power = int(written or 1) * (-1 if n else 1)
+            if word not in BASES and word[0] in PREFIXES and word[1:] in BASES:
+                size, word = size * Fraction(10) ** (PREFIXES[word[0]] * power), word[1:]
+            factor, bases = BASES.get(word, (Fraction(1), {word.casefold(): 1}))
+            size *= factor**power
+            powers.update({base: own * power for base, own in bases.items()})
+    return size, {base: power for base, power in powers.items() if power}
+
+
+def readings(unit: str) -> list[str]:
+    """In a heading such as velocity_nm_s, an underscore may divide or multiply."""
+    return [unit.replace("_per_", "/").replace("_", sign) for sign in "/ "]
+
+
+def is_known(unit: str) -> bool:
+    return any((found := parsed(text)) and found[1].keys() <= {*PLAIN} for text in readings(unit))
+
+
+def conversion(unit: str, wanted: str) -> Fraction | None:
+    """Return what a number in `unit` is multiplied by, or None if the two do not fit."""
+    if unit == wanted:
+        return Fraction(1)
+    target = parsed(wanted)
+    for found in map(parsed, readings(unit)):
+        if found and target and found[1] == target[1]:
+            return found[0] / target[0]
+    return None

@@ -1,0 +1,1 @@
+"""Fit a model's parameters to measurements, and say what they determine. See docs/fitting.md."""

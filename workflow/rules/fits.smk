@@ -1,0 +1,75 @@
+# Rules that fit models to the user's measurements.
+
+from caliberflow.models.columns import FIT_TABLES
+
+FITS = configuration.fits_of(config)
+FIT_RESULTS = [
+    f"{RESULTS}/{fit}/{name}"
+    for fit in FITS
+    for name in [*map("{}.csv".format, FIT_TABLES), "fitted.yaml"]
+]
+FIT_FIGURES = [
+    f"{FIGURES}/{fit}/{kind}.{end}"
+    for fit in FITS
+    for kind in ("fit", "fit_profiles", "fit_shares")
+    for end in ("pdf", "png")
+]
+
+
+wildcard_constraints:
+    fit="kinesin_fit|fits/[^/]+",
+
+
+def fit_settings(wildcards):
+    if wildcards.fit == "kinesin_fit":
+        return settings("kinesin.fit", "kinesin.parameters", "kinesin.measurements")(wildcards)
+    return settings(wildcards.fit.replace("/", "."))(wildcards)
+
+
+rule fits:
+    input:
+        FIT_RESULTS,
+        FIT_FIGURES,
+        SETTINGS,
+    localrule: True
+
+
+rule fit:
+    input:
+        model=lambda w: FITS[w.fit]["model"],
+        data=lambda w: FITS[w.fit]["data"]["path"],
+    output:
+        **tables(*FIT_TABLES, folder=f"{RESULTS}/{{fit}}"),
+        model=f"{RESULTS}/{{fit}}/fitted.yaml",
+    log:
+        **logs("{fit}/fit"),
+    threads: 1
+    resources:
+        **needs(seconds=lambda w: 60 * len(FITS[w.fit]["free"])),
+    params:
+        settings=fit_settings,
+    script:
+        "../../scripts/fit.py"
+
+
+rule fit_figure:
+    input:
+        **tables(*FIT_TABLES, folder=f"{RESULTS}/{{fit}}"),
+        style=STYLE,
+    output:
+        pdf=f"{FIGURES}/{{fit}}/{{view}}.pdf",
+        png=report(
+            f"{FIGURES}/{{fit}}/{{view}}.png",
+            "../report/fit.rst",
+            "Your fits",
+            labels={"fit": "{fit}", "figure": "{view}"},
+        ),
+    log:
+        **logs("{fit}/draw_{view}"),
+    wildcard_constraints:
+        view="fit(_profiles|_shares)?",
+    threads: 1
+    resources:
+        **needs(),
+    script:
+        "../../scripts/fit_figure.py"
