@@ -19,9 +19,14 @@ except InputError as error:
     raise SystemExit(f"caliberflow: {error}") from None
 
 
-include: "workflow/rules/common.smk"
-include: "workflow/rules/resources.smk"
-include: "workflow/rules/freshness.smk"
+include: "workflow/helpers/common.smk"
+include: "workflow/helpers/resources.smk"
+include: "workflow/helpers/freshness.smk"
+include: "workflow/helpers/chunks.smk"
+include: "workflow/helpers/timing.smk"
+include: "workflow/helpers/networks.smk"
+include: "workflow/helpers/fits.smk"
+include: "workflow/helpers/reporting.smk"
 include: "workflow/rules/chunks.smk"
 include: "workflow/rules/compute.smk"
 include: "workflow/rules/timing.smk"

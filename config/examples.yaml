@@ -8,5 +8,5 @@ networks:
 fits:
   puromycin:
     model: config/networks/puromycin.yaml
-    data: config/networks/puromycin.csv
+    data: config/measurements/puromycin.csv
     free: [Vmax, K]

@@ -6,7 +6,7 @@ from caliberflow.benchmarks.targets import benchmark
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
 
-with job() as snakemake:
+with job(1) as snakemake:
     table = benchmark(read_model(snakemake.input.model))
     write_table(table, snakemake.output.benchmark)
     print(table.iloc[:, :6].to_string(index=False, float_format="{:,.2f}".format))

@@ -82,8 +82,12 @@ def outcome(started: float) -> dict[str, Any]:
 
 
 @contextmanager
-def job(blas_threads: int = 1) -> Iterator[Any]:
-    """Yield Snakemake's description of this job. Bad input ends it without a traceback."""
+def job(threads: int | None = None) -> Iterator[Any]:
+    """Yield Snakemake's description of this job. Bad input ends it without a traceback.
+
+    It keeps to the `threads` given, or else to those that Snakemake gave it.
+    """
+    os.environ["CALIBERFLOW_THREADS"] = str(threads := threads or snakemake.threads)
     started = time.monotonic()
     to_file = logging.FileHandler(snakemake.log.text, "w", "utf-8")
     to_file.setFormatter(Scrubbed())
@@ -96,7 +100,7 @@ def job(blas_threads: int = 1) -> Iterator[Any]:
     log.info("%s started", snakemake.rule)
     try:
         record = sources()
-        with threadpool_limits(blas_threads):
+        with threadpool_limits(threads):
             yield snakemake
             Path(snakemake.log.record).write_text(json.dumps(outcome(started) | record))
     except Exception as error:

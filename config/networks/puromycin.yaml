@@ -1,5 +1,5 @@
-# An enzyme for the rates in puromycin.csv, which M. A. Treloar measured in 1974 on cells treated
-# with puromycin (Bates and Watts, Nonlinear Regression Analysis and Its Applications, 1988).
+# An enzyme for ../measurements/puromycin.csv: M. A. Treloar's 1974 rates for cells treated with
+# puromycin (Bates and Watts, Nonlinear Regression Analysis and Its Applications, 1988).
 # Rates alone do not show how often the substrate leaves unchanged, so `release` is illustrative.
 version: 1
 parameters:

@@ -165,8 +165,9 @@ def test_a_factorization_that_cannot_fit_is_refused(monkeypatch):
     )
     source, target = both_ways(np.tile(states, 4), others % 30_000)
     net = cf.Network(source, target, np.ones(len(source)))
+    assert_allclose(cf.analyze(net, net.occupancy(0)).mean, 1 / 30_000, rtol=1e-9)  # it iterates
     with pytest.raises(cf.TooLargeError, match=r"would need about [\d.]+ GiB"):
-        cf.analyze(net, net.occupancy(0))
+        cf.spectrum(net, net.occupancy(0), [1.0])
 
 
 @pytest.mark.parametrize(

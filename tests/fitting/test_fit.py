@@ -14,7 +14,7 @@ from caliberflow.benchmarks import fitting as benchmark
 from caliberflow.files.output import read_table
 from caliberflow.fitting.search import posed
 
-MODEL, DATA = NETWORKS / "puromycin.yaml", NETWORKS / "puromycin.csv"
+MODEL, DATA = NETWORKS / "puromycin.yaml", NETWORKS.parent / "measurements/puromycin.csv"
 PAIR = "transitions: [{from: a, to: b, rate: 1}, {from: b, to: a, rate: 1}]\n"
 X = np.arange(1.0, 9)
 
@@ -138,7 +138,7 @@ def test_the_tape_agrees_with_the_formulas(kinesin):
         "Velocity of kinesin\n[ATP] (mM);Force (pN);Velocity (µm/s);Velocity SEM\n"
         "2;1;0,7;0,02\n0,005;2;0,04;0,003\n",
         "ATP (mM) load velocity (nm / ms) velocity_error (nm/s)\n2 1 0.7 20\n5e-3 2 0.04 3\n",
-        "atp_um\tload, fN\tvelocity_um_s\tvelocity_error_nm_s\trandomness\n"
+        "ATP_UM\tload, fn\tvelocity_um_s\tvelocity_error_nm_s\trandomness\n"
         "2000\t1e3\t.7\t20\tNA\n5\t2e3\t.04\t3\t\n",
     ],
 )

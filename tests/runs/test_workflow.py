@@ -55,7 +55,7 @@ class Workspace:
         }
         shipped = {
             "model": "config/networks/puromycin.yaml",
-            "data": "config/networks/puromycin.csv",
+            "data": "config/measurements/puromycin.csv",
         }
         overlay["fits"] = {"my fit": shipped | {"free": ["Vmax", "K"], "bounds": {"K": [0, None]}}}
         (top / "branch.yaml").write_text(

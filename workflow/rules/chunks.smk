@@ -1,40 +1,10 @@
 # Long tables are computed in chunks of rows, and then joined.
 
-import re
-
-from caliberflow.files.model_file import read_network
-from caliberflow.runs.schema import values_of
-
-try:
-    MODELS = {name: read_network(**at) for name, at in config["networks"].items()}
-    ROWS = {
-        "kinesin": math.prod(len(values_of(config["kinesin"][k])) for k in ("atp_uM", "load_pN")),
-        "ensemble": config["ensemble"]["networks"],
-        **{
-            f"networks/{name}/sweep": math.prod(map(len, model.sweep.values()))
-            for name, model in MODELS.items()
-            if model.sweep
-        },
-    }
-    CHUNKS = {table: configuration.chunks(n, config["chunk_rows"]) for table, n in ROWS.items()}
-except InputError as error:
-    raise SystemExit(f"caliberflow: {error}") from None
-UNTIMED.extend(tables(*CHUNKS).values())
-
 
 wildcard_constraints:
     rows=r"\d+-\d+",
     name="[^/]+",
     table="|".join(map(re.escape, CHUNKS)),
-
-
-def rows_in(wildcards):
-    first, stop = map(int, wildcards.rows.split("-"))
-    return stop - first
-
-
-def parts_of(wildcards):
-    return [f"{RESULTS}/parts/{wildcards.table}/{rows}.csv" for rows in CHUNKS[wildcards.table]]
 
 
 rule merge:

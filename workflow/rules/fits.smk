@@ -1,29 +1,8 @@
 # Rules that fit models to the user's measurements.
 
-from caliberflow.models.columns import FIT_TABLES
-
-FITS = configuration.fits_of(config)
-FIT_RESULTS = [
-    f"{RESULTS}/{fit}/{name}"
-    for fit in FITS
-    for name in [*map("{}.csv".format, FIT_TABLES), "fitted.yaml"]
-]
-FIT_FIGURES = [
-    f"{FIGURES}/{fit}/{kind}.{end}"
-    for fit in FITS
-    for kind in ("fit", "fit_profiles", "fit_shares")
-    for end in ("pdf", "png")
-]
-
 
 wildcard_constraints:
     fit="kinesin_fit|fits/[^/]+",
-
-
-def fit_settings(wildcards):
-    if wildcards.fit == "kinesin_fit":
-        return settings("kinesin.fit", "kinesin.parameters", "kinesin.measurements")(wildcards)
-    return settings(wildcards.fit.replace("/", "."))(wildcards)
 
 
 rule fits:

@@ -1,11 +1,6 @@
 # Rules that record a run and hand it on.
 
 
-def page(name):
-    path, caption = f"{RESULTS}/pages/{name}.html", f"../report/{name}.rst"
-    return report(path, caption, name.capitalize(), labels={"page": name})
-
-
 rule settings:
     input:
         files=list(FILES.values()),

@@ -40,12 +40,3 @@ for target in FIGURE_NAMES:
             multiext(f"{FIGURES}/{target}", ".pdf", ".png"),
             SETTINGS,
         localrule: True
-
-
-def print_summary():
-    verdicts = Path(RESULTS, "verdicts.txt")
-    if verdicts.exists() and any(job.rule.name == "claims" for job in workflow.dag.jobs):
-        print(verdicts.read_text(encoding="utf-8"))
-    for what, path in (("Figures", FIGURES), ("Tables", RESULTS), ("Archive", f"{RESULTS}.zip")):
-        if Path(path).exists():
-            print(f"{what}: {path}")

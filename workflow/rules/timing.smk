@@ -9,15 +9,6 @@ wildcard_constraints:
 TIMED.extend(f"{RESULTS}/{family}{end}.csv" for family in SIZES for end in ("", "_fits"))
 
 
-def motor_if_needed(wildcards):
-    return [MOTOR] if wildcards.family == "theta_chain" else []
-
-
-def timings_of(wildcards):
-    sizes = config[wildcards.family][SIZES[wildcards.family]]
-    return [f"{RESULTS}/parts/{wildcards.family}/{size}.csv" for size in sizes]
-
-
 rule time_methods:
     input:
         model=motor_if_needed,

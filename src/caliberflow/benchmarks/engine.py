@@ -1,9 +1,6 @@
 """The speed of `analyze` and of a design, against the paper's methods, JAX and SciPy."""
 
 import os
-import resource
-import subprocess
-import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,13 +9,20 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from caliberflow.arrays import Floats
-from caliberflow.benchmarks.race import Measurement, Row, Work, race
+from caliberflow.benchmarks.race import (
+    Measurement,
+    Row,
+    Work,
+    in_a_process,
+    on_two_cores,
+    peak,
+    race,
+)
 from caliberflow.core.analysis import analyze
 from caliberflow.core.families import all_to_all, lattice, log_uniform
 from caliberflow.core.network import Network, Observable
 from caliberflow.designing.search import design
 from caliberflow.errors import InputError
-from caliberflow.memory import GIB
 from caliberflow.methods import koza, rim
 from caliberflow.models.model import Model
 from caliberflow.paper.kinesin.table import chain_of, sweep_motor
@@ -88,12 +92,12 @@ def against(network: Network, peer: str, rounds: int) -> Row:
     return race(network.rate, ours, work, rounds, calls=5 if len(network.rate) > 10**5 else 200)
 
 
-def from_arrays(network: Network) -> Row:
+def from_arrays(network: Network, rounds: int = 5) -> Row:
     return race(
         network.rate,
         lambda rate: analyze(*rebuilt(network.with_rates(rate))),
         sparse_solve(network),
-        5,
+        rounds,
     )
 
 
@@ -118,21 +122,15 @@ def resident_peak(model_path: str) -> float:
 
     network = chain_of(read_model(model_path), 10**6, 0, 0.01)
     analyze(network, last_current(network))
-    return (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        * (1 if sys.platform == "darwin" else 1024)
-        / GIB
-    )
+    return peak()
 
 
 def measurements(model: Model) -> Iterator[Measurement]:
     def chain(substeps: int) -> Network:
         return chain_of(model, substeps, 0, 0.01)
 
-    # This comes first, as a child process starts with its parent's peak.
-    program = f"import sys, {__name__} as here; print(here.resident_peak(sys.argv[1]))"
-    peak = float(subprocess.check_output([sys.executable, "-c", program, model.origin]))
-    yield "Θ chain, 10⁶ substeps", "", "GiB", 1, {"measured": peak}
+    size = in_a_process(__name__, f"resident_peak({model.origin!r})")[0]
+    yield "Θ chain, 10⁶ substeps", "", "GiB", 1, {"measured": size}
     hundred, dense = chain(101 - model.topology.size), all_to_all(100)
     for case, network, peer, target, rounds in (
         ("Θ chain, 100 states", hundred, "koza", 10_000, 15),
@@ -145,8 +143,13 @@ def measurements(model: Model) -> Iterator[Measurement]:
     ):
         yield case, peer, "times faster", target, against(network, peer, rounds)
     yield "Θ chain, 10⁶ substeps", "splu and solve", "times its time", 2, from_arrays(chain(10**6))
-    yield "lattice, 300 × 300", "splu and solve", "times its time", 2, from_arrays(lattice(300))
+    for seed in range(5):
+        row = from_arrays(lattice(300, seed), 3)
+        yield f"lattice, 300 × 300, seed {seed}", "splu and solve", "times its time", 1.2, row
     yield "10⁶ networks of 4 states", "numpy.linalg.solve", "times its time", 3, batch()
+    with on_two_cores():
+        row = batch()
+    yield "10⁶ networks of 4 states, two cores", "numpy.linalg.solve", "times its time", 1, row
 
     long = chain(1000)
     seconds, found = timed(

@@ -1,11 +1,18 @@
 """Time our work and a peer's side by side."""
 
+import os
+import resource
+import subprocess
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 from caliberflow.arrays import Floats
+from caliberflow.memory import GIB
 from caliberflow.methods.oracle import relative_error
 from caliberflow.paper.scaling.table import timed
 
@@ -34,3 +41,21 @@ def race(rate: Floats, ours: Work, peer: Work, rounds: int, calls: int = 1) -> R
     same = isinstance(result, np.ndarray) and result.shape == rate.shape
     row = {"seconds": np.median(times[0]), "peer_seconds": np.median(times[1])}
     return row | {"disagreement": relative_error(result, ours(fresh)) if same else np.nan}
+
+
+def on_two_cores() -> Any:
+    return patch.dict(os.environ, CALIBERFLOW_THREADS="2")
+
+
+def in_a_process(module: str, call: str) -> tuple[float, float]:
+    """Return a function's number, and the GiB that a whole new process needs for it."""
+    program = f"from {module} import *; print({call}); from {__name__} import peak; print(peak())"
+    result, size = subprocess.check_output([sys.executable, "-c", program]).split()
+    return float(result), float(size)
+
+
+def peak() -> float:
+    """On Linux, `getrusage` would count what the parent had when it started this process."""
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / GIB
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / GIB

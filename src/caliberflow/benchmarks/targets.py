@@ -5,7 +5,7 @@ from itertools import chain
 
 import pandas as pd
 
-from caliberflow.benchmarks import dynamics, engine, fitting
+from caliberflow.benchmarks import commands, dynamics, engine, fitting, well_connected
 from caliberflow.models.model import Model
 from caliberflow.paper.scaling.table import blas_threads
 
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 def benchmark(model: Model) -> pd.DataFrame:
     rows = []
     measurements = chain.from_iterable(
-        part.measurements(model) for part in (engine, dynamics, fitting)
+        part.measurements(model) for part in (engine, well_connected, commands, dynamics, fitting)
     )
     for case, peer, measure, target, row in measurements:
         faster = measure == "times faster"

@@ -1,6 +1,8 @@
 """Parse the command line. Each command imports what it needs, so that none waits for another."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -175,6 +177,9 @@ def show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 def main(argv: list[str] | None = None) -> int:
     """Return 0 on success, 1 if a check or a design fell short, and 2 for bad input."""
+    # Or Python spends half a second looking for garbage, as it imports and as it leaves.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     parser = build_parser()
     arguments, rest = parser.parse_known_args(argv)
     if rest and arguments.command != "reproduce":

@@ -20,6 +20,7 @@ from caliberflow.cli.printing import (
 )
 from caliberflow.cli.writing import write_results
 from caliberflow.engine.adjoint import SCALARS
+from caliberflow.engine.jit import haste
 from caliberflow.errors import InputError
 from caliberflow.files.model_writer import write_model
 from caliberflow.models.model import Model
@@ -28,6 +29,7 @@ from caliberflow.models.result_tables import Study, quantity_data, quantity_tabl
 GOAL = ("minimize", "maximize", "hold", "mean", "within", "rates", "parameters", "restarts", "seed")
 
 
+@haste()
 def analyze(arguments: Namespace) -> int:
     model, name = chosen_model(arguments)
     if name:  # the file's own requests may still name its other observables
@@ -133,6 +135,7 @@ def design(arguments: Namespace) -> int:
     return int(not found.converged)
 
 
+@haste()
 def convert(arguments: Namespace) -> int:
     model, target = given_model(arguments), Path(arguments.model)
     if target.resolve() == Path(arguments.file).resolve():

@@ -2,15 +2,16 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from caliberflow.engine.adjoint import SCALARS
+from caliberflow.models.drawing_tables import group_names
 from caliberflow.models.model import Model
-from caliberflow.models.result_tables import Study
+from caliberflow.models.result_tables import Study, quantity_table, sources
 
 MOST_ROWS = 30
 
@@ -30,8 +31,10 @@ def print_json(document: Mapping[str, Any]) -> None:
     print(json.dumps(plain(document), indent=1))
 
 
-def show(title: str, table: pd.DataFrame, by: pd.Series | None = None) -> None:
-    """Print a table, or its rows that are largest `by` something."""
+def show(
+    title: str, table: pd.DataFrame, by: pd.Series | None = None, **named: Callable[[int], Any]
+) -> None:
+    """Print a table, or its rows that are largest `by` something. Only those are `named`."""
     if table.empty:
         return
     if len(table) > MOST_ROWS:
@@ -39,6 +42,9 @@ def show(title: str, table: pd.DataFrame, by: pd.Series | None = None) -> None:
         table = table.loc[
             (table.index if by is None else by.fillna(0).nlargest(MOST_ROWS).index)[:MOST_ROWS]
         ]
+    table = table.assign(**{k: [*map(name, table.index)] for k, name in named.items()})[
+        [*named, *table]
+    ]
     text = table.rename(columns=lambda name: name.replace("_", " "))
     print(f"\n{title}")
     print(
@@ -54,39 +60,40 @@ def headline(model: Model) -> str:
 
 
 def print_study(study: Study) -> None:
-    model, tables = study.model, study.tables
-    unit = model.time_unit
+    model, topology, unit = study.model, study.model.topology, study.model.time_unit
     print(headline(model))
     print(study.undefined or f"entropy production {study.entropy_production:.6g} k_B per {unit}")
-    states, transitions = tables["states"], tables["transitions"]
-    show("States", states[["state", "occupancy"]], states.occupancy)
-    show(
-        f"Transitions, per {unit}",
-        transitions[["transition", "rate", "flux", "net_flux"]],
-        transitions.flux,
-    )
-    show(
-        "Cycles, with affinities in kT",
-        tables["cycles"][["cycle", "affinity"]],
-        tables["cycles"].affinity.abs(),
-    )
-    for row in tables["observables"].to_dict("records"):
-        print(f"\nObservable: {row['observable']}")
+    states, cycles = pd.DataFrame({"occupancy": study.base.occupancy}), study.cycles()
+    show("States", states, states.occupancy, state=lambda i: str(topology.labels[i]))
+    flows = pd.DataFrame({"rate": study.network.rate, **study.flows()})
+    show(f"Transitions, per {unit}", flows, flows.flux, transition=topology.name)
+    show("Cycles, with affinities in kT", cycles[["cycle", "affinity"]], cycles.affinity.abs())
+    parameters = study.parameters()
+    for row in study.summary().to_dict("records"):
+        print(f"\nObservable: {(name := row['observable'])}")
         for quantity in SCALARS:
             print(f"{quantity:<11} {row[quantity]:.10g}".replace("nan", "undefined"))
         print(row["note"] or f"{row['times_bound']:.6g} times the thermodynamic uncertainty bound")
-        noise, groups, parameters = (
-            study.rows_of(row["observable"], key) for key in ("noise", "groups", "parameters")
-        )
-        show(
-            "Noise, and gradients by ln(rate)",
-            noise.drop(columns=["from", "to", "group"]),
-            noise.noise,
-        )
-        if len(groups) < len(noise):
+        if name not in study.stats:
+            continue
+        noise = pd.DataFrame(sources(study.stats[name]))
+        show("Noise, and gradients by ln(rate)", noise, noise.noise, transition=topology.name)
+        if may_be_grouped(model) and len(groups := by_group(model, noise)) < len(noise):
             show("Noise by group", groups, groups.noise)
-        show("Derivatives by parameter", parameters)
-    print_quantities(tables["quantities"])
+        show("Derivatives by parameter", parameters[parameters.observable == name].iloc[:, 1:])
+    print_quantities(quantity_table(model))
+
+
+def may_be_grouped(model: Model) -> bool:
+    """Parallel transitions with no names share their arrow, and so their group."""
+    topology = model.topology
+    ends = np.sort(topology.source.astype(np.int64) * topology.size + topology.target)
+    return any(model.given_groups) or not np.diff(ends).all()
+
+
+def by_group(model: Model, noise: pd.DataFrame) -> pd.DataFrame:
+    groups = noise[["noise", "share"]].groupby(group_names(model).rename("group"), sort=False)
+    return groups.sum(min_count=1).reset_index()
 
 
 def print_quantities(table: pd.DataFrame) -> None:

@@ -232,7 +232,10 @@ def imprecise(network: Network, error: Floats) -> PrecisionWarning:
     missed = ", ".join(f"{name} ({size:.1e})" for name, size in worst if not size <= TOLERANCE)
     members = np.flatnonzero(~(error.max(axis=(1, 2)) <= TOLERANCE))
     where = f" in members {listing(members, 5)} of the batch" if network.rate.ndim == 2 else ""
+    cause = "More digits would take too long here"
+    if np.isinf(error).all(axis=(1, 2)).any():
+        cause = "No digit can be trusted: the network is too large for how stiff it is"
     return PrecisionWarning(
         f"the estimated relative error exceeds {TOLERANCE:g}{where}: "
-        f"{missed.replace('amplitude', 'covariance')}. More digits would take too long here"
+        f"{missed.replace('amplitude', 'covariance')}. {cause}"
     )

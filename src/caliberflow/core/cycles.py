@@ -4,16 +4,15 @@ A link is a transition with its reverse. One-way transitions belong to no link, 
 through one has no finite affinity, so such cycles are left out.
 """
 
-from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from caliberflow.arrays import Floats, Indices
 from caliberflow.core.network import Network
-from caliberflow.core.topology import State
+from caliberflow.core.topology import State, Topology
+from caliberflow.engine.jit import light_kernel
 from caliberflow.errors import InputError
 
 
@@ -33,23 +32,81 @@ def links(network: Network) -> Indices:
 
 def spanning_forest(network: Network, allowed: Iterable[int]) -> tuple[list[int], list[int]]:
     """Return each state's transition towards its root, -1 at a root, and its distance from it."""
-    topology = network.topology
-    source, reverse = topology.source.tolist(), topology.reverse.tolist()
-    entering: list[list[int]] = [[] for _ in range(topology.size)]
-    for e in allowed:
-        entering[source[reverse[e]]].append(e)
-        entering[source[e]].append(reverse[e])
-    up, depth = [-1] * topology.size, [-1] * topology.size
-    for root in range(topology.size):
-        queue = deque([root] if depth[root] < 0 else [])
-        depth[root] = max(depth[root], 0)
-        while queue:
-            here = queue.popleft()
-            for e in entering[here]:
-                if depth[source[e]] < 0:
-                    up[source[e]], depth[source[e]] = e, depth[here] + 1
-                    queue.append(source[e])
+    up, depth = forest_of(network.topology, np.fromiter(allowed, int))
+    return up.tolist(), depth.tolist()
+
+
+def forest_of(topology: Topology, allowed: Indices) -> tuple[Indices, Indices]:
+    both = np.column_stack([allowed, topology.reverse[allowed]]).ravel()
+    return grow_forest(topology.size, topology.source, topology.target, both)
+
+
+@light_kernel
+def grow_forest(
+    size: int, source: Indices, target: Indices, allowed: Indices
+) -> tuple[Indices, Indices]:
+    """Search breadth first, and take the transitions into a state in their given order."""
+    first, following = np.full(size, -1), np.full(len(source), -1)
+    for e in allowed[::-1]:
+        following[e], first[target[e]] = first[target[e]], e
+    up, depth, queue = np.full(size, -1), np.full(size, -1), np.full(size, -1)
+    count = root = 0
+    for done in range(size):
+        if done == count:
+            while depth[root] >= 0:
+                root += 1
+            depth[root], queue[count], count = 0, root, count + 1
+        e = first[queue[done]]
+        while e >= 0:
+            if depth[source[e]] < 0:
+                up[source[e]], depth[source[e]] = e, depth[queue[done]] + 1
+                queue[count], count = source[e], count + 1
+            e = following[e]
     return up, depth
+
+
+@light_kernel
+def closed_by(
+    chord: int, target: Indices, reverse: Indices, up: Indices, depth: Indices
+) -> Indices:
+    """Return the chord and the way back through the tree, or nothing if there is none."""
+    ahead, behind = target[chord], target[reverse[chord]]
+    walk = np.full(depth[ahead] + depth[behind] + 1, chord)
+    rise, fall = 1, len(walk)
+    while ahead != behind:
+        if depth[ahead] == depth[behind] == 0:
+            return walk[:0]
+        if depth[ahead] >= depth[behind]:
+            walk[rise], ahead, rise = up[ahead], target[up[ahead]], rise + 1
+        else:
+            walk[fall - 1], behind, fall = reverse[up[behind]], target[up[behind]], fall - 1
+    return np.concatenate((walk[:rise], walk[fall:]))
+
+
+def cycle_walks(
+    network: Network, chords: Iterable[tuple[State, State]] = (), most: int | None = None
+) -> list[Indices]:
+    """Return the transitions of each cycle of `cycle_basis`."""
+    topology, reverse = network.topology, network.topology.reverse
+    free, chosen = np.zeros(len(topology), bool), []
+    free[links(network)] = True
+    for a, b in chords:
+        found = [e for e in np.flatnonzero(topology.between(a, b)) if free[min(e, reverse[e])]]
+        if not found:
+            raise InputError(f"the chord {a} → {b} is not a two-way link, or is listed twice")
+        chosen.append(int(found[0]))
+        free[min(found[0], reverse[found[0]])] = False
+    up, depth = forest_of(topology, np.flatnonzero(free))
+    free[up[up >= 0]] = free[reverse[up[up >= 0]]] = False
+    walks = []
+    for chord in (chosen + np.flatnonzero(free)[:most].tolist())[:most]:
+        walks.append(closed_by(chord, topology.target, reverse, up, depth))
+        if not len(walks[-1]):
+            raise InputError(
+                f"{topology.arrow(chord)} cannot be a chord: without it and the other chosen "
+                "chords, the network falls apart"
+            )
+    return walks
 
 
 def cycle_basis(
@@ -70,43 +127,14 @@ def cycle_basis(
     >>> cf.cycle_basis(net, [("a", "b")])
     [Cycle(states=('a', 'b', 'c'), transitions=(0, 2, 4))]
     """
-    topology = network.topology
-    source, target, reverse = (
-        x.tolist() for x in (topology.source, topology.target, topology.reverse)
-    )
-    free = dict.fromkeys(links(network).tolist())
-    chosen = []
-    for a, b in chords:
-        found = [e for e in np.flatnonzero(topology.between(a, b)) if min(e, reverse[e]) in free]
-        if not found:
-            raise InputError(f"the chord {a} → {b} is not a two-way link, or is listed twice")
-        chosen.append(int(found[0]))
-        del free[min(found[0], reverse[found[0]])]
-    up, depth = spanning_forest(network, free)
-    in_tree = {min(e, reverse[e]) for e in up if e >= 0}
-
-    cycles = []
-    for chord in (chosen + [e for e in free if e not in in_tree])[:most]:
-        ahead, behind, rise, fall = target[chord], source[chord], [chord], []
-        while ahead != behind:
-            if depth[ahead] == depth[behind] == 0:
-                raise InputError(
-                    f"{topology.arrow(chord)} cannot be a chord: without it and the other chosen "
-                    "chords, the network falls apart"
-                )
-            if depth[ahead] >= depth[behind]:
-                rise.append(up[ahead])
-                ahead = target[up[ahead]]
-            else:
-                fall.append(reverse[up[behind]])
-                behind = target[up[behind]]
-        walk = (*rise, *reversed(fall))
-        cycles.append(Cycle(tuple(topology.states[source[e]] for e in walk), walk))
-    return cycles
+    walks, sources = [w.tolist() for w in cycle_walks(network, chords, most)], network.source
+    return [Cycle(tuple([sources[e] for e in walk]), tuple(walk)) for walk in walks]
 
 
 def cycle_matrix(network: Network, cycles: Sequence[Cycle]) -> Any:
     """Return Θ, sparse: [cycle, transition] is 1 along the cycle and -1 against it."""
+    from scipy.sparse import csr_array
+
     along = np.array([e for cycle in cycles for e in cycle.transitions], int)
     rows = np.repeat(np.arange(len(cycles)), [len(cycle.transitions) for cycle in cycles])
     places = np.tile(rows, 2), np.r_[along, network.topology.reverse[along]]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.core.network import Network
+from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import State
 from caliberflow.errors import InputError
 
@@ -109,3 +109,43 @@ def lattice(side: int, seed: Seed = 0, decades: float = 2) -> Network:
     source, target = both_ways(np.tile(site.ravel(), 2), neighbours)
     rate = log_uniform(np.random.default_rng(seed), len(source), decades)
     return Network(source, target, rate, states=range(site.size))
+
+
+def cubic_lattice(side: int, seed: Seed = 0, decades: float = 2) -> Network:
+    """Link the neighbours of a periodic cubic lattice, with log-uniform rates."""
+    site = np.arange(side**3).reshape(side, side, side)
+    neighbours = np.concatenate([np.roll(site, -1, axis).ravel() for axis in range(3)])
+    source, target = both_ways(np.tile(site.ravel(), 3), neighbours)
+    rate = log_uniform(np.random.default_rng(seed), len(source), decades)
+    return Network(source, target, rate, states=range(site.size))
+
+
+def exclusion_ring(forward: Floats, backward: Floats, particles: int) -> tuple[Network, Observable]:
+    """Return particles that hop across each bond of a ring at its rates, and one bond's current."""
+    sites = len(forward)
+    states = np.flatnonzero(np.bitwise_count(np.arange(2**sites)) == particles)
+    sources, targets, rates = [], [], []
+    for bond in range(sites):
+        here, there = 1 << bond, 1 << (bond + 1) % sites
+        before = np.flatnonzero(states & (here | there) == here)
+        source, target = both_ways(before, np.searchsorted(states, states[before] ^ here ^ there))
+        sources.append(source)
+        targets.append(target)
+        rates.append(np.tile([forward[bond], backward[bond]], len(before)))
+    source, target, rate = map(np.concatenate, (sources, targets, rates))
+    network = Network(source, target, rate, states=range(len(states)))
+    jumps = np.zeros(len(network.rate))
+    jumps[: len(rates[0])] = np.tile([1, -1], len(rates[0]) // 2)
+    return network, network.observable(jumps)
+
+
+def independent_sites(on: Floats, off: Floats) -> tuple[Network, Observable]:
+    """Return sites that each turn on and off by themselves, and the number that are on."""
+    states, bits = (
+        np.arange(2 ** len(on), dtype=np.uint32),
+        1 << np.arange(len(on), dtype=np.uint32),
+    )
+    rate = np.where(states[:, None] & bits, off, on).ravel()
+    ends = np.repeat(states, len(on)), (states[:, None] ^ bits).ravel()
+    network = Network(*ends, rate, states=range(len(states)))
+    return network, network.observable(dwell=np.bitwise_count(states))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.topology import State, Topology
 from caliberflow.engine.adjoint import Weights
-from caliberflow.engine.jit import lean_kernel
+from caliberflow.engine.jit import light_kernel
 from caliberflow.errors import InputError, UndefinedError
 
 
@@ -159,17 +159,17 @@ class Network:
     @cached_property
     def source(self) -> tuple[State, ...]:
         """The state that each transition leaves."""
-        return tuple(self.states[i] for i in self.topology.source.tolist())
+        return tuple(self.topology.ends[0])
 
     @cached_property
     def target(self) -> tuple[State, ...]:
         """The state that each transition enters."""
-        return tuple(self.states[i] for i in self.topology.target.tolist())
+        return tuple(self.topology.ends[1])
 
-    @cached_property
+    @property
     def names(self) -> tuple[str, ...]:
         """Each transition's name, or else "a → b"."""
-        return tuple(self.topology.name(e) for e in range(len(self.topology)))
+        return self.topology.all_names
 
     def generator(self) -> Floats:
         """Return Q as a dense matrix: rates from row to column, and rows that sum to zero."""
@@ -255,7 +255,7 @@ class Network:
         )
 
 
-@lean_kernel
+@light_kernel
 def least_sign(values: Floats) -> int:
     """Return 1 if all are positive, 0 if some are zero, and -1 if any is negative or not finite."""
     bits, lowest, highest = values.view(np.int64), 2**63 - 1, 0

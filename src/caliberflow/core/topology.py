@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from caliberflow.arrays import Indices, frozen
+from caliberflow.engine.classes import reverses
 from caliberflow.engine.solver import Solver
 from caliberflow.errors import InputError, suggestion
 
@@ -29,7 +30,7 @@ class Topology:
         self.labels, *ends = number_states(source, target, states)
         self.source, self.target = (frozen(np.array(end, np.uint32)) for end in ends)
         self.size = len(self.labels)
-        self.names = None if names is None else tuple(str(name) for name in names)
+        self.names = None if names is None else tuple(map(str, names))
         if self.names is not None and len(self.names) != len(source):
             raise InputError(f"there are {len(source)} transitions but {len(self.names)} names")
         if (loops := self.source == self.target).any():
@@ -111,6 +112,17 @@ class Topology:
         """Return a transition's own name, or else its two ends."""
         return self.names[e] if self.names and self.names[e] else self.arrow(e)
 
+    @cached_property
+    def ends(self) -> tuple[list[State], list[State]]:
+        """The labels of the sources, and of the targets."""
+        labels = np.fromiter(self.states, object, self.size)
+        return labels[self.source].tolist(), labels[self.target].tolist()
+
+    @cached_property
+    def all_names(self) -> tuple[str, ...]:
+        given = self.names or ("",) * len(self)
+        return tuple([x or f"{a} → {b}" for x, a, b in zip(given, *self.ends, strict=True)])
+
     def describe(self, e: int) -> str:
         """Name a transition in a message."""
         which = repr(self.names[e]) if self.names and self.names[e] else e
@@ -119,15 +131,7 @@ class Topology:
     @cached_property
     def reverse(self) -> Indices:
         """Each transition's reverse, or -1. The n-th from a to b pairs with the n-th back."""
-        source, target = self.source.astype(np.int64), self.target.astype(np.int64)
-        key, mirrored = source * self.size + target, target * self.size + source
-        order = np.argsort(key, kind="stable")
-        key, mirrored = key[order], mirrored[order]
-        place = np.searchsorted(key, mirrored) + np.arange(len(key)) - np.searchsorted(key, key)
-        found = place < np.searchsorted(key, mirrored, side="right")
-        reverse = np.full(len(key), -1)
-        reverse[order[found]] = order[place[found]]
-        return frozen(reverse)
+        return reverses(self.size, self.source, self.target)
 
     def same_as(self, other: "Topology") -> bool:
         return self is other or (

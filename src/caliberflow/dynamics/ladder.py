@@ -8,18 +8,22 @@ import numpy as np
 
 from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.engine.arithmetic.lanes import DUST
+from caliberflow.engine.jit import HASTE
 from caliberflow.engine.precision import (
     COMPILED_BUDGET,
     CONFIRMED,
+    LONG,
     PAIR_SCALE,
     ROUNDING,
     TOLERANCE,
     affordable,
     margin_for,
 )
+from caliberflow.engine.threads import interruptibly, progress
 from caliberflow.memory import fits
 
 SMALLEST = 1e-250  # errors of smaller results are measured against this
+UNCOMPILED = 3e5  # multiplications that MPFR does sooner than the compiler would start
 
 
 class Rung(NamedTuple):
@@ -58,6 +62,7 @@ class Calculation(NamedTuple):
     cost: Callable[[Any], float]  # the multiplications for some points
     numbers: float  # that it needs room for
     states: int
+    what: str
 
 
 def climb(work: Calculation, points: Any) -> tuple[dict[str, Floats], dict[str, Floats]]:
@@ -66,8 +71,16 @@ def climb(work: Calculation, points: Any) -> tuple[dict[str, Floats], dict[str, 
 
     def run(rung: Rung, which: Indices) -> tuple[Floats, Floats]:
         out, gauges = np.zeros((len(which), starts[-1])), np.zeros((len(which), len(starts) - 1, 2))
-        with nullcontext() if rung.width else precision(rung.bits), np.errstate(all="ignore"):
-            work.run(rung, points[which], out, gauges)
+        long, given = work.cost(points[which]) > LONG, (rung, points[which], out, gauges)
+        with progress(work.what) if long or not rung.width else nullcontext():
+            if rung.width and long:
+                interruptibly(work.run, *given)
+            else:
+                with (
+                    nullcontext() if rung.width else precision(rung.bits),
+                    np.errstate(all="ignore"),
+                ):
+                    work.run(*given)
         return out, gauges
 
     def judged(sizes: Floats, spreads: Floats, scale: float, floor: float) -> Floats:
@@ -78,11 +91,14 @@ def climb(work: Calculation, points: Any) -> tuple[dict[str, Floats], dict[str, 
     def missing() -> Indices:
         return np.flatnonzero((error > TOLERANCE).any(axis=1))
 
-    out, gauges = run(LANES, np.arange(len(points)))
-    error = judged(gauges[..., 0], gauges[..., 1], 1, (8 + work.states) * ROUNDING)
-    if len(which := missing()) and work.cost(points[which]) <= COMPILED_BUDGET:
-        out[which], finer = run(PAIRS, which)
-        error[which] = judged(finer[..., 0], gauges[which, :, 1], PAIR_SCALE, 8 * ROUNDING)
+    if HASTE.get() and work.cost(points) < UNCOMPILED:
+        out, error = np.zeros((len(points), starts[-1])), np.ones((len(points), len(starts) - 1))
+    else:
+        out, gauges = run(LANES, np.arange(len(points)))
+        error = judged(gauges[..., 0], gauges[..., 1], 1, (8 + work.states) * ROUNDING)
+        if len(which := missing()) and work.cost(points[which]) <= COMPILED_BUDGET:
+            out[which], finer = run(PAIRS, which)
+            error[which] = judged(finer[..., 0], gauges[which, :, 1], PAIR_SCALE, 8 * ROUNDING)
     coarse = None
     for rung in MPFR:
         if not len(which := missing()) or not (

@@ -77,7 +77,7 @@ class Steady:
             if not kernels[rung.width](rung.given(given), *room, out, gauges) < UNDERFLOWED:
                 gauges[..., 1] = np.inf
 
-        return climb(Calculation(run, results, cost, numbers, self.size), points)
+        return climb(Calculation(run, results, cost, numbers, self.size, self.what), points)
 
     def spread_out(self, values: Any) -> Any:
         """Add zeros for the transitions that never fire in the steady state."""

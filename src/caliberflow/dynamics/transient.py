@@ -128,7 +128,7 @@ def evolve(
         out[:, size + len(wanted) - 1 :], gauges[:, len(wanted) :] = 0, 0
 
     found, error = climb(
-        Calculation(run, results, lambda t: cost(t, doubling), numbers, size), points
+        Calculation(run, results, lambda t: cost(t, doubling), numbers, size, what), points
     )
     found |= {name: found[name][:, 0] for name in ("variance", "mean")}
     back = back.reshape(time.shape)

@@ -12,6 +12,7 @@ from caliberflow.engine.arithmetic.interface import (
     Numbers,
     lift,
     log_ratio,
+    reciprocal,
     rough_sqrt,
     shake,
     spread,
@@ -32,6 +33,17 @@ SMALLEST_OCCUPANCY = 1e-290  # errors of smaller ones are measured against this
 PI_SALT, LOG_SALT, DRIFT_SALT, MEAN_SALT, H_SALT = 0, 23, 47, 73, 101
 NOISE_SALT, OUT_SALT, IN_SALT, VARIANCE_SALT = 151, 199, 251, 307
 W_SALT, Z_SALT, EXCESS_SALT, BALANCE_SALT = 353, 409, 461, 487
+
+
+class Layout(NamedTuple):
+    """As much of a `Plan` as the formulas need, whichever solver serves them."""
+
+    order: Indices
+    source: Indices
+    target: Indices
+
+
+Ends = Plan | Layout
 
 
 class Weights(NamedTuple):
@@ -109,7 +121,7 @@ def evaluate(
         scalars, vectors = results.scalars[:, row, member], results.vectors[:, row, member]
         record(gauges[row], OCCUPANCY, of_pi)
         store_scalars(mean, variance, scalars, gauges[row])
-        store_gradients(plan, rate, counted, work, (mean, variance), vectors, gauges[row])
+        store_gradients(plan, rate, counted, work, (mean, variance), vectors, gauges[row], 0)
 
 
 @generic
@@ -120,7 +132,13 @@ def count(weights: Weights, row: int, rate: Floats, logs: Numbers, like: Number)
         if e < reverse[e]:
             logs[e] = shake(log_ratio(rate[e], rate[reverse[e]], zero), LOG_SALT + e)
             logs[reverse[e]] = zero - logs[e]
-    return Counted(weights.jumps[row], weights.dwell[row], weights.entropy[row], reverse, logs)
+    return picked(weights, row, logs)
+
+
+@generic
+def picked(weights: Weights, row: int, logs: Numbers) -> Counted:
+    jumps, dwell, entropy, reverse = weights
+    return Counted(jumps[row], dwell[row], entropy[row], reverse, logs)
 
 
 @generic
@@ -130,13 +148,13 @@ def weight(counted: Counted, e: int, like: Number) -> Number:
 
 
 @generic
-def gain(plan: Plan, counted: Counted, h: Numbers, e: int) -> Number:
+def gain(plan: Ends, counted: Counted, h: Numbers, e: int) -> Number:
     """Return u = g + h_j - h_i: what one more jump e adds in the long run, and a row of A⁻¹."""
     return h[plan.target[e]] - h[plan.source[e]] + weight(counted, e, h[0])
 
 
 @generic
-def drift(plan: Plan, rate: Floats, counted: Counted, pi: Numbers, h: Numbers) -> Number:
+def drift(plan: Ends, rate: Floats, counted: Counted, pi: Numbers, h: Numbers) -> Number:
     """Return J = π·c, where c_i = f_i + Σ_out k g. Leave in h the right side of -Q h = c - J."""
     for i in range(len(h)):
         h[i] = lift(counted.dwell[plan.order[i]], pi[0])
@@ -148,7 +166,7 @@ def drift(plan: Plan, rate: Floats, counted: Counted, pi: Numbers, h: Numbers) -
 
 
 @generic
-def noise_sources(plan: Plan, rate: Floats, counted: Counted, work: Work) -> Number:
+def noise_sources(plan: Ends, rate: Floats, counted: Counted, work: Work) -> Number:
     """Return V = Σ p u², the paper's Eq. 9, and leave the right sides of two more equations.
 
     They are -Q w = Σ_out k u² - V and -Qᵀ z = Σ_out p u - Σ_in p u.
@@ -195,7 +213,7 @@ def store_scalars(mean: Number, variance: Number, scalars: Numbers, gauges: Numb
     """
     zero = lift(0.0, mean)
     scalars[0], scalars[1] = value(mean), value(variance)
-    scalars[2] = value(variance * (lift(1.0, zero) / mean))
+    scalars[2] = value(variance * reciprocal(mean))
     record(gauges, MEAN, widen(zero, mean))
     record(gauges, VARIANCE, widen(zero, variance))
     record(gauges, RANDOMNESS, widen(zero, variance))
@@ -203,41 +221,43 @@ def store_scalars(mean: Number, variance: Number, scalars: Numbers, gauges: Numb
 
 @generic
 def store_gradients(
-    plan: Plan,
+    plan: Ends,
     rate: Floats,
     counted: Counted,
     work: Work,
     moments: tuple[Number, Number],
     vectors: Numbers,
     gauges: Numbers,
+    first: int,
 ) -> None:
-    """Store each transition's noise p u², and these gradients by ln k.
+    """Store the noise p u² and these gradients by ln k, for transitions from the `first` on.
 
     ∂J = p u is the RIM relation, the paper's Eq. 8.
     ∂V = p (u² + w_j - w_i) - 2 k u z_i, and ∂r = (J ∂V - V ∂J) / J².
     """
     (pi, h, w, z, _), (mean, variance) = work, moments
-    per_mean = value(lift(1.0, mean) / mean)
+    per_mean, two = value(reciprocal(mean)), lift(2.0, mean)
     of_noise = of_mean = of_variance = of_randomness = of_amplitude = lift(0.0, mean)
-    for e in range(len(rate)):
+    for n in range(vectors.shape[1]):
+        e = first + n
         i, j, u = plan.source[e], plan.target[e], gain(plan, counted, h, e)
         p, kz = pi[i] * rate[e], z[i] * rate[e]
         d_mean = p * u
         noise = d_mean * u
-        d_variance = noise + p * (w[j] - w[i]) - kz * u * 2.0
+        d_variance = noise + p * (w[j] - w[i]) - kz * u * two
         if counted.entropy:  # the weights of e and of its reverse move with the rate
             back = rate[counted.reverse[e]]
             d_mean = d_mean + (p - pi[j] * back)
-            d_variance = d_variance + ((p + pi[j] * back) * u - kz + z[j] * back) * 2.0
+            d_variance = d_variance + ((p + pi[j] * back) * u - kz + z[j] * back) * two
         numerator = mean * d_variance - variance * d_mean
-        vectors[0, e], of_noise = value(noise), widen(of_noise, noise)
-        vectors[1, e], of_mean = value(d_mean), widen(of_mean, d_mean)
-        vectors[2, e], of_variance = value(d_variance), widen(of_variance, d_variance)
-        vectors[3, e] = value(numerator) * per_mean * per_mean
+        vectors[0, n], of_noise = value(noise), widen(of_noise, noise)
+        vectors[1, n], of_mean = value(d_mean), widen(of_mean, d_mean)
+        vectors[2, n], of_variance = value(d_variance), widen(of_variance, d_variance)
+        vectors[3, n] = value(numerator) * per_mean * per_mean
         of_randomness = widen(of_randomness, numerator)
         if len(vectors) == len(VECTORS):
             amplitude = u * rough_sqrt(p)
-            vectors[4, e], of_amplitude = value(amplitude), widen(of_amplitude, amplitude)
+            vectors[4, n], of_amplitude = value(amplitude), widen(of_amplitude, amplitude)
     record(gauges, NOISE, of_noise)
     record(gauges, D_MEAN, of_mean)
     record(gauges, D_VARIANCE, of_variance)

@@ -1,11 +1,11 @@
-"""Find the closed class: the states that the network, once there, never leaves."""
+"""How a network's states are joined: its layers, its closed class, and its reverses."""
 
 from typing import Any
 
 import numpy as np
 
-from caliberflow.arrays import Indices
-from caliberflow.engine.jit import kernel
+from caliberflow.arrays import Indices, frozen
+from caliberflow.engine.jit import light_kernel
 
 
 class SeveralClassesError(Exception):
@@ -15,15 +15,17 @@ class SeveralClassesError(Exception):
         self.classes, self.count, self.member = classes, count, 0
 
 
-@kernel
-def reaches_all(size: int, source: Indices, target: Indices) -> bool:
-    """Tell whether every state can be reached from state 0."""
+@light_kernel
+def survey(size: int, source: Indices, target: Indices) -> tuple[int, int, int]:
+    """Walk out from state 0. Return the states reached, the layers they form, and the widest."""
     first, following = np.full(size, -1, np.int32), np.empty(len(source), np.int32)
     for e in range(len(source)):
         following[e], first[source[e]] = first[source[e]], e
     queue, seen = np.zeros(size, np.uint32), np.zeros(size, np.bool_)
-    seen[0], done, count = True, 0, 1
+    seen[0], done, count, layer_end, depth, width = True, 0, 1, 0, 1, 1
     while done < count < size:
+        if done == layer_end:
+            layer_end, depth = count, depth + 1
         e = first[queue[done]]
         done += 1
         while e >= 0:
@@ -31,7 +33,12 @@ def reaches_all(size: int, source: Indices, target: Indices) -> bool:
                 seen[target[e]], queue[count] = True, target[e]
                 count += 1
             e = following[e]
-    return count == size
+        width = max(width, count - layer_end)
+    return count, depth, width
+
+
+def reaches_all(size: int, source: Indices, target: Indices) -> bool:
+    return survey(size, source, target)[0] == size
 
 
 def irreducible(size: int, source: Indices, target: Indices) -> bool:
@@ -51,3 +58,34 @@ def closed_class(size: int, source: Indices, target: Indices) -> Any:
         classes = [np.flatnonzero(label == c) for c in np.flatnonzero(closed)[:6]]
         raise SeveralClassesError(sorted(classes, key=lambda states: states[0]), int(closed.sum()))
     return closed[label]
+
+
+@light_kernel
+def grouped_by(size: int, key: Indices, order: Indices) -> Indices:
+    """Sort transitions by one of their ends, and otherwise keep their order."""
+    start, result = np.zeros(size + 1, np.int64), np.empty(len(order), np.int64)
+    for e in range(len(key)):
+        start[key[e] + 1] += 1
+    start = np.cumsum(start)
+    for e in order:
+        result[start[key[e]]] = e
+        start[key[e]] += 1
+    return result
+
+
+@light_kernel
+def matched(source: Indices, target: Indices, forth: Indices, back: Indices) -> Indices:
+    """Merge the transitions as sorted by (source, target) with those sorted by (target, source)."""
+    reverse, n = np.full(len(forth), -1), 0
+    for e in forth:
+        while n < len(back) and (target[back[n]], source[back[n]]) < (source[e], target[e]):
+            n += 1
+        if n < len(back) and (target[back[n]], source[back[n]]) == (source[e], target[e]):
+            reverse[e], n = back[n], n + 1
+    return reverse
+
+
+def reverses(size: int, source: Indices, target: Indices) -> Indices:
+    """Return each transition's reverse, or -1. The n-th from a to b pairs with the n-th back."""
+    forth = grouped_by(size, source, grouped_by(size, target, np.arange(len(source))))
+    return frozen(matched(source, target, forth, grouped_by(size, target, forth)))

@@ -4,12 +4,14 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cache
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
@@ -22,6 +24,7 @@ OPTIONS = {"error_model": "numpy"}
 LEAN = {**OPTIONS, "_nrt": False}
 # `load_without_compiler` reaches into Numba, so only releases that it was tested on get it.
 QUICK_LOADING = ("0.68.",)
+HASTE, LIGHT = ContextVar("haste", default=False), 5000  # entries of an array
 
 
 def cache_roots() -> Iterator[Path]:
@@ -79,6 +82,30 @@ def load_without_compiler(store: Any) -> None:
 def lean_kernel(function: Function) -> Function:
     """Compile a kernel that allocates nothing."""
     return kernel(function, LEAN)
+
+
+def light_kernel(function: Function) -> Function:
+    """Compile a kernel that can also run as plain Python, as it does on small arrays in `haste`."""
+    compiled = kernel(function)
+
+    def size(part: Any) -> int:
+        return max(map(size, part)) if isinstance(part, tuple) else int(np.size(part))
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        return (function if HASTE.get() and size(arguments) < LIGHT else compiled)(*arguments)
+
+    return cast(Function, run)
+
+
+@contextmanager
+def haste() -> Iterator[None]:
+    """Within this, small work runs as plain Python, and so never waits for the compiler."""
+    token = HASTE.set(True)
+    try:
+        yield
+    finally:
+        HASTE.reset(token)
 
 
 def generic(function: Function) -> Function:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Indices, frozen
-from caliberflow.engine.jit import kernel
+from caliberflow.engine.jit import light_kernel
 
 SMALL_CORE = 40  # states; below this, any order will do
 
@@ -21,7 +21,7 @@ class Graph(NamedTuple):
     neighbour: Indices
 
 
-@kernel
+@light_kernel
 def undirected(size: int, source: Indices, target: Indices) -> Graph:
     """Link each source with its target, once however many transitions join them."""
     start = np.empty(size + 1, np.int64)
@@ -51,7 +51,7 @@ def undirected(size: int, source: Indices, target: Indices) -> Graph:
     return Graph(start, neighbour[:kept])
 
 
-@kernel
+@light_kernel
 def peel(graph: Graph, degree: Indices, order: Indices, ends: Indices) -> tuple[int, int]:
     """List trees and paths in `order`, and the links that then join the core in `ends`.
 

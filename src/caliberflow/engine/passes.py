@@ -4,7 +4,7 @@ A pass stores its results, and returns gauges: [member, observable, quantity] = 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -143,20 +143,32 @@ def in_residues(task: Task, members: Indices) -> Floats:
     return compiled(residues_kernel, 1, aside, np.arange(len(members)))
 
 
-def in_mpfr(task: Task, member: int, bits: int) -> Results:
-    """Run one member in plain Python with `bits` of precision, and return its MPFR results."""
+def in_mpfr(task: Task, member: int, bits: int, exact: bool = False) -> Results:
+    """Run one member in plain Python, and return its results with `bits` of precision.
+
+    If it is to be `exact`, the numbers are fractions, and only a logarithm is rounded.
+    """
     import gmpy2
 
     plan = Plan(*(np.asarray(part).tolist() for part in task.plan))
     weights = Weights(*(part.tolist() for part in task.weights))
-    rate, size = task.rates[member].tolist(), len(plan.order)
+    rate: Any = task.rates[member].tolist()
+    rate, size = [*map(gmpy2.mpq, rate)] if exact else rate, len(plan.order)
     vectors, rows = task.results.vectors.shape[:2]
     results = empty_results(1, size, len(rate), rows, vectors, object)
-    with gmpy2.context(precision=bits):
-        zero = [gmpy2.mpfr(0)]
+    with gmpy2.context(precision=bits), np.errstate(all="ignore"):
+        zero = [gmpy2.mpq(0) if exact else gmpy2.mpfr(0)]
         factors = as_factors(plan, zero * (2 * len(plan.later) + size))
         eliminate(plan, rate, factors, size, plan.order.copy())
         work = partition(zero * (4 * size + len(weights.reverse)), size)
         gauges = np.empty((rows, len(QUANTITIES), 2), object)
         evaluate(plan, factors, rate, weights, work, results, 0, gauges)
-    return results
+        return Results(*map(np.frompyfunc(gmpy2.mpfr, 1, 1), results))
+
+
+def store(task: Task, member: int, found: Results) -> None:
+    """Round the results of `in_mpfr` to floats."""
+    with np.errstate(all="ignore"):
+        task.results.occupancy[member] = found.occupancy[0]
+        task.results.scalars[:, :, member] = found.scalars[:, :, 0]
+        task.results.vectors[:, :, member] = found.vectors[:, :, 0]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Indices
-from caliberflow.engine.jit import generic, kernel
+from caliberflow.engine.jit import generic, light_kernel
 from caliberflow.engine.ordering import Graph
 from caliberflow.errors import TooLargeError
 from caliberflow.memory import fits, require_memory
@@ -39,7 +39,7 @@ class Plan(NamedTuple):
     work: float  # multiplications in one factorization
 
 
-@kernel
+@light_kernel
 def elimination_tree(graph: Graph, order: Indices, rank: Indices) -> Indices:
     """Return the first later state that each state is linked with when its turn comes."""
     parent, shortcut = np.empty(len(order), np.uint32), np.empty(len(order), np.uint32)
@@ -72,7 +72,7 @@ def linked_earlier(
     return count
 
 
-@kernel
+@light_kernel
 def count_links(graph: Graph, tree: tuple[Indices, ...], step: int, counts: Indices) -> None:
     """Count each state's links with later states, and with earlier ones, in two rows of `counts`.
 
@@ -85,7 +85,7 @@ def count_links(graph: Graph, tree: tuple[Indices, ...], step: int, counts: Indi
             later[found[r]] += 1
 
 
-@kernel
+@light_kernel
 def lay_out(graph: Graph, tree: tuple[Indices, ...], plan: Plan, scratch: Indices) -> None:
     """Fill in the links and the slots of a plan whose `start` is known."""
     seen, filled, link_with = scratch[0], scratch[1], plan.earlier

@@ -2,7 +2,8 @@
 
 1. Floats, with disturbed copies that estimate the error.
 2. For a large network whose root is a rare state, floats again from a better root.
-3. Double-double, whose error is the first estimate scaled down.
+3. Double-double, whose error is the first estimate scaled down. Where factors are dear, those
+   in floats are first tried for corrections.
 4. Residues, which find the results that are exactly zero.
 5. MPFR, with the precision doubled until two runs agree.
 
@@ -28,9 +29,11 @@ from caliberflow.engine.adjoint import (
 )
 from caliberflow.engine.arithmetic.lanes import DUST
 from caliberflow.engine.elimination import Factors
-from caliberflow.engine.jit import lean_kernel
+from caliberflow.engine.jit import HASTE, lean_kernel
 from caliberflow.engine.passes import Task
 from caliberflow.engine.plan import BYTES_PER_LINK, Plan
+from caliberflow.engine.refinement import Substitution, refine
+from caliberflow.engine.threads import in_parallel, interruptibly, progress, thread_count
 from caliberflow.memory import fits
 
 TOLERANCE = 1e-9
@@ -45,6 +48,9 @@ ALWAYS_RIGHT = 200  # states, up to which an answer is worth any wait
 ONLY_MEMBER = np.arange(1)
 FIRST_BITS, MOST_BITS = 192, 2**17
 LARGE = 1e6  # multiplications, from which a member runs alone and may get a better root
+LONG = 5e8  # multiplications, from which a kernel would keep Ctrl-C waiting
+NARROW = 1e-2  # the largest error in floats that corrections can be trusted to remove
+EXACT_BUDGET, LOG_BITS = 2e6, 2400  # in haste: multiplications × states; twice a float's range
 UNDERFLOWED = 1e-3  # a spread of the occupancies that only underflow explains
 LIKELIER = 20  # ln of the factor by which a state must outweigh the root to replace it
 CONFIRMED = 1e-6  # a change this small is gone at twice the digits
@@ -130,16 +136,34 @@ def compute(
     task: Task, error: Floats, rooted_at: Callable[[int], Plan], wanted: Floats = PROMISE
 ) -> bool:
     """Fill in the results and error[member, observable, quantity]; tell whether all are good."""
-    count = len(task.rates)
-    if count == 1:
-        return climb(task, ONLY_MEMBER, error, rooted_at, wanted=wanted)
-    step = CHUNK if operations(task) < LARGE else 1
-    good = True
-    for first in range(0, count, step):
-        good &= climb(
-            task, np.arange(first, min(first + step, count)), error, rooted_at, wanted=wanted
-        )
-    return good
+    count, cost = len(task.rates), operations(task)
+    if HASTE.get() and count * cost * (4 + len(task.plan.order)) < EXACT_BUDGET:
+        for member in range(count):
+            passes.store(task, member, passes.in_mpfr(task, member, LOG_BITS, exact=True))
+        error[:] = ROUNDING
+        return True
+    if count <= CHUNK and count * cost < LARGE * 10:
+        members = ONLY_MEMBER if count == 1 else np.arange(count)
+        if count == 1 or cost < LARGE:
+            return climb(task, members, error, rooted_at, wanted=wanted)
+    step = int(np.clip(LARGE * 10 // cost, 1, CHUNK)) if cost < LARGE else 1
+
+    def chunk(first: int) -> bool:
+        members = np.arange(first, min(first + step, count))
+        good = climb(task, members, error, rooted_at, wanted=wanted)
+        done(len(members))
+        return good
+
+    firsts, room = range(0, count, step), BYTES_PER_LINK * len(task.plan.later)
+    with progress("eliminating", count if count > 1 else None) as done:
+        together = cost < LONG and fits(2 * thread_count() * room)
+        return all(in_parallel(chunk, firsts) if together else [*map(chunk, firsts)])
+
+
+def patiently(
+    run: Callable[[Task, Indices], Any], task: Task, members: Indices, cost: float
+) -> Any:
+    return interruptibly(run, task, members) if cost > LONG else run(task, members)
 
 
 def climb(
@@ -152,13 +176,13 @@ def climb(
 ) -> bool:
     size = len(task.plan.order)
     margin = margin_for(size)
-    room = passes.in_floats(task, members)
+    cost = operations(task)
+    room = patiently(passes.in_floats, task, members, cost)
     spreads = room.gauges
     failed = missing(spreads, spreads, margin, (8 + size) * ROUNDING, members, error, wanted)
     if not len(failed):
         return True
 
-    cost = operations(task)
     if cost >= LARGE and new_roots and not error[members].max() < 1:
         state = likeliest_state(
             task.plan, passes.as_factors(task.plan, room.factors), room.work[:size]
@@ -167,12 +191,18 @@ def climb(
             del room
             task = task._replace(plan=rooted_at(state))
             return climb(task, members, error, rooted_at, new_roots - 1, wanted)
+    # After a narrow miss the float factors can correct it, which pays if they were the main cost.
+    if cost >= LARGE and task.plan.work > cost / 2 and error[members].max() < NARROW:
+        solver = Substitution(task.plan, passes.as_factors(task.plan, room.factors))
+        if refine(task, members[0], solver, error[members[0]], wanted[: error.shape[2]]):
+            return True
+        del solver
     del room
     if cost > COMPILED_BUDGET or not fits(BYTES_PER_LINK * len(task.plan.later)):
         return False
 
     members, spreads = members[failed], spreads[failed]
-    sizes = passes.in_pairs(task, members)
+    sizes = patiently(passes.in_pairs, task, members, cost)
     members = members[
         missing(sizes, spreads, margin * PAIR_SCALE, 8 * ROUNDING, members, error, wanted)
     ]
@@ -190,7 +220,7 @@ def climb(
 
 def exact_zeros(task: Task, members: Indices, quantities: int) -> Any:
     """Mark [member, observable, quantity] that is exactly zero, or undefined as the mean is."""
-    zero = passes.in_residues(task, members)[:, :, :quantities, 0] == 0
+    zero = patiently(passes.in_residues, task, members, operations(task))[:, :, :quantities, 0] == 0
     zero[zero[:, :, MEAN] & task.weights.entropy] = True  # at detailed balance, everything is
     zero[zero[:, :, VARIANCE], NOISE] = True
     zero[:, :, [RANDOMNESS, D_RANDOMNESS]] |= zero[:, :, [MEAN]]
@@ -229,10 +259,7 @@ def add_digits(task: Task, member: int, settled: Any, error: Floats, cost: float
         change = np.where(settled, 0.0, relative_change(coarse, fine))
     # What is left of an error that small, at twice the digits, is the rounding to a float.
     error[:] = np.where(change > CONFIRMED, change, np.where(settled, 0.0, 2 * ROUNDING))
-    with np.errstate(all="ignore"):
-        task.results.occupancy[member] = fine.occupancy[0]
-        task.results.scalars[:, :, member] = fine.scalars[:, :, 0]
-        task.results.vectors[:, :, member] = fine.vectors[:, :, 0]
+    passes.store(task, member, fine)
 
 
 def relative_change(coarse: Results, fine: Results) -> Floats:

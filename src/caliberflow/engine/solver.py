@@ -6,16 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices, frozen
-from caliberflow.engine.adjoint import Results, Weights
-from caliberflow.engine.classes import SeveralClassesError, closed_class, irreducible
+from caliberflow.engine.adjoint import Layout, Results, Weights
+from caliberflow.engine.classes import SeveralClassesError, closed_class, reaches_all, survey
+from caliberflow.engine.iterative import ALWAYS_ELIMINATED, Shape, by_iteration
 from caliberflow.engine.ordering import Graph, elimination_order, undirected
-from caliberflow.engine.passes import Task, empty_results
+from caliberflow.engine.passes import Task, empty_results, store
 from caliberflow.engine.plan import Plan, make_plan
 from caliberflow.engine.precision import PROMISE, compute
+from caliberflow.engine.threads import interruptibly, progress
+from caliberflow.errors import TooLargeError
 from caliberflow.memory import require_memory
 
 Outcome = tuple[Results, Floats, bool]  # with the errors, and whether all are small enough
 KEPT_PARTS = 16
+SPARSE = 4  # transitions per state, below which trees and paths may be most of a network
+CHORDS_PER_WIDTH = 5  # measured on random sparse networks
 
 
 class OneWayError(Exception):
@@ -35,7 +40,9 @@ class Solver:
 
     def __init__(self, size: int, source: Indices, target: Indices) -> None:
         self.size, self.source, self.target = size, source, target
-        self.irreducible = irreducible(size, source, target)
+        reached, *layers = survey(size, source, target)
+        self.irreducible = reached == size and reaches_all(size, target, source)
+        self.layers = layers
         self.parts: dict[bytes, Part] = {}
 
     def graph(self) -> Graph:
@@ -51,6 +58,49 @@ class Solver:
         order = self.plan.order
         order = np.append(order[order != state], np.uint32(state))
         return make_plan(self.graph(), order, self.source, self.target)
+
+    @cached_property
+    def shape(self) -> Shape:
+        shape = Shape(self.size, len(self.source), *self.layers)
+        if shape.iteration(1) < shape.elimination() and len(self.source) < SPARSE * self.size:
+            chords = len(self.graph().neighbour) // 2 - self.size  # a tree is wide, yet cheap
+            return shape._replace(width=int(np.clip(chords // CHORDS_PER_WIDTH, 1, shape.width)))
+        return shape
+
+    def by_either(
+        self, rates: Floats, weights: Weights, results: Results, error: Floats, wanted: Floats
+    ) -> bool:
+        """Try the solver that should be cheaper, and the other one where that falls short."""
+        shape, good = self.shape, np.zeros(len(rates), bool)
+
+        def iterate() -> None:
+            layout: Any = Layout(np.arange(self.size, dtype=np.uint32), self.source, self.target)
+            task = Task(layout, rates, weights, results)
+            results.occupancy[:] = results.scalars[:] = results.vectors[:] = np.nan  # if it stalls
+            with progress("iterating", len(rates) if len(rates) > 1 else None) as done:
+                for n in range(len(rates)):
+                    good[n] = by_iteration(task, n, shape, error[n], wanted[: error.shape[2]])
+                    done(1)
+
+        if iterated := shape.iteration(error.shape[1]) < shape.elimination():
+            iterate()
+            if good.all():
+                return True
+        try:
+            with progress("ordering"):
+                plan = interruptibly(lambda: self.plan) if "plan" not in vars(self) else self.plan
+        except TooLargeError:
+            if not iterated:
+                iterate()
+            return bool(good.all())
+        if not good.any():
+            return compute(Task(plan, rates, weights, results), error, self.rooted_at, wanted)
+        for n in np.flatnonzero(~good).tolist():
+            found = empty_results(1, self.size, len(self.source), *results.vectors.shape[1::-1])
+            task = Task(plan, rates[n : n + 1], weights, found)
+            good[n] = compute(task, error[n : n + 1], self.rooted_at, wanted)
+            store(task._replace(results=results), n, found)
+        return bool(good.all())
 
     def part(self, present: Any) -> Part:
         """Return what is left in the long run when only the marked transitions are present."""
@@ -82,7 +132,12 @@ class Solver:
         if all_present and self.irreducible:
             if len(weights.reverse) and weights.reverse.min() < 0:
                 raise OneWayError(int(weights.reverse.argmin()))
-            good = compute(Task(self.plan, rates, weights, results), error, self.rooted_at, wanted)
+            if self.size <= ALWAYS_ELIMINATED:
+                good = compute(
+                    Task(self.plan, rates, weights, results), error, self.rooted_at, wanted
+                )
+            else:
+                good = self.by_either(rates, weights, results, error, wanted)
             return results, error, good
 
         good = True

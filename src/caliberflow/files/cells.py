@@ -78,16 +78,22 @@ def read_sheets(path: str | Path, hints: Hints, one_column: bool = False) -> Ite
 
 def text_sheets(path: str | Path, text: str) -> Iterator[Sheet]:
     for delimiter in DELIMITERS:
-        if delimiter not in text:
-            continue
-        lines = re.sub(r"[ \t]{2,}", "\t", text) if delimiter == "  " else text
-        mark = "\t" if delimiter == "  " else delimiter
-        reader = csv.reader(io.StringIO(lines), delimiter=mark, skipinitialspace=True)
-        try:
-            rows = [Row(f"{path}, line {reader.line_num}", tidy([*c]), len(c)) for c in reader]
-        except csv.Error as error:
-            raise InputError(f"{path}, line {reader.line_num}: {error}; is a quote open?") from None
-        yield Sheet("", delimiter, [row for row in rows if row.cells])
+        if delimiter in text:
+            lines = split_lines(path, text, delimiter)
+            rows = [Row(f"{path}, line {n}", tidy([*cells]), len(cells)) for n, cells in lines]
+            yield Sheet("", delimiter, [row for row in rows if row.cells])
+
+
+def split_lines(path: str | Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield the cells of each row, with the line on which it ends."""
+    if delimiter == "  ":
+        text, delimiter = re.sub(r"[ \t]{2,}", "\t", text), "\t"
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}; is a quote open?") from None
 
 
 def skipped(rows: Collection[Row], delimiter: str) -> list[str]:

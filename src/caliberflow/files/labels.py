@@ -10,6 +10,7 @@ import numpy as np
 from caliberflow.errors import listing
 from caliberflow.files.text import warn
 from caliberflow.models.model import Model
+from caliberflow.models.transitions import Columns
 
 
 def composed(labels: Iterable[str]) -> dict[str, str]:
@@ -20,26 +21,31 @@ def composed(labels: Iterable[str]) -> dict[str, str]:
 
 
 def look_alikes(labels: Iterable[str]) -> list[list[str]]:
+    given = list(labels)
+    text = "\0".join(given)  # all at once, as there may be a million
+    plain = re.sub(r"[\s\u200b-\u200d\xad]", "", unicodedata.normalize("NFKC", text)).casefold()
+    if plain == text or len(keys := plain.split("\0")) > len(given) or len(set(keys)) == len(keys):
+        return []
     groups: dict[str, list[str]] = {}
-    for label in dict.fromkeys(labels):
-        key = label
-        if not (label.isascii() and label.isalnum()):
-            key = re.sub(r"[\s\u200b-\u200d\xad]", "", unicodedata.normalize("NFKC", label))
-        groups.setdefault(key.casefold(), []).append(label)
+    for key, label in dict.fromkeys(zip(keys, given, strict=True)):
+        groups.setdefault(key, []).append(label)
     return [group for group in groups.values() if len(group) > 1]
 
 
 def check_labels(model: Model) -> None:
     topology = model.topology
-    states = [str(state) for state in topology.states]
-    for what, labels in (("states", states), ("groups", (t.group for t in model.transitions))):
+    states = list(map(str, topology.states))
+    for what, labels in (("states", states), ("groups", dict.fromkeys(model.given_groups))):
         for group in look_alikes(labels)[:5]:
             same = len({unicodedata.normalize("NFC", label) for label in group}) == 1
             warn(
                 f"{model.origin}: the {what} {' and '.join(map(ascii if same else repr, group))} "
                 "differ only in case, spacing or Unicode form, and were kept apart"
             )
-    present = np.array([t.rate.steps != (0.0,) for t in model.transitions])
+    if isinstance(model.transitions, Columns):
+        present = model.transitions.rate != 0
+    else:
+        present = np.array([t.rate.steps != (0.0,) for t in model.transitions])
     # A start that the model names needs no way in, and an end no way out.
     asked = [request.states for request in model.dynamics.values() if request.from_a_start]
     starts, stops = [named[0] for named in asked], [s for named in asked for s in named[1:]]

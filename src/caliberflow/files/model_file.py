@@ -23,6 +23,7 @@ from caliberflow.files.text import Hints, decode, read_bytes
 from caliberflow.models.expressions import NAME, STATISTICS, Formula
 from caliberflow.models.model import Drawing, Model, Quantity, Transition, checked_topology
 from caliberflow.models.requests import WAITS
+from caliberflow.models.transitions import MANY
 
 VERSION = 1
 SECTIONS = (
@@ -81,6 +82,11 @@ def read_plain(path: str, data: bytes, kind: str, hints: Hints) -> Model:
     likely = kind == "text" and not hints.labels and (numbers_first or path.endswith(".tra"))
     if likely and is_prism(path, text := decode(path, data, hints.encoding)):
         return read_prism(path, text)
+    if kind == "text" and data.count(b"\n") + data.count(b"\r") >= MANY:
+        from caliberflow.files.long_tables import read_long
+
+        if model := read_long(path, decode(path, data, hints.encoding), hints):
+            return model
     return read_rates(path, hints)
 
 

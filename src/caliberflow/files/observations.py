@@ -29,7 +29,7 @@ from caliberflow.files.cells import (
 )
 from caliberflow.files.measurements import MISSING
 from caliberflow.files.text import Hints, warn
-from caliberflow.files.units import conversion, is_known
+from caliberflow.files.units import conversion, is_known, recased
 from caliberflow.models.model import Model
 
 # The other headings that a table for Fig. 2 may have.
@@ -67,8 +67,8 @@ def unit_of(model: Model, name: str) -> str:
 def factor_for(heading: Heading, model: Model) -> Fraction | None:
     wanted = unit_of(model, heading.name)
     found = conversion(heading.unit, wanted)
-    if found is None and heading.unit.islower():  # a heading all in lower case, as atp_um
-        found = conversion(heading.unit, wanted.lower())
+    if found is None and (heading.unit.islower() or heading.unit.isupper()):  # as in ATP_UM
+        found = conversion(recased(heading.unit, wanted), wanted)
     return found
 
 

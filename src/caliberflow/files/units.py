@@ -55,3 +55,11 @@ def conversion(unit: str, wanted: str) -> Fraction | None:
         if found and target and found[1] == target[1]:
             return found[0] / target[0]
     return None
+
+
+def recased(unit: str, wanted: str) -> str:
+    """Give a unit whose case is lost that of the bases in `wanted`. MHZ could be either."""
+    own = (word if word in BASES else word[1:] for word, _ in TERM.findall(wanted))
+    bases = [base for base in own if base in BASES and len(base) == 1]
+    known = {(p + base).lower(): p + base for p in ("", *"fpnμµumck") for base in bases}
+    return re.sub(r"[^\W\d_]+", lambda word: known.get(word[0].lower(), word[0]), unit)

@@ -37,8 +37,9 @@ class Fit:
 
     >>> import caliberflow as cf
     >>> from caliberflow.runs.project import installed_project
-    >>> folder = installed_project() / "config/networks"
-    >>> found = cf.fit(folder / "puromycin.yaml", folder / "puromycin.csv", ["Vmax", "K"])
+    >>> folder = installed_project() / "config"
+    >>> files = folder / "networks/puromycin.yaml", folder / "measurements/puromycin.csv"
+    >>> found = cf.fit(*files, ["Vmax", "K"])
     >>> print(found.status, found.undetermined, "{:.1f} to {:.1f}".format(*found.intervals["Vmax"]))
     converged [] 197.3 to 229.3
     """

@@ -48,8 +48,9 @@ def fit(
 
     >>> import caliberflow as cf
     >>> from caliberflow.runs.project import installed_project
-    >>> folder = installed_project() / "config/networks"
-    >>> found = cf.fit(folder / "puromycin.yaml", folder / "puromycin.csv", ["Vmax", "K"])
+    >>> folder = installed_project() / "config"
+    >>> files = folder / "networks/puromycin.yaml", folder / "measurements/puromycin.csv"
+    >>> found = cf.fit(*files, ["Vmax", "K"])
     >>> print(f"{found.values['Vmax']:.3f} ± {found.errors['Vmax']:.3f}")
     212.684 ± 6.947
     """

@@ -7,18 +7,18 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.models.model import Drawing, Model
 
 LARGEST_DRAWN = 60  # states
+UNDRAWN = Drawing()
 
 
 def positions(model: Model) -> Floats:
     """Return the file's positions, or else a layout of even link lengths, or NaN if too large."""
-    import networkx as nx
-
     topology = model.topology
-    given = [model.drawings.get(str(state), Drawing()).position for state in topology.states]
-    if all(given):
-        return np.array(given)
+    if all(model.drawings.get(str(state), UNDRAWN).position for state in topology.states):
+        return np.array([model.drawings[str(state)].position for state in topology.states])
     if topology.size > LARGEST_DRAWN:
         return np.full((topology.size, 2), np.nan)
+    import networkx as nx
+
     graph = nx.empty_graph(topology.size)
     graph.add_edges_from(zip(topology.source.tolist(), topology.target.tolist(), strict=True))
     if len(graph) > 4 and (nx.density(graph) > 0.5 or len(graph.edges) > 3 * len(graph)):
@@ -50,19 +50,20 @@ def uncrowded(points: Floats, links: Indices) -> Floats:
 
 
 def state_table(model: Model) -> pd.DataFrame:
-    states = [str(state) for state in model.topology.states]
+    states = list(map(str, model.topology.states))
     x, y = positions(model).T
-    labels = [model.drawings.get(state, Drawing()).label for state in states]
+    labels = [model.drawings.get(s, UNDRAWN).label for s in states] if model.drawings else ""
     return pd.DataFrame({"state": states, "label": labels, "x": x, "y": y})
 
 
+def group_names(model: Model) -> pd.Series:
+    """A transition without a group is a group of its own, under its name."""
+    name = model.topology.name
+    return pd.Series([group or name(e) for e, group in enumerate(model.given_groups)])
+
+
 def transition_table(model: Model) -> pd.DataFrame:
-    network = model.network()
-    groups = [t.group or name for t, name in zip(model.transitions, network.names, strict=True)]
-    ends = {
-        "from": [t.source for t in model.transitions],
-        "to": [t.target for t in model.transitions],
-    }
-    return pd.DataFrame(
-        {"transition": network.names, **ends, "group": groups, "rate": network.rate}
-    )
+    topology, states = model.topology, np.array([*map(str, model.topology.states)], object)
+    ends = {"from": states[topology.source], "to": states[topology.target]}
+    rest = {"group": group_names(model), "rate": model.network().rate}
+    return pd.DataFrame({"transition": topology.all_names, **ends, **rest})

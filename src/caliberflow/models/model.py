@@ -1,6 +1,6 @@
 """A network whose rates are formulas of parameters, with what its file asks to know."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,15 +17,7 @@ from caliberflow.errors import InputError, suggestion
 from caliberflow.models.digits import evaluate
 from caliberflow.models.expressions import Dual, Formula
 from caliberflow.models.requests import Request
-
-
-class Transition(NamedTuple):
-    source: str
-    target: str
-    rate: Formula
-    name: str = ""
-    group: str = ""
-    place: str = ""  # in its file, for messages
+from caliberflow.models.transitions import MANY, Columns, Transition
 
 
 class Quantity(NamedTuple):
@@ -59,7 +51,7 @@ class Model:
     """
 
     origin: str  # the file, for messages
-    transitions: tuple[Transition, ...]
+    transitions: Sequence[Transition]
     topology: Topology
     parameters: Mapping[str, float] = field(default_factory=dict)
     derived: Mapping[str, Formula] = field(default_factory=dict)
@@ -78,22 +70,23 @@ class Model:
     def of(cls, network: Network, groups: Iterable[str] | None = None) -> "Model":
         """Wrap a plain network, so that it can be written or reported on."""
         network.require_single("a model")
-        blank = ("",) * len(network.topology)
-        columns = (
-            map(str, network.source),
-            map(str, network.target),
-            map(Formula.number, network.rate),
-            network.topology.names or blank,
-            blank if groups is None else groups,
-        )
-        return cls("the network", tuple(map(Transition, *columns)), network.topology)
+        groups = ("",) * len(network.topology) if groups is None else tuple(groups)
+        columns = Columns(network.topology, network.rate, groups)
+        return cls("the network", columns[:] if len(columns) < MANY else columns, network.topology)
+
+    @cached_property
+    def given_groups(self) -> Sequence[str]:
+        """The group of each transition, which may be empty."""
+        if isinstance(self.transitions, Columns):
+            return list(self.transitions.groups)
+        return [transition.group for transition in self.transitions]
 
     @cached_property
     def groups(self) -> dict[str, list[int]]:
         """The transitions of each group. One without a group is a group of its own."""
         groups: dict[str, list[int]] = {}
-        for e, transition in enumerate(self.transitions):
-            groups.setdefault(transition.group or self.topology.name(e), []).append(e)
+        for e, group in enumerate(self.given_groups):
+            groups.setdefault(group or self.topology.name(e), []).append(e)
         return groups
 
     def require_parameters(self, names: Iterable[str]) -> None:
@@ -125,6 +118,8 @@ class Model:
 
     def network(self, points: Mapping[str, Any] | None = None) -> Network:
         """Return the network, or a batch if `points` gives arrays of values for parameters."""
+        if isinstance(self.transitions, Columns) and not points:
+            return self.checked_network(self.transitions.rate, {})
         return self.network_of(self.evaluate(points or {}), points or {})
 
     def network_of(self, evaluated: list[Dual], points: Mapping[str, Any]) -> Network:
@@ -132,6 +127,9 @@ class Model:
         rates = np.empty((len(self.transitions), *shape))
         for e, (value, _) in enumerate(evaluated):
             rates[e] = value
+        return self.checked_network(rates, points)
+
+    def checked_network(self, rates: Floats, points: Mapping[str, Any]) -> Network:
         if (bad := ~((rates >= 0) & (rates < np.inf))).any():
             e, *member = place = np.argwhere(bad)[0].tolist()
             transition = self.transitions[e]
@@ -192,7 +190,9 @@ class Model:
         """Return [parameter][mean, variance or randomness]: the derivative by the parameter."""
         if isinstance(observable, str):
             observable = self.observable(observable)
-        stats, names = self.analyze(observable), list(self.parameters)
+        if not (names := list(self.parameters)):
+            return {}
+        stats = self.analyze(observable)
         rate, found = stats.network.rate, {}
         for name, slope in zip(names, self.jacobian(names).T, strict=True):
             at, moving = stats, slope != 0

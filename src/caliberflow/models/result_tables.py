@@ -9,7 +9,7 @@ import pandas as pd
 
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import FIELDS, Statistics, analyze, has_steady_state
-from caliberflow.core.cycles import affinities, cycle_basis, links
+from caliberflow.core.cycles import cycle_walks, links
 from caliberflow.core.network import Observable
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import UndefinedError
@@ -27,15 +27,14 @@ def starts_only(model: Model) -> bool:
     return asked and not has_steady_state(model.network())
 
 
-def observables_of(model: Model) -> dict[str, Observable]:
+def observables_of(model: Model, flux: Floats | None = None) -> dict[str, Observable]:
     """Return the file's observables, or else what the first one-way step or cycle carries."""
     if model.observables:
         return dict(model.observables)
     network, reverse = model.network(), model.topology.reverse
-    flux = network.rate if starts_only(model) else model.flux()
-    on_cycles = [
-        min(e, int(reverse[e])) for c in cycle_basis(network, most=100) for e in c.transitions
-    ]
+    if flux is None:
+        flux = network.rate if starts_only(model) else model.flux()
+    on_cycles = [int(np.minimum(w, reverse[w]).min()) for w in cycle_walks(network, most=100)]
     one_way = np.flatnonzero(network.one_way() & (flux > 0)).tolist()
     e, kind = min(one_way or on_cycles or [0]), "current" if on_cycles and not one_way else "flux"
     # Only this channel counts: over parallel ones, a net current can be zero by conservation.
@@ -44,8 +43,9 @@ def observables_of(model: Model) -> dict[str, Observable]:
         e = e if flux[e] >= flux[reverse[e]] else int(reverse[e])
         jumps[reverse[e]] = -1
     jumps[e] = 1
-    arrow = model.topology.arrow(e)
-    name = arrow if len(model.topology.find(arrow)) == 1 else model.topology.name(e)
+    source, target = model.topology.source, model.topology.target
+    alone = np.count_nonzero((source == source[e]) & (target == target[e])) == 1
+    name = model.topology.arrow(e) if alone else model.topology.name(e)
     return {f"{kind} {name}": network.observable(jumps)}
 
 
@@ -54,18 +54,28 @@ class Study:
 
     def __init__(self, model: Model, only: str | None = None) -> None:
         self.model, self.network = model, model.network()
-        self.observables = {only: model.observable(only)} if only else observables_of(model)
-        self.entropy: Statistics | None = None
+        # Rates suggest which way a default current runs, so that one analysis mostly does for all.
+        guess = {only: model.observable(only)} if only else observables_of(model, self.network.rate)
         self.undefined = ""
         with model.blamed():
             try:
-                self.entropy = analyze(self.network, self.network.entropy_production())
+                self.analyze(guess)
             except UndefinedError as error:
                 self.undefined = str(error)
-            defined = {k: x for k, x in self.observables.items() if self.entropy or not x.entropy}
-            anchor = self.network.occupancy(self.network.states[0])
-            *found, self.base = analyze(self.network, [*defined.values(), anchor])
-        self.stats = dict(zip(defined, found, strict=True))
+                self.analyze(guess)
+            if not only and (right := observables_of(model, self.base.flux)).keys() != guess.keys():
+                self.analyze(right)
+
+    def analyze(self, observables: dict[str, Observable]) -> None:
+        network = self.network
+        defined = {k: x for k, x in observables.items() if not (x.entropy and self.undefined)}
+        extra = [] if self.undefined else [network.entropy_production()]
+        found = analyze(
+            network, [*defined.values(), *extra] or [network.occupancy(network.states[0])]
+        )
+        self.observables, self.base = observables, found[0]
+        self.stats = dict(zip(defined, found, strict=False))
+        self.entropy: Statistics | None = found[-1] if extra else None
 
     @property
     def entropy_production(self) -> float:
@@ -117,22 +127,21 @@ class Study:
         )
 
     def cycles(self) -> pd.DataFrame:
-        cycles = cycle_basis(self.network, most=MOST_CYCLES)
-        walks = [" → ".join(map(str, (*cycle.states, cycle.states[0]))) for cycle in cycles]
-        chords = [self.model.topology.name(cycle.transitions[0]) for cycle in cycles]
-        return pd.DataFrame(
-            {"cycle": walks, "transition": chords, "affinity": affinities(self.network, cycles)}
-        )
+        topology, rate = self.model.topology, self.network.rate
+        walks = cycle_walks(self.network, most=MOST_CYCLES)
+        labels = np.fromiter(map(str, topology.labels), object, topology.size)
+        names = [" → ".join(labels[topology.source[np.r_[w, w[0]]]].tolist()) for w in walks]
+        affinity = [(np.log(rate[w]) - np.log(rate[topology.reverse[w]])).sum() for w in walks]
+        chords = [topology.name(w[0]) for w in walks]
+        return pd.DataFrame({"cycle": names, "transition": chords, "affinity": np.array(affinity)})
+
+    def flows(self) -> dict[str, Floats]:
+        return {"flux": self.base.flux, "net_flux": self.net_flux()}
 
     def noise(self) -> pd.DataFrame:
         base = transition_table(self.model).drop(columns="rate")
         columns = ["observable", *base.columns, "noise", "share", *FIELDS[5:]]
-        parts = [
-            base.assign(
-                observable=name, share=share(stats), **{q: getattr(stats, q) for q in FIELDS[4:]}
-            )
-            for name, stats in self.stats.items()
-        ]
+        parts = [base.assign(observable=name, **sources(x)) for name, x in self.stats.items()]
         return (
             pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
         )
@@ -162,9 +171,7 @@ class Study:
         return {
             "observables": self.summary(),
             "states": states,
-            "transitions": transition_table(self.model).assign(
-                flux=self.base.flux, net_flux=self.net_flux()
-            ),
+            "transitions": transition_table(self.model).assign(**self.flows()),
             "cycles": self.cycles(),
             "noise": noise,
             "groups": grouped[["noise", "share"]].sum(min_count=1),
@@ -220,6 +227,12 @@ def quantity_data(table: pd.DataFrame) -> dict[str, Any]:
     return {
         name: {"value": value, "unit": unit, "parameters": dict(zip(names, slopes, strict=True))}
         for name, value, unit, *slopes in table.itertuples(index=False)
+    }
+
+
+def sources(stats: Statistics) -> dict[str, Floats]:
+    return {"noise": stats.noise, "share": share(stats)} | {
+        q: getattr(stats, q) for q in FIELDS[5:]
     }
 
 

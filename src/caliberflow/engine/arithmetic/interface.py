@@ -1,7 +1,7 @@
 """What the formulas may ask of a number, beyond + - * and /.
 
-The bodies here serve plain Python, where numbers are MPFR floats of any length. Each compiled
-number type supplies its own through `implements`.
+The bodies here serve plain Python, where numbers are MPFR floats of any length or exact
+fractions. Each compiled number type supplies its own through `implements`.
 """
 
 import operator
@@ -40,6 +40,8 @@ def shake(x: Number, place: int) -> Number:
 
     Rounding alone can hide an error: two sums that absorb the same small term agree exactly.
     """
+    if not hasattr(x, "precision"):  # an exact fraction
+        return x
     return x + x * NOISE.item(place % NOISE_PERIOD, 0) / (1 << (x.precision - 6))
 
 
@@ -60,7 +62,12 @@ def log_ratio(a: float, b: float, like: Number) -> Number:
     """Return ln(a / b) in the type of `like`."""
     import gmpy2
 
-    return gmpy2.log(lift(a, like) / b)
+    return lift(gmpy2.log(lift(a, like) / lift(b, like)), like)
+
+
+def reciprocal(x: Number) -> Number:
+    """Return 1 / x. Of zero it is no number, where a fraction would raise an error."""
+    return 1 / x if x else np.nan
 
 
 def rough_sqrt(x: Number) -> Any:
@@ -143,6 +150,7 @@ def accept_floats(kind: Packed) -> None:
     def lifted(operation: Any) -> Any:
         return lambda a, b: operation(a, lift(b, a))
 
+    implements(reciprocal, kind)(lambda x: lift(1.0, x) / x)
     for operation in (operator.add, operator.sub, operator.mul, operator.truediv):
         _BODIES[operation].setdefault((kind, types.float64), lifted(operation))
 
@@ -153,5 +161,6 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     return a(a, b, c), lambda context, builder, signature, args: builder.fma(*args)
 
 
+implements(shake, types.float64, types.int64)(lambda x, place: x)
 implements(value, types.float64)(lambda x: x)
 implements(lift, types.float64, types.float64)(lambda x, like: x)

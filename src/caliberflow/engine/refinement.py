@@ -1,0 +1,232 @@
+"""The adjoint method in double-double, with corrections in floats from either solver.
+
+Each round takes the residuals of π, h, w and z, corrects all four, and stores the results. How far
+those then move in the next round is their error. Between rounds each solution is disturbed by as
+much as its solver left over, so that an error which a correction overlooks still shows.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from caliberflow.arrays import Floats, Indices
+from caliberflow.engine import adjoint
+from caliberflow.engine.adjoint import QUANTITIES, SMALLEST_OCCUPANCY, Layout, Weights, partition
+from caliberflow.engine.arithmetic.double_double import as_pairs
+from caliberflow.engine.arithmetic.interface import NOISE, NOISE_PERIOD, lift, value
+from caliberflow.engine.elimination import Factors, solve, solve_transposed, stationary
+from caliberflow.engine.jit import lean_kernel
+from caliberflow.engine.passes import Task
+from caliberflow.engine.plan import Plan
+from caliberflow.engine.threads import in_parallel
+
+MOST_ROUNDS = 6
+# Of a residual, in the first round. Later ones need only as much as their solver can trust.
+FIRST_REDUCTION, FIRST_FOR_PI, TRUSTED = 1e-11, 1e-4, 0.0
+FLOOR = 2.0**-50  # of an error that is judged from results in floats
+LAST_DIGITS = 2.0**-96  # disturbed always, as a residual cannot see them
+PIECE = 2**15  # transitions whose results are compared in the cache
+
+
+class Corrector(Protocol):
+    def occupancy(self) -> Floats: ...
+    def right(self, residual: Floats, reduction: float) -> tuple[Floats, Any]: ...
+    def left(self, residual: Floats, reduction: float) -> tuple[Floats, Any]: ...
+
+
+class Substitution(NamedTuple):
+    """Corrections from the float factors of an elimination."""
+
+    plan: Plan
+    factors: Factors
+
+    def occupancy(self) -> Floats:
+        return self.solved(np.zeros(len(self.plan.order)), 0)[0]
+
+    def right(self, residual: Floats, reduction: float) -> tuple[Floats, Any]:
+        return self.solved(residual, 1)
+
+    def left(self, residual: Floats, reduction: float) -> tuple[Floats, Any]:
+        return self.solved(residual, -1)
+
+    def solved(self, x: Floats, side: int) -> tuple[Floats, Floats]:
+        substitute(self.plan, self.factors, x, side)
+        return x, FLOOR * abs(x)
+
+
+@lean_kernel
+def substitute(plan: Plan, factors: Factors, x: Floats, side: int) -> None:
+    if side > 0:
+        solve(plan, factors, x, 0)
+    elif side < 0:
+        solve_transposed(plan, factors, x, 0)
+    else:
+        stationary(plan, factors, x, 0)
+
+
+@lean_kernel
+def residual_of(
+    layout: Layout,
+    rate: Floats,
+    solution: Floats,
+    right: Floats,
+    occupancy: Floats,
+    left: bool,
+    out: Floats,
+) -> None:
+    """Round b + Q x, or b + Qᵀ x, to floats. The right side b is used up."""
+    x, r, pi = as_pairs(solution), as_pairs(right), as_pairs(occupancy)
+    for e in range(len(rate)):
+        i, j = layout.source[e], layout.target[e]
+        if left:
+            r[i], r[j] = r[i] - x[i] * rate[e], r[j] + x[i] * rate[e]
+        else:
+            r[i] = r[i] + (x[j] - x[i]) * rate[e]
+    if not left:  # no x can remove the part that the error of π has put there
+        adjoint.centre(r, pi, 0)
+    for i in range(len(out)):
+        out[i] = value(r[i])
+
+
+@lean_kernel
+def correct(solution: Floats, step: Floats, left_over: Floats, salt: int, normalize: bool) -> None:
+    x = as_pairs(solution)
+    total = lift(0.0, x[0])
+    for i in range(len(step)):
+        x[i] = x[i] + step[i]
+        draw = NOISE[(i + i // NOISE_PERIOD + salt) % NOISE_PERIOD, salt % 3]
+        x[i] = x[i] + draw * (left_over[i] + LAST_DIGITS * abs(value(x[i])))
+        total = total + x[i]
+    for i in range(len(step) if normalize else 0):
+        x[i] = x[i] / total
+
+
+@lean_kernel
+def right_sides(
+    layout: Layout,
+    rate: Floats,
+    weights: Weights,
+    row: int,
+    room: Floats,
+    sides: Floats,
+    later: bool,
+) -> None:
+    """Find J and the right side of h, or `later` V and those of w and z. The moments go last."""
+    work, right = partition(as_pairs(room), len(layout.order)), as_pairs(sides)
+    size, first = len(layout.order), right[: len(layout.order)]
+    if later:
+        counted = adjoint.picked(weights, row, work.logs)
+        into = adjoint.Work(work.pi, work.h, first, right[size : 2 * size], work.logs)
+        right[-1] = adjoint.noise_sources(layout, rate, counted, into)
+    else:
+        counted = adjoint.count(weights, row, rate, work.logs, work.pi[0])
+        right[-2] = adjoint.drift(layout, rate, counted, work.pi, first)
+
+
+@lean_kernel
+def conclude(room: Floats, size: int, sides: Floats, scalars: Floats, gauges: Floats) -> None:
+    work, moments = partition(as_pairs(room), size), as_pairs(sides)
+    adjoint.balance(work.z, work.pi)
+    adjoint.store_scalars(moments[-2], moments[-1], scalars, gauges)
+
+
+@lean_kernel
+def gradients(
+    layout: Layout,
+    rate: Floats,
+    weights: Weights,
+    row: int,
+    room: Floats,
+    sides: Floats,
+    first: int,
+    vectors: Floats,
+    gauges: Floats,
+) -> None:
+    work, moments = partition(as_pairs(room), len(layout.order)), as_pairs(sides)
+    counted = adjoint.picked(weights, row, work.logs)
+    adjoint.store_gradients(
+        layout, rate, counted, work, (moments[-2], moments[-1]), vectors, gauges, first
+    )
+
+
+def replaced(old: Floats, new: Floats) -> Floats:
+    """Store new rows of results, and return the largest change and the largest entry of each."""
+    with np.errstate(all="ignore"):
+        change = abs(new - old)
+        if not np.isfinite(change.sum()):
+            change[(new == old) | (np.isnan(new) & np.isnan(old))] = 0
+    old[:] = new
+    return np.array([change.max(axis=1), abs(new).max(axis=1)])
+
+
+class Refinement:
+    """One member of a batch. Numbers are pairs of floats, and each observable has its own room."""
+
+    def __init__(self, task: Task, member: int, solver: Corrector) -> None:
+        self.layout, self.rate = Layout(*task.plan[:3]), task.rates[member]
+        self.weights, self.results, self.member, self.solver = (
+            task.weights,
+            task.results,
+            member,
+            solver,
+        )
+        self.size = size = len(self.layout.order)
+        self.rooms = [
+            np.zeros(8 * size + 2 * len(self.rate) * int(x)) for x in task.weights.entropy
+        ]
+        self.pi, self.sides, self.salt = np.zeros(2 * size), np.zeros(4 * size + 4), 0
+        correct(self.pi, solver.occupancy(), np.zeros(size), 0, True)
+
+    def improve(self, x: Floats, right: Floats, left: bool, reduction: float) -> None:
+        residual = np.empty(self.size)
+        residual_of(self.layout, self.rate, x, right, self.pi, left, residual)
+        step, left_over = (self.solver.left if left else self.solver.right)(residual, reduction)
+        self.salt += 101
+        correct(x, step, left_over + np.zeros(self.size), self.salt, x is self.pi)
+
+    def round(self, rows: Indices, first: bool, error: Floats) -> None:
+        """Correct everything once, and set error[row, quantity] to how far the results moved."""
+        self.improve(self.pi, np.zeros(2 * self.size), True, FIRST_FOR_PI if first else TRUSTED)
+        stored, pi = self.results.occupancy[self.member], self.pi[::2] + self.pi[1::2]
+        change = (abs(pi - stored[self.layout.order]) / (abs(pi) + SMALLEST_OCCUPANCY)).max()
+        stored[self.layout.order] = pi
+        for row in rows.tolist():
+            moved, size = self.one_row(row, FIRST_REDUCTION if first else TRUSTED)
+            relative = np.r_[change, np.where(moved == 0, 0, moved / size)]
+            error[row] = (
+                np.inf if first else np.nan_to_num(relative, nan=np.inf, posinf=np.inf) + FLOOR
+            )
+
+    def one_row(self, row: int, reduction: float) -> Floats:
+        room, sides, n = self.rooms[row], self.sides, 2 * self.size
+        given = self.layout, self.rate, self.weights, row, room, sides
+        room[:n] = self.pi
+        right_sides(*given, False)
+        self.improve(room[n : 2 * n], sides[:n], False, reduction)
+        right_sides(*given, True)
+        self.improve(room[2 * n : 3 * n], sides[:n], False, reduction)
+        self.improve(room[3 * n : 4 * n], sides[n : 2 * n], True, reduction)
+
+        scalars, vectors = np.empty(3), self.results.vectors[:, row, self.member]
+        conclude(room, self.size, sides, scalars, np.empty((len(QUANTITIES), 2)))
+
+        def piece(first: int) -> Floats:
+            fresh = np.empty((old := vectors[:, first : first + PIECE]).shape)
+            gradients(*given, first, fresh, np.empty((len(QUANTITIES), 2)))
+            return replaced(old, fresh)
+
+        of_scalars = replaced(self.results.scalars[:, row, self.member, None], scalars[:, None])
+        of_vectors = np.max(in_parallel(piece, range(0, len(self.rate), PIECE)), axis=0)
+        return np.hstack([of_scalars, of_vectors])
+
+
+def refine(task: Task, member: int, solver: Corrector, error: Floats, wanted: Floats) -> bool:
+    """Go on until error[observable, quantity] is as `wanted`, and tell whether it got there."""
+    error[:] = np.inf
+    with np.errstate(all="ignore"):
+        refinement, rows = Refinement(task, member, solver), np.arange(len(error))
+        for n in range(MOST_ROUNDS):
+            refinement.round(rows, n == 0, error)
+            if n and not len(rows := np.flatnonzero((error > wanted).any(axis=1))):
+                return True
+    return False

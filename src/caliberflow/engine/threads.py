@@ -1,0 +1,93 @@
+"""Share work between cores, show that long work goes on, and let Ctrl-C end it.
+
+Work is cut into the same pieces however many threads there are, so results do not depend on them.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from threading import Event, Thread, current_thread, main_thread
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+LIMITS = ("CALIBERFLOW_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")  # Snakemake sets the last
+PATIENCE = 2  # seconds before progress shows
+
+
+def thread_count() -> int:
+    for name in LIMITS:
+        if (given := os.environ.get(name, "")).isdecimal() and int(given):
+            return int(given)
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+@cache
+def pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """A forked process has none of its parent's threads, so it gets a pool of its own."""
+    return ThreadPoolExecutor(threads, "caliberflow")
+
+
+def in_parallel(work: Callable[[Any], Result], pieces: Sequence[Any]) -> list[Result]:
+    """Do each piece, on this thread and on as many others as are allowed."""
+    results: list[Any] = [None] * len(pieces)
+    waiting, stop = iter(range(len(pieces))), Event()
+
+    def take() -> None:
+        try:
+            for n in waiting:
+                if stop.is_set():
+                    return
+                results[n] = work(pieces[n])
+        except BaseException:
+            stop.set()
+            raise
+
+    others = 0 if current_thread().name.startswith("caliberflow") else thread_count() - 1
+    helpers = [pool(others, os.getpid()).submit(take) for _ in range(min(others, len(pieces) - 1))]
+    take()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
+
+
+def interruptibly(work: Callable[..., Result], *arguments: Any) -> Result:
+    """Run a long kernel beside the main thread, which alone can hear Ctrl-C."""
+    if current_thread() is not main_thread():
+        return work(*arguments)
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work(*arguments))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    Thread(target=run, daemon=True).start()
+    return outcome.result()
+
+
+@contextmanager
+def progress(what: str, total: int | None = None) -> Iterator[Callable[[int], Any]]:
+    """In a terminal, show what is being done and for how long. Yield a function that counts."""
+    if not (sys.stderr and sys.stderr.isatty()) or current_thread() is not main_thread():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    def tick() -> None:
+        while not done.wait(0.5):
+            bar.update(0)
+
+    shape, done = None if total else "{desc}: {elapsed}", Event()
+    with tqdm(
+        desc=what, total=total, bar_format=shape, delay=PATIENCE, leave=False, miniters=0
+    ) as bar:
+        Thread(target=tick, daemon=True).start()
+        try:
+            yield bar.update
+        finally:
+            done.set()

@@ -1,0 +1,169 @@
+"""Read a long table by columns, and leave every row that is in any way odd to the careful reader.
+
+That reader sees the first rows and the odd ones as if they were the whole file. So its errors,
+its warnings and its account of the file are those that it would give for all the rows.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+
+from caliberflow.arrays import Floats
+from caliberflow.core.topology import Topology
+from caliberflow.errors import InputError
+from caliberflow.files.adapters import TRANSITION_COLUMNS
+from caliberflow.files.cells import (
+    HEADER_WITHIN,
+    Sheet,
+    Table,
+    decimal_mark,
+    find_table,
+    is_number,
+    text_sheets,
+)
+from caliberflow.files.grid import Grid, distinct
+from caliberflow.files.labels import composed
+from caliberflow.files.rate_matrices import NO_RATE
+from caliberflow.files.rate_tables import REQUIRED, from_rows, without_header
+from caliberflow.files.text import Hints
+from caliberflow.models.expressions import Formula
+from caliberflow.models.model import Model, checked_topology
+from caliberflow.models.transitions import Columns, Transition
+
+HEAD = 2 * HEADER_WITHIN  # lines
+ROOM = 2**29  # bytes of a column, each of whose cells takes as many as the longest
+
+
+def table_of(sheets: list[Sheet]) -> Table | None:
+    headed = (find_table(sheet, TRANSITION_COLUMNS, REQUIRED) for sheet in sheets)
+    return next(filter(None, headed), None) or next(filter(None, map(without_header, sheets)), None)
+
+
+def read_long(path: str, text: str, hints: Hints) -> Model | None:
+    """Return the model, or None if only a reading of every row can tell what the file is."""
+    first_lines = "\n".join(text[: 2**17].split("\n")[:-1][:HEAD])
+    if hints.labels or not (head := first_table(path, first_lines)):
+        return None
+    grid = Grid(path, text, head.sheet.delimiter)
+    if grid.longest * max(grid.longest, len(grid.lines)) > ROOM:
+        return None
+    column = {role: grid.column(at) for role, at in head.column.items()}
+    ways = [role for role in ("rate", "reverse") if role in column]
+    guess = head.numbers(ways, hints.decimal)
+    mark = guess.decimal or guess.usual or "."
+    rate = np.column_stack([plain_numbers(column[way], mark) for way in ways])
+    listed = np.ones(rate.shape, bool)
+    if "reverse" in column:
+        listed[:, 1] = ~np.isin(column["reverse"], [text.encode() for text in NO_RATE])
+
+    odd = (listed & ~np.isfinite(rate)).any(axis=1) | (grid.column(0).astype("S1") == b"#")
+    odd |= (column["from"] == b"") | (column["to"] == b"") | (grid.lines <= HEAD)
+    odd |= grid.width > max(len(head.header.cells), np.median(grid.width))
+    odd[[*witnesses(grid, head, column, rate, ~odd)]] = True
+    sample = np.flatnonzero(odd)
+    if not (table := table_of([grid.sheet(sample)])) or table.header != head.header:
+        return None
+    numbers = table.numbers(ways, hints.decimal)
+    if (numbers.decimal or numbers.usual) != mark:
+        return None
+    model = from_rows(path, table, hints)
+
+    used = {row.place for row in table.rows}
+    listed[[n for n in sample if grid.place(n) not in used]] = False
+    for n, way in np.argwhere(listed & ~np.isfinite(rate)):
+        rate[n, way] = numbers.read(column[ways[way]][n].decode(), grid.place(n), "the rate")
+    transitions = columns_of(grid, column, rate, listed)
+    return replace(model, transitions=transitions, topology=transitions.topology)
+
+
+def first_table(path: str, lines: str) -> Table | None:
+    """Look at the first lines alone. What is wrong with them may be only that they stop."""
+    try:
+        return table_of([*text_sheets(path, lines)])
+    except InputError:
+        return None
+
+
+def plain_numbers(cells: Any, mark: str) -> Floats:
+    """Read digits with this decimal mark and an exponent. All else is NaN or infinite."""
+
+    def number(text: bytes) -> float:
+        try:
+            return float(text)
+        except ValueError:
+            return math.nan
+
+    plain = bytes.maketrans(b".,_", b".??" if mark == "." else b"?.?")
+    texts, found = np.frombuffer(cells.tobytes().translate(plain), cells.dtype), []
+    for piece in np.array_split(texts, len(texts) // HEAD + 1):
+        try:
+            found.append(np.array([*map(float, piece.tolist())]))
+        except ValueError:
+            found.append(np.array([*map(number, piece.tolist())]))
+    return np.concatenate(found)
+
+
+def witnesses(
+    grid: Grid, head: Table, column: dict[str, Any], rate: Floats, usual: Any
+) -> Iterator[int]:
+    """Among the usual rows, yield the first of each kind that says something of the whole file."""
+
+    def each_text(cells: Any, among: Any) -> Iterator[tuple[int, str]]:
+        rows = np.flatnonzero(among)
+        _, firsts, texts = distinct(cells[rows])
+        return zip(rows[firsts], texts, strict=True)
+
+    role = {at: role for role, at in head.column.items()}
+    for at in range(grid.width[usual].max(initial=0)):
+        if role.get(at) in ("rate", "reverse"):
+            cells, zero = column[role[at]], rate[:, int(role[at] == "reverse")] == 0
+            marked = (np.char.find(cells, b".") >= 0) | (np.char.find(cells, b",") >= 0)
+            shown = (n for n in np.flatnonzero(usual & marked) if decimal_mark(cells[n].decode()))
+            yield from islice(shown, 1)
+            yield from (n for n, _ in each_text(cells, usual & zero))  # or too small for a float
+        elif at not in role:
+            texts = [(n, text) for n, text in each_text(grid.column(at), usual) if text]
+            yield from [n for n, _ in texts[:1]]
+            yield from islice((n for n, text in texts if is_number(text)), 1)
+        elif not head.header.cells:  # other numbers than whole ones could be a matrix's
+            yield from np.flatnonzero(usual & ~np.char.isdigit(column[role[at]]))[:1]
+
+
+def columns_of(grid: Grid, column: dict[str, Any], rate: Floats, listed: Any) -> Columns:
+    """Return the transition of each row, followed by its reverse."""
+    row, back = np.nonzero(listed)
+    pairs = np.column_stack([column["from"], column["to"]])[listed[:, 0]]
+    numbers, _, states = distinct(pairs.ravel())
+    states = states if grid.data.isascii() else list(composed(states).values())
+    at = 2 * (np.cumsum(back == 0) - 1)
+    source, target = numbers[at + back], numbers[at + 1 - back]
+
+    def texts(role: str) -> Any:
+        numbers, _, found = distinct(column[role][row])
+        return np.array([normalize("NFC", text) for text in found], object)[numbers]
+
+    groups = texts("group") if "group" in column else ("",) * len(row)
+    names, faulty = None, np.flatnonzero(source == target)[:1].tolist()
+    if "name" in column:
+        named = np.flatnonzero((names := texts("name")) != "")
+        names[named[back[named] == 1]] += " (reverse)"
+        for e in named[pd.Index(names[named], object).duplicated()][:1]:
+            faulty += [names.tolist().index(names[e]), e]
+    if faulty:
+        checked_topology(
+            [
+                Transition(
+                    *(states[source[e]], states[target[e]], Formula.number(0)),
+                    *("" if names is None else names[e], "", grid.place(row[e])),
+                )
+                for e in sorted(set(faulty))
+            ]
+        )
+    topology = Topology.numbered(source, target, states, names)
+    return Columns(topology, rate[listed], groups, grid.path, grid.lines[row])
