@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import errors_of
+from threadpoolctl import threadpool_limits
 
 import caliberflow as cf
 from caliberflow import memory
@@ -143,10 +144,12 @@ def test_results_do_not_depend_on_the_threads(monkeypatch):
     monkeypatch.setattr(krylov, "SHARED", 1000)
     small = cf.all_to_all(4)
     batch = small.with_rates(log_uniform(np.random.default_rng(0), (20_000, 12), 12))
-    for net, observable in (sites(12)[:2], (batch, small.current(0, 1))):
+    dense = cf.all_to_all(1203)
+    for net, observable in (sites(12)[:2], (batch, small.current(0, 1)), (dense, dense.flux(0, 1))):
         found = []
-        for threads in "13":
-            monkeypatch.setenv("CALIBERFLOW_THREADS", threads)
-            found.append(cf.analyze(net, observable))
+        for threads in (1, 3):
+            monkeypatch.setenv("CALIBERFLOW_THREADS", str(threads))
+            with threadpool_limits(threads):
+                found.append(cf.analyze(net, observable))
         for name in FIELDS:
             assert_array_equal(getattr(found[0], name), getattr(found[1], name))

@@ -52,3 +52,8 @@ def network_file(wildcards):
 
 NETWORK_TABLES = [path for name in MODELS for path in network_tables(name)]
 NETWORK_FIGURES = [path for name in MODELS for path in network_figures(name)]
+
+
+def network_threads(wildcards):
+    """Only a large network gains from more. Snakemake gives no more than there are cores."""
+    return 8 if len(MODELS[wildcards.name].topology) > 100_000 else 1

@@ -22,7 +22,7 @@ rule network_tables:
         **tables(*STUDY, folder=f"{RESULTS}/networks/{{name}}"),
     log:
         **logs("networks/{name}/tables"),
-    threads: 1
+    threads: network_threads
     resources:
         **needs(network_bytes, lambda w: 200 * network_seconds(w)),
     params:

@@ -14,6 +14,7 @@ from caliberflow.engine.adjoint import QUANTITIES, Results
 from caliberflow.engine.classes import SeveralClassesError
 from caliberflow.engine.precision import PROMISE, TOLERANCE
 from caliberflow.engine.solver import OneWayError
+from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, PrecisionWarning, listing
 
 if TYPE_CHECKING:
@@ -182,7 +183,8 @@ def covariance(network: Network, *observables: Any) -> Floats:
     if len(observables) == 1 and isinstance(observables[0], Iterable):
         observables = tuple(observables[0])
     amplitude = solve(network, list(observables), 5)[0].vectors[4].swapaxes(0, 1)
-    matrix = amplitude @ amplitude.swapaxes(1, 2)
+    with serial_blas():
+        matrix = amplitude @ amplitude.swapaxes(1, 2)
     return frozen(matrix if network.rate.ndim == 2 else matrix[0])
 
 

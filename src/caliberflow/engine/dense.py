@@ -3,14 +3,18 @@
 Every product is of non-negative matrices, so it still subtracts nothing.
 """
 
+from functools import partial
+
 import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.engine.elimination import Factors
 from caliberflow.engine.jit import lean_kernel
+from caliberflow.engine.threads import in_parallel, serial_blas
 
 LARGEST_UNBLOCKED = 128  # states; up to here, calling BLAS from Python costs more than it saves
 TILE = 32  # rows copied together, so that reading columns stays in the cache
+PIECE, SHARED = 1024, 50_000  # columns of one product; entries from which threads share them
 
 
 @lean_kernel
@@ -77,16 +81,26 @@ def eliminate_tail(factors: Factors, size: int) -> None:
     exchange(link, matrix, False)
 
 
+def reroute(matrix: Floats, gone: int, piece: tuple[slice, slice]) -> None:
+    """Add to a piece of the matrix what flows through the states that are gone."""
+    with np.errstate(all="ignore"):
+        matrix[piece] += matrix[piece[0], :gone] @ matrix[:gone, piece[1]]
+
+
 def eliminate_in_blocks(matrix: Floats, sojourn: Floats) -> None:
     size = len(matrix)
     step = 32 if size < 400 else 64  # the fastest widths of a block, as measured
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), serial_blas():
         for a in range(0, size - 1, step):
             b = min(a + step, size - 1)
-            right, below = matrix[a:b, a:], matrix[b:, a:b]
-            if a:
-                right += matrix[a:b, :a] @ matrix[:a, a:]
-                below += matrix[b:, :a] @ matrix[:a, a:b]
+            below = matrix[b:, a:b]
+            pieces = [(slice(a, b), slice(n, n + PIECE)) for n in range(a, size, PIECE)]
+            pieces += [(slice(n, n + PIECE), slice(a, b)) for n in range(b, size, PIECE)]
+            if a * (size - a) > SHARED:
+                in_parallel(partial(reroute, matrix, a), pieces)
+            elif a:
+                for piece in pieces:
+                    reroute(matrix, a, piece)
             lower = np.eye(b - a)
             rows = np.concatenate((matrix[a:b, a:b], lower), axis=1)
             eliminate_block(rows, matrix[a:b, b:].sum(axis=1), sojourn[a:b], lower)

@@ -80,8 +80,17 @@ def sweep(
             evaluate(plan, factors, rate, weights, parts, results, members[n], room.gauges[n])
 
 
-@lean_kernel
 def lanes_kernel(task: Task, members: Indices, room: Room, steps: int) -> None:
+    """Numba takes 4 µs less to check the types of plain tuples, which a small network notices."""
+    plan, rates, weights, results = task
+    unnamed_lanes(plan[:], rates, weights[:], results[:], members, room[:], steps)
+
+
+@lean_kernel
+def unnamed_lanes(
+    plan: Any, rates: Floats, weights: Any, results: Any, members: Indices, parts: Any, steps: int
+) -> None:
+    task, room = Task(Plan(*plan), rates, Weights(*weights), Results(*results)), Room(*parts)
     sweep(task, members, room, room.factors, as_lanes(room.work), steps)
 
 

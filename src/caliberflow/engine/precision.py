@@ -33,7 +33,13 @@ from caliberflow.engine.jit import HASTE, lean_kernel
 from caliberflow.engine.passes import Task
 from caliberflow.engine.plan import BYTES_PER_LINK, Plan
 from caliberflow.engine.refinement import Substitution, refine
-from caliberflow.engine.threads import in_parallel, interruptibly, progress, thread_count
+from caliberflow.engine.threads import (
+    in_parallel,
+    interruptibly,
+    progress,
+    serial_blas,
+    thread_count,
+)
 from caliberflow.memory import fits
 
 TOLERANCE = 1e-9
@@ -145,7 +151,7 @@ def compute(
     if count <= CHUNK and count * cost < LARGE * 10:
         members = ONLY_MEMBER if count == 1 else np.arange(count)
         if count == 1 or cost < LARGE:
-            return climb(task, members, error, rooted_at, wanted=wanted)
+            return climb(task, members, error, rooted_at, wanted=wanted, cost=cost)
     step = int(np.clip(LARGE * 10 // cost, 1, CHUNK)) if cost < LARGE else 1
 
     def chunk(first: int) -> bool:
@@ -155,7 +161,7 @@ def compute(
         return good
 
     firsts, room = range(0, count, step), BYTES_PER_LINK * len(task.plan.later)
-    with progress("eliminating", count if count > 1 else None) as done:
+    with progress("eliminating", count if count > 1 else None) as done, serial_blas():
         together = cost < LONG and fits(2 * thread_count() * room)
         return all(in_parallel(chunk, firsts) if together else [*map(chunk, firsts)])
 
@@ -173,10 +179,10 @@ def climb(
     rooted_at: Callable[[int], Plan],
     new_roots: int = 3,
     wanted: Floats = PROMISE,
+    cost: float = 0,
 ) -> bool:
     size = len(task.plan.order)
-    margin = margin_for(size)
-    cost = operations(task)
+    margin, cost = margin_for(size), cost or operations(task)
     room = patiently(passes.in_floats, task, members, cost)
     spreads = room.gauges
     failed = missing(spreads, spreads, margin, (8 + size) * ROUNDING, members, error, wanted)

@@ -54,6 +54,21 @@ def in_parallel(work: Callable[[Any], Result], pieces: Sequence[Any]) -> list[Re
     return results
 
 
+@cache
+def blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def serial_blas() -> Any:
+    """Within this, BLAS has one thread. With more, its last digits depend on how many.
+
+    Only one thread may set that, so it must be entered before work goes to others.
+    """
+    return blas().limit(limits=1, user_api="blas")
+
+
 def interruptibly(work: Callable[..., Result], *arguments: Any) -> Result:
     """Run a long kernel beside the main thread, which alone can hear Ctrl-C."""
     if current_thread() is not main_thread():

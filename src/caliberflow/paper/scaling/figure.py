@@ -5,6 +5,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, NullLocator
@@ -34,7 +35,8 @@ def is_scaled(rows: pd.DataFrame) -> pd.Series:
 def points(axes: Any, x: pd.Series, seconds: pd.Series, scaled: Any, **style: Any) -> None:
     """Draw times that were measured as full markers, and scaled ones as open markers."""
     scaled = np.broadcast_to(scaled, len(x))
-    style = {"ls": "", "mew": 0.8} | style
+    # A light marker on top of a dark one would look like an open marker.
+    style = {"ls": "", "mew": 0.8, "zorder": 3 - sum(to_rgb(style["color"])) / 3} | style
     axes.loglog(x[~scaled], seconds[~scaled], **style)
     axes.loglog(x[scaled], seconds[scaled], mfc="white", **(style | {"label": None}))
 
@@ -177,7 +179,7 @@ def reach(engine: pd.DataFrame, chain: pd.DataFrame, dense: pd.DataFrame) -> Fig
         memory.xaxis.set_minor_formatter(NullFormatter())
     grid[0, 0].set_ylabel("time for the gradient (s)")
     grid[1, 0].set_ylabel("peak memory (MiB)")
-    legend(grid[0, 1], is_scaled(dense).any(), loc="upper left")
+    legend(grid[0, 0], is_scaled(chain).any() or is_scaled(dense).any(), loc="upper right")
     low, high = grid[0, 0].get_ylim()
     grid[0, 0].set_ylim(low, 30 * high)
     for axes, name in zip(grid.flat, "abcd", strict=True):
