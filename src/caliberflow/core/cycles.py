@@ -30,13 +30,8 @@ def links(network: Network) -> Indices:
     return np.flatnonzero((reverse > np.arange(len(reverse))) & present & present[reverse])
 
 
-def spanning_forest(network: Network, allowed: Iterable[int]) -> tuple[list[int], list[int]]:
-    """Return each state's transition towards its root, -1 at a root, and its distance from it."""
-    up, depth = forest_of(network.topology, np.fromiter(allowed, int))
-    return up.tolist(), depth.tolist()
-
-
 def forest_of(topology: Topology, allowed: Indices) -> tuple[Indices, Indices]:
+    """Return each state's transition towards its root, -1 at a root, and its distance from it."""
     both = np.column_stack([allowed, topology.reverse[allowed]]).ravel()
     return grow_forest(topology.size, topology.source, topology.target, both)
 

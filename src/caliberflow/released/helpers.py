@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array
 
+from caliberflow.core.cycles import forest_of
 from caliberflow.core.network import Network
 from caliberflow.files import diagonals
 from caliberflow.methods.oracle import factorized
@@ -22,6 +23,11 @@ def check_diagonal(network: Network, diagonal: Any, orientation: str | None) -> 
     matrix = network.generator()
     np.fill_diagonal(matrix, diagonal)
     diagonals.check_diagonal(coo_array(matrix), network.states, orientation is not None)
+
+
+def spanning_forest(network: Network, allowed: Any) -> tuple[list[int], list[int]]:
+    up, depth = forest_of(network.topology, np.fromiter(allowed, int))
+    return up.tolist(), depth.tolist()
 
 
 def block_centres(entries: Any) -> dict[Any, float]:

@@ -10,7 +10,7 @@ MOVED = {
     "adapters": ("released.helpers", "files.adapters"),
     "analysis": ("core.analysis",),
     "cli.networks": ("cli.options",),
-    "cycles": ("core.cycles",),
+    "cycles": ("core.cycles", "released.helpers"),
     "designing.goal": ("models.goal",),
     "engine.formulas": ("engine.adjoint",),
     "files.cells": ("files.workbooks",),
