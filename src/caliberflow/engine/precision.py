@@ -47,7 +47,7 @@ PROMISE = np.full(len(QUANTITIES), TOLERANCE)  # a caller may ask for more or le
 ROUNDING = 2.0**-53
 # Double-double rounds 2^-55 times as much as the lanes are disturbed. The rest is margin.
 PAIR_SCALE = 2.0**-48
-CHUNK = 4096  # members whose scratch space stays in the cache
+CHUNK = 8192  # members whose scratch space stays in the cache
 # Multiplications that one run may take: a few minutes compiled, and half a minute in MPFR.
 COMPILED_BUDGET, MPFR_BUDGET = 1e11, 1e8
 ALWAYS_RIGHT = 200  # states, up to which an answer is worth any wait

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 LIMITS = ("CALIBERFLOW_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")  # Snakemake sets the last
 PATIENCE = 2  # seconds before progress shows
+TURNS = 16  # that each thread takes at least, so that all end at about the same time
 
 
 def thread_count() -> int:
@@ -33,19 +34,22 @@ def pool(threads: int, process: int) -> ThreadPoolExecutor:
 def in_parallel(work: Callable[[Any], Result], pieces: Sequence[Any]) -> list[Result]:
     """Do each piece, on this thread and on as many others as are allowed."""
     results: list[Any] = [None] * len(pieces)
-    waiting, stop = iter(range(len(pieces))), Event()
+    others = 0 if current_thread().name.startswith("caliberflow") else thread_count() - 1
+    # Neighbours go to one thread. Two that first touch the same page of memory would both clear it.
+    run = len(pieces) // (TURNS * (others + 1)) + 1
+    waiting, stop = iter(range(0, len(pieces), run)), Event()
 
     def take() -> None:
         try:
-            for n in waiting:
-                if stop.is_set():
-                    return
-                results[n] = work(pieces[n])
+            for first in waiting:
+                for n in range(first, min(first + run, len(pieces))):
+                    if stop.is_set():
+                        return
+                    results[n] = work(pieces[n])
         except BaseException:
             stop.set()
             raise
 
-    others = 0 if current_thread().name.startswith("caliberflow") else thread_count() - 1
     helpers = [pool(others, os.getpid()).submit(take) for _ in range(min(others, len(pieces) - 1))]
     take()
     for helper in helpers:
