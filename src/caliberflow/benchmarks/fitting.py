@@ -74,5 +74,5 @@ def measurements(model: Model) -> Iterator[Measurement]:
         moved = model.with_parameters(dict(zip(TRUTH, start, strict=True)))
         return np.array(list(fit(moved, table, TRUTH, progress=False).values.values()))
 
-    row = race(start, ours, lambda start: by_differences(model, table, start), 15)
+    row = race(start, ours, lambda start: by_differences(model, table, start), 45)
     yield "kinesin fit, 5 parameters", "finite differences", "times faster", 10, row

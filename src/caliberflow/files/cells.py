@@ -254,7 +254,8 @@ def find_table(
 
 def is_remark(row: Row) -> bool:
     """Tell a comment or a ruled line from data, in which a label may start with # too."""
-    first = label(row.cells[0])
+    if not isinstance(first := row.cells[0], str):
+        return False
     comment = first == "#" or first.startswith("# ") or (first[:1] == "#" and len(row.cells) == 1)
     return comment or all(re.fullmatch(r"[-=:]{3,}|```\w*|", label(cell)) for cell in row.cells)
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -76,15 +77,14 @@ def understood(cell: Cell, model: Model) -> Heading | None:
     """Split a heading into a name of the model, a word for error, and a unit."""
     text = re.sub(r"^\[(\w+)\]", r"\1", label(cell).removeprefix("# ").strip())
     names = [*model.parameters, *model.quantities, *model.derived]
-    spellings = {alias: name for name in names for alias in ALIASES.get(name, ())}
-    spellings |= {name: name for name in names}
-    found = []
-    for spelling, name in spellings.items():
-        end = len(spelling)
-        if (
-            text[:end].replace(" ", "_").lower() != spelling.lower()
-            or text[end : end + 1].isalnum()
-        ):
+    if text in names:
+        return Heading(text, False, "")
+    spellings = {alias: name for name in ALIASES if name in names for alias in ALIASES[name]}
+    spellings.update(zip(names, names, strict=True))
+    found, lowered = [], text.replace(" ", "_").lower()
+    for spelling in [each for each in spellings if lowered.startswith(each.lower())]:
+        name, end = spellings[spelling], len(spelling)
+        if text[end : end + 1].isalnum():
             continue
         rest, errors = ERROR.subn("", text[end:], 1)
         rest = re.sub(r"^[\s_,/:-]*(in )?|[\s_,]*$", "", rest)
@@ -103,8 +103,8 @@ def role(heading: Heading) -> str:
 
 def as_sheet(table: pd.DataFrame) -> Sheet:
     def cell(value: Any) -> Cell:
-        if isinstance(value, int | float | np.number) and math.isfinite(value):
-            return float(value)
+        if isinstance(value, (float, int, np.number)) and not math.isinf(value):
+            return "" if math.isnan(value) else float(value)
         return "" if pd.isna(value) else str(value)
 
     flat = table.reset_index() if any(table.index.names) else table
@@ -128,7 +128,11 @@ def located(origin: str, sheets: Sequence[Sheet], model: Model) -> Table:
         return found
 
     headers = [headings(sheet, row) for sheet in sheets for row in sheet.rows[:HEADER_WITHIN]]
-    headers = [cells for cells in headers if any(cell and not is_number(cell) for cell in cells)]
+    headers = [
+        cells
+        for cells in headers
+        if [x for x in cells if x and type(x) is not float and not is_number(x)]
+    ]
     most = max((len(columns(cells)) for cells in headers), default=0)
 
     def best_columns(cells: Sequence[Cell], _: Any) -> dict[str, list[int]]:
@@ -228,14 +232,14 @@ def read_observations(source: Any, model: Model, **hints: Any) -> Observations:
 def numbers_of(
     table: Table, factor: Mapping[str, Fraction], required: Sequence[str], decimal: str | None
 ) -> dict[str, Floats]:
-    numbers = table.numbers(table.column, decimal)
+    numbers = cache(lambda: table.numbers(table.column, decimal))  # a table of floats needs none
     columns = {name: np.full(len(table.rows), np.nan) for name in table.column}
     for name, column in table.column.items():
-        unchanged = factor[name] == 1
+        unchanged, values = factor[name] == 1, columns[name]
         for n, row in enumerate(table.rows):
             if isinstance(cell := row.cell(column), float) and unchanged:
-                columns[name][n] = cell
-            elif name in required or label(cell).casefold() not in MISSING:
-                number = numbers.written(cell, row.place, name)
-                columns[name][n] = number * factor[name].numerator / factor[name].denominator
+                values[n] = cell
+            elif name in required or (cell != "" and label(cell).casefold() not in MISSING):
+                number = numbers().written(cell, row.place, name)
+                values[n] = number * factor[name].numerator / factor[name].denominator
     return columns

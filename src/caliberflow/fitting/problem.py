@@ -90,9 +90,12 @@ class Problem:
         self.evaluations += 1
         self.tick()
         with suppress(InputError), np.errstate(all="ignore"):  # a rate is negative, say
-            if self.tape and (cells := self.tape(self.values(x), SEARCHING)) is not None:
+            values = self.values(x)
+            if self.tape and (cells := self.tape(values, SEARCHING)) is not None:
                 cells = cells[self.data.quantity, self.data.row]
-                jacobian = cells[:, 1:] * self.slopes(x) * self.weights[:, None]
+                jacobian = (
+                    cells[:, 1:] * np.where(self.log, values, self.unit) * self.weights[:, None]
+                )
                 point = Point(x.copy(), (cells[:, 0] - self.data.value) * self.weights, jacobian)
                 if point.is_finite:
                     return point
@@ -106,9 +109,8 @@ class Problem:
         exact, size = self.exactly_at(point.x), abs(self.data.value * self.weights).max()
         moved = abs(exact.jacobian - point.jacobian).max(axis=0)
         same = (moved <= 1e-7 * abs(exact.jacobian).max(axis=0) + 1e-12 * size).all()
-        if self.tape is None or (
-            same and np.allclose(exact.residuals, point.residuals, 1e-9, 1e-9 * size)
-        ):
+        close = abs(exact.residuals - point.residuals) <= 1e-9 * (size + abs(point.residuals))
+        if self.tape is None or (same and close.all()):
             return True
         self.tape = None
         return False
@@ -123,7 +125,7 @@ class Problem:
 
         def at(y: Floats) -> Point:
             nonlocal best, last
-            if not np.array_equal(y, last.x[free]):
+            if y.tobytes() != last.x[free].tobytes():
                 moved = last.x.copy()
                 moved[free] = y
                 last = self.at(moved)

@@ -36,6 +36,7 @@ def statistics(
     if counted:
         stats = analyze_to(tolerance, fields, network, list(counted.values()))
         found = dict(zip(counted, stats, strict=True))
+    errors = {name: stats.error for name, stats in found.items()}
     for name in subjects.keys() - counted.keys():
         from caliberflow.models.dynamics_tables import wait_of
 
@@ -43,7 +44,7 @@ def statistics(
     values = {}
     for name, (kind, subject) in parts.items():
         of, value = found[subject], getattr(found[subject], kind)
-        error = of.error[kind] if subject in counted else of.error
+        error = errors[subject][kind] if subject in counted else of.error
         values[name] = Value(value, error * abs(value), getattr(of, f"{kind}_gradient"))
     return values
 
