@@ -7,6 +7,7 @@ kinesin:
   load_pN: {start: 0.0, stop: 8.0, points: null, step: 0.025, scale: linear}
   near_stall_pN: 1.0
   measurements: null
+  fit: []
 theta_chain:
   substeps: [10, 20, 40, 80, 95, 160, 320]
   jitter: 0.01
@@ -15,7 +16,7 @@ all_to_all:
   states: [5, 10, 15, 20, 30, 45, 70, 100]
   decades: 2.0
   seed: 2
-timing: {blas_threads: 1, repeat_seconds: 0.5}
+timing: {blas_threads: 1, repeat_seconds: 0.1, whole_seconds: 2.0}
 ensemble: {networks: 20000, states: 4, decades: 4.0, seed: 3}
 example: {model: inputs/example.yaml}
 claims: {networks: 8, runs: 4000, duration_s: 2000.0, seed: 4}
@@ -33,6 +34,9 @@ frontier:
   within: 10.0
   restarts: 16
   seed: 6
+time_scales:
+  load_pN: [1.0, 7.0]
 networks: {}
+fits: {}
 chunk_rows: 250000
 figures: {style: inputs/style.mplstyle}

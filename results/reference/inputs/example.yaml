@@ -1,4 +1,4 @@
-# The small network of Figs. 1, S1 and S4. Its rates are illustrative, in 1/s.
+# The small network of Figs. 1, S4 and X4. Its rates are illustrative, in 1/s.
 # The first state is the reference.
 version: 1
 states:

@@ -58,3 +58,7 @@ transitions:
 
 observables:
   steps: {current: [2, 5]}
+
+quantities:
+  velocity: {value: step * mean(steps), unit: nm/s}
+  randomness: randomness(steps)
