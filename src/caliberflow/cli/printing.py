@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.engine.adjoint import SCALARS
-from caliberflow.models.drawing_tables import group_names
 from caliberflow.models.model import Model
 from caliberflow.models.result_tables import Study, quantity_table, sources
 
@@ -92,7 +91,9 @@ def may_be_grouped(model: Model) -> bool:
 
 
 def by_group(model: Model, noise: pd.DataFrame) -> pd.DataFrame:
-    groups = noise[["noise", "share"]].groupby(group_names(model).rename("group"), sort=False)
+    groups = noise[["noise", "share"]].groupby(
+        pd.Series(model.group_names, name="group"), sort=False
+    )
     return groups.sum(min_count=1).reset_index()
 
 

@@ -99,7 +99,7 @@ def decode(path: str | Path, data: bytes, encoding: str | None = None) -> str:
             f"{path}, line {line}: the byte {data[error.start]:#04x} is not {encoding or 'UTF-8'} "
             "text; save the file as UTF-8, or give its encoding (--encoding)"
         ) from None
-    text = re.sub(r"\r\r*\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
+    text = re.sub(r"\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
     text = text.replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file; save it as CSV, .xlsx or YAML")

@@ -56,14 +56,8 @@ def state_table(model: Model) -> pd.DataFrame:
     return pd.DataFrame({"state": states, "label": labels, "x": x, "y": y})
 
 
-def group_names(model: Model) -> pd.Series:
-    """A transition without a group is a group of its own, under its name."""
-    name = model.topology.name
-    return pd.Series([group or name(e) for e, group in enumerate(model.given_groups)])
-
-
 def transition_table(model: Model) -> pd.DataFrame:
     topology, states = model.topology, np.array([*map(str, model.topology.states)], object)
     ends = {"from": states[topology.source], "to": states[topology.target]}
-    rest = {"group": group_names(model), "rate": model.network().rate}
+    rest = {"group": model.group_names, "rate": model.network().rate}
     return pd.DataFrame({"transition": topology.all_names, **ends, **rest})

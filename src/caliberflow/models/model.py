@@ -76,17 +76,22 @@ class Model:
 
     @cached_property
     def given_groups(self) -> Sequence[str]:
-        """The group of each transition, which may be empty."""
+        """The group that the file gives each transition, which may be empty."""
         if isinstance(self.transitions, Columns):
             return list(self.transitions.groups)
         return [transition.group for transition in self.transitions]
 
     @cached_property
+    def group_names(self) -> list[str]:
+        """The group of each transition. One without a group is a group of its own."""
+        return [group or self.topology.name(e) for e, group in enumerate(self.given_groups)]
+
+    @cached_property
     def groups(self) -> dict[str, list[int]]:
-        """The transitions of each group. One without a group is a group of its own."""
+        """The transitions of each group."""
         groups: dict[str, list[int]] = {}
-        for e, group in enumerate(self.given_groups):
-            groups.setdefault(group or self.topology.name(e), []).append(e)
+        for e, group in enumerate(self.group_names):
+            groups.setdefault(group, []).append(e)
         return groups
 
     def require_parameters(self, names: Iterable[str]) -> None:
