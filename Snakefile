@@ -2,32 +2,36 @@
 
 import sys
 
-from caliberflow.errors import InputError
 from caliberflow.runs.config import layered
 from caliberflow.runs.overlays import read_overlays, refuse_repeats
+from caliberflow.runs.planning import plain_errors
+from caliberflow.runs.snakemake_internals import Invocation
 
 
 report: "workflow/report/workflow.rst"
 
 
-try:
-    refuse_repeats(sys.argv[1:])
-    given = workflow.config_settings
-    overlays = read_overlays(given.configfiles, given.config_args or ())
-    config.update(layered(overlays or [config], workflow.basedir))
-except InputError as error:
-    raise SystemExit(f"caliberflow: {error}") from None
+INVOCATION = Invocation(workflow)
+PROJECT = INVOCATION.project
+
+with plain_errors():
+    overlays = []
+    if not INVOCATION.is_module:  # a module gets its config from the workflow that uses it
+        refuse_repeats(sys.argv[1:])
+        overlays = read_overlays(INVOCATION.config_files, INVOCATION.config_assignments)
+    config = layered(overlays or [config], PROJECT)
 
 
 include: "workflow/helpers/common.smk"
 include: "workflow/helpers/resources.smk"
-include: "workflow/helpers/freshness.smk"
+include: "workflow/helpers/jobs.smk"
 include: "workflow/helpers/chunks.smk"
 include: "workflow/helpers/timing.smk"
 include: "workflow/helpers/networks.smk"
 include: "workflow/helpers/fits.smk"
 include: "workflow/helpers/reporting.smk"
 include: "workflow/rules/chunks.smk"
+include: "workflow/rules/conversions.smk"
 include: "workflow/rules/compute.smk"
 include: "workflow/rules/timing.smk"
 include: "workflow/rules/figures.smk"

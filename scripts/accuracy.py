@@ -5,5 +5,5 @@ from job import job, setting
 from caliberflow.files.output import write_table
 from caliberflow.paper.accuracy.table import gradient_errors
 
-with job() as snakemake:
-    write_table(gradient_errors(**setting("accuracy")), snakemake.output.accuracy)
+with job() as rule:
+    write_table(gradient_errors(**setting("accuracy")), rule.output.accuracy)

@@ -7,8 +7,8 @@ from caliberflow.files.output import read_table, write_table
 from caliberflow.paper.claims import results
 from caliberflow.paper.claims.verdicts import as_table
 
-with job() as snakemake:
-    table = {name: read_table(path) for name, path in snakemake.input.items()}
+with job() as rule:
+    table = {name: read_table(path) for name, path in rule.input.named.items()}
     claims = [
         *results.bounds(table["ensemble"]),
         *results.kinesin(table["kinesin"], table["stall"]),
@@ -16,4 +16,4 @@ with job() as snakemake:
         *results.exponents("all_to_all", table["all_to_all_fits"]),
         *results.timings(table["theta_chain"], table["all_to_all"]),
     ]
-    write_table(pd.concat([table["identities"], as_table(claims)]), snakemake.output.claims)
+    write_table(pd.concat([table["identities"], as_table(claims)]), rule.output.claims)

@@ -6,11 +6,11 @@ from caliberflow.files.output import read_table
 from caliberflow.paper.theory.figure import overview
 from caliberflow.plots.canvas import save_figure, use_style
 
-with job() as snakemake:
-    use_style(snakemake.input.style)
+with job() as rule:
+    use_style(rule.input.style)
     figure = overview(
-        read_table(snakemake.input.example_states),
-        read_table(snakemake.input.example_transitions),
-        read_table(snakemake.input.example_matrices),
+        read_table(rule.input.example_states),
+        read_table(rule.input.example_transitions),
+        read_table(rule.input.example_matrices),
     )
-    save_figure(figure, snakemake.output)
+    save_figure(figure, rule.output)

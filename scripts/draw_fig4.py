@@ -6,7 +6,7 @@ from caliberflow.files.output import read_table
 from caliberflow.paper.bounds.figure import triangle
 from caliberflow.plots.canvas import save_figure, use_style
 
-with job() as snakemake:
-    use_style(snakemake.input.style)
-    figure = triangle(read_table(snakemake.input.ensemble), setting("ensemble.states"))
-    save_figure(figure, snakemake.output)
+with job() as rule:
+    use_style(rule.input.style)
+    figure = triangle(read_table(rule.input.ensemble), setting("ensemble.states"))
+    save_figure(figure, rule.output)

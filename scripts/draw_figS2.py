@@ -6,9 +6,7 @@ from caliberflow.files.output import read_table
 from caliberflow.paper.kinesin.diagram import topology
 from caliberflow.plots.canvas import save_figure, use_style
 
-with job() as snakemake:
-    use_style(snakemake.input.style)
-    figure = topology(
-        read_table(snakemake.input.motor_states), read_table(snakemake.input.motor_transitions)
-    )
-    save_figure(figure, snakemake.output)
+with job() as rule:
+    use_style(rule.input.style)
+    figure = topology(read_table(rule.input.motor_states), read_table(rule.input.motor_transitions))
+    save_figure(figure, rule.output)

@@ -6,9 +6,9 @@ from caliberflow.files.output import read_table
 from caliberflow.paper.scaling.figure import dense_scaling
 from caliberflow.plots.canvas import save_figure, use_style
 
-with job() as snakemake:
-    use_style(snakemake.input.style)
+with job() as rule:
+    use_style(rule.input.style)
     figure = dense_scaling(
-        read_table(snakemake.input.all_to_all), read_table(snakemake.input.all_to_all_fits)
+        read_table(rule.input.all_to_all), read_table(rule.input.all_to_all_fits)
     )
-    save_figure(figure, snakemake.output)
+    save_figure(figure, rule.output)

@@ -6,7 +6,7 @@ from caliberflow.files.output import read_table
 from caliberflow.paper.accuracy.figure import errors
 from caliberflow.plots.canvas import save_figure, use_style
 
-with job() as snakemake:
-    use_style(snakemake.input.style)
-    figure = errors(read_table(snakemake.input.accuracy))
-    save_figure(figure, snakemake.output)
+with job() as rule:
+    use_style(rule.input.style)
+    figure = errors(read_table(rule.input.accuracy))
+    save_figure(figure, rule.output)

@@ -6,9 +6,7 @@ from caliberflow.files.output import read_table
 from caliberflow.paper.frontier.figure import quietest
 from caliberflow.plots.canvas import save_figure, use_style
 
-with job() as snakemake:
-    use_style(snakemake.input.style)
-    figure = quietest(
-        read_table(snakemake.input.frontier), read_table(snakemake.input.frontier_rates)
-    )
-    save_figure(figure, snakemake.output)
+with job() as rule:
+    use_style(rule.input.style)
+    figure = quietest(read_table(rule.input.frontier), read_table(rule.input.frontier_rates))
+    save_figure(figure, rule.output)

@@ -6,6 +6,6 @@ from caliberflow.files.output import read_table
 from caliberflow.paper.time_scales.figure import time_resolved
 from caliberflow.plots.canvas import save_figure, use_style
 
-with job() as snakemake:
-    use_style(snakemake.input.style)
-    save_figure(time_resolved(*map(read_table, snakemake.input[:3])), snakemake.output)
+with job() as rule:
+    use_style(rule.input.style)
+    save_figure(time_resolved(*map(read_table, rule.input[:3])), rule.output)

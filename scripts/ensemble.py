@@ -5,8 +5,8 @@ from job import job, rows, setting
 from caliberflow.files.output import write_table
 from caliberflow.paper.bounds.table import ensemble
 
-with job() as snakemake:
+with job() as rule:
     given = setting("ensemble")
     write_table(
-        ensemble(given["states"], given["decades"], given["seed"], rows()), snakemake.output.table
+        ensemble(given["states"], given["decades"], given["seed"], rows()), rule.output.table
     )

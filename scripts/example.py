@@ -2,18 +2,18 @@
 
 from job import job
 
-from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
+from caliberflow.files.yaml_model import read_yaml_model
 from caliberflow.methods.rim import Basis
 from caliberflow.models.drawing_tables import state_table, transition_table
 from caliberflow.paper.theory.table import matrix_table
 
-with job() as snakemake:
-    model = read_model(snakemake.input.model)
+with job() as rule:
+    model = read_yaml_model(rule.input.model)
     basis = Basis(model.network())
     chords = {cycle.transitions[0] for cycle in basis.cycles}
     transitions = transition_table(model).assign(flux=model.flux())
     transitions["chord"] = [e in chords for e in range(len(transitions))]
-    write_table(state_table(model), snakemake.output.example_states)
-    write_table(transitions, snakemake.output.example_transitions)
-    write_table(matrix_table(basis), snakemake.output.example_matrices)
+    write_table(state_table(model), rule.output.example_states)
+    write_table(transitions, rule.output.example_transitions)
+    write_table(matrix_table(basis), rule.output.example_matrices)

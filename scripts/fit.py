@@ -8,8 +8,8 @@ from caliberflow.fitting.report import findings, tables
 from caliberflow.fitting.search import fit
 from caliberflow.runs.config import fits_of
 
-with job() as snakemake:
-    given = dict(fits_of(snakemake.config)[snakemake.wildcards.fit])
+with job() as rule:
+    given = dict(fits_of(rule.config)[rule.wildcards.fit])
     model = read_model(given.pop("model")).with_parameters(given.pop("parameters"))
     hints = dict(given.pop("data"))
     found = fit(model, hints.pop("path"), **given, **hints, progress=False)
@@ -17,5 +17,5 @@ with job() as snakemake:
     for line in findings(found):
         log.warning("%s", line)
     for name, table in tables(found).items():
-        write_table(table, snakemake.output[name])
-    found.save(snakemake.output.model)
+        write_table(table, rule.output.named[name])
+    found.save(rule.output.model)

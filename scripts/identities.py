@@ -5,7 +5,7 @@ from job import job, setting
 from caliberflow.files.output import write_table
 from caliberflow.paper.claims.identities import check_identities
 
-with job() as snakemake:
+with job() as rule:
     given = setting("claims")
     table = check_identities(given["networks"], given["runs"], given["duration_s"], given["seed"])
-    write_table(table, snakemake.output.identities)
+    write_table(table, rule.output.identities)

@@ -1,5 +1,11 @@
-"""What every script does around its work: pin BLAS, keep a log, and record its provenance."""
+"""What every script does around its work: pin BLAS, keep a log, and record its provenance.
 
+`python(...)` in workflow/helpers/jobs.smk starts a script. Its arguments are the rule's name, the
+hash of the code, the threads and the log, and standard input describes the rest.
+"""
+
+import atexit
+import gc
 import json
 import logging
 import os
@@ -9,39 +15,71 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
-import numpy  # noqa: F401  loads BLAS, so that it can be pinned and recorded
-import scipy.linalg  # noqa: F401  and SciPy has its own
-from threadpoolctl import threadpool_limits
-
 from caliberflow.errors import InputError
-from caliberflow.runs.freshness import code_digest
+from caliberflow.files.output import write_text
+from caliberflow.runs import outdated, provenance
+from caliberflow.runs.freshness import Ledger, record_path
+from caliberflow.runs.orphans import end_with
 from caliberflow.runs.project import QUIET
-from caliberflow.runs.provenance import environment, file_settings, scrubbed, seeds, sha256
+from caliberflow.runs.provenance import file_paths, relocated, scrubbed, seeds, sha256
 
-main = sys.modules["__main__"]
-snakemake: Any = getattr(main, "snakemake", None)
+PROJECT = Path(__file__).resolve().parents[1]
+BLAS_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 log = logging.getLogger("caliberflow")
 
 
-class Scrubbed(logging.Formatter):
-    """Logs go into archives, so they hold no folder from outside the run."""
+class Files(list[str]):
+    """A rule's inputs or outputs: the list of all, with the named ones as attributes."""
 
-    def format(self, record: logging.LogRecord) -> str:
-        kind = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
-        text = scrubbed(super().format(record), filter(is_foreign, snakemake.input))
-        return f"{time.strftime('%H:%M:%S')} {kind}{text}"
+    def __init__(self, described: dict[str, Any]) -> None:
+        self.named = dict(described)
+        super().__init__(self.named.pop("all"))
+
+    def __getattr__(self, name: str) -> Any:
+        return self.named[name]
 
 
-def is_foreign(path: str) -> bool:
-    run = snakemake.config["run"]
-    return not path.startswith((f"results/{run}/", f"figures/{run}/"))
+class Rule:
+    """One job of a rule."""
+
+    def __init__(self) -> None:
+        self.script = Path(sys.argv[0]).stem
+        self.name, self.code, threads, self.log = sys.argv[1:]
+        self.threads = int(threads)
+        self.described = json.loads(sys.stdin.buffer.read())
+        self.config = self.described["config"]
+        self.settings = self.described["settings"]
+        self.wildcards = SimpleNamespace(**self.described["wildcards"])
+        self.input = Files(self.described["input"])
+        self.output = Files(self.described["output"])
+        self.run = self.config["run"]
+        job_name = self.log.removeprefix(f"results/{self.run}/logs/").removesuffix(".log")
+        self.record = record_path(self.run, job_name)
+
+    def is_foreign(self, path: str) -> bool:
+        folders = (f"results/{self.run}/", f"figures/{self.run}/")
+        return not path.startswith(folders) or path in file_paths(self.config).values()
+
+
+def quiet_on_interrupt(kind: type[BaseException], *details: Any) -> None:
+    if not issubclass(kind, KeyboardInterrupt):
+        sys.__excepthook__(kind, *details)
+
+
+sys.excepthook = quiet_on_interrupt
+# Or Python spends a fifth of a short job looking for garbage, as it imports and as it leaves.
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)
+rule = Rule()
+end_with(rule.described["launcher"])
 
 
 def setting(name: str) -> Any:
     """Return a setting that the rule has declared, and so one whose change reruns the job."""
-    return snakemake.params.settings[name.format(**snakemake.wildcards)]
+    return rule.settings[name.format(**vars(rule.wildcards))]
 
 
 def options(name: str) -> dict[str, Any]:
@@ -51,45 +89,20 @@ def options(name: str) -> dict[str, Any]:
 
 def rows() -> slice:
     """Return the rows that this chunk computes."""
-    return slice(*map(int, snakemake.wildcards.rows.split("-")))
+    return slice(*map(int, rule.wildcards.rows.split("-")))
 
 
-def sources() -> dict[str, Any]:
-    """Describe what the job works from. This comes first, as a file may change meanwhile."""
-    declared = snakemake.params.get("settings", {})
-    digests = {path: sha256(path) for path in snakemake.input}
-    named = {name: at[key] for name, (at, key) in file_settings(snakemake.config).items()}
-    found = (seeds({key.partition(".")[2]: value}) for key, value in declared.items())
-    return {
-        "settings": declared,
-        "seeds": {key.lstrip("."): seed for some in found for key, seed in some.items()},
-        "files": {name: digests[path] for name, path in named.items() if path in digests},
-        "inputs": {Path(p).name if is_foreign(p) else p: digest for p, digest in digests.items()},
-        "code": code_digest(Path(str(main.__file__))),
-    }
+class Scrubbed(logging.Formatter):
+    """Logs go into archives, so they hold no folder from outside the run."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        kind = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        text = scrubbed(super().format(record), filter(rule.is_foreign, rule.input))
+        return f"{time.strftime('%H:%M:%S')} {kind}{text}"
 
 
-def outcome(started: float) -> dict[str, Any]:
-    return {
-        "rule": snakemake.rule,
-        "log": snakemake.log.text,
-        "finished": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
-        "seconds": round(time.monotonic() - started, 2),
-        "threads": snakemake.threads,
-        "outputs": {path: sha256(path) for path in snakemake.output},
-        "environment": environment(Path(snakemake.scriptdir).resolve().parent),
-    }
-
-
-@contextmanager
-def job(threads: int | None = None) -> Iterator[Any]:
-    """Yield Snakemake's description of this job. Bad input ends it without a traceback.
-
-    It keeps to the `threads` given, or else to those that Snakemake gave it.
-    """
-    os.environ["CALIBERFLOW_THREADS"] = str(threads := threads or snakemake.threads)
-    started = time.monotonic()
-    to_file = logging.FileHandler(snakemake.log.text, "w", "utf-8")
+def start_log() -> None:
+    to_file = logging.FileHandler(rule.log, "w", "utf-8")
     to_file.setFormatter(Scrubbed())
     to_screen = logging.NullHandler() if os.environ.get(QUIET) else logging.StreamHandler()
     to_screen.setLevel(logging.WARNING)
@@ -97,12 +110,79 @@ def job(threads: int | None = None) -> Iterator[Any]:
     logging.basicConfig(handlers=[to_file, to_screen], force=True)
     warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)
     log.setLevel(logging.INFO)
-    log.info("%s started", snakemake.rule)
+
+
+def clear_outdated() -> None:
+    """The first job of a run moves aside all that no longer matches the settings."""
+    started = str(rule.described["started"])
+    with outdated.alone(rule.run) as note:
+        if not rule.described["clear_outdated"] or note.read_text() == started:
+            return
+        ledger = Ledger(relocated(rule.config, "inputs"), file_paths(rule.config))
+        if outdated.clear_outdated(ledger):
+            log.warning(
+                "results that no longer match the settings move to results/%s@outdated and "
+                "figures/%s@outdated, and stay there unless this run remakes them",
+                *[rule.run] * 2,
+            )
+        note.write_text(started)
+
+
+def sources() -> dict[str, Any]:
+    """Describe what the job works from. This comes first, as a file may change meanwhile."""
+    digests = {path: sha256(path) for path in rule.input}
+    named = file_paths(rule.config)
+    found = (seeds({key.partition(".")[2]: value}) for key, value in rule.settings.items())
+    return {
+        "settings": rule.settings,
+        "seeds": {key.lstrip("."): seed for some in found for key, seed in some.items()},
+        "files": {name: digests[path] for name, path in named.items() if path in digests},
+        "inputs": {Path(p).name if rule.is_foreign(p) else p: d for p, d in digests.items()},
+        "script": rule.script,
+        "code": rule.code,
+    }
+
+
+def outcome(started: float) -> dict[str, Any]:
+    return {
+        "rule": rule.name,
+        "log": rule.log,
+        "finished": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
+        "seconds": round(time.monotonic() - started, 2),
+        "threads": rule.threads,
+        "outputs": {path: sha256(path) for path in rule.output},
+        "environment": provenance.environment(PROJECT),
+    }
+
+
+def replace_record(record: dict[str, Any]) -> None:
+    """Write the new record, and let go of the earlier outputs unless somebody edited them."""
+    with outdated.alone(rule.run):
+        for copy in outdated.drop_replaced(rule.record, rule.output, rule.described["started"]):
+            log.warning("an edited file was replaced, and is kept as %s", copy)
+        write_text(json.dumps(record), rule.record)
+
+
+@contextmanager
+def job(threads: int | None = None) -> Iterator[Rule]:
+    """Yield the description of this job. Bad input ends it without a traceback.
+
+    It keeps to the `threads` given, or else to those that Snakemake gave it.
+    """
+    from threadpoolctl import threadpool_limits
+
+    threads = threads or rule.threads
+    # The variables reach a BLAS that is yet to be loaded, and threadpoolctl one that has been.
+    os.environ.update(dict.fromkeys(("CALIBERFLOW_THREADS", *BLAS_LIMITS), str(threads)))
+    started = time.monotonic()
+    start_log()
+    log.info("%s started", rule.name)
     try:
+        clear_outdated()
         record = sources()
         with threadpool_limits(threads):
-            yield snakemake
-            Path(snakemake.log.record).write_text(json.dumps(outcome(started) | record))
+            yield rule
+            replace_record(outcome(started) | record)
     except Exception as error:
         log.error("%s", error, exc_info=not isinstance(error, InputError | OSError))
         raise SystemExit(1) from None

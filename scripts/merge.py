@@ -4,5 +4,5 @@ from job import job
 
 from caliberflow.files.output import merge_tables
 
-with job() as snakemake:
-    merge_tables(snakemake.input.parts, snakemake.output.table)
+with job() as rule:
+    merge_tables(rule.input.parts, rule.output.table)

@@ -6,12 +6,12 @@ from caliberflow.designing.report import design_model, summary
 from caliberflow.files.model_file import read_network
 from caliberflow.files.output import write_table
 
-with job() as snakemake:
-    model = read_network(snakemake.input.model, **options("networks.{name}"))
+with job() as rule:
+    model = read_network(rule.input.model, **options("networks.{name}"))
     found = design_model(model, dict(model.goal))
     (log.info if found.converged else log.warning)(
-        "%s: %s: %s", snakemake.wildcards.name, found.status, found.message
+        "%s: %s: %s", rule.wildcards.name, found.status, found.message
     )
-    write_table(summary(found), snakemake.output.design)
-    write_table(found.table(), snakemake.output.design_variables)
-    found.save(snakemake.output.model)
+    write_table(summary(found), rule.output.design)
+    write_table(found.table(), rule.output.design_variables)
+    found.save(rule.output.model)

@@ -6,7 +6,7 @@ from caliberflow.files.model_file import read_network
 from caliberflow.files.output import write_table
 from caliberflow.models.dynamics_tables import answer
 
-with job() as snakemake:
-    model = read_network(snakemake.input.model, **options("networks.{name}"))
-    tables = answer(model, model.dynamics[snakemake.wildcards.request]).tables
-    write_table(tables[bool(snakemake.wildcards.part)], snakemake.output.table)
+with job() as rule:
+    model = read_network(rule.input.model, **options("networks.{name}"))
+    tables = answer(model, model.dynamics[rule.wildcards.request]).tables
+    write_table(tables[bool(rule.wildcards.part)], rule.output.table)

@@ -6,6 +6,6 @@ from caliberflow.files.model_file import read_network
 from caliberflow.files.output import write_table
 from caliberflow.models.sweeps import sweep
 
-with job() as snakemake:
-    model = read_network(snakemake.input.model, **options("networks.{name}"))
-    write_table(sweep(model, rows()), snakemake.output.table)
+with job() as rule:
+    model = read_network(rule.input.model, **options("networks.{name}"))
+    write_table(sweep(model, rows()), rule.output.table)

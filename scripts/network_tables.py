@@ -6,8 +6,8 @@ from caliberflow.files.model_file import read_network
 from caliberflow.files.output import write_table
 from caliberflow.models.result_tables import Study
 
-with job() as snakemake:
-    model = read_network(snakemake.input.model, **options("networks.{name}"))
+with job() as rule:
+    model = read_network(rule.input.model, **options("networks.{name}"))
     log.info("%d states, read as %s", model.topology.size, model.reading)
     for name, table in Study(model).tables.items():
-        write_table(table, snakemake.output[name])
+        write_table(table, rule.output.named[name])

@@ -4,14 +4,14 @@ import pandas as pd
 from job import job, setting
 
 from caliberflow.core.families import all_to_all
-from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
+from caliberflow.files.yaml_model import read_yaml_model
 from caliberflow.paper.kinesin.table import chain_of
 from caliberflow.paper.scaling.table import time_engine
 
-with job(setting("timing")["blas_threads"]) as snakemake:
+with job(setting("timing")["blas_threads"]) as rule:
     model, seconds, found = (
-        read_model(snakemake.input.model),
+        read_yaml_model(rule.input.model),
         setting("timing")["repeat_seconds"],
         [],
     )
@@ -21,4 +21,4 @@ with job(setting("timing")["blas_threads"]) as snakemake:
     for size in setting("reach")["states"]:
         network = all_to_all(size, setting("all_to_all.seed"), setting("all_to_all.decades"))
         found.append({"family": "all_to_all", **time_engine(network, size, seconds)})
-    write_table(pd.DataFrame(found), snakemake.output.reach)
+    write_table(pd.DataFrame(found), rule.output.reach)

@@ -4,5 +4,5 @@ from job import job, setting
 
 from caliberflow.runs.reference import write_reference
 
-with job() as snakemake:
-    write_reference(setting("run"), [*snakemake.input.results, snakemake.input.benchmark])
+with job() as rule:
+    write_reference(setting("run"), [*rule.input.results, rule.input.benchmark])

@@ -5,10 +5,10 @@ import shutil
 from job import job
 
 from caliberflow.files.output import atomic, write_text
-from caliberflow.runs.archive import as_yaml
+from caliberflow.runs.provenance import as_yaml
 
-with job() as snakemake:
-    for source, copy in zip(snakemake.input.files, snakemake.output.copies, strict=True):
+with job() as rule:
+    for source, copy in zip(rule.input.files, rule.output.copies, strict=True):
         with atomic(copy) as draft:
             shutil.copyfile(source, draft)
-    write_text(as_yaml(snakemake.params.settings), snakemake.output.config)
+    write_text(as_yaml(rule.settings), rule.output.config)

@@ -3,17 +3,17 @@
 from job import job, setting
 
 from caliberflow.core.families import all_to_all
-from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
+from caliberflow.files.yaml_model import read_yaml_model
 from caliberflow.paper.kinesin.table import chain_of
 from caliberflow.paper.scaling.table import time_methods
 
-with job(setting("timing")["blas_threads"]) as snakemake:
-    size, seed, given = int(snakemake.wildcards.size), setting("{family}.seed"), setting("timing")
-    if snakemake.wildcards.family == "theta_chain":
-        model = read_model(snakemake.input.model[0])
+with job(setting("timing")["blas_threads"]) as rule:
+    size, seed, given = int(rule.wildcards.size), setting("{family}.seed"), setting("timing")
+    if rule.wildcards.family == "theta_chain":
+        model = read_yaml_model(rule.input.model[0])
         network = chain_of(model, size, seed, setting("theta_chain.jitter"))
     else:
         network = all_to_all(size, seed, setting("all_to_all.decades"))
     table = time_methods(network, size, given["repeat_seconds"], given["whole_seconds"], seed)
-    write_table(table, snakemake.output.table)
+    write_table(table, rule.output.table)

@@ -9,7 +9,7 @@ from typing import Any
 
 from caliberflow.released.paths import MOVED, Forwarder
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 _HOMES = {
     "Network": "core.network",

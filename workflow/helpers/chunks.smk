@@ -2,11 +2,14 @@
 
 import re
 
-from caliberflow.files.model_file import read_network
-from caliberflow.runs.schema import values_of
+from caliberflow.models.ranges import values_of
 
-try:
-    MODELS = {name: read_network(**at) for name, at in config["networks"].items()}
+MODELS = {}
+with plain_errors():
+    if config["networks"]:
+        from caliberflow.files.model_file import read_network
+
+        MODELS = {name: read_network(**at) for name, at in config["networks"].items()}
     ROWS = {
         "kinesin": math.prod(len(values_of(config["kinesin"][k])) for k in ("atp_uM", "load_pN")),
         "ensemble": config["ensemble"]["networks"],
@@ -17,8 +20,6 @@ try:
         },
     }
     CHUNKS = {table: configuration.chunks(n, config["chunk_rows"]) for table, n in ROWS.items()}
-except InputError as error:
-    raise SystemExit(f"caliberflow: {error}") from None
 UNTIMED.extend(tables(*CHUNKS).values())
 
 

@@ -1,25 +1,24 @@
-# Where a run's files lie, and how a rule names its settings, logs and outputs.
+# Where a run's files lie, and how a rule names its outputs.
 
-import os
-import shlex
-import sys
 from pathlib import Path
 
+from caliberflow.files.formats import is_model_file
 from caliberflow.runs import config as configuration
-from caliberflow.runs.freshness import lookup
+from caliberflow.runs.provenance import file_paths, relocated
 
-PROJECT = Path(workflow.basedir)
 RESULTS, FIGURES = f"results/{config['run']}", f"figures/{config['run']}"
 STYLE, MOTOR = config["figures"]["style"], config["kinesin"]["model"]
 FIG2_MOTOR = f"{RESULTS}/kinesin_fit/fitted.yaml" if config["kinesin"]["fit"] else MOTOR
-FILES = {name: at[key] for name, (at, key) in configuration.file_settings(config).items()}
-RECORDED = configuration.relocated(config, "inputs")
-SETTINGS = [f"{RESULTS}/config.yaml", *(f"{RESULTS}/inputs/{name}" for name in FILES)]
+KINESIN_POINTS = f"{RESULTS}/parts/kinesin_points.csv"
+EXAMPLE = config["example"]["model"]
+if not is_model_file(EXAMPLE):
+    EXAMPLE = f"{RESULTS}/parts/example.yaml"
 
-# Snakemake does not quote the interpreter's path, so one with a space is found through PATH.
-if shlex.quote(sys.executable) != sys.executable:
-    os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
-    sys.executable = os.path.basename(sys.executable)
+RECORDED = relocated(config, "inputs")
+INPUTS = {f"{RESULTS}/inputs/{name}": path for name, path in file_paths(config).items()}
+# A run that is repeated from its own config.yaml reads the copies, and so cannot also write them.
+COPIES = {copy: path for copy, path in INPUTS.items() if copy != path}
+SETTINGS = [f"{RESULTS}/config.yaml", *INPUTS]
 
 # The rules fill these as they declare their outputs, and targets.smk reads them.
 FIGURE_NAMES, UNTIMED, TIMED = [], [], []
@@ -41,17 +40,3 @@ def figure(name, category="Figures of the paper"):
     caption = f"../report/{name}.rst"
     png = report(f"{FIGURES}/{name}.png", caption, category, labels={"figure": name})
     return {"pdf": f"{FIGURES}/{name}.pdf", "png": png}
-
-
-def settings(*names):
-    """The settings that a job may read, by name. A name may hold wildcards."""
-
-    def values(wildcards):
-        filled = (name.format(**wildcards) for name in names)
-        return {name: lookup(RECORDED, name) for name in filled}
-
-    return values
-
-
-def logs(job):
-    return {"text": f"{RESULTS}/logs/{job}.log", "record": f"{RESULTS}/provenance/{job}.json"}

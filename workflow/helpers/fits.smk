@@ -1,6 +1,6 @@
 # The fits that the config asks for, and their files.
 
-from caliberflow.models.columns import FIT_TABLES
+from caliberflow.models.fit_tables import FIT_TABLES
 
 FITS = configuration.fits_of(config)
 FIT_RESULTS = [
@@ -18,5 +18,5 @@ FIT_FIGURES = [
 
 def fit_settings(wildcards):
     if wildcards.fit == "kinesin_fit":
-        return settings("kinesin.fit", "kinesin.parameters", "kinesin.measurements")(wildcards)
-    return settings(f"fits.{Path(wildcards.fit).name}")(wildcards)
+        return ["kinesin.fit", "kinesin.parameters", "kinesin.measurements"]
+    return [f"fits.{Path(wildcards.fit).name}"]

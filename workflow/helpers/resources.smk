@@ -19,9 +19,20 @@ def needs(size=0, seconds=0):
 
 def timing_threads(wildcards):
     """Every local core. On a cluster the node is exclusive instead, and has an unknown number."""
-    local = workflow.local_exec and not workflow.remote_exec
-    cores = workflow.resource_settings.cores
-    return cores if local and cores else config["timing"]["blas_threads"]
+    if INVOCATION.is_local and INVOCATION.cores:
+        return INVOCATION.cores
+    return config["timing"]["blas_threads"]
+
+
+def timing_fits(wildcards):
+    """Refuse a timing that cannot fit, before any job starts. A cluster decides for itself."""
+    if INVOCATION.is_local:
+        configuration.check_timing(wildcards.family, int(wildcards.size))
+
+
+def reach_fits(wildcards):
+    if INVOCATION.is_local:
+        configuration.check_reach(config)
 
 
 def timing_bytes(wildcards):

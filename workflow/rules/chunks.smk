@@ -9,16 +9,19 @@ wildcard_constraints:
 
 rule merge:
     input:
+        recheck("merge/{table}"),
         parts=parts_of,
     output:
         table=f"{RESULTS}/{{table}}.csv",
     log:
-        **logs("merge/{table}"),
+        log_of("merge/{table}"),
     threads: 1
     resources:
         **needs(
             lambda w: 1000 * min(ROWS[w.table], config["chunk_rows"]),
             lambda w: 1e-5 * ROWS[w.table],
         ),
-    script:
-        "../../scripts/merge.py"
+    params:
+        **settings(),
+    shell:
+        python("merge")

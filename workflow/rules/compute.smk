@@ -3,41 +3,45 @@
 
 rule kinesin:
     input:
+        recheck("kinesin/{rows}"),
         model=FIG2_MOTOR,
     output:
         table=f"{RESULTS}/parts/kinesin/{{rows}}.csv",
     log:
-        **logs("kinesin/{rows}"),
+        log_of("kinesin/{rows}"),
     threads: 1
     resources:
         **needs(lambda w: 2000 * rows_in(w), lambda w: 1e-4 * rows_in(w)),
     params:
-        settings=settings("kinesin.parameters", "kinesin.fit", "kinesin.atp_uM", "kinesin.load_pN"),
-    script:
-        "../../scripts/kinesin.py"
+        **settings("kinesin.parameters", "kinesin.fit", "kinesin.atp_uM", "kinesin.load_pN"),
+    shell:
+        python("kinesin")
 
 
 rule stall:
     input:
+        recheck("stall"),
         model=FIG2_MOTOR,
     output:
         **new_tables("stall"),
     log:
-        **logs("stall"),
+        log_of("stall"),
     threads: 1
     resources:
         **needs(seconds=0.1 * len(values_of(config["kinesin"]["atp_uM"]))),
     params:
-        settings=settings("kinesin.parameters", "kinesin.fit", "kinesin.atp_uM"),
-    script:
-        "../../scripts/stall.py"
+        **settings("kinesin.parameters", "kinesin.fit", "kinesin.atp_uM"),
+    shell:
+        python("stall")
 
 
 rule ensemble:
+    input:
+        recheck("ensemble/{rows}"),
     output:
         table=f"{RESULTS}/parts/ensemble/{{rows}}.csv",
     log:
-        **logs("ensemble/{rows}"),
+        log_of("ensemble/{rows}"),
     threads: 1
     resources:
         **needs(
@@ -45,44 +49,52 @@ rule ensemble:
             lambda w: 1e-7 * config["ensemble"]["states"] ** 3 * rows_in(w),
         ),
     params:
-        settings=settings("ensemble"),
-    script:
-        "../../scripts/ensemble.py"
+        **settings("ensemble"),
+    shell:
+        python("ensemble")
 
 
 rule example:
     input:
-        model=config["example"]["model"],
+        recheck("example"),
+        model=EXAMPLE,
     output:
         **new_tables("example_states", "example_transitions", "example_matrices"),
     log:
-        **logs("example"),
+        log_of("example"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/example.py"
+    params:
+        **settings(),
+    shell:
+        python("example")
 
 
 rule motor:
     input:
+        recheck("motor"),
         model=MOTOR,
     output:
         **new_tables("motor_states", "motor_transitions"),
     log:
-        **logs("motor"),
+        log_of("motor"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/motor.py"
+    params:
+        **settings(),
+    shell:
+        python("motor")
 
 
 rule accuracy:
+    input:
+        recheck("accuracy"),
     output:
         **new_tables("accuracy"),
     log:
-        **logs("accuracy"),
+        log_of("accuracy"),
     priority: 1
     threads: 1
     resources:
@@ -93,18 +105,19 @@ rule accuracy:
             * len(config["accuracy"]["decades"])
         ),
     params:
-        settings=settings("accuracy"),
-    script:
-        "../../scripts/accuracy.py"
+        **settings("accuracy"),
+    shell:
+        python("accuracy")
 
 
 rule frontier:
     input:
+        recheck("frontier"),
         model=MOTOR,
     output:
         **new_tables("frontier", "frontier_rates"),
     log:
-        **logs("frontier"),
+        log_of("frontier"),
     priority: 1
     threads: 1
     resources:
@@ -114,32 +127,35 @@ rule frontier:
             * len(values_of(config["frontier"]["speed_factor"]))
         ),
     params:
-        settings=settings("frontier"),
-    script:
-        "../../scripts/frontier.py"
+        **settings("frontier"),
+    shell:
+        python("frontier")
 
 
 rule time_scales:
     input:
+        recheck("time_scales"),
         model=MOTOR,
     output:
         **new_tables("kinesin_dwell", "kinesin_spectrum"),
     log:
-        **logs("time_scales"),
+        log_of("time_scales"),
     threads: 1
     resources:
         **needs(),
     params:
-        settings=settings("time_scales.load_pN"),
-    script:
-        "../../scripts/time_scales.py"
+        **settings("time_scales.load_pN"),
+    shell:
+        python("time_scales")
 
 
 rule identities:
+    input:
+        recheck("identities"),
     output:
         **new_tables("identities"),
     log:
-        **logs("identities"),
+        log_of("identities"),
     threads: 1
     resources:
         **needs(
@@ -147,37 +163,43 @@ rule identities:
             + 1e-6 * config["claims"]["runs"] * config["claims"]["duration_s"]
         ),
     params:
-        settings=settings("claims"),
-    script:
-        "../../scripts/identities.py"
+        **settings("claims"),
+    shell:
+        python("identities")
 
 
 rule claims_table:
     input:
+        recheck("claims_table"),
         **tables("identities", "kinesin", "stall", "ensemble"),
         **tables("theta_chain", "theta_chain_fits", "all_to_all", "all_to_all_fits"),
     output:
         **new_tables("claims", timed=True),
     log:
-        **logs("claims_table"),
+        log_of("claims_table"),
     threads: 1
     resources:
         **needs(500 * ROWS["kinesin"] + 100 * ROWS["ensemble"]),
-    script:
-        "../../scripts/claims_table.py"
+    params:
+        **settings(),
+    shell:
+        python("claims_table")
 
 
 rule claims:
     """Fail if a claim did. Snakemake deletes a failed job's outputs, so the table is not one."""
     input:
+        recheck("claims"),
         **tables("claims"),
     output:
         verdicts=f"{RESULTS}/verdicts.txt",
     log:
-        **logs("claims"),
+        log_of("claims"),
     localrule: True
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/claims.py"
+    params:
+        **settings(),
+    shell:
+        python("claims")

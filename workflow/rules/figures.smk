@@ -3,198 +3,233 @@
 
 rule draw_fig1:
     input:
+        recheck("draw_fig1"),
         **tables("example_states", "example_transitions", "example_matrices"),
         style=STYLE,
     output:
         **figure("fig1"),
     log:
-        **logs("draw_fig1"),
+        log_of("draw_fig1"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/draw_fig1.py"
+    params:
+        **settings(),
+    shell:
+        python("draw_fig1")
 
 
 rule draw_fig2:
     input:
+        recheck("draw_fig2"),
         **tables("kinesin", "stall", "motor_states", "motor_transitions"),
-        measurements=[path for name, path in FILES.items() if name.startswith("measurements")],
+        points=[KINESIN_POINTS] if config["kinesin"]["measurements"] else [],
         style=STYLE,
     output:
         **figure("fig2"),
     log:
-        **logs("draw_fig2"),
+        log_of("draw_fig2"),
     threads: 1
     resources:
         **needs(500 * ROWS["kinesin"]),
     params:
-        settings=settings("kinesin.near_stall_pN", "kinesin.measurements"),
-    script:
-        "../../scripts/draw_fig2.py"
+        **settings("kinesin.near_stall_pN", "kinesin.measurements"),
+    shell:
+        python("draw_fig2")
 
 
 rule draw_fig3:
     input:
+        recheck("draw_fig3"),
         **tables("theta_chain", "theta_chain_fits", "motor_states", "motor_transitions"),
         style=STYLE,
     output:
         **figure("fig3"),
     log:
-        **logs("draw_fig3"),
+        log_of("draw_fig3"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/draw_fig3.py"
+    params:
+        **settings(),
+    shell:
+        python("draw_fig3")
 
 
 rule draw_fig4:
     input:
+        recheck("draw_fig4"),
         **tables("ensemble"),
         style=STYLE,
     output:
         **figure("fig4"),
     log:
-        **logs("draw_fig4"),
+        log_of("draw_fig4"),
     threads: 1
     resources:
         **needs(200 * ROWS["ensemble"], 1e-5 * ROWS["ensemble"]),
     params:
-        settings=settings("ensemble.states"),
-    script:
-        "../../scripts/draw_fig4.py"
+        **settings("ensemble.states"),
+    shell:
+        python("draw_fig4")
 
 
 rule draw_figS1:
     input:
+        recheck("draw_figS1"),
         style=STYLE,
     output:
         **figure("figS1", "Supplement"),
     log:
-        **logs("draw_figS1"),
+        log_of("draw_figS1"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/draw_figS1.py"
+    params:
+        **settings(),
+    shell:
+        python("draw_figS1")
 
 
 rule draw_figS2:
     input:
+        recheck("draw_figS2"),
         **tables("motor_states", "motor_transitions"),
         style=STYLE,
     output:
         **figure("figS2", "Supplement"),
     log:
-        **logs("draw_figS2"),
+        log_of("draw_figS2"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/draw_figS2.py"
+    params:
+        **settings(),
+    shell:
+        python("draw_figS2")
 
 
 rule draw_figS3:
     input:
+        recheck("draw_figS3"),
         **tables("all_to_all", "all_to_all_fits"),
         style=STYLE,
     output:
         **figure("figS3", "Supplement"),
     log:
-        **logs("draw_figS3"),
+        log_of("draw_figS3"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/draw_figS3.py"
+    params:
+        **settings(),
+    shell:
+        python("draw_figS3")
 
 
 rule draw_figS4:
     input:
+        recheck("draw_figS4"),
         **tables("example_matrices"),
         style=STYLE,
     output:
         **figure("figS4", "Supplement"),
     log:
-        **logs("draw_figS4"),
+        log_of("draw_figS4"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/draw_figS4.py"
+    params:
+        **settings(),
+    shell:
+        python("draw_figS4")
 
 
 rule draw_figX1:
     input:
+        recheck("draw_figX1"),
         **tables("reach", "theta_chain", "all_to_all"),
         style=STYLE,
     output:
         **figure("figX1", "Beyond the paper"),
     log:
-        **logs("draw_figX1"),
+        log_of("draw_figX1"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/draw_figX1.py"
+    params:
+        **settings(),
+    shell:
+        python("draw_figX1")
 
 
 rule draw_figX2:
     input:
+        recheck("draw_figX2"),
         **tables("accuracy"),
         style=STYLE,
     output:
         **figure("figX2", "Beyond the paper"),
     log:
-        **logs("draw_figX2"),
+        log_of("draw_figX2"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/draw_figX2.py"
+    params:
+        **settings(),
+    shell:
+        python("draw_figX2")
 
 
 rule draw_figX3:
     input:
+        recheck("draw_figX3"),
         **tables("frontier", "frontier_rates"),
         style=STYLE,
     output:
         **figure("figX3", "Beyond the paper"),
     log:
-        **logs("draw_figX3"),
+        log_of("draw_figX3"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/draw_figX3.py"
+    params:
+        **settings(),
+    shell:
+        python("draw_figX3")
 
 
 rule draw_figX4:
     input:
+        recheck("draw_figX4"),
         **tables("example_matrices"),
         style=STYLE,
     output:
         **figure("figX4", "Beyond the paper"),
     log:
-        **logs("draw_figX4"),
+        log_of("draw_figX4"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/draw_figX4.py"
+    params:
+        **settings(),
+    shell:
+        python("draw_figX4")
 
 
 rule draw_figX5:
     input:
+        recheck("draw_figX5"),
         **tables("kinesin_dwell", "kinesin_spectrum", "motor_transitions"),
         style=STYLE,
     output:
         **figure("figX5", "Beyond the paper"),
     log:
-        **logs("draw_figX5"),
+        log_of("draw_figX5"),
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/draw_figX5.py"
+    params:
+        **settings(),
+    shell:
+        python("draw_figX5")

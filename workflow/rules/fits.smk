@@ -15,24 +15,26 @@ rule fits:
 
 rule fit:
     input:
+        recheck("{fit}/fit"),
         model=lambda w: FITS[w.fit]["model"],
         data=lambda w: FITS[w.fit]["data"]["path"],
     output:
         **tables(*FIT_TABLES, folder=f"{RESULTS}/{{fit}}"),
         model=f"{RESULTS}/{{fit}}/fitted.yaml",
     log:
-        **logs("{fit}/fit"),
+        log_of("{fit}/fit"),
     threads: 1
     resources:
         **needs(seconds=lambda w: 60 * len(FITS[w.fit]["free"])),
     params:
-        settings=fit_settings,
-    script:
-        "../../scripts/fit.py"
+        **settings(fit_settings),
+    shell:
+        python("fit")
 
 
 rule fit_figure:
     input:
+        recheck("{fit}/draw_{view}"),
         **tables(*FIT_TABLES, folder=f"{RESULTS}/{{fit}}"),
         style=STYLE,
     output:
@@ -44,11 +46,13 @@ rule fit_figure:
             labels={"fit": "{fit}", "figure": "{view}"},
         ),
     log:
-        **logs("{fit}/draw_{view}"),
+        log_of("{fit}/draw_{view}"),
     wildcard_constraints:
         view="fit(_profiles|_shares)?",
     threads: 1
     resources:
         **needs(),
-    script:
-        "../../scripts/fit_figure.py"
+    params:
+        **settings(),
+    shell:
+        python("fit_figure")

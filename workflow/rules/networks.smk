@@ -17,27 +17,29 @@ rule networks:
 
 rule network_tables:
     input:
+        recheck("networks/{name}/tables"),
         model=network_file,
     output:
         **tables(*STUDY, folder=f"{RESULTS}/networks/{{name}}"),
     log:
-        **logs("networks/{name}/tables"),
+        log_of("networks/{name}/tables"),
     threads: network_threads
     resources:
         **needs(network_bytes, lambda w: 200 * network_seconds(w)),
     params:
-        settings=settings("networks.{name}"),
-    script:
-        "../../scripts/network_tables.py"
+        **settings("networks.{name}"),
+    shell:
+        python("network_tables")
 
 
 rule network_sweep:
     input:
+        recheck("networks/{name}/sweep/{rows}"),
         model=network_file,
     output:
         table=f"{RESULTS}/parts/networks/{{name}}/sweep/{{rows}}.csv",
     log:
-        **logs("networks/{name}/sweep/{rows}"),
+        log_of("networks/{name}/sweep/{rows}"),
     threads: 1
     resources:
         **needs(
@@ -45,19 +47,20 @@ rule network_sweep:
             lambda w: (1e-4 + network_seconds(w)) * rows_in(w),
         ),
     params:
-        settings=settings("networks.{name}"),
-    script:
-        "../../scripts/network_sweep.py"
+        **settings("networks.{name}"),
+    shell:
+        python("network_sweep")
 
 
 rule network_design:
     input:
+        recheck("networks/{name}/design"),
         model=network_file,
     output:
         **tables("design", "design_variables", folder=f"{RESULTS}/networks/{{name}}"),
         model=f"{RESULTS}/networks/{{name}}/designed.yaml",
     log:
-        **logs("networks/{name}/design"),
+        log_of("networks/{name}/design"),
     threads: 1
     resources:
         **needs(
@@ -67,13 +70,14 @@ rule network_design:
             * (1 + MODELS[w.name].goal.get("restarts", 0)),
         ),
     params:
-        settings=settings("networks.{name}"),
-    script:
-        "../../scripts/network_design.py"
+        **settings("networks.{name}"),
+    shell:
+        python("network_design")
 
 
 rule network_figure:
     input:
+        recheck("networks/{name}/draw_{kind}"),
         tables=tables_for_figure,
         style=STYLE,
     output:
@@ -85,32 +89,36 @@ rule network_figure:
             labels={"network": "{name}", "figure": "{kind}"},
         ),
     log:
-        **logs("networks/{name}/draw_{kind}"),
+        log_of("networks/{name}/draw_{kind}"),
     threads: 1
     resources:
         **needs(lambda w: network_bytes(w) + 2000 * ROWS.get(f"networks/{w.name}/sweep", 0)),
-    script:
-        "../../scripts/network_figure.py"
+    params:
+        **settings(),
+    shell:
+        python("network_figure")
 
 
 rule network_dynamics:
     input:
+        recheck("networks/{name}/dynamics/{request}{part}"),
         model=network_file,
     output:
         table=f"{RESULTS}/networks/{{name}}/dynamics/{{request}}{{part}}.csv",
     log:
-        **logs("networks/{name}/dynamics/{request}{part}"),
+        log_of("networks/{name}/dynamics/{request}{part}"),
     threads: 1
     resources:
         **needs(lambda w: 4 * network_bytes(w), lambda w: 1e4 * network_seconds(w)),
     params:
-        settings=settings("networks.{name}"),
-    script:
-        "../../scripts/network_dynamics.py"
+        **settings("networks.{name}"),
+    shell:
+        python("network_dynamics")
 
 
 rule dynamics_figure:
     input:
+        recheck("networks/{name}/dynamics/draw-{request}"),
         tables=lambda w: request_tables(w.name, w.request),
         style=STYLE,
     output:
@@ -122,9 +130,11 @@ rule dynamics_figure:
             labels={"network": "{name}", "figure": "{request}"},
         ),
     log:
-        **logs("networks/{name}/dynamics/draw-{request}"),
+        log_of("networks/{name}/dynamics/draw-{request}"),
     threads: 1
     resources:
         **needs(network_bytes),
-    script:
-        "../../scripts/dynamics_figure.py"
+    params:
+        **settings(),
+    shell:
+        python("dynamics_figure")

@@ -3,20 +3,21 @@
 
 rule settings:
     input:
-        files=list(FILES.values()),
+        recheck("settings"),
+        files=list(COPIES.values()),
     output:
         config=SETTINGS[0],
-        copies=SETTINGS[1:],
+        copies=list(COPIES),
     log:
-        **logs("settings"),
+        log_of("settings"),
     localrule: True
     threads: 1
     resources:
         **needs(),
     params:
-        settings=settings(*config),
-    script:
-        "../../scripts/settings.py"
+        **settings(*config),
+    shell:
+        python("settings")
 
 
 rule archive:
@@ -24,19 +25,20 @@ rule archive:
     input:
         results=EVERYTHING,
     log:
-        **logs("archive"),
+        log_of("archive"),
     localrule: True
     threads: 1
     resources:
         **needs(),
     params:
-        settings=settings("run"),
-    script:
-        "../../scripts/archive.py"
+        **settings("run"),
+    shell:
+        python("archive")
 
 
 rule pages:
     input:
+        recheck("pages"),
         **tables("claims"),
         model=MOTOR,
         fitted=[FIG2_MOTOR] * (FIG2_MOTOR != MOTOR),
@@ -45,31 +47,34 @@ rule pages:
         claims=page("claims"),
         parameters=page("parameters"),
     log:
-        **logs("pages"),
-    localrule: True
-    threads: 1
-    resources:
-        **needs(),
-    script:
-        "../../scripts/pages.py"
-
-
-rule report:
-    input:
-        results=EVERYTHING,
-        pages=rules.pages.output,
-    output:
-        page=f"{RESULTS}/report.html",
-    log:
-        **logs("report"),
+        log_of("pages"),
     localrule: True
     threads: 1
     resources:
         **needs(),
     params:
-        settings=settings(*config),
-    script:
-        "../../scripts/report.py"
+        **settings(),
+    shell:
+        python("pages")
+
+
+rule report:
+    input:
+        recheck("report"),
+        results=EVERYTHING,
+        pages=rules.pages.output,
+    output:
+        page=f"{RESULTS}/report.html",
+    log:
+        log_of("report"),
+    localrule: True
+    threads: 1
+    resources:
+        **needs(),
+    params:
+        **settings(*config),
+    shell:
+        python("report", also=CAPTIONS)
 
 
 rule reference:
@@ -78,12 +83,12 @@ rule reference:
         **tables("benchmark"),
         results=EVERYTHING,
     log:
-        **logs("reference"),
+        log_of("reference"),
     localrule: True
     threads: 1
     resources:
         **needs(),
     params:
-        settings=settings("run"),
-    script:
-        "../../scripts/reference.py"
+        **settings("run"),
+    shell:
+        python("reference")

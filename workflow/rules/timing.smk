@@ -11,46 +11,49 @@ TIMED.extend(f"{RESULTS}/{family}{end}.csv" for family in SIZES for end in ("", 
 
 rule time_methods:
     input:
+        recheck("{family}/{size}", check=timing_fits),
         model=motor_if_needed,
     output:
         table=f"{RESULTS}/parts/{{family}}/{{size}}.csv",
     log:
-        **logs("{family}/{size}"),
+        log_of("{family}/{size}"),
     priority: 2  # first, or they would leave cores idle while they wait for the others
     threads: timing_threads
     resources:
         **needs(timing_bytes, timing_seconds),
         slurm_extra="--exclusive",
     params:
-        settings=settings("timing", "{family}.seed", "{family}.jitter", "{family}.decades"),
-    script:
-        "../../scripts/time_methods.py"
+        **settings("timing", "{family}.seed", "{family}.jitter", "{family}.decades"),
+    shell:
+        python("time_methods")
 
 
 rule scaling:
     input:
+        recheck("scaling/{family}"),
         parts=timings_of,
     output:
         table=f"{RESULTS}/{{family}}.csv",
         fits=f"{RESULTS}/{{family}}_fits.csv",
     log:
-        **logs("scaling/{family}"),
+        log_of("scaling/{family}"),
     threads: 1
     resources:
         **needs(),
     params:
-        settings=settings("{family}"),
-    script:
-        "../../scripts/scaling.py"
+        **settings("{family}"),
+    shell:
+        python("scaling")
 
 
 rule reach:
     input:
+        recheck("reach", check=reach_fits),
         model=MOTOR,
     output:
         **new_tables("reach", timed=True),
     log:
-        **logs("reach"),
+        log_of("reach"),
     priority: 2  # first, or they would leave cores idle while they wait for the others
     threads: timing_threads
     resources:
@@ -60,7 +63,7 @@ rule reach:
         ),
         slurm_extra="--exclusive",
     params:
-        settings=settings(
+        **settings(
             "reach",
             "timing",
             "theta_chain.seed",
@@ -68,21 +71,24 @@ rule reach:
             "all_to_all.seed",
             "all_to_all.decades",
         ),
-    script:
-        "../../scripts/reach.py"
+    shell:
+        python("reach")
 
 
 rule benchmark:
     input:
+        recheck("benchmark"),
         model=MOTOR,
     output:
         **tables("benchmark"),
     log:
-        **logs("benchmark"),
+        log_of("benchmark"),
     priority: 2  # first, or they would leave cores idle while they wait for the others
     threads: timing_threads
     resources:
         **needs(3e9, 400),
         slurm_extra="--exclusive",
-    script:
-        "../../scripts/benchmark.py"
+    params:
+        **settings(),
+    shell:
+        python("benchmark")

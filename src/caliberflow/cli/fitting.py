@@ -11,7 +11,7 @@ from caliberflow.cli.writing import spare, write_results
 from caliberflow.errors import InputError
 from caliberflow.files.model_file import read_model
 from caliberflow.fitting import report, search
-from caliberflow.models.columns import FIT_TABLES
+from caliberflow.models.fit_tables import FIT_TABLES
 
 ATTRIBUTES = (
     *("status", "message", "values", "errors", "intervals", "undetermined", "trades"),

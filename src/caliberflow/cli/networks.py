@@ -24,7 +24,8 @@ from caliberflow.engine.jit import haste
 from caliberflow.errors import InputError
 from caliberflow.files.model_writer import write_model
 from caliberflow.models.model import Model
-from caliberflow.models.result_tables import Study, quantity_data, quantity_table, starts_only
+from caliberflow.models.observables import starts_only
+from caliberflow.models.result_tables import Study, quantity_data, quantity_table
 
 GOAL = ("minimize", "maximize", "hold", "mean", "within", "rates", "parameters", "restarts", "seed")
 

@@ -31,9 +31,15 @@ def verify(arguments: Namespace) -> int:
     if not arguments.rerun:
         return 0
     print("Computing its tables again ...", flush=True)
-    tables = [table for table in rerun(path, arguments.max_gib).tables if not table.timed]
+    untimed = [table for table in rerun(path, arguments.max_gib).tables if not table.timed]
+    tables = [table for table in untimed if not table.is_new]
     for table in tables:
         print(f"{'agrees ' if table.agrees else 'DIFFERS'} {table.table}: {table.words}")
+    if new := [table.table for table in untimed if table.is_new]:
+        print(f"Not in the archive, and so not compared: {', '.join(new)}")
+    if not tables:
+        print(f"caliberflow: {path} holds no table that could be compared", file=sys.stderr)
+        return 1
     if differing := sum(not table.agrees for table in tables):
         print(
             f"caliberflow: {differing} of the tables of {path} were not reproduced", file=sys.stderr

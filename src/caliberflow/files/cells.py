@@ -1,4 +1,4 @@
-"""Split a text file or a workbook into rows of cells, and read numbers as people write them."""
+"""Split a text file into rows of cells, and read numbers as people write them."""
 
 import csv
 import io
@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 
 from caliberflow.errors import InputError
 from caliberflow.files.adapters import find_columns, single_columns
-from caliberflow.files.formats import format_of
-from caliberflow.files.text import Hints, decode, read_bytes, warn
+from caliberflow.files.text import warn
 
 Cell = str | float  # a float comes from a workbook, where it is not ambiguous
 DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
@@ -58,22 +57,6 @@ def tidy(cells: list[Cell]) -> list[Cell]:
     while cells and cells[-1] == "":
         cells.pop()
     return cells
-
-
-def read_sheets(path: str | Path, hints: Hints, one_column: bool = False) -> Iterator[Sheet]:
-    """Yield a workbook's sheets, or a text file split at each delimiter that it holds."""
-    from caliberflow.files.workbooks import workbook_sheets
-
-    data = read_bytes(path)
-    if (kind := format_of(path, data)) == "workbook":
-        yield from workbook_sheets(path, data, hints.sheet)
-    elif kind == "text":
-        text = decode(path, data, hints.encoding)
-        yield from text_sheets(
-            path, text + "\n\t" * (one_column and not re.search("[\t;,|]", text))
-        )
-    else:
-        raise InputError(f"{path}: this is a file of the kind {kind}, and not a table")
 
 
 def text_sheets(path: str | Path, text: str) -> Iterator[Sheet]:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from caliberflow.errors import InputError
-from caliberflow.files.text import marked_encoding
+from caliberflow.files.text import marked_encoding, read_bytes
 
 SAVE = "open it and save it as .xlsx or CSV"
 EXPORT = "export it as SBML, or list its rates in a table"
@@ -72,3 +72,7 @@ def format_of_zip(path: str | Path, data: bytes) -> str:
     if names and not any(name.startswith("xl/") for name in names):
         raise InputError(f"{path}: this is a zip file and no workbook; unpack the network from it")
     return "workbook"
+
+
+def is_model_file(path: str | Path) -> bool:
+    return format_of(path, read_bytes(path)) == "model file"

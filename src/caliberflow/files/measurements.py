@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.errors import InputError
-from caliberflow.files.cells import find_table, label, only_one, read_sheets
+from caliberflow.files.cells import find_table, label, only_one
+from caliberflow.files.sheets import read_sheets
 from caliberflow.files.text import Hints
 
 NAMES = {

@@ -7,9 +7,9 @@ import numpy as np
 import yaml
 
 from caliberflow.core.network import Network, Observable
-from caliberflow.files.model_file import VERSION
 from caliberflow.files.model_requests import written
 from caliberflow.files.output import write_text
+from caliberflow.files.yaml_model import VERSION
 from caliberflow.models.model import Model, Transition
 
 

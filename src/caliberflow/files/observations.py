@@ -24,11 +24,11 @@ from caliberflow.files.cells import (
     is_number,
     label,
     only_one,
-    read_sheets,
     skipped,
     tidy,
 )
 from caliberflow.files.measurements import MISSING
+from caliberflow.files.sheets import read_sheets
 from caliberflow.files.text import Hints, warn
 from caliberflow.files.units import conversion, is_known, recased
 from caliberflow.models.model import Model

@@ -16,7 +16,6 @@ from caliberflow.files.cells import (
     is_remark,
     label,
     only_one,
-    read_sheets,
 )
 from caliberflow.files.labels import composed
 from caliberflow.files.rate_matrices import (
@@ -26,6 +25,7 @@ from caliberflow.files.rate_matrices import (
     find_square,
     matrix_model,
 )
+from caliberflow.files.sheets import read_sheets
 from caliberflow.files.text import Hints
 from caliberflow.models.expressions import Formula
 from caliberflow.models.model import Model, Transition, checked_topology

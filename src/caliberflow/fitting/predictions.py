@@ -15,7 +15,8 @@ from scipy.special import expit, logit
 from caliberflow.arrays import Floats
 from caliberflow.errors import InputError, UndefinedError
 from caliberflow.fitting.problem import SEARCHING, Problem
-from caliberflow.models.result_tables import observables_of, share, starts_only
+from caliberflow.models.observables import observables_of, starts_only
+from caliberflow.models.result_tables import share
 
 STEP = 1e-4  # in x, of the central differences of a share
 

@@ -6,7 +6,7 @@ import pandas as pd
 from caliberflow.errors import InputError
 from caliberflow.files.observations import unit_of
 from caliberflow.fitting.result import Fit
-from caliberflow.models.columns import FIT_TABLES
+from caliberflow.models.fit_tables import FIT_TABLES
 
 MOST_SERIES, CURVE_POINTS = 8, 120
 

@@ -5,10 +5,3 @@ TEXT_COLUMNS = (
     *("state", "from", "to", "transition", "group", "observable", "parameter", "variable"),
     *("label", "unit", "cycle", "row", "column", "note", "paper", "measured"),
 )
-FIT_TABLES = [
-    "fit",
-    *(
-        f"fit_{name}"
-        for name in ("parameters", "correlations", "points", "curves", "profiles", "shares")
-    ),
-]

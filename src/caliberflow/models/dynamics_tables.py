@@ -9,11 +9,10 @@ from caliberflow.core.network import Network
 from caliberflow.dynamics.cumulants import cumulants
 from caliberflow.dynamics.spectrum import spectrum
 from caliberflow.dynamics.transient import transient
-from caliberflow.dynamics.waits import Wait, interval, passage, sojourn
 from caliberflow.models.model import Model
+from caliberflow.models.named_waits import wait_of
+from caliberflow.models.observables import MOST_GROUPS, observable_name, observables_of
 from caliberflow.models.requests import WAITS, Request
-from caliberflow.models.result_tables import observables_of
-from caliberflow.models.sweeps import MOST_GROUPS
 
 MOMENTS = ("mean", "variance", "randomness")
 
@@ -21,18 +20,6 @@ MOMENTS = ("mean", "variance", "randomness")
 class Answer(NamedTuple):
     attributes: dict[str, Any]  # under their names in Python
     tables: list[pd.DataFrame]  # as `Request.tables` names them
-
-
-def wait_of(model: Model, request: Request, network: Network) -> Wait:
-    if request.kind == "passage":
-        return passage(network, request.states[0], request.states[1:])
-    if request.kind == "sojourn":
-        return sojourn(network, request.states)
-    return interval(network, observables_of(model)[observable_name(model, request)])
-
-
-def observable_name(model: Model, request: Request) -> str:
-    return request.observable or next(iter(observables_of(model)))
 
 
 def title(model: Model, request: Request) -> str:

@@ -38,7 +38,7 @@ def statistics(
         found = dict(zip(counted, stats, strict=True))
     errors = {name: stats.error for name, stats in found.items()}
     for name in subjects.keys() - counted.keys():
-        from caliberflow.models.dynamics_tables import wait_of
+        from caliberflow.models.named_waits import wait_of
 
         found[name] = wait_of(model, model.dynamics[name], network)
     values = {}

@@ -1,6 +1,7 @@
 """The values of a swept parameter, as config files and model files give them."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -48,3 +49,8 @@ def grid(axes: Mapping[str, Floats], rows: slice = slice(None)) -> dict[str, Flo
         raise InputError(f"the sweep has {count:,} points; the limit is {MOST_POINTS:,}")
     places = np.unravel_index(np.arange(*rows.indices(count)), shape)
     return {name: np.asarray(axes[name], float)[at] for name, at in zip(axes, places, strict=True)}
+
+
+def values_of(values: list[float] | dict[str, Any]) -> Floats:
+    """Return the ascending values of a validated list or range."""
+    return np.unique(spaced(**values) if isinstance(values, dict) else np.array(values, float))

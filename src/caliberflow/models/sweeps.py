@@ -1,38 +1,19 @@
 """Analyze a model over a grid of parameter values, in batches of bounded memory."""
 
-import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from caliberflow.arrays import Floats
 from caliberflow.core.analysis import analyze
 from caliberflow.core.network import Observable
 from caliberflow.engine.adjoint import SCALARS
+from caliberflow.models.batches import batches, grouped
 from caliberflow.models.columns import TEXT_COLUMNS
 from caliberflow.models.model import Model
+from caliberflow.models.observables import MOST_GROUPS, observables_of
 from caliberflow.models.quantities import quantities
-from caliberflow.models.ranges import grid
-from caliberflow.models.result_tables import observables_of
-
-log = logging.getLogger(__name__)
-BATCH = 4 * 10**6  # rates
-MOST_GROUPS = 100
-
-
-def batches(model: Model, axes: Mapping[str, Floats], rows: slice) -> Iterator[dict[str, Floats]]:
-    points = grid(axes, rows)
-    count, step = len(next(iter(points.values()))), max(1, BATCH // len(model.transitions))
-    for first in range(0, count, step):
-        log.info("points %d to %d of %d", first + 1, min(first + step, count), count)
-        yield {name: values[first : first + step] for name, values in points.items()}
-
-
-def grouped(noise: Floats, members: list[int]) -> Floats:
-    """Add columns one by one, so that the rounding does not depend on the batch's shape."""
-    return sum((noise[:, e] for e in members), np.zeros(len(noise)))
 
 
 def sweep(model: Model, rows: slice = slice(None), only: Iterable[str] = ()) -> pd.DataFrame:

@@ -8,17 +8,14 @@ import shutil
 import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
-
-import yaml
 
 from caliberflow.errors import InputError
 from caliberflow.files.output import atomic
 from caliberflow.runs import provenance
-from caliberflow.runs.config import DEFAULTS, file_settings, read_settings, relocated, validated
+from caliberflow.runs.config import DEFAULTS, read_settings, validated
 from caliberflow.runs.freshness import Ledger
-from caliberflow.runs.project import CARRIED, LIBRARY, files_under
-from caliberflow.runs.provenance import sha256
+from caliberflow.runs.project import CARRIED, LIBRARY, LOGGER_PLUGIN, files_under
+from caliberflow.runs.provenance import as_yaml, file_settings, relocated, sha256
 
 SUMS, RECORD = "SHA256SUMS", "provenance.json"
 README = """\
@@ -53,12 +50,6 @@ timings and figures too.
 """
 
 
-def as_yaml(config: Mapping[str, Any]) -> str:
-    return yaml.safe_dump(
-        dict(config), allow_unicode=True, sort_keys=False, default_flow_style=None
-    )
-
-
 def contents(run: str, outputs: Iterable[str], project: Path) -> dict[str, Path | bytes]:
     """Return each entry's name, and its file or its bytes. Run from the working folder."""
     folder, outputs = Path("results", run), list(outputs)
@@ -73,8 +64,8 @@ def contents(run: str, outputs: Iterable[str], project: Path) -> dict[str, Path 
     config = validated(read_settings(folder / "config.yaml"))
     ledger = Ledger(config, {name: f"{folder}/inputs/{name}" for name in file_settings(config)})
     for record in records:
-        if reason := ledger.change(record):
-            name = next(iter(record["outputs"]))
+        if changes := ledger.changes(record):
+            name, reason = next(iter(record["outputs"])), changes[0].words
             raise InputError(f"{name} is not what this config makes: {reason}; run it again")
     entries: dict[str, Path | bytes] = {name: Path(name) for name in outputs}
     entries |= {
@@ -84,7 +75,7 @@ def contents(run: str, outputs: Iterable[str], project: Path) -> dict[str, Path 
         file for name in CARRIED if name != "config" for file in files_under(project / name)
     ):
         entries[path.relative_to(project).as_posix()] = path
-    for path in files_under(LIBRARY):
+    for path in (*files_under(LIBRARY), *files_under(LIBRARY.with_name(LOGGER_PLUGIN))):
         entries[f"src/{path.relative_to(LIBRARY.parent).as_posix()}"] = path
     entries[DEFAULTS] = as_yaml(relocated(config, f"results/{run}/inputs")).encode()
     entries[RECORD] = json.dumps(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from caliberflow.errors import InputError
 from caliberflow.files.output import read_table
-from caliberflow.models.columns import FIT_TABLES
+from caliberflow.models.fit_tables import FIT_TABLES
 from caliberflow.runs.config import read_settings, validated
 from caliberflow.runs.project import files_under
 from caliberflow.runs.provenance import sha256
@@ -37,6 +37,7 @@ class Movement(NamedTuple):
     words: str
     agrees: bool
     timed: bool
+    is_new: bool = False  # only the second run has it, so there was nothing to compare
 
 
 class Comparison(NamedTuple):
@@ -171,7 +172,6 @@ def compare(a: Path, b: Path) -> Comparison:
             words, agrees = table_movement(a / name, b / name)
         else:
             words, agrees = f"only in the {'first' if name in first else 'second'}", name in second
-        movements.append(
-            Movement(name, words, agrees, holds_timings(a if name in first else b, name))
-        )
+        timed = holds_timings(a if name in first else b, name)
+        movements.append(Movement(name, words, agrees, timed, is_new=name not in first))
     return Comparison(setting_changes(a, b), movements)

@@ -1,6 +1,5 @@
 """Merge the layers of a config, and check all of it before any job starts."""
 
-import copy
 import difflib
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,19 +11,29 @@ from typing import Any
 from pydantic import ValidationError
 
 from caliberflow.errors import InputError, suggestion
-from caliberflow.files.model_file import read_model
+from caliberflow.files.formats import is_model_file
 from caliberflow.files.nodes import Node, read_yaml
+from caliberflow.files.yaml_model import read_yaml_model
 from caliberflow.memory import require_memory
 from caliberflow.methods.rim import Basis, memory_needed
-from caliberflow.models.ranges import grid
+from caliberflow.models.model import Model
+from caliberflow.models.ranges import grid, values_of
 from caliberflow.runs.provenance import file_settings
-from caliberflow.runs.schema import Config, json_schema, values_of
+from caliberflow.runs.schema import Config, json_schema
 
 Settings = dict[str, Any]
 DEFAULTS = "config/config.yaml"
 BYTES_PER_SUBSTEP, BYTES_PER_DENSE_RATE = 900, 160  # of the engine, measured, with room to spare
 MOST_CHUNKS = 10_000
 SIZES = {"theta_chain": "substeps", "all_to_all": "states"}  # the key that sizes each family
+
+
+class Overlay(dict[str, Any]):
+    """The settings of a file, and the folder in which that lies."""
+
+    def __init__(self, settings: Settings, folder: Path) -> None:
+        super().__init__(settings)
+        self.folder = folder
 
 
 def plain(node: Node) -> Any:
@@ -96,14 +105,6 @@ def explain(error: Any) -> str:
     return f"config: {place} is {str(error['input'])[:80]!r}: {cause}"
 
 
-def relocated(config: Settings, folder: str) -> Settings:
-    """Return the config as it reads once its files are copied into a folder."""
-    config = copy.deepcopy(config)
-    for name, (section, key) in file_settings(config).items():
-        section[key] = f"{folder}/{name}"
-    return config
-
-
 def load_config(overlay: Mapping[str, Any], project: str | Path) -> Settings:
     """Return the checked config for an overlay, whose timings must all fit on this machine."""
     config = layered([overlay], project)
@@ -112,36 +113,48 @@ def load_config(overlay: Mapping[str, Any], project: str | Path) -> Settings:
 
 
 def layered(overlays: Iterable[Mapping[str, Any]], project: str | Path) -> Settings:
-    """Layer the project's defaults, the working folder's config and the overlays, and check them.
-
-    A file that the working folder lacks is looked for in the project.
-    """
-    settings: Settings = {}
+    """Layer the project's defaults, the working folder's config and the overlays; check them."""
+    overlays = list(overlays)
+    defaults: Settings = {}
     for path in dict.fromkeys(
         p.resolve() for p in (Path(project, DEFAULTS), Path(DEFAULTS)) if p.exists()
     ):
-        settings = merged(settings, read_settings(path))
-    config = validated(reduce(merged, overlays, settings))
-    for section, key in file_settings(config).values():
-        given = Path(section[key]).expanduser()
-        found = [path for path in (given, Path(project, given)) if path.is_file()]
-        if not found:
-            near = difflib.get_close_matches(str(given), map(str, given.parent.glob("*")), n=1)
-            raise InputError(
-                f"config: there is no file {section[key]!r}"
-                + "".join(f"; did you mean {n!r}?" for n in near)
-            )
-        if {"{", "}"} & set(str(found[0])):
-            raise InputError(
-                f"config: Snakemake cannot use {section[key]!r}, whose path holds a brace"
-            )
-        section[key] = str(found[0])
+        defaults = merged(defaults, read_settings(path))
+    config = validated(reduce(merged, overlays, defaults))
+    beside = [overlay.folder for overlay in overlays if isinstance(overlay, Overlay)]
+    for name, (section, key) in file_settings(config).items():
+        section[key] = located(section[key], name, Path(project), beside)
     for section in (config[key] for key in ("networks", "fits")):
         if len({name.casefold() for name in section}) < len(section):
             raise InputError("config: two networks or fits have names that differ only in case")
     check_models(config)
     check_fits(config)
     return config
+
+
+def located(given: str, name: str, project: Path, beside: list[Path]) -> str:
+    """Find a file in the working folder, or else in the project.
+
+    A run's own config.yaml gives a file as inputs/<name>, which is a copy `beside` that config.
+    """
+    path = Path(given).expanduser()
+    places = [path, project / path]
+    if given == f"inputs/{name}":
+        places = [*(shortest(folder / path) for folder in reversed(beside)), *places]
+    found = next((place for place in places if place.is_file()), None)
+    if found is None:
+        near = difflib.get_close_matches(str(path), map(str, path.parent.glob("*")), n=1)
+        hint = f"; did you mean {near[0]!r}?" if near else ""
+        raise InputError(f"config: there is no file {given!r}{hint}")
+    if {"{", "}"} & set(str(found)):
+        raise InputError(f"config: Snakemake cannot use {given!r}, whose path holds a brace")
+    return str(found)
+
+
+def shortest(path: Path) -> Path:
+    """Name a file from the working folder if it lies within, as the rules do."""
+    path = path.absolute()
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 @contextmanager
@@ -184,8 +197,16 @@ def check_reach(config: Settings) -> None:
             require_memory(reach_bytes(family, size), f"timing the size {size:,}")
 
 
+def read_model(path: str) -> Model:
+    """Read a network, with the readers of other formats only if it needs one."""
+    if is_model_file(path):
+        return read_yaml_model(path)
+    from caliberflow.files import model_file
+
+    return model_file.read_model(path)
+
+
 def check_models(config: Settings) -> None:
-    from caliberflow.files.measurements import read_measurements
     from caliberflow.paper.kinesin.table import check_motor
 
     kinesin = config["kinesin"]
@@ -204,6 +225,8 @@ def check_models(config: Settings) -> None:
     if (speeds := values_of(config["frontier"]["speed_factor"]))[0] <= 0:
         raise InputError(f"config: frontier.speed_factor holds {speeds[0]:g}; it must be above 0")
     if kinesin["measurements"]:
+        from caliberflow.files.measurements import read_measurements
+
         read_measurements(**kinesin["measurements"])
     with setting("example.model"):
         if len(Basis(read_model(config["example"]["model"]).network()).links) > 12:

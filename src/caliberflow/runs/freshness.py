@@ -1,16 +1,20 @@
 """Tell from the jobs' own records which results no longer match their settings and files.
 
-Records lie with the results and hold contents, not dates, so they outlive `.snakemake`.
+Records lie with the results and hold contents, not dates, so they outlive `.snakemake`. A record
+may have a section `accepted`, with the contents that `--touch` declared to be as good as its own.
 """
 
-import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from caliberflow.runs.project import code_of
 from caliberflow.runs.provenance import Record, read_records, sha256
+
+
+class Change(NamedTuple):
+    trigger: str  # as --rerun-triggers names it: params, code or input
+    words: str
 
 
 def lookup(config: Mapping[str, Any], name: str) -> Any:
@@ -19,10 +23,14 @@ def lookup(config: Mapping[str, Any], name: str) -> Any:
     return config.get(section, {}).get(key) if key else config.get(section)
 
 
-@cache
-def code_digest(script: Path) -> str:
-    """Return one hash of a script and of all the library that it imports."""
-    return hashlib.sha256("".join(sorted(map(sha256, code_of(script)))).encode()).hexdigest()
+def record_path(run: str, job: str) -> Path:
+    return Path("results", run, "provenance", f"{job}.json")
+
+
+def versions(record: Record, section: str, name: str) -> set[str]:
+    """Return the hash of a file as a job read it, and any that was accepted in its place."""
+    accepted = record.get("accepted", {}).get(section, {})
+    return {record[section][name], accepted.get(name, record[section][name])}
 
 
 class Ledger:
@@ -32,69 +40,76 @@ class Ledger:
     """
 
     def __init__(self, config: Mapping[str, Any], files: Mapping[str, str]) -> None:
-        self.config, self.files, self.run = config, files, config["run"]
+        self.config = config
+        self.files = files
+        self.run = config["run"]
         self.digest = cache(lambda path: sha256(path) if Path(path).is_file() else None)
         # A folder that was copied from another run holds records of that run's files.
         self.records = {
-            path.as_posix(): record
+            path: record
             for path, record in read_records(Path("results", self.run, "provenance")).items()
             if all(map(self.owns, [record["log"], *record["outputs"]]))
         }
         self.makers = {out: job for job in self.records.values() for out in job["outputs"]}
+        self.known_changes: dict[str, list[Change]] = {}
 
     def owns(self, path: str) -> bool:
         folders = (f"results/{self.run}/", f"figures/{self.run}/")
         return path.startswith(folders) and ".." not in Path(path).parts
 
-    def change(self, record: Record) -> str:
-        """Say what has changed since a job ran, or since one that fed it did, or return ""."""
+    def changes(self, record: Record) -> list[Change]:
+        """List the settings and files that changed since a job ran, or one that fed it did."""
         if "settings" not in record:
-            return "its settings were not recorded"
-        for name, value in record["settings"].items():
-            if value != lookup(self.config, name):
-                return f"the setting {name} has changed"
-        for name, digest in record["files"].items():
-            if name not in self.files or self.digest(self.files[name]) != digest:
-                return f"the file for inputs/{name} has changed"
+            return [Change("input", "its settings were not recorded")]
+        if record["log"] not in self.known_changes:
+            found = [
+                *self.setting_changes(record),
+                *self.file_changes(record),
+                *self.input_changes(record),
+            ]
+            self.known_changes[record["log"]] = list(dict.fromkeys(found))
+        return self.known_changes[record["log"]]
+
+    def setting_changes(self, record: Record) -> list[Change]:
+        return [
+            Change("params", f"the setting {name} has changed")
+            for name, value in record["settings"].items()
+            if value != lookup(self.config, name)
+        ]
+
+    def file_changes(self, record: Record) -> list[Change]:
+        return [
+            Change("input", f"the file for inputs/{name} has changed")
+            for name in record["files"]
+            if not versions(record, "files", name) & self.file_versions(name)
+        ]
+
+    def file_versions(self, name: str) -> set[str]:
+        """Return the hash of a file that the config names, and any accepted in its place."""
+        if name not in self.files:
+            return set()
+        found = {self.digest(self.files[name]) or ""}
+        # An archive has the copy that the job `settings` made, which --touch does not renew.
+        copier = self.records.get(record_path(self.run, "settings"), {})
+        if copier.get("files", {}).get(name) in found:
+            found |= versions(copier, "files", name)
+        return found
+
+    def input_changes(self, record: Record) -> list[Change]:
+        found = []
         for path in filter(self.owns, record["inputs"]):
-            if self.digest(path) not in (None, record["inputs"][path]):
-                return f"{path} has changed"
-            if path in self.makers and (reason := self.change(self.makers[path])):
-                return reason
-        return ""
+            if path not in self.makers:
+                found.append(Change("input", f"no job has recorded {path}"))
+                continue
+            maker = self.makers[path]
+            # A table that was deleted comes back as its job made it, without any edit.
+            digest = self.digest(path) or maker["outputs"][path]
+            if digest not in versions(record, "inputs", path):
+                found.append(Change("input", f"{path} has changed"))
+            found += self.changes(maker)
+        return found
 
     def altered(self, record: Record) -> list[str]:
         """Return the outputs that are there, but are not what the job made."""
         made = record["outputs"]
         return [path for path in made if self.digest(path) not in (None, made[path])]
-
-    def is_current(self, place: str, script: Path, inputs: Iterable[str]) -> bool:
-        """Tell whether the job whose record lies at `place` would do what it did before.
-
-        An output that was edited since is the user's to keep, but not an older one put there.
-        """
-        record = self.records.get(place)
-        if record is None or self.change(record) or record["code"] != code_digest(script):
-            return False
-        if set(filter(self.owns, inputs)) != set(filter(self.owns, record["inputs"])):
-            return False
-        recorded = Path(place).stat().st_mtime
-        return all(Path(path).stat().st_mtime > recorded for path in self.altered(record))
-
-    def clear_outdated(self, remade: set[str]) -> list[str]:
-        """Take every outdated result out of the run's folders, and return those that are kept.
-
-        What is about to be `remade` is deleted. The rest moves to the folder <run>@outdated.
-        """
-        outdated = {place: job for place, job in self.records.items() if self.change(job)}
-        kept = []
-        for place, record in outdated.items():
-            for path in (Path(name) for name in record["outputs"] if Path(name).exists()):
-                if path.as_posix() in remade and path.as_posix() not in self.altered(record):
-                    path.unlink()
-                    continue
-                aside = Path(path.parts[0], f"{self.run}@outdated", *path.parts[2:])
-                aside.parent.mkdir(parents=True, exist_ok=True)
-                kept.append(path.replace(aside).as_posix())
-            Path(place).unlink()
-        return kept

@@ -2,21 +2,19 @@
 
 import fcntl
 import os
-import re
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
 from caliberflow.errors import InputError
-from caliberflow.runs.forking import fork_jobs
 from caliberflow.runs.overlays import read_overlays, split_flags
-from caliberflow.runs.progress import Progress
 from caliberflow.runs.project import QUIET, files_under, installed_project
+from caliberflow.runs.snakemake_internals import parse_arguments, run_snakemake
 
-SETS_CORES = re.compile(r"-[a-zA-Z]*[cj](\d*|all)|--(cores|jobs|profile|workflow-profile)(=.*)?")
 # Options that ask for something of Snakemake's own output.
 OWN_OUTPUT = ("dryrun", "lint", "verbose", "debug", "debug_dag", "printshellcmds", "logger")
 
@@ -65,6 +63,24 @@ def sole_run(folder: Path) -> Iterator[None]:
             file.truncate(max(0, file.seek(0, 2) - 1))
 
 
+def find_cache_folder() -> None:
+    """Snakemake and Matplotlib each need a folder to write to, by default in the user's home."""
+    if not is_writable(os.environ.get("XDG_CACHE_HOME") or "~/.cache"):
+        own = str(Path(".snakemake", "cache").absolute())
+        os.environ["XDG_CACHE_HOME"] = own
+        os.environ.setdefault("MPLCONFIGDIR", own)
+
+
+def is_writable(folder: str) -> bool:
+    try:
+        path = Path(folder).expanduser()
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except (OSError, RuntimeError):
+        return False
+    return True
+
+
 def reproduce(arguments: list[str], snakemake_output: bool = False) -> None:
     """Run Snakemake, which ends the process."""
     project = installed_project()
@@ -78,23 +94,18 @@ def reproduce(arguments: list[str], snakemake_output: bool = False) -> None:
         for word in arguments
     ]
     arguments = ["--snakefile", str(project / "Snakefile"), *with_flags_joined(arguments)]
-    if not any(SETS_CORES.fullmatch(word) for word in arguments):
+    find_cache_folder()
+    given = vars(parse_arguments(arguments))
+    # Before --snakefile, neither option can take a target for one of its values.
+    if given.get("cores") is None and given.get("jobs") is None:
         arguments = ["--cores", "all", *arguments]
-
-    if not {"-n", "--dry-run", "--dryrun", "--lint", "--debug"} & set(arguments):
-        fork_jobs()
-
-    from snakemake import cli
-    from snakemake.logging import logger
-
-    given = cli.get_argument_parser().parse_known_args(arguments)[0]
-    if not (snakemake_output or any(getattr(given, name, None) for name in OWN_OUTPUT)):
-        logger.addFilter(Progress())
+    if not (snakemake_output or any(given.get(name) for name in OWN_OUTPUT)):
+        arguments = ["--logger", "caliberflow", *arguments]
         os.environ[QUIET] = "1"
     sys.argv[1:] = arguments  # the Snakefile looks there for a repeated flag
     try:
-        with sole_run(Path(given.directory or ".")):
-            cli.main(arguments)
+        with sole_run(Path(given.get("directory") or ".")):
+            run_snakemake(arguments)
     except PermissionError as error:
         raise InputError(
             f"{error.filename}: {error.strerror}; run from a folder you can write to"

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from caliberflow.errors import InputError
 from caliberflow.files.nodes import parse_yaml
-from caliberflow.runs.config import Settings, plain, read_settings
+from caliberflow.runs.config import Overlay, Settings, plain, read_settings
+from caliberflow.runs.snakemake_internals import expand_template
 
 
 class Flags(NamedTuple):
@@ -56,10 +57,8 @@ def read_overlay(path: str | Path) -> Settings:
         )
     settings = read_settings(path)
     if "__use_yte__" in settings:  # a template, which Snakemake expands
-        from snakemake.common.configfile import load_configfile
-
-        return dict(load_configfile(path))
-    return settings
+        return expand_template(path)
+    return Overlay(settings, Path(path).parent)
 
 
 def read_overlays(files: Iterable[str | Path], assignments: Iterable[str]) -> list[Settings]:

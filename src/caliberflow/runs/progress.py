@@ -17,7 +17,7 @@ COMPLAINT = re.compile(r"(?ms)^\d\d:\d\d:\d\d ((?:warning|error): .*?)(?=^\d\d:\
 
 
 class Progress(logging.Filter):
-    """A filter for Snakemake's logger. It lets all pass, so the log file stays complete."""
+    """Follows the records that Snakemake hands to our logger plugin."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -28,9 +28,6 @@ class Progress(logging.Filter):
         self.explained = False
 
     def filter(self, record: Any) -> bool:
-        for handler in logging.getLogger(record.name).handlers:
-            if handler.name == "DefaultStreamHandler":
-                handler.setLevel(logging.CRITICAL + 1)
         event = getattr(getattr(record, "event", None), "name", "")
         if event == "RUN_INFO":
             self.total = self.total or record.stats.get("total", 0)
@@ -71,7 +68,7 @@ class Progress(logging.Filter):
     def fail(self, record: Any) -> None:
         if log := self.running.pop(record.jobid, None):
             if "error: " not in complain(log):
-                say(self.held or f"{record.rule_msg or ''} {', '.join(record.log[2:])}")
+                say(self.held or f"{record.rule_msg or ''} {', '.join(record.log[1:])}")
             say(f"caliberflow: the job {name_of(log)} failed; its log is {log}")
             self.explained = True
 

@@ -1,7 +1,8 @@
 """Where the workflow lies, in a checkout or in an installed wheel, and what each script uses."""
 
 import ast
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from caliberflow.errors import InputError
 
 LIBRARY = Path(__file__).resolve().parents[1]
 QUIET = "CALIBERFLOW_QUIET"  # in the environment: the launcher shows the warnings in each log
+LOGGER_PLUGIN = "snakemake_logger_plugin_caliberflow"  # a package beside the library
 CARRIED = (
     "CITATION.cff",
     "LICENSE",
@@ -65,3 +67,15 @@ def code_of(script: Path) -> list[str]:
         found |= new
         waiting += new
     return sorted(map(str, found))
+
+
+def code_digest(script: Path, also: Iterable[Path] = ()) -> str:
+    """Return one hash of a script, of all the library that it imports, and of some other files."""
+    files = [*map(Path, code_of(script)), *also]
+    digests = sorted(map(file_digest, files))
+    return hashlib.sha256(b"".join(digests)).hexdigest()
+
+
+@cache
+def file_digest(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).digest()

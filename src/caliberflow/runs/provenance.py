@@ -1,5 +1,6 @@
 """What a job ran on and what it made, with no user name, host name or absolute path."""
 
+import copy
 import hashlib
 import json
 import platform
@@ -10,8 +11,6 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
-
-from threadpoolctl import threadpool_info
 
 from caliberflow import __version__
 
@@ -66,6 +65,8 @@ def processor() -> str:
 
 def environment(project: Path) -> dict[str, Any]:
     """Describe this process: call it from within the job."""
+    from threadpoolctl import threadpool_info
+
     keys = ("internal_api", "version", "architecture", "num_threads")
     pools = [{key: pool.get(key) for key in keys} for pool in threadpool_info()]
     headers = (
@@ -104,6 +105,27 @@ def file_settings(config: dict[str, Any]) -> dict[str, tuple[dict[str, Any], str
         name + Path(section[key]).suffix.lower(): (section, key)
         for name, (section, key) in places.items()
     }
+
+
+def file_paths(config: dict[str, Any]) -> dict[str, str]:
+    """Return each file that the config names, by the name of its copy."""
+    return {name: section[key] for name, (section, key) in file_settings(config).items()}
+
+
+def relocated(config: dict[str, Any], folder: str) -> dict[str, Any]:
+    """Return the config as it reads once its files are copied into a folder."""
+    config = copy.deepcopy(config)
+    for name, (section, key) in file_settings(config).items():
+        section[key] = f"{folder}/{name}"
+    return config
+
+
+def as_yaml(config: Mapping[str, Any]) -> str:
+    import yaml
+
+    return yaml.safe_dump(
+        dict(config), allow_unicode=True, sort_keys=False, default_flow_style=None
+    )
 
 
 def seeds(settings: Any, place: str = "") -> dict[str, Any]:

@@ -10,7 +10,6 @@ import json
 import re
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -22,7 +21,6 @@ from pydantic import (
     model_validator,
 )
 
-from caliberflow.arrays import Floats
 from caliberflow.models.ranges import MOST_POINTS, spaced
 
 FORMAT = 1
@@ -116,11 +114,6 @@ Values = Annotated[
     Discriminator(lambda value: "(range)" if isinstance(value, dict | Range) else "(list)"),
 ]
 Seed = integer(0, 2**63 - 1)
-
-
-def values_of(values: list[float] | dict[str, Any]) -> Floats:
-    """Return the ascending values of a validated list or range."""
-    return np.unique(spaced(**values) if isinstance(values, dict) else np.array(values, float))
 
 
 class DataFile(Section):

@@ -19,8 +19,8 @@ from tempfile import TemporaryDirectory
 from caliberflow.errors import InputError
 from caliberflow.runs.archive import RECORD, SUMS
 from caliberflow.runs.compare import Comparison, compare
-from caliberflow.runs.config import file_settings, read_settings, relocated, validated
-from caliberflow.runs.provenance import FORMAT
+from caliberflow.runs.config import read_settings, validated
+from caliberflow.runs.provenance import FORMAT, file_settings, relocated
 from caliberflow.runs.schema import folder_name
 
 LARGEST_GIB = 4.0

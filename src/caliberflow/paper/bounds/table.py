@@ -5,7 +5,7 @@ import pandas as pd
 
 from caliberflow.core.families import all_to_all, log_uniform
 from caliberflow.core.response import kinetic_bounds
-from caliberflow.models.sweeps import BATCH
+from caliberflow.models.batches import BATCH
 
 
 def ensemble(states: int, decades: float, seed: int, rows: slice) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from caliberflow.arrays import Floats
 from caliberflow.core.families import theta_chain
 from caliberflow.core.network import Network
 from caliberflow.errors import InputError
+from caliberflow.models.batches import batches, grouped
 from caliberflow.models.model import Model
-from caliberflow.models.sweeps import batches, grouped
 
 STALL_SEARCH = np.linspace(-60, 60, 241)  # pN
 
