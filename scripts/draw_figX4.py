@@ -3,7 +3,7 @@
 from job import job
 
 from caliberflow.files.output import read_table
-from caliberflow.paper.theory.figure import response_against_covariance
+from caliberflow.paper.duality.figure import response_against_covariance
 from caliberflow.plots.canvas import save_figure, use_style
 
 with job() as rule:

@@ -14,6 +14,16 @@ DATA, NETWORKS = PROJECT / "tests/data", PROJECT / "config/networks"
 QUICK = ("--configfile", "config/quick.yaml")
 
 
+def assert_allclose(actual, desired, *tolerances, equal_nan=False, **options):
+    """NumPy's own lets NaN pass where both sides have it, as two of our results could."""
+    np.testing.assert_allclose(actual, desired, *tolerances, equal_nan=equal_nan, **options)
+
+
+def worst_error(stats, exact):
+    """Return the largest of the errors, or NaN if any is. Python's `max` would pass over one."""
+    return np.max(list(errors_of(stats, exact).values()))
+
+
 def errors_of(stats, exact):
     """Return each quantity's error as the promise measures it."""
     found = {}

@@ -2,8 +2,7 @@ import json
 
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
-from support import DATA, NETWORKS
+from support import DATA, NETWORKS, assert_allclose
 
 import caliberflow as cf
 from caliberflow.core.analysis import FIELDS

@@ -7,9 +7,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 from scipy import sparse
-from support import PROJECT, run
+from support import PROJECT, assert_allclose, run
 
 import caliberflow as cf
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from support import NETWORKS, ring
+from support import NETWORKS, assert_allclose, ring
 
 import caliberflow as cf
 from caliberflow.designing import optimizers, problem

@@ -5,8 +5,7 @@ import json
 import mpmath
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from support import DATA, random_case, ring
+from support import DATA, assert_allclose, random_case, ring
 
 import caliberflow as cf
 from caliberflow import memory

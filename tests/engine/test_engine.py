@@ -6,8 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from support import DATA, errors_of, random_case, ring
+from support import DATA, assert_allclose, errors_of, random_case, ring, worst_error
 
 import caliberflow as cf
 from caliberflow import memory
@@ -26,7 +25,7 @@ def build(case):
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_reference_networks(case):
-    assert max(errors_of(cf.analyze(*build(case)), case["expected"]).values()) < 1e-9
+    assert worst_error(cf.analyze(*build(case)), case["expected"]) < 1e-9
 
 
 @pytest.mark.parametrize("case", [CASES[3], CASES[7], CASES[20]], ids=lambda case: case["name"])
@@ -92,7 +91,7 @@ def test_a_batch_equals_its_members_bit_for_bit():
     for n, rate in enumerate(rates):
         single = cf.analyze(net.with_rates(rate), net.current(0, 4))
         for name in FIELDS:
-            np.testing.assert_array_equal(getattr(batch, name)[n], getattr(single, name))
+            assert_allclose(getattr(batch, name)[n], getattr(single, name), rtol=0)
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-from support import errors_of
+from support import assert_allclose, errors_of
 from threadpoolctl import threadpool_limits
 
 import caliberflow as cf
@@ -54,7 +53,7 @@ def converges_to_the_truth(net, rng):
     if found := iterated(net, observable):
         other = cf.analyze(net, observable)
         for name, error in errors_of(found, {q: getattr(other, q) for q in FIELDS}).items():
-            assert error <= min(1e-9, found.error[name] + other.error[name]), name
+            assert error <= np.minimum(1e-9, found.error[name] + other.error[name]), name
     return bool(found)
 
 
@@ -152,4 +151,4 @@ def test_results_do_not_depend_on_the_threads(monkeypatch):
             with threadpool_limits(threads):
                 found.append(cf.analyze(net, observable))
         for name in FIELDS:
-            assert_array_equal(getattr(found[0], name), getattr(found[1], name))
+            assert np.array_equal(getattr(found[0], name), getattr(found[1], name))

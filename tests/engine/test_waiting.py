@@ -7,7 +7,7 @@ import threading
 
 import numpy as np
 import pytest
-from support import NETWORKS, errors_of, random_case, ring, run
+from support import NETWORKS, random_case, ring, run, worst_error
 
 import caliberflow as cf
 from caliberflow.engine import threads
@@ -21,7 +21,7 @@ def test_exact_fractions_give_the_true_results():
         net, observable = random_case(rng, spans=(1, 12, 60))
         with haste():
             found = cf.analyze(net, observable)
-        assert max(errors_of(found, exact_statistics(net, observable)).values()) < 1e-15
+        assert worst_error(found, exact_statistics(net, observable)) < 1e-15
 
 
 def test_exact_fractions_know_a_zero_and_survive_an_overflow():

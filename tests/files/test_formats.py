@@ -12,8 +12,7 @@ import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse
-from numpy.testing import assert_allclose
-from support import DATA
+from support import DATA, assert_allclose
 
 import caliberflow as cf
 

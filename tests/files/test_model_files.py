@@ -3,8 +3,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from support import NETWORKS
+from support import NETWORKS, assert_allclose
 
 import caliberflow as cf
 from caliberflow.methods.oracle import moments, precise

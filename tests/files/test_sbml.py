@@ -1,11 +1,11 @@
 """SBML that these tests write themselves, against closed forms."""
 
 import json
+import math
 
 import libsbml
 import pytest
-from numpy.testing import assert_allclose
-from support import PROJECT
+from support import PROJECT, assert_allclose
 
 import caliberflow as cf
 from caliberflow.runs.config import load_config
@@ -14,7 +14,7 @@ from caliberflow.runs.config import load_config
 def enzyme(level=3, bind="cell * (on(kon, E, S) - koff * ES)", event=False):
     """E + S ⇌ ES → E + P in a tiny volume, with S given as an amount: 50 per volume."""
     document = libsbml.SBMLDocument(level, {2: 4, 3: 2}[level])
-    model, math = document.createModel(), libsbml.parseL3Formula
+    model, formula = document.createModel(), libsbml.parseL3Formula
 
     def made(create, **attributes):
         part = create()
@@ -23,7 +23,7 @@ def enzyme(level=3, bind="cell * (on(kon, E, S) - koff * ES)", event=False):
         return part
 
     made(model.createCompartment, Id="cell", Size=1e-16, Constant=True)
-    made(model.createFunctionDefinition, Id="on", Math=math("lambda(k, a, b, k * a * b)"))
+    made(model.createFunctionDefinition, Id="on", Math=formula("lambda(k, a, b, k * a * b)"))
     for name, amount in {"E": 1e-16, "ES": 0, "S": 5e-15, "P": 0}.items():
         flags = {
             "BoundaryCondition": name == "P",
@@ -33,8 +33,8 @@ def enzyme(level=3, bind="cell * (on(kon, E, S) - koff * ES)", event=False):
         made(model.createSpecies, Id=name, Compartment="cell", InitialAmount=amount, **flags)
     for name, value in {"kon": 10, "KD": 20, "koff": 0, "bound": 0}.items():
         made(model.createParameter, Id=name, Value=value, Constant=False)
-    made(model.createInitialAssignment, Symbol="koff", Math=math("kon * KD"))
-    made(model.createAssignmentRule, Variable="bound", Math=math("ES / (E + ES)"))
+    made(model.createInitialAssignment, Symbol="koff", Math=formula("kon * KD"))
+    made(model.createAssignmentRule, Variable="bound", Math=formula("ES / (E + ES)"))
     for name, left, right, law in (
         ("make", ["ES"], ["E", "P"], "k * 10^2 * ES * cell"),
         ("bind", ["E", "S"], ["ES"], bind),
@@ -43,7 +43,7 @@ def enzyme(level=3, bind="cell * (on(kon, E, S) - koff * ES)", event=False):
         for create, names in ((reaction.createReactant, left), (reaction.createProduct, right)):
             for species in names:
                 made(create, Species=species, Stoichiometry=1, Constant=True)
-        kinetics = made(reaction.createKineticLaw, Math=math(law))
+        kinetics = made(reaction.createKineticLaw, Math=formula(law))
         made(
             kinetics.createLocalParameter if level == 3 else kinetics.createParameter,
             Id="k",
@@ -98,3 +98,22 @@ def test_events_are_left_out_with_a_warning(saved):
 def test_the_config_can_fix_species(saved):
     entry = {"path": str(saved(enzyme(), "model.xml")), "fix": "S"}
     assert load_config({"networks": {"e": entry}}, PROJECT)["networks"]["e"]["fix"] == ["S"]
+
+
+@pytest.mark.parametrize(
+    "factor, value",
+    [
+        ("log(2, KD)", math.log2(20)),
+        ("log10(KD)", math.log10(20)),
+        ("ln(KD)", math.log(20)),
+        ("root(3, KD)", 20 ** (1 / 3)),
+        ("sqrt(KD + 5)", 5),
+        ("min(KD, kon, 15)", 10),
+        ("max(kon, KD, 15)", 20),
+        ("exp(-KD / kon)", math.exp(-2)),
+        ("abs(kon - KD)^2", 100),
+    ],
+)
+def test_functions_have_their_values(saved, factor, value):
+    model = cf.read_model(saved(enzyme(bind=f"cell * E * {factor}"), "model.xml"), fix=["S"])
+    assert_allclose(model.network().rate[model.topology.find("bind")], value, rtol=1e-14)

@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from support import assert_allclose
 
 import caliberflow as cf
 from caliberflow.files import text
@@ -147,7 +147,9 @@ def test_a_file_past_the_limit_is_refused(saved, monkeypatch):
 def test_measured_points(saved):
     content = "Our data\n[ATP] (mM);Load (pN);Velocity (nm/s);r\n2;1,5;700;\n0,005;3;n/a;0,9\n"
     table = read_measurements(saved(content.encode("utf-16"), "points.csv"))
-    assert_allclose(table.iloc[:, :4], [[2000, 1.5, 700, np.nan], [5, 3, np.nan, 0.9]])
+    assert_allclose(
+        table.iloc[:, :4], [[2000, 1.5, 700, np.nan], [5, 3, np.nan, 0.9]], equal_nan=True
+    )
     with pytest.raises(cf.InputError, match=r"line 1: the unit of 'velocity \(nm/min\)'"):
         read_measurements(saved("atp,load,velocity (nm/min)\n1,2,3", "points.csv"))
 

@@ -5,9 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 from scipy import stats
-from support import NETWORKS, reproduce
+from support import NETWORKS, assert_allclose, reproduce
 
 import caliberflow as cf
 from caliberflow.benchmarks import fitting as benchmark
@@ -173,7 +172,7 @@ def test_the_command_writes_a_model_that_has_the_fitted_values(command, tmp_path
     found = json.loads(out)
     assert (status, found["status"], found["undetermined"]) == (0, "converged", [])
     assert cf.read_model(tmp_path / "fitted.yaml").parameters["K"] == found["values"]["K"]
-    assert len(list(tmp_path.glob("*.png"))) == 3
+    assert len(list(tmp_path.glob("*.png"))) == 4
     status, _, errors = command(
         "fit", tmp_path / "fitted.yaml", DATA, "--free", "K", "--out", tmp_path
     )

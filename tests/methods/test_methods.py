@@ -1,16 +1,17 @@
 """The paper's two methods, the simulator, the generators and the claims."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from support import DATA, ring
+from support import DATA, assert_allclose, random_case, ring, worst_error
 
 import caliberflow as cf
 from caliberflow.core import response
-from caliberflow.methods import rim
+from caliberflow.methods import plain, rim
 from caliberflow.methods.oracle import exact_statistics, relative_error
+from caliberflow.paper.claims import verdicts
 from caliberflow.paper.kinesin.table import chain_of
 
 CASES = json.loads((DATA / "networks.json").read_text())
@@ -103,3 +104,19 @@ def test_the_theta_chain_keeps_its_affinities(kinesin):
     )
     jitter = chain_of(kinesin, 20, 3, 0.01).rate / chain.rate - 1
     assert 0.005 < np.abs(jitter).max() <= 0.01
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_engine_agrees_with_the_plain_method(seed):
+    rng = np.random.default_rng(seed)
+    net, _ = random_case(rng, spans=(1, 3))
+    jumps, dwell = rng.normal(size=len(net.rate)), rng.normal(size=len(net.states))
+    expected = plain.statistics(net.topology.source, net.topology.target, net.rate, jumps, dwell)
+    assert len(expected) == 8
+    assert worst_error(cf.analyze(net, net.observable(jumps, dwell)), expected) < 1e-9
+
+
+def test_a_nan_fails_a_comparison_and_a_claim_wherever_it_stands():
+    stats = SimpleNamespace(mean=1.0, variance=np.nan)
+    assert not worst_error(stats, {"mean": 1.0, "variance": 1.0}) < 1e-9
+    assert verdicts.identity("", "", "", [0.0, verdicts.worst(0.0, np.nan)]).verdict == "failed"

@@ -3,7 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from support import assert_allclose
 
 import caliberflow as cf
 from caliberflow.models import digits

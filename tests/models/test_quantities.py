@@ -4,8 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from support import NETWORKS
+from support import NETWORKS, assert_allclose
 
 import caliberflow as cf
 from caliberflow.models.quantities import quantities

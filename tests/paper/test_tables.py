@@ -5,8 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
-from support import DATA
+from support import DATA, assert_allclose
 
 import caliberflow as cf
 from caliberflow.benchmarks import engine as benchmark
@@ -73,7 +72,7 @@ def test_a_fast_wrong_method_shows_in_its_row(monkeypatch):
     monkeypatch.setitem(timing.METHODS, "koza", lambda network, _: (0 * network.rate, {}))
     errors = timing.time_methods(cf.all_to_all(5), 5, 0).set_index("method").gradient_error
     assert errors.koza == 1
-    assert max(errors.adjoint, errors.rim) < 1e-9
+    assert (errors[["adjoint", "rim"]] < 1e-9).all()
 
 
 def test_the_benchmark_compares_like_with_like():

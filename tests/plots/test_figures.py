@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.text import Text
-from support import PROJECT
+from support import PROJECT, assert_allclose
 
 import caliberflow as cf
 from caliberflow.files.output import read_table
@@ -119,7 +119,9 @@ def test_the_theory_is_drawn_in_the_papers_notation(tmp_path):
 def test_scaled_times_have_open_markers_and_say_so(tmp_path):
     timings, fits = reference("all_to_all", "all_to_all_fits")
     figure = dense_scaling(timings, fits)
-    hollow = [line for line in figure.axes[0].lines if line.get_markerfacecolor() == "white"]
+    series = figure.axes[0].collections
+    hollow = [y for s in series for _, y in s.get_offsets()[(s.get_facecolors() == 1).all(axis=1)]]
     scaled = timings.seconds[timings.rates_timed < timings.transitions]
-    assert sorted(y for line in hollow for y in line.get_ydata()) == sorted(scaled) != []
+    assert len(scaled)
+    assert_allclose(sorted(hollow), sorted(scaled), rtol=1e-12)
     assert "scaled from a sample" in words(figure, tmp_path)

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import re
 import zipfile
 
 import pytest
@@ -55,6 +56,8 @@ def test_a_rerun_reproduces_all_but_a_forged_table_and_runs_no_archived_code(
         "DIFFERS kinesin.csv"
     ]
     assert out.count("agrees") > 10
+    assert "agrees  kinesin_dwell.csv" not in out  # a later release added it
+    assert re.search("Not in the archive, and so not compared: .*kinesin_dwell.csv", out)
     assert not marker.exists()
 
 

@@ -1,5 +1,8 @@
 import json
+import re
+import sys
 import tomllib
+from itertools import chain
 
 import pytest
 import yaml
@@ -119,3 +122,18 @@ def test_logs_lose_their_folders_and_keep_their_units():
     line = 'File "/home/ada/My Data/run.py": rates in 1/s, see results/paper/x.csv'
     assert scrubbed(line) == 'File "run.py": rates in 1/s, see results/paper/x.csv'
     assert scrubbed("../ada's/x.csv is odd", ["../ada's/x.csv"]) == "x.csv is odd"
+
+
+def test_all_that_is_imported_is_declared():
+    sources = [*PROJECT.glob("src/**/*.py"), *PROJECT.glob("scripts/*.py")]
+    lines = "\n".join(path.read_text() for path in sources)
+    imported = set(
+        re.findall(r"(?m)^ *(?:import (?=\S+(?: as \w+)?$)|from (?=\S+ import))(\w+)", lines)
+    )
+    foreign = imported - set(sys.stdlib_module_names) - {"caliberflow", "job"}
+    project = PYPROJECT["project"]
+    needs = chain(project["dependencies"], *project["optional-dependencies"].values())
+    declared = {Requirement(need).name.replace("-", "_") for need in needs}
+    packages = {"PIL": "pillow", "yaml": "pyyaml", "libsbml": "python_libsbml"}
+    assert {"PIL", "llvmlite", "seaborn"} <= foreign
+    assert {packages.get(name, name) for name in foreign} <= declared

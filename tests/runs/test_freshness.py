@@ -29,6 +29,7 @@ def contents(folder):
     return {p.relative_to(top): p.read_bytes() for p in files if "parts" not in p.parts}
 
 
+@pytest.mark.slow
 def test_a_seeded_series_of_changes_ends_as_a_fresh_run_does(tmp_path):
     rng, folder, fresh = np.random.default_rng(8), tmp_path / "used", tmp_path / "fresh"
     folder.mkdir()
@@ -65,6 +66,7 @@ def test_a_seeded_series_of_changes_ends_as_a_fresh_run_does(tmp_path):
     assert contents(folder) == contents(fresh)
 
 
+@pytest.mark.slow
 def test_no_old_table_stays_under_a_new_config_or_enters_an_archive(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = tmp_path / TABLES[0]
@@ -115,6 +117,7 @@ def test_a_misplaced_word_gets_one_line(command, words, advice):
     assert (status, advice in errors, errors.count("\n")) == (2, True, 1)
 
 
+@pytest.mark.slow
 def test_plain_snakemake_keeps_names_lists_only_data_and_refuses_a_second_flag(tmp_path):
     printed = run(*SNAKEMAKE, "fig4", "-n", "--config", "run=2026_12_21", cwd=tmp_path)
     assert "results/2026_12_21/ensemble.csv" in printed
@@ -123,16 +126,19 @@ def test_plain_snakemake_keeps_names_lists_only_data_and_refuses_a_second_flag(t
     assert "--config run=a chunk_rows=9" in run(*SNAKEMAKE, *twice, cwd=tmp_path, ok=False)
 
 
+@pytest.mark.slow
 def test_a_job_is_refused_for_its_own_size_alone(tmp_path):
     huge = ("--dry-run", "--config", "all_to_all={states: [5000]}")
     assert "mem_mb=10" in reproduce(tmp_path, "fig2", *huge)
     assert "all_to_all.states: timing" in reproduce(tmp_path, "figS3", *huge, ok=False)
 
 
+@pytest.mark.slow
 def test_warnings_and_the_cause_of_a_failure_show(tmp_path):
     (tmp_path / "n.csv").write_bytes("from,to,rate\né,b,1\nb,é,1\nc,d,1\nd,c,1".encode("cp1252"))
     printed = reproduce(tmp_path, "networks", "--config", "networks={n: n.csv}", ok=False)
     assert "networks/n/tables: warning: n.csv is not Unicode" in printed
+    assert printed.count("is not Unicode") == 1
     assert "error: n.csv: the network is in pieces" in printed
     assert "Traceback" not in printed
     assert "localrule settings" in reproduce(tmp_path, "settings", "-F", "--snakemake-output")

@@ -1,5 +1,6 @@
 """The whole workflow, from an installed wheel, in empty folders with spaces in their paths."""
 
+import copy
 import getpass
 import json
 import os
@@ -10,7 +11,9 @@ import subprocess
 import sys
 import sysconfig
 import time
+import tomllib
 import zipfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -23,6 +26,8 @@ from caliberflow.runs.project import CARRIED
 FIGURES = [
     f"fig{n}" for n in ("1", "2", "3", "4", "S1", "S2", "S3", "S4", "X1", "X2", "X3", "X4", "X5")
 ]
+pytestmark = pytest.mark.slow
+
 USERS_FIGURES = ("network_figure", "dynamics_figure", "fit_figure")
 TIMING = {"time_methods", "scaling", "reach"}
 CHROMIUM = (
@@ -80,14 +85,32 @@ class Workspace:
             re.findall(r"(?m)^(?:local)?rule (\w+):", self.reproduce("--dry-run", *arguments))
         ) - {"all"}
 
-    def planned_after_editing(self, path):
-        before, times = path.read_bytes(), path.stat()
-        path.write_bytes(before + b"\n# edited\n")
+    @contextmanager
+    def edited(self, *paths, text=b"\n# edited\n"):
+        """Add to some files for a while, with no change of their dates."""
+        before = {path: (path.read_bytes(), path.stat()) for path in paths}
+
+        def write(end):
+            for path, (content, times) in before.items():
+                path.write_bytes(content + end)
+                os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+
+        write(text)
         try:
-            return self.planned()
+            yield
         finally:
-            path.write_bytes(before)
-            os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+            write(b"")
+
+    def planned_after_editing(self, path):
+        with self.edited(path):
+            return self.planned()
+
+    def copy(self, folder):
+        """Return the same finished run in another folder, for a test that would spoil it."""
+        other = copy.copy(self)
+        other.folder = shutil.copytree(self.folder, folder / "copy")
+        other.results = other.folder / "results/quick"
+        return other
 
 
 @pytest.fixture(scope="module")
@@ -153,6 +176,37 @@ def test_edits_rerun_what_depends_on_them(space):
     assert {"kinesin", "ensemble", *TIMING} <= space.planned_after_editing(
         space.library / "engine/adjoint.py"
     )
+
+
+def test_the_paper_needs_no_extension(space):
+    contracts = tomllib.loads((PROJECT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    (tiers,) = (each for each in contracts["contracts"] if "extension" in each["name"])
+    paths = [Path(*name.split(".")[1:]) for name in tiers["forbidden_modules"]]
+    files = [file for path in paths for file in space.library.glob(f"{path}/*.py")]
+    files += [file for path in paths for file in space.library.glob(f"{path}.py")]
+    assert space.library / "files/sbml.py" in files
+    with space.edited(*files):
+        # Only the user's measured points call one in.
+        assert space.planned("paper") == {"kinesin_points", "draw_fig2", "paper"}
+    needed = space.library / "models/fit_tables.py"  # the names of a rule's outputs
+    with space.edited(*set(files) - {needed}, text=b"\nraise ImportError\n"):
+        printed = run(space.program, "reproduce", "paper", "-n", cwd=space.top)
+    assert "draw_figS4" in printed
+
+
+def test_snakemakes_flags_see_a_library_edit_and_touch_accepts_it(space, tmp_path):
+    space = space.copy(tmp_path)
+    table = space.results / "ensemble.csv"
+    with space.edited(space.library / "paper/bounds/table.py"):
+        assert "Code has changed" in space.reproduce("fig4", "--dry-run")
+        assert "parts/ensemble/0-2000.csv" in space.reproduce("fig4", "--list-changes", "code")
+        assert space.planned("fig4", "--rerun-triggers", "mtime") == set()
+        space.reproduce("fig4", "--touch")
+        assert space.planned("fig4") == set()
+    # The library is as it was, which is one more edit. It must not cost the user's own.
+    table.write_text(edit := table.read_text().replace("network", "network "))
+    assert "is kept as results/quick@outdated/ensemble.csv" in space.reproduce("fig4")
+    assert (space.folder / "results/quick@outdated/ensemble.csv").read_text() == edit
 
 
 def test_the_target_paper_leaves_out_our_extras(space):
@@ -260,6 +314,8 @@ def test_the_report_works_offline(space, tmp_path):
     space.reproduce("report")
     page = (space.results / "report.html").read_text()
     assert str(space.top) not in page
+    with space.edited(space.library / "project/workflow/report/fig2.rst"):
+        assert space.planned("report") == {"report"}
     assert "Population depletion" in (space.results / "pages/claims.html").read_text()
     click = (
         "[...document.querySelectorAll('a')].find(a => a.innerText.includes('Figures of')).click()"
@@ -296,7 +352,8 @@ def test_the_linter_asks_only_for_conda(space):
     assert findings == {"Specify a conda environment or container for each rule.:"}
 
 
-def test_a_failed_claim_fails_the_run_and_leaves_its_table(space):
+def test_a_failed_claim_fails_the_run_and_leaves_its_table(space, tmp_path):
+    space = space.copy(tmp_path)
     with (space.results / "ensemble.csv").open("a") as table:
         table.write("2000,0.5,0.6\n")
     assert "failed: bound-causality" in space.reproduce("claims", ok=False)

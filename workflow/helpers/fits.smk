@@ -11,7 +11,7 @@ FIT_RESULTS = [
 FIT_FIGURES = [
     f"{FIGURES}/{fit}/{kind}.{end}"
     for fit in FITS
-    for kind in ("fit", "fit_profiles", "fit_shares")
+    for kind in ("fit", "fit_profiles", "fit_correlations", "fit_shares")
     for end in ("pdf", "png")
 ]
 

@@ -48,7 +48,7 @@ rule fit_figure:
     log:
         log_of("{fit}/draw_{view}"),
     wildcard_constraints:
-        view="fit(_profiles|_shares)?",
+        view="fit(_profiles|_correlations|_shares)?",
     threads: 1
     resources:
         **needs(),

@@ -149,7 +149,7 @@ def measurements(model: Model) -> Iterator[Measurement]:
     yield "10⁶ networks of 4 states", "numpy.linalg.solve", "times its time", 3, batch()
     with on_two_cores():
         row = batch()
-    yield "10⁶ networks of 4 states, two cores", "numpy.linalg.solve", "times its time", 1, row
+    yield "10⁶ networks of 4 states, two cores", "numpy.linalg.solve", "times its time", 2, row
 
     long = chain(1000)
     seconds, found = timed(

@@ -10,7 +10,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.network import Network, Observable, weights_of
-from caliberflow.engine.adjoint import QUANTITIES, Results
+from caliberflow.engine.adjoint import QUANTITIES, VECTORS, Results
 from caliberflow.engine.classes import SeveralClassesError
 from caliberflow.engine.precision import PROMISE, TOLERANCE
 from caliberflow.engine.solver import OneWayError
@@ -20,7 +20,9 @@ from caliberflow.errors import InputError, PrecisionWarning, listing
 if TYPE_CHECKING:
     import pandas as pd
 
-FIELDS = QUANTITIES[:8]
+FIELDS = tuple(name for name in QUANTITIES if name != "amplitude")
+# How many of the engine's vectors to store. The last, the amplitude, serves only covariances.
+WITHOUT_AMPLITUDE, WITH_AMPLITUDE = len(VECTORS) - 1, len(VECTORS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,10 +113,11 @@ def analyze(
     62.5 0.84375 [ 23. -16.  55.]
     """
     if isinstance(observable, Observable) or not isinstance(observable, Iterable):
-        return statistics(network, *solve(network, [observable], 4), 0)
+        results, error = solve(network, [observable], WITHOUT_AMPLITUDE)
+        return statistics(network, results, error, row=0)
     observables = list(observable)
-    solved = solve(network, observables, 4)
-    return [statistics(network, *solved, row) for row in range(len(observables))]
+    results, error = solve(network, observables, WITHOUT_AMPLITUDE)
+    return [statistics(network, results, error, row) for row in range(len(observables))]
 
 
 def analyze_to(
@@ -122,46 +125,53 @@ def analyze_to(
 ) -> list[Statistics]:
     """Analyze for a result that is built on some `fields`, and so answers for its own error."""
     wanted = np.array([tolerance if name in fields else np.inf for name in QUANTITIES])
-    solved = solve(network, observables, 4, wanted)
-    return [statistics(network, *solved, row) for row in range(len(observables))]
+    results, error = solve(network, observables, WITHOUT_AMPLITUDE, wanted)
+    return [statistics(network, results, error, row) for row in range(len(observables))]
 
 
 def check_errors(errors: Mapping[str, Any]) -> None:
     """Warn of each result whose estimated error breaks the promise."""
-    worst = {name: np.max(error, initial=0) for name, error in errors.items()}
-    if missed := [f"{name} ({size:.1e})" for name, size in worst.items() if not size <= TOLERANCE]:
+    missed = []
+    for name, error in errors.items():
+        worst = np.max(error, initial=0)
+        if not worst <= TOLERANCE:  # NaN is a miss too
+            missed.append(f"{name} ({worst:.1e})")
+    if missed:
         message = f"the estimated relative error exceeds {TOLERANCE:g}: {', '.join(missed)}"
         warnings.warn(PrecisionWarning(message), stacklevel=3)
 
 
 def has_steady_state(network: Network) -> bool:
     """Tell whether one network has a single closed class of states."""
+    solver = network.topology.solver
+    if network.all_present and solver.irreducible:
+        return True
     try:
-        if not (network.all_present and network.topology.solver.irreducible):
-            network.topology.solver.part(network.rate > 0)
+        solver.part(network.rate > 0)
     except SeveralClassesError:
         return False
     return True
 
 
 def statistics(network: Network, results: Results, error: Floats, row: int) -> Statistics:
-    """Pick one observable's results. On a small network this costs as much as solving does."""
-    at = 0 if network.rate.ndim == 1 else slice(None)
-    occupancy, scalars, vectors = results
-    found = object.__new__(Statistics)  # a frozen dataclass is slow to set its own fields
-    found.__dict__.update(
+    """Pick the results of the observable in some `row`."""
+    # The engine treats a lone network as a batch of one, whose axis is dropped here.
+    is_batch = network.rate.ndim == 2
+    members = slice(None) if is_batch else 0
+    scalars = results.scalars[:, row, members]  # in the order of SCALARS
+    vectors = results.vectors[:, row, members]  # in the order of VECTORS
+    return Statistics(
         network=network,
-        occupancy=occupancy[at],
-        mean=scalars[0, row, at],
-        variance=scalars[1, row, at],
-        randomness=scalars[2, row, at],
-        noise=vectors[0, row, at],
-        mean_gradient=vectors[1, row, at],
-        variance_gradient=vectors[2, row, at],
-        randomness_gradient=vectors[3, row, at],
-        _error=error[at, row],
+        occupancy=results.occupancy[members],
+        mean=scalars[0],
+        variance=scalars[1],
+        randomness=scalars[2],
+        noise=vectors[0],
+        mean_gradient=vectors[1],
+        variance_gradient=vectors[2],
+        randomness_gradient=vectors[3],
+        _error=error[members, row],
     )
-    return found
 
 
 def covariance(network: Network, *observables: Any) -> Floats:
@@ -182,7 +192,9 @@ def covariance(network: Network, *observables: Any) -> Floats:
     """
     if len(observables) == 1 and isinstance(observables[0], Iterable):
         observables = tuple(observables[0])
-    amplitude = solve(network, list(observables), 5)[0].vectors[4].swapaxes(0, 1)
+    results, _ = solve(network, list(observables), WITH_AMPLITUDE)
+    # The amplitude √p u of each source of noise, as [member, observable, transition].
+    amplitude = results.vectors[VECTORS.index("amplitude")].swapaxes(0, 1)
     with serial_blas():
         matrix = amplitude @ amplitude.swapaxes(1, 2)
     return frozen(matrix if network.rate.ndim == 2 else matrix[0])
@@ -200,6 +212,7 @@ def solve(
     for observable in observables:
         network.require_own(observable)
     topology = network.topology
+    # A lone observable keeps its weights, as a sweep or a search analyzes it again and again.
     weights = observables[0].weights if len(observables) == 1 else weights_of(observables)
     rates = network.rate.reshape(-1, len(topology))
     try:
@@ -210,7 +223,8 @@ def solve(
         raise network.no_reverse(one_way.args[0]) from None
     except SeveralClassesError as several:
         raise in_pieces(network, several) from None
-    if not good and wanted is PROMISE:
+    caller_judges = wanted is not PROMISE
+    if not good and not caller_judges:
         warnings.warn(imprecise(network, error), stacklevel=3)
     for array in (*results, error):
         frozen(array)

@@ -73,7 +73,7 @@ def cumulants(network: Network, observable: Observable, order: int = 4) -> Cumul
         raise InputError(f"the order is {order!r}; it must be a whole number, 1 to {HIGHEST_ORDER}")
     steady, order = Steady(network, observable, "finding cumulants"), int(order)
     plan, edges = steady.plan, len(steady.rate)
-    numbers = (2 * order + 2) * steady.size + edges + len(steady.weights.reverse) + 5 * (order + 1)
+    numbers = room_needed(steady.size, edges, len(steady.weights.reverse), order)
     cost = plan.work + 10 * order * (len(plan.later) + order * edges)
     results = {"value": 1, "gradient": edges}
     found, error = steady.compute(KERNELS, np.arange(order) + 1, results, numbers, lambda _: cost)
@@ -94,37 +94,57 @@ class Series(NamedTuple):
 
 
 @generic
+def take(room: Numbers, length: int) -> tuple[Numbers, Numbers]:
+    """Cut an array off the scratch space, and return it with what is left."""
+    return room[:length], room[length:]
+
+
+def room_needed(size: int, transitions: int, logs: int, top: int) -> int:
+    """Count the numbers that `expand` takes from its scratch space."""
+    return 2 * (top + 1) * size + transitions + 5 * (top + 1) + logs
+
+
+@generic
 def expand(given: Given, numbers: Numbers, room: Numbers, out: Floats, gauges: Floats) -> float:
     """Store the cumulants of the orders `given.points`, which ascend."""
     plan, rate, weights, orders, _ = given
-    size, top, factors = len(plan.order), orders[-1], as_factors(plan, numbers)
-    a, b, rest = (top + 1) * size, (2 * top + 2) * size, room[(2 * top + 2) * size + len(rate) :]
-    s = Series(
-        size,
-        room[:a],
-        room[a:b],
-        room[b : b + len(rate)],
-        rest,
-        rest[top + 1 :],
-        rest[2 * top + 2 :],
-    )
-    pi, h = s.left[:size], s.right[size : 2 * size]
+    factors = as_factors(plan, numbers)
+    size = len(plan.order)
+    top = orders[-1]
+    terms = top + 1  # of each series, from χ⁰ on
 
+    # A kernel cannot allocate, so every array is a part of the room.
+    left, room = take(room, terms * size)
+    right, room = take(room, terms * size)
+    gains, room = take(room, len(rate))
+    eigenvalue, room = take(room, terms)
+    reciprocals, room = take(room, terms)
+    factorials, room = take(room, terms)
+    for_storing, logs = take(room, 2 * terms)
+    s = Series(size, left, right, gains, eigenvalue, reciprocals, factorials)
+
+    # Order 0 of l is π. Order 1 of r is zero, so until then its place can hold h.
+    pi = left[:size]
+    h = right[size : 2 * size]
     doubt = occupy(plan, factors, pi, out[0])
-    counted = count(weights, 0, rate, rest[5 * top + 5 :], pi[0])
+    counted = count(weights, 0, rate, logs, pi[0])
     s.c[1] = drift(plan, rate, counted, pi, h)
     solve(plan, factors, h, H_SALT)
     for e in range(len(rate)):
-        s.u[e] = gain(plan, counted, h, e)
+        gains[e] = gain(plan, counted, h, e)
+
+    one = lift(1.0, pi[0])
     for i in range(size):
-        s.right[i], h[i] = lift(1.0, pi[0]), lift(0.0, pi[0])
-    s.factorial[0] = lift(1.0, pi[0])
-    for n in range(1, top + 1):
-        s.per[n], s.factorial[n] = s.factorial[0] / float(n), s.factorial[n - 1] * float(n)
-    for n in range(2, top + 1):
+        right[i] = one
+        h[i] = lift(0.0, one)
+    factorials[0] = one
+    for n in range(1, terms):
+        reciprocals[n] = one / float(n)
+        factorials[n] = factorials[n - 1] * float(n)
+    for n in range(2, terms):
         next_right(plan, rate, factors, s, n)
         next_left(plan, rate, factors, s, n - 1)
-    store(given, counted, s, rest[3 * top + 3 :], out, gauges)
+    store(given, counted, s, for_storing, out, gauges)
     return doubt
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.engine.arithmetic.lanes import DUST
-from caliberflow.engine.jit import HASTE
+from caliberflow.engine.jit import COMPILES, HASTE
 from caliberflow.engine.precision import (
     COMPILED_BUDGET,
     CONFIRMED,
@@ -91,7 +91,7 @@ def climb(work: Calculation, points: Any) -> tuple[dict[str, Floats], dict[str, 
     def missing() -> Indices:
         return np.flatnonzero((error > TOLERANCE).any(axis=1))
 
-    if HASTE.get() and work.cost(points) < UNCOMPILED:
+    if not COMPILES or (HASTE.get() and work.cost(points) < UNCOMPILED):
         out, error = np.zeros((len(points), starts[-1])), np.ones((len(points), len(starts) - 1))
     else:
         out, gauges = run(LANES, np.arange(len(points)))

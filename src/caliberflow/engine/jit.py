@@ -12,18 +12,18 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
+
+from caliberflow.engine.numba_internals import NO_REFERENCE_COUNTS, cached_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parents[1]
 
 # Division by zero gives inf or NaN, which the error control then sees.
-OPTIONS = {"error_model": "numpy"}
-# Code that allocates nothing needs no reference counts, which would dominate a small network.
-LEAN = {**OPTIONS, "_nrt": False}
-# `load_without_compiler` reaches into Numba, so only releases that it was tested on get it.
-QUICK_LOADING = ("0.68.",)
+OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+LEAN = OPTIONS | NO_REFERENCE_COUNTS
+# Under NUMBA_DISABLE_JIT only the number types of plain Python exist: fractions and MPFR.
+COMPILES = not numba.config.DISABLE_JIT
 HASTE, LIGHT = ContextVar("haste", default=False), 5000  # entries of an array
 
 
@@ -58,25 +58,12 @@ def cache_folder(layer: str = "engine") -> Path | None:
 
 def kernel(function: Function, options: dict[str, Any] = OPTIONS) -> Function:
     """Compile a function that Python calls, on its first call."""
-    folder, usual = cache_folder(function.__module__.split(".")[1]), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        compiled = numba.njit(cache=bool(folder), nogil=True, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
-    if folder and numba.__version__.startswith(QUICK_LOADING):
-        load_without_compiler(compiled._cache)
-    return cast(Function, compiled)
-
-
-def load_without_compiler(store: Any) -> None:
-    """Spare a cached kernel the half second in which Numba would set up its whole compiler."""
-
-    def load(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        return store._load_overload(signature, context)
-
-    store.load_overload = load
+    if not COMPILES:
+        return function
+    options = options | {"nogil": True}
+    if folder := cache_folder(function.__module__.split(".")[1]):
+        return cast(Function, cached_in(str(folder), function, options))
+    return cast(Function, numba.njit(**options)(function))
 
 
 def lean_kernel(function: Function) -> Function:

@@ -29,7 +29,7 @@ from caliberflow.engine.adjoint import (
 )
 from caliberflow.engine.arithmetic.lanes import DUST
 from caliberflow.engine.elimination import Factors
-from caliberflow.engine.jit import HASTE, lean_kernel
+from caliberflow.engine.jit import COMPILES, HASTE, lean_kernel
 from caliberflow.engine.passes import Task
 from caliberflow.engine.plan import BYTES_PER_LINK, Plan
 from caliberflow.engine.refinement import Substitution, refine
@@ -143,11 +143,16 @@ def compute(
 ) -> bool:
     """Fill in the results and error[member, observable, quantity]; tell whether all are good."""
     count, cost = len(task.rates), operations(task)
-    if HASTE.get() and count * cost * (4 + len(task.plan.order)) < EXACT_BUDGET:
+    exact_cost = cost * (4 + len(task.plan.order))  # fractions grow with every state
+    if not COMPILES or (HASTE.get() and count * exact_cost < EXACT_BUDGET):
         for member in range(count):
-            passes.store(task, member, passes.in_mpfr(task, member, LOG_BITS, exact=True))
-        error[:] = ROUNDING
-        return True
+            if exact_cost < EXACT_BUDGET:
+                passes.store(task, member, passes.in_mpfr(task, member, LOG_BITS, exact=True))
+                error[member] = ROUNDING
+            else:
+                # With no compiled way to fall back on, any wait is worth it.
+                add_digits(task, member, False, error[member], min(cost, MPFR_BUDGET / 10))
+        return bool((error <= wanted[: error.shape[2]]).all())
     if count <= CHUNK and count * cost < LARGE * 10:
         members = ONLY_MEMBER if count == 1 else np.arange(count)
         if count == 1 or cost < LARGE:

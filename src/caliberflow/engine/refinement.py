@@ -159,6 +159,11 @@ def replaced(old: Floats, new: Floats) -> Floats:
     return np.array([change.max(axis=1), abs(new).max(axis=1)])
 
 
+def unread_gauges() -> Floats:
+    """The formulas fill in gauges, but here the error is how far the results move."""
+    return np.empty((len(QUANTITIES), 2))
+
+
 class Refinement:
     """One member of a batch. Numbers are pairs of floats, and each observable has its own room."""
 
@@ -198,26 +203,38 @@ class Refinement:
             )
 
     def one_row(self, row: int, reduction: float) -> Floats:
-        room, sides, n = self.rooms[row], self.sides, 2 * self.size
-        given = self.layout, self.rate, self.weights, row, room, sides
-        room[:n] = self.pi
-        right_sides(*given, False)
-        self.improve(room[n : 2 * n], sides[:n], False, reduction)
-        right_sides(*given, True)
-        self.improve(room[2 * n : 3 * n], sides[:n], False, reduction)
-        self.improve(room[3 * n : 4 * n], sides[n : 2 * n], True, reduction)
+        """Correct one observable's solutions, and store its results.
 
-        scalars, vectors = np.empty(3), self.results.vectors[:, row, self.member]
-        conclude(room, self.size, sides, scalars, np.empty((len(QUANTITIES), 2)))
+        Return how far each quantity moved, and below that how large it is.
+        """
+        room = self.rooms[row]
+        problem = (self.layout, self.rate, self.weights, row, room, self.sides)
+        # These are views of floats, two for each state, in the order that the kernels expect.
+        pi, h, w, z, _ = partition(room, 2 * self.size)
+        first_side, second_side = np.split(self.sides[: 4 * self.size], 2)
 
-        def piece(first: int) -> Floats:
-            fresh = np.empty((old := vectors[:, first : first + PIECE]).shape)
-            gradients(*given, first, fresh, np.empty((len(QUANTITIES), 2)))
-            return replaced(old, fresh)
+        pi[:] = self.pi
+        right_sides(*problem, False)
+        self.improve(h, first_side, left=False, reduction=reduction)
+        right_sides(*problem, True)  # those of w and z, which depend on the corrected h
+        self.improve(w, first_side, left=False, reduction=reduction)
+        self.improve(z, second_side, left=True, reduction=reduction)
 
-        of_scalars = replaced(self.results.scalars[:, row, self.member, None], scalars[:, None])
-        of_vectors = np.max(in_parallel(piece, range(0, len(self.rate), PIECE)), axis=0)
-        return np.hstack([of_scalars, of_vectors])
+        scalars = np.empty(len(adjoint.SCALARS))
+        conclude(room, self.size, self.sides, scalars, unread_gauges())
+        stored_scalars = self.results.scalars[:, row, self.member, None]
+        of_scalars = replaced(stored_scalars, scalars[:, None])
+
+        stored_vectors = self.results.vectors[:, row, self.member]
+
+        def store_piece(first: int) -> Floats:
+            stored = stored_vectors[:, first : first + PIECE]
+            fresh = np.empty(stored.shape)
+            gradients(*problem, first, fresh, unread_gauges())
+            return replaced(stored, fresh)
+
+        of_pieces = in_parallel(store_piece, range(0, len(self.rate), PIECE))
+        return np.hstack([of_scalars, np.max(of_pieces, axis=0)])
 
 
 def refine(task: Task, member: int, solver: Corrector, error: Floats, wanted: Floats) -> bool:

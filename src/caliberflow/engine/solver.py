@@ -9,6 +9,7 @@ from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.engine.adjoint import Layout, Results, Weights
 from caliberflow.engine.classes import SeveralClassesError, closed_class, reaches_all, survey
 from caliberflow.engine.iterative import ALWAYS_ELIMINATED, Shape, by_iteration
+from caliberflow.engine.jit import COMPILES
 from caliberflow.engine.ordering import Graph, elimination_order, undirected
 from caliberflow.engine.passes import Task, empty_results, store
 from caliberflow.engine.plan import Plan, make_plan
@@ -132,7 +133,7 @@ class Solver:
         if all_present and self.irreducible:
             if len(weights.reverse) and weights.reverse.min() < 0:
                 raise OneWayError(int(weights.reverse.argmin()))
-            if self.size <= ALWAYS_ELIMINATED:
+            if self.size <= ALWAYS_ELIMINATED or not COMPILES:
                 good = compute(
                     Task(self.plan, rates, weights, results), error, self.rooted_at, wanted
                 )

@@ -29,8 +29,8 @@ from caliberflow.files.cells import (
 )
 from caliberflow.files.grid import Grid, distinct
 from caliberflow.files.labels import composed
-from caliberflow.files.rate_matrices import NO_RATE
 from caliberflow.files.rate_tables import REQUIRED, from_rows, without_header
+from caliberflow.files.squares import NO_RATE
 from caliberflow.files.text import Hints
 from caliberflow.models.expressions import Formula
 from caliberflow.models.model import Model, checked_topology
@@ -112,27 +112,47 @@ def plain_numbers(cells: Any, mark: str) -> Floats:
 def witnesses(
     grid: Grid, head: Table, column: dict[str, Any], rate: Floats, usual: Any
 ) -> Iterator[int]:
-    """Among the usual rows, yield the first of each kind that says something of the whole file."""
+    """Yield some of the `usual` rows, which the careful reader must see besides the odd ones.
 
-    def each_text(cells: Any, among: Any) -> Iterator[tuple[int, str]]:
-        rows = np.flatnonzero(among)
-        _, firsts, texts = distinct(cells[rows])
-        return zip(rows[firsts], texts, strict=True)
-
-    role = {at: role for role, at in head.column.items()}
+    What it concludes about the whole file can rest on a single cell anywhere in it.
+    """
+    role_at = {at: role for role, at in head.column.items()}
     for at in range(grid.width[usual].max(initial=0)):
-        if role.get(at) in ("rate", "reverse"):
-            cells, zero = column[role[at]], rate[:, int(role[at] == "reverse")] == 0
-            marked = (np.char.find(cells, b".") >= 0) | (np.char.find(cells, b",") >= 0)
-            shown = (n for n in np.flatnonzero(usual & marked) if decimal_mark(cells[n].decode()))
-            yield from islice(shown, 1)
-            yield from (n for n, _ in each_text(cells, usual & zero))  # or too small for a float
-        elif at not in role:
-            texts = [(n, text) for n, text in each_text(grid.column(at), usual) if text]
-            yield from [n for n, _ in texts[:1]]
-            yield from islice((n for n, text in texts if is_number(text)), 1)
-        elif not head.header.cells:  # other numbers than whole ones could be a matrix's
-            yield from np.flatnonzero(usual & ~np.char.isdigit(column[role[at]]))[:1]
+        role = role_at.get(at)
+        if role is None:
+            yield from rows_for_unused_column(grid.column(at), usual)
+        elif role in ("rate", "reverse"):
+            values = rate[:, 1 if role == "reverse" else 0]
+            yield from row_with_decimal_mark(column[role], usual)
+            # A zero may be a number that is too small for a float, which is an error.
+            yield from first_rows(column[role], usual & (values == 0)).values()
+        elif not head.header.cells:
+            # With no header, states that are numbers but not whole ones could be a matrix's rates.
+            not_whole = usual & ~np.char.isdigit(column[role])
+            yield from np.flatnonzero(not_whole)[:1]
+
+
+def first_rows(cells: Any, among: Any) -> dict[str, int]:
+    """Return each distinct text of a column, with the first of the marked rows that has it."""
+    rows = np.flatnonzero(among)
+    _, firsts, texts = distinct(cells[rows])
+    return dict(zip(texts, rows[firsts], strict=True))
+
+
+def row_with_decimal_mark(cells: Any, among: Any) -> list[int]:
+    """Find the first number that settles the decimal mark, as 1,234 does not."""
+    has_mark = (np.char.find(cells, b".") >= 0) | (np.char.find(cells, b",") >= 0)
+    for row in np.flatnonzero(among & has_mark):
+        if decimal_mark(cells[row].decode()):
+            return [int(row)]
+    return []
+
+
+def rows_for_unused_column(cells: Any, among: Any) -> list[int]:
+    """Find a filled cell, for which the column is named, and a number, for which it warns."""
+    filled = {text: row for text, row in first_rows(cells, among).items() if text}
+    numbers = (row for text, row in filled.items() if is_number(text))
+    return [*islice(filled.values(), 1), *islice(numbers, 1)]
 
 
 def columns_of(grid: Grid, column: dict[str, Any], rate: Floats, listed: Any) -> Columns:

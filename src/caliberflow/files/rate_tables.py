@@ -18,14 +18,9 @@ from caliberflow.files.cells import (
     only_one,
 )
 from caliberflow.files.labels import composed
-from caliberflow.files.rate_matrices import (
-    NO_RATE,
-    NotSquareError,
-    described,
-    find_square,
-    matrix_model,
-)
+from caliberflow.files.rate_matrices import described, matrix_model
 from caliberflow.files.sheets import read_sheets
+from caliberflow.files.squares import NO_RATE, NotSquareError, find_square
 from caliberflow.files.text import Hints
 from caliberflow.models.expressions import Formula
 from caliberflow.models.model import Model, Transition, checked_topology

@@ -10,6 +10,7 @@ from typing import Any
 
 from caliberflow.errors import InputError, listing, suggestion
 from caliberflow.files.cells import Cell, Row, Sheet, Unusable, is_number, tidy
+from caliberflow.files.openpyxl_internals import stored_cells
 from caliberflow.files.text import require_unpacked
 
 MOST_CELLS = 20_000_000
@@ -54,7 +55,9 @@ def survey(path: str | Path, data: bytes) -> tuple[bool, bool]:
 
 def uncomputed(sheet: Any, typed: Any, placeholders: bool) -> set[tuple[int, int]]:
     """Find the formulas without a value. Some programs store 0 for all, until Excel opens them."""
-    stored = {at: sheet.cell(*at) for at, cell in typed._cells.items() if cell.data_type == "f"}
+    stored = {
+        at: sheet.cell(*at) for at, cell in stored_cells(typed).items() if cell.data_type == "f"
+    }
     if placeholders and all(cell.value == 0 for cell in stored.values()):
         return set(stored)
     return {at for at, cell in stored.items() if cell.value is None and cell.data_type == "n"}
@@ -62,7 +65,7 @@ def uncomputed(sheet: Any, typed: Any, placeholders: bool) -> set[tuple[int, int
 
 def as_rows(path: str | Path, sheet: Any, formulas: set[tuple[int, int]]) -> Sheet:
     rows: dict[int, dict[int, Cell]] = defaultdict(dict)
-    for (row, column), cell in sheet._cells.items():  # iter_rows would make every empty one
+    for (row, column), cell in stored_cells(sheet).items():
         if (row, column) in formulas:
             cause = "is a formula with no stored value; open the workbook in Excel and save it"
             rows[row][column] = unusable("=", cell, cause)

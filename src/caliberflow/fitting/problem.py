@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares, leastsq
 
 from caliberflow.arrays import Floats
+from caliberflow.engine.jit import COMPILES
 from caliberflow.errors import InputError
 from caliberflow.files.observations import Observations
 from caliberflow.fitting.tape import Tape
@@ -51,8 +52,9 @@ class Problem:
         self.tick: Callable[[], Any] = lambda: None
         self.evaluations = 0
         self.tape: Tape | None = None
-        with suppress(KeyError, RecursionError):
-            self.tape = Tape(model, data.quantities, data.conditions, self.names)
+        if COMPILES:
+            with suppress(KeyError, RecursionError):
+                self.tape = Tape(model, data.quantities, data.conditions, self.names)
 
     def variables(self, values: Floats) -> Floats:
         with np.errstate(divide="ignore"):

@@ -1,4 +1,4 @@
-"""The figures of a fit: data with curves and residuals, profiles, and the shares of the noise."""
+"""The figures of a fit: data with curves and residuals, profiles, correlations, noise shares."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -15,6 +16,7 @@ from caliberflow.plots.user_sweep import LAYERS, MOST_OBSERVABLES, scale_of
 
 Tables = Mapping[str, pd.DataFrame]
 MARKERS = "os^vD<>p"
+MOST_ANNOTATED = 20  # parameters whose correlations still fit into their cells
 
 
 def series(
@@ -88,19 +90,50 @@ def profiles(tables: Tables) -> Figure:
     figure = new_figure(PAGE * max(columns, 1.4) / 3, 1.9 * lines)
     grid = figure.subplots(lines, columns, squeeze=False, sharey=True)
     for axes, row in zip(grid.flat, parameters.itertuples(), strict=False):
-        rows, colour = table[table.parameter == row.parameter], BLUE if row.determined else RED
-        axes.plot(rows.value, rows.rise, "o-", color=colour, markersize=2)
+        rows = table[table.parameter == row.parameter]
+        style = {"color": BLUE if row.determined else RED, "marker": "o", "ms": 2.5, "mew": 0}
+        sns.lineplot(rows, x="value", y="rise", estimator=None, **style, ax=axes)
         axes.axhline(table.limit.iloc[0], color=GREY, lw=0.7, ls="--")
         axes.set_xscale(scale := scale_of(rows.value.to_numpy()))
         if scale == "linear":
             axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.set_xlabel(literal(f"{row.parameter} ({row.unit})" if row.unit else row.parameter))
+        axes.set_ylabel("rise of $\\chi^2$", visible=axes in grid[:, 0])
         words = f"95%: {row.low:.4g} to {row.high:.4g}" if row.determined else "not determined"
         axes.set_title(words.replace(" -", " −"), color=BLACK if row.determined else RED)
     for axes in grid.flat[len(parameters) :]:
         axes.remove()
-    for axes in grid[:, 0]:
-        axes.set_ylabel("rise of $\\chi^2$")
+    return figure
+
+
+def correlations(tables: Tables) -> Figure:
+    table = tables["fit_correlations"]
+    names = [literal(name, 16) for name in table.parameter]
+    side = float(np.clip(1.3 + 0.4 * len(names), COLUMN, PAGE))
+    figure = new_figure(side, 0.8 * side)
+    axes = figure.subplots()
+    axes.set_facecolor("0.85")  # shows where an undetermined parameter has no correlation
+    sns.heatmap(
+        table.filter(regex="^with: ").to_numpy(float),
+        vmin=-1,
+        vmax=1,
+        cmap="RdBu_r",
+        annot=len(names) <= MOST_ANNOTATED,
+        fmt=".2f",
+        annot_kws={"size": 8 if len(names) <= 10 else 6.5},
+        xticklabels=names,
+        yticklabels=names,
+        square=True,
+        linewidths=0.5,
+        cbar_kws={"label": "correlation", "ticks": [-1, -0.5, 0, 0.5, 1]},
+        ax=axes,
+    )
+    for number in axes.texts:
+        number.set_text(number.get_text().replace("-0.00", "0.00").replace("-", "−"))
+    axes.tick_params(length=0)
+    axes.tick_params(axis="y", rotation=0)
+    if not tables["fit_parameters"].determined.all():
+        axes.set_xlabel("grey: not determined", color="0.3")
     return figure
 
 
@@ -126,5 +159,6 @@ def shares(tables: Tables) -> Figure:
 FIGURES: dict[str, Callable[[Tables], Figure]] = {
     "fit": data,
     "fit_profiles": profiles,
+    "fit_correlations": correlations,
     "fit_shares": shares,
 }

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from caliberflow.engine.jit import LEAN, Function
+from caliberflow.engine.numba_internals import array_view
 
 Number = Any
 Numbers = Any  # an array or list of them
@@ -110,18 +110,7 @@ def viewer(kind: Packed) -> Any:
     result = types.Array(kind, 1, "C", aligned=False)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        raw = context.make_array(signature.args[0])(context, builder, args[0])
-        view = context.make_array(result)(context, builder)
-        size = cgutils.intp_t(8 * kind.width)
-        context.populate_array(
-            view,
-            data=builder.bitcast(raw.data, view.data.type),
-            shape=[builder.udiv(raw.nitems, cgutils.intp_t(kind.width))],
-            strides=[size],
-            itemsize=size,
-            meminfo=None,
-        )
-        return view._getvalue()
+        return array_view(context, builder, signature.args[0], args[0], result, kind.width)
 
     return intrinsic(lambda _, floats: (result(floats), generate))
 

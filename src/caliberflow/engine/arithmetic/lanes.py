@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from caliberflow.engine.arithmetic import interface as number
@@ -37,7 +36,7 @@ def instruction(result: Any, emit: Any) -> Any:
 
 
 def emit_broadcast(builder: Any, x: Any, _: Any) -> Any:
-    first = builder.insert_element(FLOATS(None), x, cgutils.int32_t(0))
+    first = builder.insert_element(FLOATS(None), x, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ORDER(None))
 
 

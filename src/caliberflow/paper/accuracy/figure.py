@@ -1,32 +1,55 @@
 """Fig. X2: each method's error against the stiffness of the network."""
 
-import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.figure import Figure
 
 from caliberflow.plots.canvas import COLUMN, GREY, METHOD_NAMES, METHOD_STYLES, new_figure
 
 FLOOR, CEILING, PROMISE = 1e-17, 1e2, 1e-9
+SERIES = {"koza": "koza_dense", "rim": "rim", "adjoint": "adjoint"}  # both Kozas are one here
 
 
 def errors(table: pd.DataFrame) -> Figure:
     figure = new_figure(COLUMN, 3.0)
     axes = figure.subplots()
-    nudge = 0.012 * max(np.ptp(table.decades.to_numpy()), 1)
-    for n, method in enumerate(("koza", "rim", "adjoint")):
-        series = "koza_dense" if method == "koza" else method  # at these sizes the two are one
-        style = METHOD_STYLES[series]
-        rows = table[table.method == method]
-        x, y, colour = (
-            rows.decades + (n - 1) * nudge,
-            rows.gradient_error.clip(FLOOR, CEILING),
-            style["color"],
-        )
-        axes.scatter(x, y, 5, colour, alpha=0.4, lw=0)
-        axes.plot(y.groupby(x).median(), label=METHOD_NAMES[series], **style)
+    names = {method: METHOD_NAMES[series] for method, series in SERIES.items()}
+    colours = {names[method]: METHOD_STYLES[series]["color"] for method, series in SERIES.items()}
+    markers = {names[method]: METHOD_STYLES[series]["marker"] for method, series in SERIES.items()}
+    table = table.assign(
+        method=table.method.map(names), error=table.gradient_error.clip(FLOOR, CEILING)
+    )
+    columns = {"x": "decades", "y": "error", "hue": "method", "hue_order": list(colours)}
+    axes.set_yscale("log")
+    sns.stripplot(
+        table,
+        **columns,
+        palette=colours,
+        native_scale=True,
+        dodge=True,
+        jitter=False,
+        size=2.2,
+        alpha=0.45,
+        legend=False,
+        zorder=1.5,
+        ax=axes,
+    )
+    sns.lineplot(
+        table,
+        **columns,
+        palette=colours,
+        style="method",
+        markers=markers,
+        dashes=False,
+        markeredgewidth=0,
+        markersize=4.5,
+        estimator="median",
+        errorbar=("pi", 50),
+        err_kws={"linewidth": 0, "alpha": 0.15},
+        ax=axes,
+    )
     axes.axhline(PROMISE, color=GREY, lw=0.7, ls="--", zorder=0, label="tolerance")
     axes.set(
-        yscale="log",
         ylim=(FLOOR / 3, CEILING * 3),
         xlabel="decades spanned by the rates",
         ylabel="relative error of the gradient",

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.figure import Figure
 
 from caliberflow.plots.canvas import BLACK, BLUE, COLUMN, GREEN, GREY, RED, new_figure
@@ -16,7 +17,8 @@ def triangle(ensemble: pd.DataFrame, states: int) -> Figure:
     figure = new_figure(COLUMN, 3.3)
     axes, shown = figure.subplots(), ensemble.head(MOST_POINTS)
     opacity = float(np.clip(60 / len(shown) ** 0.5, 0.05, 0.8))
-    axes.scatter(shown.forward, shown.backward, 1.3, BLACK, alpha=opacity, lw=0, rasterized=True)
+    dots = {"s": 1.3, "color": BLACK, "alpha": opacity, "linewidth": 0, "rasterized": True}
+    sns.scatterplot(shown, x="forward", y="backward", ax=axes, **dots)
     for x, y, colour, text, at, angle in (
         ((1, 1), (0, 1), RED, "population depletion", (1.04, 0.5), -90),
         ((0, 1), (0, 1), BLUE, "causality", (0.6, 0.655), 45),

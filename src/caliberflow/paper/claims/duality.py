@@ -18,6 +18,7 @@ from caliberflow.paper.claims.verdicts import (
     misfit,
     misprint,
     must_hold,
+    worst,
 )
 from caliberflow.paper.theory.table import force_response
 
@@ -48,18 +49,18 @@ def misfits(network: Network) -> dict[str, float]:
         "response": misfit(response, covariances),
         "reciprocity": misfit(response, response.T),
         "own": response.diagonal().min(),
-        "rim": max(
+        "rim": worst(
             misfit(inverse * flux, np.array([x.mean_gradient for x in stats])),
             misfit(inverse[-1] * flux, exact["mean_gradient"]),
         ),
-        "covariance": max(
+        "covariance": worst(
             misfit(inverse * flux @ inverse.T, covariances),
             misfit(inverse[-1] ** 2 @ flux, exact["variance"]),
         ),
         "closure": misfit(
             -inverse @ d_jacobian @ inverse, by_log_rate(network, lambda b: invert(b.jacobian()))
         ),
-        "gradient": max(
+        "gradient": worst(
             misfit(
                 basis.assemble(inverse, observables[-1])["randomness_gradient"],
                 exact["randomness_gradient"],

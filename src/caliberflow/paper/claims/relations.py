@@ -8,7 +8,7 @@ from caliberflow.core.analysis import analyze, covariance
 from caliberflow.core.network import Network
 from caliberflow.core.response import landscape, symmetries
 from caliberflow.methods.rim import Basis
-from caliberflow.paper.claims.verdicts import EXACT, Claim, identity, misfit, misprint
+from caliberflow.paper.claims.verdicts import EXACT, Claim, identity, misfit, misprint, worst
 
 
 def symmetry_misfits(network: Network) -> dict[str, float]:
@@ -55,12 +55,12 @@ def landscape_misfits(network: Network) -> dict[str, float]:
         "occupancy": misfit(
             np.array([landscape(x).energy for x in occupancies]), np.outer(pi, pi) - np.diag(pi)
         ),
-        "energy": max(energy),
-        "barrier": max(barrier),
+        "energy": worst(*energy),
+        "barrier": worst(*barrier),
         "by_barrier": misfit(by_barrier * (total / net**2)[links] @ by_barrier.T, covariances),
         "by_force": misfit(by_force * (4 / total)[links] @ by_force.T, covariances),
-        "delta": max(0, -delta.min(), delta.max() - 1),
-        "nabla": max(0, (np.abs(nabla) - delta).max()),
+        "delta": worst(0, -delta.min(), delta.max() - 1),
+        "nabla": worst(0, (np.abs(nabla) - delta).max()),
         "current": misfit(1 - delta, d_current),
         "minus": misfit(1 - nabla, d_traffic),
         "plus": misfit(1 + nabla, d_traffic),

@@ -24,6 +24,11 @@ def misfit(left: Any, right: Any) -> float:
     return float(np.abs(left - right).max() / max(1.0, np.abs(right).max()))
 
 
+def worst(*misfits: float) -> float:
+    """Return the largest, or NaN if any is. Python's `max` passes over one that is not first."""
+    return float(np.max(misfits))
+
+
 def must_hold(name: str, claim: str, paper: str, measured: str, holds: Any) -> Claim:
     return Claim(name, claim, paper, measured, "reproduced" if holds else "failed")
 
@@ -35,13 +40,13 @@ def may_differ(name: str, claim: str, paper: str, measured: str, holds: Any) -> 
 def identity(
     name: str, claim: str, paper: str, misfits: Iterable[float], tolerance: float = EXACT
 ) -> Claim:
-    worst = np.max(list(misfits))
+    largest = worst(*misfits)
     return must_hold(
         name,
         claim,
         paper,
-        f"off by {worst:.1e} at most; allowed {tolerance:.0e}",
-        worst <= tolerance,
+        f"off by {largest:.1e} at most; allowed {tolerance:.0e}",
+        largest <= tolerance,
     )
 
 

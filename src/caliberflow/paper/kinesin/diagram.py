@@ -36,6 +36,12 @@ def group_colours(transitions: pd.DataFrame) -> dict[str, Any]:
     return {group: tint(PALETTE[n % 10], 0.6 ** (n // 10)) for n, group in enumerate(groups)}
 
 
+def step_in_blue(transitions: pd.DataFrame) -> dict[str, Any]:
+    """Return the groups' colours, with the mechanical step blue as the paper's caption has it."""
+    step_first = transitions.sort_values("steps", key=abs, ascending=False, kind="stable")
+    return group_colours(step_first)
+
+
 def name_cycles(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame, words: bool) -> None:
     """Name the two cycles that share the step. The forward one leaves the step's far end first."""
     step = transitions.loc[transitions.steps.idxmax()]
@@ -71,7 +77,8 @@ def topology(states: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
     figure = new_figure(COLUMN, 3.9)
     axes = figure.subplots()
     frame(axes, states, 0.15)
-    colours, radius = group_colours(transitions), 0.045 * np.ptp(states.x.to_numpy())
+    colours = step_in_blue(transitions)
+    radius = 0.045 * np.ptp(states.x.to_numpy())
     draw_transitions(
         axes, states, transitions, 19, [colours[group] for group in transitions.group], 1.5, 0.09
     )

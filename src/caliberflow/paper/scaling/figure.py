@@ -5,6 +5,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -34,11 +35,23 @@ def is_scaled(rows: pd.DataFrame) -> pd.Series:
 
 def points(axes: Any, x: pd.Series, seconds: pd.Series, scaled: Any, **style: Any) -> None:
     """Draw times that were measured as full markers, and scaled ones as open markers."""
-    scaled = np.broadcast_to(scaled, len(x))
-    # A light marker on top of a dark one would look like an open marker.
-    style = {"ls": "", "mew": 0.8, "zorder": 3 - sum(to_rgb(style["color"])) / 3} | style
-    axes.loglog(x[~scaled], seconds[~scaled], **style)
-    axes.loglog(x[scaled], seconds[scaled], mfc="white", **(style | {"label": None}))
+    colour = style["color"]
+    axes.set(xscale="log", yscale="log")
+    sns.scatterplot(
+        x=x,
+        y=seconds,
+        hue=np.broadcast_to(scaled, len(x)),
+        palette={False: colour, True: "white"},
+        marker=style["marker"],
+        s=style.get("markersize", 3.5) ** 2,
+        edgecolor=colour,
+        linewidth=0.8,
+        # A light marker on top of a dark one would look like an open marker.
+        zorder=3 - sum(to_rgb(colour)) / 3,
+        legend=False,
+        ax=axes,
+    )
+    axes.plot([], [], ls="", mew=0.8, **style)  # the legend's marker is a full one
 
 
 def legend(axes: Any, scaled: bool, **place: Any) -> None:
@@ -164,7 +177,8 @@ def reach(engine: pd.DataFrame, chain: pd.DataFrame, dense: pd.DataFrame) -> Fig
                 if method == "adjoint"
                 else timings[timings.method == method]
             )
-            time.loglog(rows.states, rows.seconds, lw=0.8, color=style["color"])
+            line = {"data": rows.assign(mib=rows.peak_bytes / 2**20), "x": "states", "lw": 0.8}
+            sns.lineplot(**line, y="seconds", color=style["color"], ax=time)
             points(
                 time,
                 rows.states,
@@ -173,7 +187,8 @@ def reach(engine: pd.DataFrame, chain: pd.DataFrame, dense: pd.DataFrame) -> Fig
                 label=METHOD_NAMES[method],
                 **style,
             )
-            memory.loglog(rows.states, rows.peak_bytes / 2**20, lw=0.8, **style)
+            sns.lineplot(**line, y="mib", **style, mec=style["color"], ax=memory)
+        memory.set_yscale("log")
         time.set_title(title)
         memory.set_xlabel("states")
         memory.xaxis.set_minor_formatter(NullFormatter())

@@ -1,4 +1,4 @@
-"""The figures that explain the method, from one small network's real matrices: 1, S4 and X4."""
+"""The figures that explain the method, from one small network's real matrices: 1, S1 and S4."""
 
 from typing import Any
 
@@ -76,35 +76,6 @@ def bridge(axes: Any) -> None:
         (0.26, r"$\mathrm{d}\mathfrak{F} = \mathbf{A}^{\mathsf{T}}\mathrm{d}\ln\mathbf{k}$"),
     ):
         axes.text(0.5, y, equation, size=9, **middle)
-
-
-def response_against_covariance(matrices: pd.DataFrame) -> Figure:
-    figure = new_figure(COLUMN, 3.0)
-    duality(figure.subplots(), matrices)
-    return figure
-
-
-def duality(axes: Any, matrices: pd.DataFrame) -> None:
-    covariance, response = (
-        matrices[matrices.matrix == name] for name in ("covariance", "response")
-    )
-    axes.axline((0, 0), slope=1, color=GREY, lw=0.6, zorder=0)
-    for (kind, colour), marker in zip(KINDS.items(), "os^", strict=True):
-        mine = (covariance.row_kind == kind).to_numpy()
-        axes.plot(
-            covariance.value[mine],
-            response.value[mine],
-            marker,
-            color=colour,
-            mfc="none",
-            mew=0.7,
-            label=kind,
-        )
-    axes.set(
-        xlabel=r"fluctuation $t\,\mathrm{Cov}(x_\alpha, x_\beta)$",
-        ylabel=r"response $\partial\langle x_\alpha\rangle/\partial\mathfrak{F}_\beta$",
-    )
-    axes.legend(title=r"$x_\alpha$", loc="lower right", handletextpad=0.1, borderaxespad=0.1)
 
 
 def basis(panels: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:

@@ -1,0 +1,1 @@
+"""Fig. X4: response against covariance."""

@@ -1,0 +1,39 @@
+"""Fig. X4: each response to a force, against the covariance that it equals."""
+
+from typing import Any
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from caliberflow.paper.theory.matrices import KINDS
+from caliberflow.plots.canvas import COLUMN, GREY, new_figure
+
+
+def response_against_covariance(matrices: pd.DataFrame) -> Figure:
+    figure = new_figure(COLUMN, 3.0)
+    duality(figure.subplots(), matrices)
+    return figure
+
+
+def duality(axes: Any, matrices: pd.DataFrame) -> None:
+    pairs = matrices.pivot(index=["i", "j"], columns="matrix", values="value")
+    entries = matrices[matrices.matrix == "covariance"].join(pairs, on=["i", "j"])
+    axes.axline((0, 0), slope=1, color=GREY, lw=0.6, zorder=0)
+    sns.scatterplot(
+        entries,
+        x="covariance",
+        y="response",
+        hue="row_kind",
+        style="row_kind",
+        palette=KINDS,
+        markers=dict(zip(KINDS, "os^", strict=True)),
+        s=20,
+        linewidth=0.4,
+        ax=axes,
+    )
+    axes.set(
+        xlabel=r"fluctuation $t\,\mathrm{Cov}(x_\alpha, x_\beta)$",
+        ylabel=r"response $\partial\langle x_\alpha\rangle/\partial\mathfrak{F}_\beta$",
+    )
+    axes.legend(title=r"$x_\alpha$", loc="lower right", handletextpad=0.1, borderaxespad=0.1)
