@@ -1,7 +1,7 @@
 """What every script does around its work: pin BLAS, keep a log, and record its provenance.
 
-`python(...)` in workflow/helpers/jobs.smk starts a script. Its arguments are the rule's name, the
-hash of the code, the threads and the log, and standard input describes the rest.
+`python(...)` in workflow/helpers/jobs.smk starts the script that has its rule's name. The
+arguments are the hash of the code, the threads and the log. Standard input describes the rest.
 """
 
 import atexit
@@ -46,8 +46,8 @@ class Rule:
     """One job of a rule."""
 
     def __init__(self) -> None:
-        self.script = Path(sys.argv[0]).stem
-        self.name, self.code, threads, self.log = sys.argv[1:]
+        self.name = Path(sys.argv[0]).stem
+        self.code, threads, self.log = sys.argv[1:]
         self.threads = int(threads)
         self.described = json.loads(sys.stdin.buffer.read())
         self.config = self.described["config"]
@@ -138,7 +138,7 @@ def sources() -> dict[str, Any]:
         "seeds": {key.lstrip("."): seed for some in found for key, seed in some.items()},
         "files": {name: digests[path] for name, path in named.items() if path in digests},
         "inputs": {Path(p).name if rule.is_foreign(p) else p: d for p, d in digests.items()},
-        "script": rule.script,
+        "script": rule.name,
         "code": rule.code,
     }
 

@@ -21,7 +21,7 @@ asked = Invocation(workflow)
 asked.config_files, asked.config_assignments, asked.is_module
 
 def each_name(wildcards):
-    assert asked.plans and asked.is_local and asked.cores == 1
+    assert asked.plans and asked.executes and asked.is_local and asked.cores == 1
     assert not asked.touches and not asked.is_running_jobs
     assert {"params", "code", "input"} <= asked.rerun_triggers
     assert asked.remembered_run("absent") is None and not asked.targets_rule("absent")
@@ -37,7 +37,8 @@ def test_snakemake_still_has_what_snakemake_internals_reads(tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     (tmp_path / "Snakefile").write_text(SNAKEFILE)
     with SnakemakeApi() as api:
-        api.workflow(ResourceSettings(cores=1), snakefile=tmp_path / "Snakefile").dag().printdag()
+        workflow = api.workflow(ResourceSettings(cores=1), snakefile=tmp_path / "Snakefile")
+        workflow.dag().execute_workflow("dryrun")
     assert (tmp_path / "reached").exists()
 
 

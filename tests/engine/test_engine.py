@@ -91,7 +91,9 @@ def test_a_batch_equals_its_members_bit_for_bit():
     for n, rate in enumerate(rates):
         single = cf.analyze(net.with_rates(rate), net.current(0, 4))
         for name in FIELDS:
-            assert_allclose(getattr(batch, name)[n], getattr(single, name), rtol=0)
+            undefined = name.startswith("randomness") and single.mean == 0
+            together, alone = getattr(batch, name)[n], getattr(single, name)
+            assert_allclose(together, alone, rtol=0, equal_nan=undefined)
 
 
 @pytest.mark.parametrize(

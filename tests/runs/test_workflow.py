@@ -309,21 +309,25 @@ def test_archiving_again_loses_nothing(space):
     assert first < archives()
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
-def test_the_report_works_offline(space, tmp_path):
+def test_the_report_names_no_folder_and_follows_its_captions(space):
     space.reproduce("report")
     page = (space.results / "report.html").read_text()
     assert str(space.top) not in page
     with space.edited(space.library / "project/workflow/report/fig2.rst"):
         assert space.planned("report") == {"report"}
     assert "Population depletion" in (space.results / "pages/claims.html").read_text()
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+def test_the_report_works_offline(space, tmp_path):
+    space.reproduce("report")
+    page = (space.results / "report.html").read_text()
     click = (
         "[...document.querySelectorAll('a')].find(a => a.innerText.includes('Figures of')).click()"
     )
     (tmp_path / "report.html").write_text(f"{page}<script>setTimeout(() => {click}, 3000)</script>")
     flags = [
         "--headless",
-        "--no-sandbox",
         "--disable-gpu",
         "--disable-background-networking",
         "--no-first-run",
@@ -333,6 +337,8 @@ def test_the_report_works_offline(space, tmp_path):
         "--virtual-time-budget=8000",
         f"--user-data-dir={tmp_path}",
     ]
+    if os.geteuid() == 0:
+        flags.append("--no-sandbox")  # Chromium does not start as root without it
     shown = run(
         CHROMIUM,
         *flags,

@@ -41,10 +41,15 @@ def settings(*names):
         filled = (name.format(**wildcards) for some in listed for name in some)
         return {name: lookup(RECORDED, name) for name in filled}
 
+    # A report shows every param, and these two would tell of this machine's folders.
     def job(wildcards, input, output):
+        if not INVOCATION.executes:
+            return ""
         return PLANNER.describe(values(wildcards), wildcards, input, output)
 
     def python_in_scripts(wildcards, input):
+        if not INVOCATION.executes:
+            return ""
         return shlex.join([sys.executable, str(PROJECT / "scripts")])
 
     return {"settings": values, "job": job, "python": python_in_scripts}
@@ -56,5 +61,5 @@ def python(script, also=()):
     To Snakemake a changed command is changed code, whereas `script:` does not follow imports.
     """
     digest = PLANNER.code[script] = code_digest(PROJECT / "scripts" / f"{script}.py", also)[:16]
-    arguments = f"{{rule}} {digest} {{threads}} {{log:q}}"
+    arguments = f"{digest} {{threads}} {{log:q}}"
     return f"exec {{params.python}}/{script}.py {arguments} <<< {{params.job:q}}"

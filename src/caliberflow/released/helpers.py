@@ -1,5 +1,6 @@
 """Released functions that the library itself has no more use for."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from caliberflow.core.cycles import forest_of
 from caliberflow.core.network import Network
 from caliberflow.files import diagonals
 from caliberflow.methods.oracle import factorized
+
+SETS_CORES = re.compile(r"-[a-zA-Z]*[cj](\d*|all)|--(cores|jobs|profile|workflow-profile)(=.*)?")
 
 
 def times(a: Any, b: Any) -> Any:

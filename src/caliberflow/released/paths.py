@@ -48,6 +48,7 @@ MOVED = {
     "response": ("core.response",),
     "rim": ("methods.rim",),
     "runs.config": ("runs.provenance",),
+    "runs.launch": ("released.helpers",),
     "runs.schema": ("models.ranges",),
     "study": ("models.result_tables",),
     "sweeps": ("models.sweeps",),

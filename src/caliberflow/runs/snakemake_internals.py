@@ -41,6 +41,11 @@ class Invocation:
         return self.workflow.resource_settings.cores
 
     @property
+    def executes(self) -> bool:
+        """False for --report, --lint and the like. A dry run counts as executing."""
+        return self.workflow.execution_settings is not None
+
+    @property
     def touches(self) -> bool:
         return bool(self.workflow.touch)
 
