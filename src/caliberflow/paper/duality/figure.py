@@ -28,10 +28,14 @@ def duality(axes: Any, matrices: pd.DataFrame) -> None:
         style="row_kind",
         palette=KINDS,
         markers=dict(zip(KINDS, "os^", strict=True)),
-        s=20,
-        linewidth=0.4,
+        s=16,
         ax=axes,
     )
+    # Open markers, since many points overlap.
+    points = axes.collections[0]
+    points.set(edgecolor=points.get_facecolor(), facecolor="none", linewidth=0.8)
+    for key in axes.lines:
+        key.set(markeredgecolor=key.get_color(), markerfacecolor="none", markeredgewidth=0.8)
     axes.set(
         xlabel=r"fluctuation $t\,\mathrm{Cov}(x_\alpha, x_\beta)$",
         ylabel=r"response $\partial\langle x_\alpha\rangle/\partial\mathfrak{F}_\beta$",

@@ -178,7 +178,7 @@ def reach(engine: pd.DataFrame, chain: pd.DataFrame, dense: pd.DataFrame) -> Fig
                 else timings[timings.method == method]
             )
             line = {"data": rows.assign(mib=rows.peak_bytes / 2**20), "x": "states", "lw": 0.8}
-            sns.lineplot(**line, y="seconds", color=style["color"], ax=time)
+            sns.lineplot(**line, y="seconds", color=style["color"], legend=False, ax=time)
             points(
                 time,
                 rows.states,
@@ -187,7 +187,7 @@ def reach(engine: pd.DataFrame, chain: pd.DataFrame, dense: pd.DataFrame) -> Fig
                 label=METHOD_NAMES[method],
                 **style,
             )
-            sns.lineplot(**line, y="mib", **style, mec=style["color"], ax=memory)
+            sns.lineplot(**line, y="mib", **style, mec=style["color"], legend=False, ax=memory)
         memory.set_yscale("log")
         time.set_title(title)
         memory.set_xlabel("states")
