@@ -150,8 +150,8 @@ def test_measured_points(saved):
     assert_allclose(
         table.iloc[:, :4], [[2000, 1.5, 700, np.nan], [5, 3, np.nan, 0.9]], equal_nan=True
     )
-    with pytest.raises(cf.InputError, match=r"line 1: the unit of 'velocity \(nm/min\)'"):
-        read_measurements(saved("atp,load,velocity (nm/min)\n1,2,3", "points.csv"))
+    with pytest.raises(cf.InputError, match=r"line 1: the unit of 'velocity \(nm/pN\)'"):
+        read_measurements(saved("atp,load,velocity (nm/pN)\n1,2,3", "points.csv"))
 
 
 def test_written_labels_stay_text_and_read_back(tmp_path):

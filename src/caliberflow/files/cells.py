@@ -16,6 +16,10 @@ from caliberflow.files.text import warn
 Cell = str | float  # a float comes from a workbook, where it is not ambiguous
 DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
 BLANKS = " \t\n\xa0\u2009\u202f\u200b\u3000"
+MISSING = (
+    *("", "-", "--", "---", "–", "—", "−", ".", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "nan"),
+    *("nd", "n.d.", "n.d", "n/d", "n. d.", "n.m.", "null", "none", "<na>", "missing"),
+)
 HEADER_WITHIN, MOST_WARNINGS = 100, 5
 LONE_NUMBER = re.compile(r"(?<![\w/^.])(?<!\w-)[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w/])")
 NUMERIC = re.compile(r"[-+]?(?=[.,]?[0-9])[0-9.,' ]+(?:[eE][-+]?[0-9]+)?")
@@ -28,6 +32,10 @@ class Unusable(str):
     """A cell that is an error if it is used. `cause` names the cell and says why."""
 
     cause: str
+
+
+class Percent(float):
+    """A number that a workbook shows as a percentage: 0.05 for 5%."""
 
 
 class Row(NamedTuple):
@@ -50,6 +58,22 @@ class Sheet(NamedTuple):
     delimiter: str  # of a text file
     rows: list[Row]
     caution: str = ""  # a warning for whoever uses it
+    text: str = ""  # of a text file
+
+
+def cell_at(row: Row, column: int) -> Cell:
+    """Return a cell to look at, even one that `Row.cell` would refuse."""
+    return row.cells[column] if column < len(row.cells) else ""
+
+
+def with_cell(row: Row, column: int, cell: Cell) -> Row:
+    cells = row.cells + [""] * (column + 1 - len(row.cells))
+    cells[column] = cell
+    return row._replace(cells=cells)
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold() in MISSING
 
 
 def tidy(cells: list[Cell]) -> list[Cell]:
@@ -64,7 +88,7 @@ def text_sheets(path: str | Path, text: str) -> Iterator[Sheet]:
         if delimiter in text:
             lines = split_lines(path, text, delimiter)
             rows = [Row(f"{path}, line {n}", tidy([*cells]), len(cells)) for n, cells in lines]
-            yield Sheet("", delimiter, [row for row in rows if row.cells])
+            yield Sheet("", delimiter, [row for row in rows if row.cells], text=text)
 
 
 def split_lines(path: str | Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -173,6 +197,7 @@ class Table(NamedTuple):
     header: Row
     column: dict[str, int]
     rows: list[Row]
+    notes: tuple[str, ...] = ()  # on how it was read
 
     def left_out(self) -> list[str]:
         """Name what the table does not use, and warn where that holds numbers."""

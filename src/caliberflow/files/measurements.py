@@ -1,78 +1,59 @@
-"""Read a user's measured points for Fig. 2."""
+"""Read a user's measured points for Fig. 2, as any table of measurements is read."""
 
-import re
-import unicodedata
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from caliberflow.errors import InputError
-from caliberflow.files.cells import find_table, label, only_one
-from caliberflow.files.sheets import read_sheets
+from caliberflow.files.headings import Names
+from caliberflow.files.observations import open_table, series_of
+from caliberflow.files.table_columns import check_columns, factors, numbers_of
 from caliberflow.files.text import Hints
+from caliberflow.models.expressions import Formula
+from caliberflow.models.model import Quantity
 
-NAMES = {
-    "atp_uM": "atpconcentration atp",
-    "load_pN": "load force",
-    "velocity_nm_s": "velocity speed v",
-    "randomness": "randomnessparameter randomness r",
-    "velocity_error": "velocityerror velocityerr velocitysem velocitysd",
-    "randomness_error": "randomnesserror randomnesserr randomnesssem randomnesssd",
-}
-# The units that a heading may name, without punctuation, and the factor to the table's own.
-SPEEDS = {"nms": 1, "nms1": 1, "nmpers": 1, "nmsec": 1, "μms": 1e3, "ums": 1e3, "nmms": 1e3}
-UNITS: dict[str, dict[str, float]] = {
-    "atp_uM": {"um": 1, "μm": 1, "mm": 1e3, "nm": 1e-3, "m": 1e6},
-    "load_pN": {"pn": 1, "nn": 1e3, "fn": 1e-3, "n": 1e12},
-    "velocity_nm_s": SPEEDS,
-    "velocity_error": SPEEDS,
-}
-COLUMNS = {
-    column: " ".join(
-        name + unit for name in names.split() for unit in ("", "nm", *UNITS.get(column, ()))
-    )
-    for column, names in NAMES.items()
-}
+FIGURE_2 = Names(
+    parameters={"atp": 0, "load": 0},
+    units={"atp": "µM", "load": "pN"},
+    quantities={
+        "velocity": Quantity(Formula.parse("step * mean(steps)"), "nm/s"),
+        "randomness": Quantity(Formula.parse("randomness(steps)")),
+    },
+)
 REQUIRED = ("atp_uM", "load_pN")
-MISSING = ("", "-", "na", "n/a", "nan", "#n/a")
-
-
-def unit_factor(column: str, heading: str, place: str, otherwise: float = 1.0) -> float:
-    squashed = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).casefold())
-    unit = re.sub(f"^({NAMES[column].replace(' ', '|')})(in)?", "", squashed)
-    if unit and column in UNITS and unit not in UNITS[column]:
-        raise InputError(f"{place}: the unit of {heading!r} is not known; use µM, pN and nm/s")
-    return UNITS.get(column, {}).get(unit, otherwise)
+MEASURED = {"velocity": "velocity_nm_s", "randomness": "randomness"}
+COLUMNS = (*REQUIRED, *MEASURED.values(), "velocity_error", "randomness_error")
 
 
 def read_measurements(path: str | Path, **hints: str | None) -> pd.DataFrame:
     """Return a table with all of `COLUMNS`, and NaN where nothing was measured."""
-    given, found = Hints(**hints), {}
-    for sheet in read_sheets(path, given):
-        if sheet.name not in found and (table := find_table(sheet, COLUMNS, REQUIRED)):
-            found[sheet.name] = table
-    if not found:
+    given = Hints(**hints)
+    _, table = open_table(path, FIGURE_2, given)
+    if not FIGURE_2.parameters.keys() <= table.column.keys():
         raise InputError(f"{path}: found no header with the columns atp_uM and load_pN")
-    table = only_one(path, found)
-    if not {"velocity_nm_s", "randomness"} & set(table.column):
+    check_columns(table, FIGURE_2, strict=False)
+    columns = numbers_of(table, factors(table, FIGURE_2), [*FIGURE_2.parameters], given.decimal)
+    series, _ = series_of(table, FIGURE_2, columns)
+    if not series:
         raise InputError(
             f"{table.header.place}: the header has neither velocity_nm_s nor randomness"
         )
-    table.left_out()
-    numbers = table.numbers(COLUMNS, given.decimal)
-    values = {name: np.full(len(table.rows), np.nan) for name in COLUMNS}
-    factors: dict[str, float] = {}
-    for name, column in table.column.items():
-        # An error that names no unit has that of its measurement.
-        usual = factors.get("velocity_nm_s", 1.0) if name == "velocity_error" else 1.0
-        heading = label(table.header.cell(column))
-        factor = factors[name] = unit_factor(name, heading, table.header.place, usual)
-        for n, row in enumerate(table.rows):
-            if name in REQUIRED or label(row.cell(column)).casefold() not in MISSING:
-                values[name][n] = factor * numbers.read(row.cell(column), row.place, name)
-            if values[name][n] < 0 and name.endswith(("uM", "error")):
+    for name, values in columns.items():
+        if name == "atp" or name.endswith(("_error", " sd")):
+            for n in np.flatnonzero(values < 0)[:1]:
                 raise InputError(
-                    f"{row.place}: {name} is {row.cell(column)}; it cannot be negative"
+                    f"{table.rows[n].place}: {name} is {values[n]:g}; it cannot be negative"
                 )
-    return pd.DataFrame(values)
+
+    # Each further replicate repeats the rows.
+    blocks: list[dict[str, object]] = []
+    for name, value, error in series:
+        block = next((block for block in blocks if MEASURED[name] not in block), None)
+        if block is None:
+            block = {"atp_uM": columns["atp"], "load_pN": columns["load"]}
+            blocks.append(block)
+        block[MEASURED[name]] = value
+        block[f"{name}_error"] = np.nan if error is None else error
+    points = pd.concat(map(pd.DataFrame, blocks), ignore_index=True)
+    return points.reindex(columns=COLUMNS)

@@ -1,10 +1,7 @@
-"""Read a table of measurements for a fit: its columns are named after a model's own names."""
+"""Read a table of measurements: its columns are named after a model's own names."""
 
 import math
-import re
-from collections.abc import Mapping, Sequence
-from fractions import Fraction
-from functools import cache
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,35 +9,21 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.errors import InputError, listing, suggestion
-from caliberflow.files.cells import (
-    HEADER_WITHIN,
-    Cell,
-    Row,
-    Sheet,
-    Table,
-    find_table,
-    headings,
-    is_number,
-    label,
-    only_one,
-    skipped,
-    tidy,
-)
-from caliberflow.files.measurements import MISSING
+from caliberflow.errors import InputError, listing
+from caliberflow.files.cells import Cell, Row, Sheet, Table, tidy
+from caliberflow.files.headings import Names
+from caliberflow.files.layouts import located
 from caliberflow.files.sheets import read_sheets
+from caliberflow.files.table_columns import (
+    check_columns,
+    factors,
+    is_relative,
+    meanings,
+    numbers_of,
+    reading_of,
+)
 from caliberflow.files.text import Hints, warn
-from caliberflow.files.units import conversion, is_known, recased
 from caliberflow.models.model import Model
-
-# The other headings that a table for Fig. 2 may have.
-ALIASES = {
-    "atp": ["atp_concentration"],
-    "load": ["force"],
-    "velocity": ["speed", "v"],
-    "randomness": ["randomness_parameter", "r"],
-}
-ERROR = re.compile(r"(?i)(?<![^\W_])((std|standard)[ _.]*)?(error|err|sem|se|sd)(?![^\W_])")
 
 
 class Observations(NamedTuple):
@@ -53,52 +36,15 @@ class Observations(NamedTuple):
     row: Indices
     value: Floats
     error: Floats | None
+    reading: str = ""  # how the table was read, in one line
 
 
-class Heading(NamedTuple):
+class Series(NamedTuple):
+    """One column of measurements, with NaN where there is none."""
+
     name: str
-    is_error: bool
-    unit: str
-
-
-def unit_of(model: Model, name: str) -> str:
-    return model.quantities[name].unit if name in model.quantities else model.units.get(name, "")
-
-
-def factor_for(heading: Heading, model: Model) -> Fraction | None:
-    wanted = unit_of(model, heading.name)
-    found = conversion(heading.unit, wanted)
-    if found is None and (heading.unit.islower() or heading.unit.isupper()):  # as in ATP_UM
-        found = conversion(recased(heading.unit, wanted), wanted)
-    return found
-
-
-def understood(cell: Cell, model: Model) -> Heading | None:
-    """Split a heading into a name of the model, a word for error, and a unit."""
-    text = re.sub(r"^\[(\w+)\]", r"\1", label(cell).removeprefix("# ").strip())
-    names = [*model.parameters, *model.quantities, *model.derived]
-    if text in names:
-        return Heading(text, False, "")
-    spellings = {alias: name for name in ALIASES if name in names for alias in ALIASES[name]}
-    spellings.update(zip(names, names, strict=True))
-    found, lowered = [], text.replace(" ", "_").lower()
-    for spelling in [each for each in spellings if lowered.startswith(each.lower())]:
-        name, end = spellings[spelling], len(spelling)
-        if text[end : end + 1].isalnum():
-            continue
-        rest, errors = ERROR.subn("", text[end:], 1)
-        rest = re.sub(r"^[\s_,/:-]*(in )?|[\s_,]*$", "", rest)
-        bracketed = re.fullmatch(r"\((.*)\)|\[(.*)\]", rest)
-        heading = Heading(name, bool(errors), (rest[1:-1] if bracketed else rest).strip())
-        fits = not rest or bracketed or is_known(rest) or factor_for(heading, model)
-        if fits and (name in model.quantities or not errors):
-            found.append(((end, text.startswith(spelling)), heading))
-    best = [heading for rank, heading in found if rank == max(found)[0]]
-    return best[0] if len(best) == 1 else None
-
-
-def role(heading: Heading) -> str:
-    return heading.name + "_error" * heading.is_error
+    value: Floats
+    error: Floats | None  # the standard error
 
 
 def as_sheet(table: pd.DataFrame) -> Sheet:
@@ -114,132 +60,91 @@ def as_sheet(table: pd.DataFrame) -> Sheet:
     return Sheet("", "", [row for row in rows if row.cells])
 
 
-def located(origin: str, sheets: Sequence[Sheet], model: Model) -> Table:
-    """Return the table below the header that has the most of the model's names."""
-    known: dict[Cell, Heading | None] = {}
-
-    def columns(cells: Sequence[Cell]) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
-        for n, cell in enumerate(cells):
-            if cell not in known:
-                known[cell] = None if is_number(cell) else understood(cell, model)
-            if heading := known[cell]:
-                found.setdefault(role(heading), []).append(n)
-        return found
-
-    headers = [headings(sheet, row) for sheet in sheets for row in sheet.rows[:HEADER_WITHIN]]
-    headers = [
-        cells
-        for cells in headers
-        if [x for x in cells if x and type(x) is not float and not is_number(x)]
-    ]
-    most = max((len(columns(cells)) for cells in headers), default=0)
-
-    def best_columns(cells: Sequence[Cell], _: Any) -> dict[str, list[int]]:
-        found = columns(cells)
-        return {"": [0]} | found if most and len(found) == most else {}
-
-    tables: dict[str, Table] = {}
-    for sheet in sheets:
-        if sheet.name not in tables and (table := find_table(sheet, {}, [""], best_columns)):
-            del table.column[""]
-            tables[sheet.name] = table
-    if not tables:
-        first = label(headers[0][-1]) if headers else ""
-        raise InputError(
-            f"{origin}: no column names a quantity{suggestion(first, model.quantities)}"
-        )
-    return only_one(origin, tables)
+def open_table(source: Any, model: Model | Names, hints: Hints) -> tuple[str, Table]:
+    """Return the name of a file or a pandas table for messages, and its rows."""
+    if isinstance(source, str | Path):
+        return str(source), located(str(source), list(read_sheets(source, hints, True)), model)
+    return "the table", located("the table", [as_sheet(pd.DataFrame(source))], model)
 
 
-def check_columns(table: Table, model: Model) -> None:
-    """Name each column that matches nothing. One that looks mistyped would change the fit."""
-    errors = [f"{name}_error" for name in model.quantities]
-    names = [n for n in (*model.quantities, *errors, *model.parameters) if n not in table.column]
-    for n in sorted(
-        set(range(max(len(row.cells) for row in table.rows))) - {*table.column.values()}
-    ):
-        heading = "".join(map(label, table.header.cells[n : n + 1]))
-        hint = suggestion(re.sub(r"\s*[(\[].*", "", heading) or heading, names)
-        message = (
-            f"{table.header.place}: the column {heading or n + 1!r} matches nothing in the model"
-        )
-        numeric = any(is_number(cell) for row in table.rows for cell in row.cells[n : n + 1])
-        if numeric and "did you mean" in hint:
-            raise InputError(f"{message}{hint} If it is not meant for the fit, rename or remove it")
-        warn(f"{message}, and was left out{hint}")
-    kept = {id(row) for row in table.rows}
-    others = [r for r in table.sheet.rows if id(r) not in kept and r.place != table.header.place]
-    skipped(others, table.sheet.delimiter)
-    if table.sheet.caution:
-        warn(table.sheet.caution)
+def series_of(
+    table: Table, model: Model | Names, columns: Mapping[str, Floats]
+) -> tuple[list[Series], list[str]]:
+    """Pair each measurement with its standard error, and say how that was found."""
+    headings, place = meanings(table, model), table.header.place
+    counts = [role for role, heading in headings.items() if heading.kind == "n"]
+    found, notes = [], []
+    for name in dict.fromkeys(h.name for h in headings.values() if h.name in model.quantities):
+        replicates = [role for role in headings if role.startswith(f"{name} replicate")]
+        errors = [role for role in (f"{name}_error", f"{name} sd") if role in headings]
+        if replicates and (errors or name in headings):
+            raise InputError(
+                f"{place}: {name} could be fitted as its replicates, or as their mean with its "
+                "error. Keep the columns of one"
+            )
+        if replicates:
+            found += [Series(name, columns[role], None) for role in replicates]
+            notes.append(f"a point for each of {len(replicates)} replicates of {name}")
+        if name not in headings:
+            continue
+        value = columns[name]
+        if not errors:
+            found.append(Series(name, value, None))
+            continue
 
-
-def factors(table: Table, model: Model) -> dict[str, Fraction]:
-    """Return each column's factor. An error that names no unit has that of its measurement."""
-    found: dict[str, Fraction] = {}
-    for name in sorted(table.column, key=len):
-        cell, place = table.header.cell(table.column[name]), table.header.place
-        heading = understood(cell, model)
-        assert heading
-        factor = (
-            factor_for(heading, model) if heading.unit else found.get(heading.name, Fraction(1))
-        )
-        if factor is None and (wanted := unit_of(model, heading.name)):
-            raise InputError(f"{place}: the unit of {cell!r} does not fit the model's {wanted}")
-        if factor is None:
-            warn(f"{place}: the model gives {heading.name} no unit, so {cell!r} was taken as it is")
-        found[name] = factor or Fraction(1)
-    return found
+        error = columns[errors[0]]
+        if is_relative(headings[errors[0]], headings, model):
+            error = error * abs(value)
+            notes.append(f"errors of {name} relative to the value")
+        # One column n serves all measurements.
+        count = counts[0] if len(counts) == 1 else f"{name} n"
+        if headings[errors[0]].kind == "sd" and count in counts:
+            for n in np.flatnonzero(~np.isnan(value) & ~(columns[count] >= 1))[:1]:
+                raise InputError(f"{table.rows[n].place}: n must be given, and be 1 or more")
+            error = error / np.sqrt(np.fmax(columns[count], 1))
+            notes.append(f"errors of {name} are SD/√n")
+        elif headings[errors[0]].kind == "sd":
+            warn(
+                f"{place}: the standard deviation of {name} was taken for its standard error. If "
+                "each point is a mean of replicates, add a column n with their number"
+            )
+            notes.append(f"the SD of {name} taken for its standard error")
+        found.append(Series(name, value, error))
+    return found, notes
 
 
 def read_observations(source: Any, model: Model, **hints: Any) -> Observations:
-    """Read a file or a pandas table."""
+    """Read a file or a pandas table for a fit."""
     if not model.quantities:
         raise InputError(f"{model.origin}: it has no quantities, so there is nothing to fit to")
-    given, is_file = Hints(**hints), isinstance(source, str | Path)
-    origin = str(source) if is_file else "the table"
-    sheets = list(read_sheets(source, given, True)) if is_file else [as_sheet(pd.DataFrame(source))]
-    table = located(origin, sheets, model)
+    given = Hints(**hints)
+    origin, table = open_table(source, model, given)
     check_columns(table, model)
-    names = [name for name in table.column if name in model.quantities]
-    if not names:
-        raise InputError(f"{origin}: no column names a quantity: {listing(model.quantities)}")
     set_here = [name for name in table.column if name in model.parameters or name in model.derived]
     model.require_parameters(set_here)
     columns = numbers_of(table, factors(table, model), set_here, given.decimal)
+    series, notes = series_of(table, model, columns)
+    if not series:
+        raise InputError(f"{origin}: no column names a quantity: {listing(model.quantities)}")
 
-    values = np.array([columns[name] for name in names])
-    quantity, row = np.nonzero(~np.isnan(values))
+    values = np.array([each.value for each in series])
+    which, row = np.nonzero(~np.isnan(values))
     errors = None
-    if any(f"{name}_error" in columns for name in names):
+    if any(each.error is not None for each in series):
         absent = np.full(len(table.rows), np.nan)
-        errors = np.array([columns.get(f"{name}_error", absent) for name in names])[quantity, row]
+        errors = np.array([absent if s.error is None else s.error for s in series])[which, row]
         for n in np.flatnonzero(~(errors > 0))[:1]:
             state = "missing" if np.isnan(errors[n]) else f"{errors[n]:g}"
             raise InputError(
-                f"{table.rows[row[n]].place}: {names[quantity[n]]}_error is {state}. A point "
+                f"{table.rows[row[n]].place}: {series[which[n]].name}_error is {state}. A point "
                 "weighs 1/error², so give every point an error above zero, or give none"
             )
+    names = list(dict.fromkeys(each.name for each in series))
+    quantity = np.array([names.index(each.name) for each in series])[which]
     settings = np.column_stack([row * 0, *(columns[name][row] for name in set_here)])
     distinct, back = np.unique(settings, axis=0, return_inverse=True)
     conditions = dict(zip(set_here, distinct.T[1:], strict=True))
+    reading = reading_of(table._replace(notes=(*table.notes, *notes)))
     return Observations(
-        origin, conditions, names, quantity, back.ravel(), values[quantity, row], errors
+        origin, conditions, names, quantity, back.ravel(), values[which, row], errors, reading
     )
-
-
-def numbers_of(
-    table: Table, factor: Mapping[str, Fraction], required: Sequence[str], decimal: str | None
-) -> dict[str, Floats]:
-    numbers = cache(lambda: table.numbers(table.column, decimal))  # a table of floats needs none
-    columns = {name: np.full(len(table.rows), np.nan) for name in table.column}
-    for name, column in table.column.items():
-        unchanged, values = factor[name] == 1, columns[name]
-        for n, row in enumerate(table.rows):
-            if isinstance(cell := row.cell(column), float) and unchanged:
-                values[n] = cell
-            elif name in required or (cell != "" and label(cell).casefold() not in MISSING):
-                number = numbers().written(cell, row.place, name)
-                values[n] = number * factor[name].numerator / factor[name].denominator
-    return columns

@@ -39,6 +39,7 @@ def parsed(unit: str) -> tuple[Fraction, dict[str, int]] | None:
 
 def readings(unit: str) -> list[str]:
     """In a heading such as velocity_nm_s, an underscore may divide or multiply."""
+    unit = re.sub(r"^([nuµμ]m)_?s(?:[_^]?[-−]?1|⁻¹)?$", r"\1/s", unit)  # as in nms-1
     return [unit.replace("_per_", "/").replace("_", sign) for sign in "/ "]
 
 

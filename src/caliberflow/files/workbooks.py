@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from caliberflow.errors import InputError, listing, suggestion
-from caliberflow.files.cells import Cell, Row, Sheet, Unusable, is_number, tidy
+from caliberflow.files.cells import Cell, Percent, Row, Sheet, Unusable, is_number, tidy
 from caliberflow.files.openpyxl_internals import stored_cells
 from caliberflow.files.text import require_unpacked
 
@@ -107,7 +107,8 @@ def workbook_cell(cell: Any) -> Cell:
         return str(value)
     if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))
-    return float(value)
+    is_percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")  # and not quoted
+    return Percent(value) if is_percent else float(value)
 
 
 def rich_text(cell: Any) -> Cell:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.errors import InputError
-from caliberflow.files.observations import unit_of
+from caliberflow.files.headings import unit_of
 from caliberflow.fitting.result import Fit
 from caliberflow.models.fit_tables import FIT_TABLES
 

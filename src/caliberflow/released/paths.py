@@ -15,6 +15,8 @@ MOVED = {
     "engine.formulas": ("engine.adjoint",),
     "engine.jit": ("engine.numba_internals",),
     "files.cells": ("files.workbooks", "files.sheets"),
+    "files.measurements": ("files.cells", "released.headings"),
+    "files.observations": ("files.headings", "files.cells", "files.units"),
     "files.model_file": ("files.model_writer", "files.yaml_model"),
     "files.rate_matrices": ("files.squares",),
     "formula": ("models.expressions", "released.helpers"),
