@@ -72,7 +72,8 @@ def measurements(model: Model) -> Iterator[Measurement]:
 
     def ours(start: Floats) -> Floats:
         moved = model.with_parameters(dict(zip(TRUTH, start, strict=True)))
-        return np.array(list(fit(moved, table, TRUTH, progress=False).values.values()))
+        found = fit(moved, table, TRUTH, restarts=0, progress=False)
+        return np.array(list(found.values.values()))
 
     row = race(start, ours, lambda start: by_differences(model, table, start), 45)
     yield "kinesin fit, 5 parameters", "finite differences", "times faster", 10, row

@@ -51,7 +51,7 @@ def design(
             parameters by name. By default every rate may.
         mean: Hold the mean at this value instead of its own.
         restarts, seed: Random starts to add.
-        progress: Whether a search of over two seconds shows it on standard error.
+        progress: Whether a search of over two seconds shows it in a terminal.
 
     Returns:
         A `Design`, whose `status` says whether it reached a local optimum.
@@ -82,7 +82,8 @@ def design(
     elif observable not in model.observables.values():
         model = replace(model, observables={"designed": observable, **model.observables})
     chosen = variables(model, goal.rates, goal.parameters)
-    with tqdm(desc="design", unit=" networks", delay=2, mininterval=1, disable=not progress) as bar:
+    hidden = None if progress else True  # None leaves it to whether there is a terminal
+    with tqdm(desc="design", unit=" networks", delay=2, mininterval=1, disable=hidden) as bar:
         problem = Problem(chosen, observable, goal, bar.update)
         best = search(problem, np.zeros(problem.size))
         for n, x in enumerate(further_starts(problem), start=2):

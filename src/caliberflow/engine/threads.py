@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from threading import Event, Thread, current_thread, main_thread
+from threading import Event, Lock, Thread, current_thread, main_thread
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -65,12 +65,33 @@ def blas() -> Any:
     return ThreadpoolController()
 
 
-def serial_blas() -> Any:
-    """Within this, BLAS has one thread. With more, its last digits depend on how many.
+class SerialBlas:
+    """The limit is the whole process's, so the first to enter sets it and the last lifts it."""
 
-    Only one thread may set that, so it must be entered before work goes to others.
-    """
-    return blas().limit(limits=1, user_api="blas")
+    def __init__(self) -> None:
+        self.lock = Lock()
+        self.users = 0
+        self.limit: Any = None
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.users:
+                self.limit = blas().limit(limits=1, user_api="blas")
+            self.users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self.limit.restore_original_limits()
+
+
+SERIAL_BLAS = SerialBlas()
+
+
+def serial_blas() -> Any:
+    """Within this, BLAS has one thread. With more, its last digits depend on how many."""
+    return SERIAL_BLAS
 
 
 def interruptibly(work: Callable[..., Result], *arguments: Any) -> Result:

@@ -2,17 +2,20 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from caliberflow.errors import InputError
 from caliberflow.files.arrays import read_array
+from caliberflow.files.cells import MOST_WARNINGS
 from caliberflow.files.formats import format_of
 from caliberflow.files.labels import check_labels
 from caliberflow.files.nodes import read_yaml
 from caliberflow.files.prism import is_prism, read_prism
 from caliberflow.files.rate_tables import read_rates
-from caliberflow.files.text import Hints, decode, read_bytes
+from caliberflow.files.text import Hints, decode, read_bytes, warn
+from caliberflow.files.unit_checks import unit_faults
 from caliberflow.files.yaml_model import from_nodes
 from caliberflow.models.model import Model
 from caliberflow.models.transitions import MANY
@@ -47,6 +50,8 @@ def read_any(path: str | Path, given: Hints) -> Model:
         raise InputError(f"{path}: only an SBML model has species to fix")
     if kind == "model file":
         model = from_nodes(origin, read_yaml(path, given.encoding))
+        for fault in islice(unit_faults(model), MOST_WARNINGS):
+            warn(fault)
     elif kind == "SBML":
         from caliberflow.files.sbml import read_sbml
 

@@ -5,16 +5,28 @@ import unicodedata
 from collections import Counter
 from fractions import Fraction
 
-PREFIXES = {"f": -15, "p": -12, "n": -9, "μ": -6, "u": -6, "m": -3, "c": -2, "k": 3, "M": 6, "G": 9}
-PLAIN = ("m", "s", "N", "V", "A", "S", "g", "L", "J", "K", "Pa", "Da", "mol")
+PREFIXES = {"z": -21, "f": -15, "p": -12, "n": -9, "μ": -6, "u": -6, "m": -3, "c": -2, "k": 3}
+PREFIXES |= {"M": 6, "G": 9}
+PLAIN = ("m", "s", "g", "A", "K", "Da", "mol")
+ENERGY = {"g": 1, "m": 2, "s": -2}
 BASES: dict[str, tuple[Fraction, dict[str, int]]] = {
     **{name: (Fraction(1), {name: 1}) for name in PLAIN},
-    "M": (Fraction(1), {"mol": 1, "L": -1}),
-    "l": (Fraction(1), {"L": 1}),
+    "N": (Fraction(1000), {"g": 1, "m": 1, "s": -2}),
+    "Pa": (Fraction(1000), {"g": 1, "m": -1, "s": -2}),
+    "J": (Fraction(1000), ENERGY),
+    "cal": (Fraction(4184), ENERGY),
+    "V": (Fraction(1000), ENERGY | {"s": -3, "A": -1}),
+    "S": (Fraction(1, 1000), {"g": -1, "m": -2, "s": 3, "A": 2}),
+    **dict.fromkeys(("L", "l"), (Fraction(1, 1000), {"m": 3})),
+    "M": (Fraction(1000), {"mol": 1, "m": -3}),
+    "Å": (Fraction(1, 10**10), {"m": 1}),
     "Hz": (Fraction(1), {"s": -1}),
-    "sec": (Fraction(1), {"s": 1}),
-    "min": (Fraction(60), {"s": 1}),
-    "h": (Fraction(3600), {"s": 1}),
+    **dict.fromkeys(("sec", "second", "seconds"), (Fraction(1), {"s": 1})),
+    **dict.fromkeys(("millisecond", "milliseconds"), (Fraction(1, 1000), {"s": 1})),
+    **dict.fromkeys(("microsecond", "microseconds"), (Fraction(1, 10**6), {"s": 1})),
+    **dict.fromkeys(("min", "minute", "minutes"), (Fraction(60), {"s": 1})),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), (Fraction(3600), {"s": 1})),
+    **dict.fromkeys(("day", "days"), (Fraction(86400), {"s": 1})),
     "%": (Fraction(1, 100), {}),
 }
 TERM = re.compile(r"([^\W\d_]+|%)(?:(?:\^|\*\*)?\{?(-?[0-9])\}?)?")

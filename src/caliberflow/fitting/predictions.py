@@ -14,7 +14,8 @@ from scipy.special import expit, logit
 
 from caliberflow.arrays import Floats
 from caliberflow.errors import InputError, UndefinedError
-from caliberflow.fitting.problem import SEARCHING, Problem
+from caliberflow.fitting.problem import Problem
+from caliberflow.fitting.terms import SEARCHING
 from caliberflow.models.observables import observables_of, starts_only
 from caliberflow.models.result_tables import share
 
@@ -71,6 +72,14 @@ def noise_shares(region: Region, conditions: Mapping[str, float]) -> pd.DataFram
         slopes = np.array([(odds(up) - odds(down)) / (up - down).sum() for up, down in ends])
         width, middle = np.linalg.norm(region.axes @ slopes, axis=0), odds(region.x)
         limits = band(region, at, expit(middle - width), expit(middle + width))
+        limits["high"] = np.where(limits["high"] > 1e-299, limits["high"], 0)  # see `odds`
         rows = {"observable": name, "group": list(model.groups), "share": value, **limits}
         parts.append(pd.DataFrame(rows))
     return pd.concat(parts[1:] or parts, ignore_index=True)
+
+
+def covering(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the first optimum's table, with a band that holds those of all."""
+    low = np.fmin.reduce([table.low.to_numpy(float) for table in tables])
+    high = np.fmax.reduce([table.high.to_numpy(float) for table in tables])
+    return tables[0].assign(low=low, high=high)

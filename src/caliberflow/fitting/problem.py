@@ -1,23 +1,28 @@
-"""The weighted residuals of a model, and one least-squares search on them."""
+"""The residuals of a model in the variables of a search, and one least-squares search on them."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares, leastsq
 
 from caliberflow.arrays import Floats
-from caliberflow.engine.jit import COMPILES
 from caliberflow.errors import InputError
 from caliberflow.files.observations import Observations
-from caliberflow.fitting.tape import Tape
+from caliberflow.fitting.terms import (
+    LARGEST,
+    Piece,
+    TableTerm,
+    Term,
+    joined,
+    rounding_variance,
+)
 from caliberflow.models.model import Model
 from caliberflow.models.quantities import quantities
 
-SEARCHING = 1e-9  # the engine's tolerance at a trial point
 MOST_EVALUATIONS = 2000
-LARGEST = 1e100  # residual or derivative whose square is still safe
 DAMPING = 1e-7  # of the largest slope; it keeps a search from drifting where χ² is flat
 SETTLED = 1e-7  # in x
 
@@ -26,38 +31,99 @@ class Point(NamedTuple):
     x: Floats
     residuals: Floats  # (model - measured) / error; infinite where the model is undefined
     jacobian: Floats
+    offset: float = 0.0  # see `Piece`
 
     @property
-    def chi_squared(self) -> float:
+    def squares(self) -> float:
         return float(self.residuals @ self.residuals)
 
     @property
+    def chi_squared(self) -> float:
+        """What a search lowers. With a likelihood it is -2 ln L, up to a constant."""
+        return self.squares + self.offset
+
+    @property
     def is_finite(self) -> bool:
-        return bool(abs(self.residuals).max() < LARGEST and abs(self.jacobian).max() < LARGEST)
+        is_safe = abs(self.residuals).max() < LARGEST and abs(self.jacobian).max() < LARGEST
+        return bool(is_safe and abs(self.offset) < LARGEST)
+
+
+class Counter:
+    """Counts the evaluations of a problem and of its copies, and may show them."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.show: Callable[[int], Any] | None = None
 
 
 class Problem:
-    """A positive parameter moves as x = 1 + ln(value / start), and any other as value / |start|."""
+    """A positive parameter moves as x = 1 + ln(value / unit), and any other as value / unit.
+
+    At first the unit is the start's size. `rescaled` returns a copy with other variables.
+    """
 
     def __init__(
-        self, model: Model, data: Observations, free: Sequence[str], bounds: Mapping[str, Any]
+        self,
+        model: Model,
+        data: Observations | Sequence[Term],
+        free: Sequence[str],
+        bounds: Mapping[str, Any],
     ) -> None:
-        self.model, self.data, self.names = model, data, list(free)
+        self.model = model
+        self.names = list(free)
+        self.terms = (
+            [TableTerm(model, free, data, True)] if isinstance(data, Observations) else data
+        )
+        self.table = data if isinstance(data, Observations) else None  # if it is all there is
+        self.count = sum(term.count for term in self.terms)
+        self.counter = Counter()
+        self.size = 1  # of the residuals, once they have been computed
+
         start = np.array([model.parameters[name] for name in free])
-        low, high = np.array([checked(name, bounds.get(name), model) for name in free]).T
-        self.log = (start > 0) & ~((low < 0) & (low > -np.inf))
+        self.bounds = np.array([checked(name, bounds.get(name), model) for name in free]).T
+        lows = [next(iter(bounds[name])) if bounds.get(name) is not None else None for name in free]
+        has_low = np.array([low is not None for low in lows])
+        self.may_cross = (start > 0) & ~has_low  # zero, though it starts in a logarithm
+        self.log = self.may_cross | ((start > 0) & (self.bounds[0] >= 0))
         self.unit = np.where(start == 0, 1.0, abs(start))
-        self.start, self.low, self.high = map(self.variables, (start, low, high))
-        self.weights = np.ones(len(data.value)) if data.error is None else 1 / data.error
-        self.tick: Callable[[], Any] = lambda: None
-        self.evaluations = 0
-        self.tape: Tape | None = None
-        if COMPILES:
-            with suppress(KeyError, RecursionError):
-                self.tape = Tape(model, data.quantities, data.conditions, self.names)
+        self.start = self.variables(start)
+        self.low, self.high = map(self.variables, self.bounds)
+
+    @property
+    def data(self) -> Any:
+        """The first table of measured points, if there is one."""
+        return next((term.data for term in self.terms if isinstance(term, TableTerm)), None)
+
+    @property
+    def tape(self) -> Any:
+        return getattr(self.terms[0], "tape", None)
+
+    @property
+    def evaluations(self) -> int:
+        return self.counter.count
+
+    @property
+    def estimates_errors(self) -> bool:
+        return self.table is not None and self.table.error is None
+
+    def variance(self, point: Point) -> float:
+        """Return the size of a residual's square that means nothing, roughly."""
+        if self.estimates_errors:
+            return point.squares / self.count + rounding_variance(self.data.value)
+        return 1.0
+
+    def rescaled(self, i: int, unit: float, log: bool) -> "Problem":
+        """Return the problem with another variable for parameter i, which starts at its unit."""
+        other = copy(self)
+        is_changed = np.arange(len(self.names)) == i
+        other.unit = np.where(is_changed, abs(unit), self.unit)
+        other.log = np.where(is_changed, log, self.log)
+        other.start = np.where(is_changed, np.sign(unit), self.start)
+        other.low, other.high = map(other.variables, self.bounds)
+        return other
 
     def variables(self, values: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             return np.where(self.log, 1 + np.log(values.clip(0) / self.unit), values / self.unit)
 
     def values(self, x: Floats) -> Floats:
@@ -81,49 +147,59 @@ class Problem:
             slopes = slopes.reshape(len(names), -1, len(x)) * self.slopes(x)
         return values.reshape(len(names), -1), slopes
 
-    def exactly_at(self, x: Floats, **options: Any) -> Point:
-        data, at = self.data, (self.data.quantity, self.data.row)
-        values, slopes = self.predict(x, data.quantities, data.conditions, **options)
+    def point_of(self, x: Floats, piece: Piece) -> Point:
         with np.errstate(all="ignore"):
-            residuals = (values[at] - data.value) * self.weights
-            return Point(x.copy(), residuals, slopes[at] * self.weights[:, None])
+            return Point(x.copy(), piece.residuals, piece.jacobian * self.slopes(x), piece.offset)
+
+    def exactly_at(self, x: Floats, **options: Any) -> Point:
+        values = self.values(x)
+        pieces = [
+            term.exactly(values, **options) if isinstance(term, TableTerm) else term.piece(values)
+            for term in self.terms
+        ]
+        return self.point_of(x, joined(pieces))
 
     def at(self, x: Floats) -> Point:
-        self.evaluations += 1
-        self.tick()
+        self.counter.count += 1
+        if self.counter.show:
+            self.counter.show(1)
         with suppress(InputError), np.errstate(all="ignore"):  # a rate is negative, say
             values = self.values(x)
-            if self.tape and (cells := self.tape(values, SEARCHING)) is not None:
-                cells = cells[self.data.quantity, self.data.row]
-                jacobian = (
-                    cells[:, 1:] * np.where(self.log, values, self.unit) * self.weights[:, None]
-                )
-                point = Point(x.copy(), (cells[:, 0] - self.data.value) * self.weights, jacobian)
-                if point.is_finite:
-                    return point
-            if (point := self.exactly_at(x, tolerance=SEARCHING)).is_finite:
+            point = self.point_of(x, joined([term.piece(values) for term in self.terms]))
+            if point.is_finite:
+                self.size = len(point.residuals)
                 return point
-        count = len(self.weights)
-        return Point(x.copy(), np.full(count, np.inf), np.zeros((count, len(x))))
+        return Point(x.copy(), np.full(self.size, np.inf), np.zeros((self.size, len(x))))
 
     def confirm(self, point: Point) -> bool:
-        """Compute a point with every check. If the tape was off there, do without it from now."""
-        exact, size = self.exactly_at(point.x), abs(self.data.value * self.weights).max()
-        moved = abs(exact.jacobian - point.jacobian).max(axis=0)
-        same = (moved <= 1e-7 * abs(exact.jacobian).max(axis=0) + 1e-12 * size).all()
-        close = abs(exact.residuals - point.residuals) <= 1e-9 * (size + abs(point.residuals))
-        if self.tape is None or (same and close.all()):
-            return True
-        self.tape = None
-        return False
+        """Compute a point with every check. False means that a search has to be repeated."""
+        confirmed = [term.confirm(self.values(point.x)) for term in self.terms]
+        return all(confirmed)
 
-    def search(self, x: Floats, held: int | None = None, tolerance: float = 1e-14) -> Point:
-        """Go downhill from x, with one variable `held`. It steps back from what is undefined."""
-        free = np.arange(len(x)) != held
-        best = last = self.at(np.clip(x, self.low, self.high))
+    def search(
+        self,
+        x: Floats | Point,
+        held: int | list[int] | None = None,
+        tolerance: float = 1e-14,
+        most: int | None = None,
+        is_known: Callable[[Floats], bool] | None = None,
+    ) -> Point:
+        """Go downhill from x, with some variables `held`. It steps back from what is undefined.
+
+        It ends when χ² falls by less than `tolerance` of itself, after the `most` evaluations, or
+        at a place that `is_known`.
+        """
+        free = np.ones(len(self.names), bool)
+        free[[] if held is None else held] = False
+        best = last = x if isinstance(x, Point) else self.at(np.clip(x, self.low, self.high))
         if best.chi_squared == np.inf or not free.any():
             return best
         before, earlier = inside(best.x[free], self.low[free], self.high[free]), 0.0
+        # SciPy minimizes sums of squares. One more residual, with no slope, carries the offset.
+        room = abs(best.offset) + 100 * self.count if best.offset else 0.0
+        lift = room - best.offset
+        if room:  # -2 ln L has no natural zero, so the tolerance is of the count of points
+            tolerance = max(tolerance * self.count, 1e-7) / room
 
         def at(y: Floats) -> Point:
             nonlocal best, last
@@ -135,7 +211,9 @@ class Problem:
             return last
 
         def residuals(y: Floats) -> Floats:
-            return np.concatenate([np.minimum(at(y).residuals, LARGEST), np.zeros(len(y))])
+            point, rest = at(y), np.zeros(len(y) + 1)
+            rest[-1] = max(point.offset + lift, 0) ** 0.5
+            return np.concatenate([np.minimum(point.residuals, LARGEST), rest])
 
         def jacobian(y: Floats) -> Floats:
             """Stop once the steps shrink so fast that all the rest add up to little."""
@@ -144,11 +222,14 @@ class Problem:
                 if step < 100 * SETTLED and step * step < SETTLED * (earlier - step):
                     raise StopIteration
                 before, earlier = y.copy(), step
+            if is_known and is_known(at(y).x):
+                raise StopIteration
             slopes = at(y).jacobian[:, free]
             return np.concatenate([slopes, abs(slopes).max() * damping])
 
-        damping, limits = DAMPING * np.eye(len(before)), (self.low[free], self.high[free])
-        most = MOST_EVALUATIONS if held is None else MOST_EVALUATIONS // 20
+        damping = DAMPING * np.eye(len(before) + 1, len(before))
+        limits = self.low[free], self.high[free]
+        most = most or (MOST_EVALUATIONS if held is None else MOST_EVALUATIONS // 20)
         if at(before).is_finite and last.jacobian[:, free].any():
             with np.errstate(all="ignore"), suppress(StopIteration):
                 descend(residuals, jacobian, before, limits, tolerance, most)
@@ -159,7 +240,7 @@ def descend(
     residuals: Any, jacobian: Any, x: Floats, bounds: Any, tolerance: float, most: int
 ) -> None:
     """Run a trust-region search. MINPACK's knows no bounds, and has a tenth of the overhead."""
-    stops = {"ftol": tolerance, "xtol": 1e-10}
+    stops = {"ftol": max(tolerance, 1e-15), "xtol": 1e-10}
     if np.isfinite(bounds).any():
         least_squares(residuals, x, jacobian, bounds, **stops, gtol=None, max_nfev=most)
     else:

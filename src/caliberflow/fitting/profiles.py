@@ -1,14 +1,18 @@
 """Profile likelihoods: move one parameter, and fit the others again, until χ² has risen enough."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
 from caliberflow.arrays import Floats
+from caliberflow.engine.threads import progress
 from caliberflow.fitting.problem import Point, Problem
 
 FAR = 1e6  # the factor beyond which a side counts as open
+FLAT_FOR = 10  # times a signed value; a profile that has not risen at all by then is open too
 LONGEST_STEP, MOST_STEPS = 1.5, 100  # a step is in x
 
 
@@ -16,6 +20,16 @@ class Side(NamedTuple):
     points: list[Point]  # from the minimum outwards; the last one ends a closed side
     end: float  # in x
     is_open: bool
+
+
+@contextmanager
+def shown(problem: Problem, what: str, wanted: bool) -> Iterator[None]:
+    """In a terminal, show that long work on a problem goes on."""
+    with progress(what) if wanted else nullcontext() as problem.counter.show:
+        try:
+            yield
+        finally:
+            problem.counter.show = None
 
 
 def side(problem: Problem, best: Point, i: int, sign: int, rise: float, along: Floats) -> Side:
@@ -28,7 +42,8 @@ def side(problem: Problem, best: Point, i: int, sign: int, rise: float, along: F
 
     def profiled(value: float, guess: Floats) -> Point:
         guess = np.where(np.arange(len(guess)) == i, value, guess)
-        return problem.search(guess, i, max(1e-14, 1e-7 * rise / (best.chi_squared + rise)))
+        size = problem.count if best.offset else best.chi_squared + rise
+        return problem.search(guess, i, max(1e-14, 1e-7 * rise / size))
 
     def excess(point: Point) -> float:
         return float(np.sqrt(np.clip((point.chi_squared - best.chi_squared) / rise, 0, 100))) - 1
@@ -54,6 +69,10 @@ def side(problem: Problem, best: Point, i: int, sign: int, rise: float, along: F
         if excess(point) - excess(last) < 0.2:
             step = min(2 * step, LONGEST_STEP) if problem.log[i] else 2 * step
         points.append(point)
+        # A signed parameter often stands in an exponent, and would overflow long before `FAR`.
+        is_far = abs(point.x[i] - best.x[i]) > FLAT_FOR * max(abs(best.x[i]), 1)
+        if is_far and not problem.log[i] and point.chi_squared - best.chi_squared < 1e-5 * rise:
+            return Side(points, bound, True)
     reached = abs(limit - points[-1].x[i]) < 1e-9 * (1 + abs(limit))
     return Side(points, bound if reached else points[-1].x[i], True)
 

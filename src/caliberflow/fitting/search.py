@@ -1,4 +1,4 @@
-"""Fit a model: search from its parameters, and from random starts where that is in doubt."""
+"""Fit a model: search from its parameters, and then for rival optima."""
 
 import warnings
 from collections.abc import Iterable, Mapping
@@ -6,17 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
-from caliberflow.errors import InputError, InputWarning
+from caliberflow.errors import InputError, InputWarning, listing
 from caliberflow.files.model_file import read_model
 from caliberflow.files.observations import read_observations
-from caliberflow.fitting.problem import LARGEST, Problem
+from caliberflow.files.unit_checks import unit_faults
+from caliberflow.fitting.problem import Problem
+from caliberflow.fitting.profiles import shown
 from caliberflow.fitting.result import Fit
+from caliberflow.fitting.rivals import Exploration
+from caliberflow.fitting.settling import settle
 from caliberflow.models.goal import listed
 from caliberflow.models.model import Model
-
-RESTARTS, SCATTER = 8, 1.5  # in doubt; and the standard deviation of a start, in x
 
 
 def fit(
@@ -36,15 +37,15 @@ def fit(
         model: A model with `quantities`, or its file. Its parameters are the start.
         table: A pandas table or a file. A column named after a parameter is a condition, one
             named after a quantity a measurement, and `<quantity>_error` its standard error.
-        free: The parameters to fit. One that starts positive stays so, unless its bounds say no.
-        bounds: (low, high) by name, with None for no bound.
-        restarts, seed: Random starts to add. By default there are eight, unless the first search
-            converges to a χ² that the errors explain.
-        progress: Whether work of over two seconds shows it on standard error.
+        free: The parameters to fit. One may change its sign where the model is defined there.
+        bounds: (low, high) by name, with None or infinity for no bound.
+        restarts, seed: Random starts from which to look for rival optima, eight by default.
+            Like parameters are also exchanged. With 0, no rival is looked for.
+        progress: Whether work of over two seconds shows it in a terminal.
         hints: For a file: encoding, decimal and sheet.
 
     Returns:
-        A `Fit`. If it is poor or did not converge, an `InputWarning` says so.
+        A `Fit`. If it is poor, has rivals or did not converge, an `InputWarning` says so.
 
     >>> import caliberflow as cf
     >>> from caliberflow.runs.project import installed_project
@@ -59,29 +60,34 @@ def fit(
     if not (restarts is None or 0 <= restarts <= 10_000) or seed < 0:
         raise InputError(f"restarts ({restarts}) must be 0 to 10,000, and seed ({seed}) at least 0")
 
-    with tqdm(desc="fit", unit=" trials", delay=2, mininterval=1, disable=not progress) as bar:
-        problem.tick = bar.update
+    with shown(problem, "fit", progress):
         found = best_of(problem, restarts, seed, progress)
-        if not problem.confirm(found.point):
+        if not all(each.problem.confirm(each.point) for each in (found, *found.rivals)):
             found = best_of(problem, restarts, seed, progress)
-    problem.tick = lambda: None
-    if found.is_poor or not found.converged:
-        warnings.warn(f"{problem.data.origin}: {found.message}", InputWarning, stacklevel=2)
+    if found.is_poor or found.rivals or not found.converged:
+        origins = listing((term.origin for term in problem.terms), 3)
+        warnings.warn(f"{origins}: {found.message}", InputWarning, stacklevel=2)
     return found
 
 
 def best_of(problem: Problem, restarts: int | None, seed: int, progress: bool) -> Fit:
-    best, rng = problem.search(problem.start), np.random.default_rng(seed)
-    if best.chi_squared == np.inf:
+    problem.counter.count = 0
+    first = settle(problem, problem.start)
+    if first.point.chi_squared == np.inf:
         raise undefined(problem)
-    found = Fit(problem, best, progress)
-    if restarts is None:
-        restarts = 0 if found.converged and found.p_value > 0.01 else RESTARTS
-    for _ in range(restarts):
-        other = problem.search(problem.start + rng.normal(0, SCATTER, len(problem.names)))
-        # Many minima are a whole family. The one reached from the given start then stays.
-        if other.chi_squared < found.chi_squared - 1e-6 * found.scale:
-            found = Fit(problem, other, progress)
+    if restarts == 0:
+        found = Fit(*first, progress)
+        found.looked_for_rivals = False
+        return found
+
+    exploration = Exploration(first, lambda optimum: Fit(*optimum, False).rise)
+    exploration.run(restarts, seed)
+    found, *others = (Fit(*optimum, progress) for optimum in exploration.optima)
+    found.rivals = [rival for rival in others if rival.converged]
+    for rival in found.rivals:
+        rival.is_rival = True
+        # Its intervals end at the same χ² as those of the best.
+        rival.rise = found.rise - max(rival.point.chi_squared - found.point.chi_squared, 0)
     return found
 
 
@@ -89,6 +95,8 @@ def posed(model: Model, table: Any, free: Any, bounds: Any, hints: Mapping[str, 
     """Read the data, and check all that can be checked before a search."""
     names, bounds = list(dict.fromkeys(listed(free) or ())), bounds or {}
     model.require_parameters([*names, *bounds])
+    for fault in unit_faults(model):
+        raise InputError(f"{fault} Mend the units before a fit")
     data = read_observations(table, model, **hints)
     if not names:
         raise InputError("the fit has no free parameter")
@@ -96,8 +104,11 @@ def posed(model: Model, table: Any, free: Any, bounds: Any, hints: Mapping[str, 
         raise InputError(f"{name} has bounds, but is not free")
     for name in data.conditions.keys() & names:
         raise InputError(f"{data.origin}: {name} is a condition here, so it cannot be free")
-    if len(data.value) < (needed := len(names) + (data.error is None)):
-        why = ", one of them to estimate the errors" * (data.error is None)
+    needed, why = len(names), ""
+    if data.error is None:
+        needed += 1
+        why = ", one of them to estimate the errors"
+    if len(data.value) < needed:
         raise InputError(
             f"{data.origin}: too few points. It has {len(data.value)}, and {len(names)} free "
             f"parameters need at least {needed}{why}"
@@ -107,10 +118,7 @@ def posed(model: Model, table: Any, free: Any, bounds: Any, hints: Mapping[str, 
 
 def undefined(problem: Problem) -> InputError:
     """Say why the model has no value at the start, unless it does so itself."""
-    point, data = problem.exactly_at(problem.start), problem.data
-    n = int(np.argmax(~(abs(point.residuals) + abs(point.jacobian).sum(axis=1) < LARGEST)))
-    where = "".join(f", {name} = {at[data.row[n]]:g}" for name, at in data.conditions.items())
-    return InputError(
-        f"{problem.model.origin}: {data.quantities[data.quantity[n]]} or a derivative of it has "
-        f"no finite value at the start{where}; start from other parameters"
-    )
+    values = problem.values(problem.start)
+    with np.errstate(all="ignore"):
+        faulty = (term for term in problem.terms if not term.piece(values).is_finite)
+        return next(faulty, problem.terms[0]).undefined(values)

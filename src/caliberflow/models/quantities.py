@@ -58,7 +58,7 @@ def on_network(
     tolerance: float = FINE,
 ) -> list[Value]:
     """Find quantities on a network whose rates need not be those of the parameters."""
-    for name in set(names) - model.quantities.keys():
+    for name in set(names) - model.quantities.keys() - model.derived.keys():
         raise InputError(f"there is no quantity {name!r}{suggestion(name, model.quantities)}")
     known = {**model.derived, **{name: q.formula for name, q in model.quantities.items()}}
     formulas = [known[name] for name in names]

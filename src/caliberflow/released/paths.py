@@ -19,6 +19,8 @@ MOVED = {
     "files.observations": ("files.headings", "files.cells", "files.units"),
     "files.model_file": ("files.model_writer", "files.yaml_model"),
     "files.rate_matrices": ("files.squares",),
+    "fitting.problem": ("fitting.terms",),
+    "fitting.search": ("fitting.rivals",),
     "formula": ("models.expressions", "released.helpers"),
     "generators": ("core.families",),
     "gillespie": ("methods.gillespie",),

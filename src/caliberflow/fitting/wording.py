@@ -1,0 +1,47 @@
+"""Say in one sentence how a fit ended. It needs no profile."""
+
+from typing import Any
+
+import numpy as np
+
+
+def goodness(fit: Any) -> str:
+    left = f"on {fit.degrees_of_freedom} degrees of freedom"
+    if fit.problem.estimates_errors:
+        return f"the residuals scatter by {fit.scale**0.5:.4g} {left}, which sets the errors"
+    if fit.problem.table:
+        return f"χ² = {fit.chi_squared:.6g} {left} (p = {fit.p_value:.2g})"
+    return f"ln L = {fit.log_likelihood:.10g}, AIC = {fit.aic:.10g}"
+
+
+def poorness(fit: Any) -> str:
+    if fit.problem.table:
+        words = f"the fit is poor: {goodness(fit)} is improbably large."
+        cause = "The model does not describe these data, or their errors are too small"
+    else:
+        worst = int(np.nanargmin([verdict.p_value for verdict in fit.verdicts]))
+        origin, verdict = fit.problem.terms[worst].origin, fit.verdicts[worst]
+        words = f"{goodness(fit)}, but the fit is poor. In {origin}, {verdict.words}"
+        words += f" (p = {fit.p_value:.2g})."
+        cause = "The model does not describe these data"
+    if fit.at_bounds:
+        return f"{words} It may be better past a bound"
+    return f"{words} {cause}, so the intervals are too narrow"
+
+
+def message_of(fit: Any) -> str:
+    parts = [] if fit.converged else ["the search has not converged"]
+    parts.append(poorness(fit) if fit.is_poor else goodness(fit))
+    for i, (name, value) in enumerate(fit.values.items()):
+        if name in fit.at_bounds:
+            end = "lower" if fit.at_bounds[name] == fit.problem.bounds[0, i] else "upper"
+            parts.append(f"{name} ended on its {end} bound, {fit.at_bounds[name]:g}")
+        if fit.problem.may_cross[i] and value < 0:
+            parts.append(f"{name} crossed zero, which a lower bound of 0 would forbid")
+    if len(fit.rivals) == 1:
+        parts.append("a rival optimum fits as well")
+    elif fit.rivals:
+        parts.append(f"{len(fit.rivals)} rival optima fit as well")
+    if not fit.looked_for_rivals:
+        parts.append("no rival optimum was looked for, as restarts is 0")
+    return "; ".join(parts)
