@@ -4,7 +4,7 @@ from job import job, log
 
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
-from caliberflow.fitting.report import findings, tables
+from caliberflow.fitting.report import agreement, findings, tables
 from caliberflow.fitting.search import fit
 from caliberflow.runs.config import fits_of
 
@@ -13,9 +13,11 @@ with job() as rule:
     model = read_model(given.pop("model")).with_parameters(given.pop("parameters"))
     hints = dict(given.pop("data"))
     found = fit(model, hints.pop("path"), **given, **hints, progress=False)
+    log.info("read %s", found.reading)
     log.info("%s", found.message)
-    for line in findings(found):
+    results = tables(found)
+    for line in [*findings(found), *agreement(results["fit_rivals"])]:
         log.warning("%s", line)
-    for name, table in tables(found).items():
+    for name, table in results.items():
         write_table(table, rule.output.named[name])
     found.save(rule.output.model)

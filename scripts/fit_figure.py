@@ -3,11 +3,11 @@
 from job import job
 
 from caliberflow.files.output import read_table
-from caliberflow.models.fit_tables import FIT_TABLES
+from caliberflow.models.fit_tables import ALL_FIT_TABLES
 from caliberflow.plots.canvas import save_figure, use_style
 from caliberflow.plots.fit import FIGURES
 
 with job() as rule:
     use_style(rule.input.style)
-    tables = {name: read_table(rule.input.named[name]) for name in FIT_TABLES}
+    tables = {name: read_table(rule.input.named[name]) for name in ALL_FIT_TABLES}
     save_figure(FIGURES[rule.wildcards.view](tables), rule.output)

@@ -1,12 +1,12 @@
 # The fits that the config asks for, and their files.
 
-from caliberflow.models.fit_tables import FIT_TABLES
+from caliberflow.models.fit_tables import ALL_FIT_TABLES
 
 FITS = configuration.fits_of(config)
 FIT_RESULTS = [
     f"{RESULTS}/{fit}/{name}"
     for fit in FITS
-    for name in [*map("{}.csv".format, FIT_TABLES), "fitted.yaml"]
+    for name in [*map("{}.csv".format, ALL_FIT_TABLES), "fitted.yaml"]
 ]
 FIT_FIGURES = [
     f"{FIGURES}/{fit}/{kind}.{end}"

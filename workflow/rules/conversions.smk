@@ -1,6 +1,14 @@
 # Settings that call in a reader of other formats. Each gets a job of its own, so that the paper's
 # jobs read nothing but model files and our tables.
 
+from caliberflow.files.unit_checks import unit_faults
+
+# For that reason it is here, and in no job, that the motor's units are checked.
+if INVOCATION.plans:
+    with plain_errors():
+        for fault in unit_faults(configuration.read_model(config["kinesin"]["model"])):
+            PLANNER.say(f"warning: {fault}")
+
 if config["kinesin"]["measurements"]:
 
     rule kinesin_points:

@@ -19,7 +19,7 @@ rule fit:
         model=lambda w: FITS[w.fit]["model"],
         data=lambda w: FITS[w.fit]["data"]["path"],
     output:
-        **tables(*FIT_TABLES, folder=f"{RESULTS}/{{fit}}"),
+        **tables(*ALL_FIT_TABLES, folder=f"{RESULTS}/{{fit}}"),
         model=f"{RESULTS}/{{fit}}/fitted.yaml",
     log:
         log_of("{fit}/fit"),
@@ -35,7 +35,7 @@ rule fit:
 rule fit_figure:
     input:
         recheck("{fit}/draw_{view}"),
-        **tables(*FIT_TABLES, folder=f"{RESULTS}/{{fit}}"),
+        **tables(*ALL_FIT_TABLES, folder=f"{RESULTS}/{{fit}}"),
         style=STYLE,
     output:
         pdf=f"{FIGURES}/{{fit}}/{{view}}.pdf",

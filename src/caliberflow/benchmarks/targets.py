@@ -5,18 +5,17 @@ from itertools import chain
 
 import pandas as pd
 
-from caliberflow.benchmarks import commands, dynamics, engine, fitting, well_connected
+from caliberflow.benchmarks import commands, coverage, dynamics, engine, fitting, well_connected
 from caliberflow.models.model import Model
 from caliberflow.paper.scaling.table import blas_threads
 
 log = logging.getLogger(__name__)
+PARTS = (engine, well_connected, commands, dynamics, fitting, coverage)
 
 
 def benchmark(model: Model) -> pd.DataFrame:
     rows = []
-    measurements = chain.from_iterable(
-        part.measurements(model) for part in (engine, well_connected, commands, dynamics, fitting)
-    )
+    measurements = chain.from_iterable(part.measurements(model) for part in PARTS)
     for case, peer, measure, target, row in measurements:
         faster = measure == "times faster"
         if peer:

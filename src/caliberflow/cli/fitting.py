@@ -2,8 +2,12 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from caliberflow.cli.options import assignment
 from caliberflow.cli.printing import print_json, show
@@ -11,11 +15,13 @@ from caliberflow.cli.writing import spare, write_results
 from caliberflow.errors import InputError
 from caliberflow.files.model_file import read_model
 from caliberflow.fitting import report, search
-from caliberflow.models.fit_tables import FIT_TABLES
+from caliberflow.fitting.result import Fit
+from caliberflow.models.fit_tables import ALL_FIT_TABLES
 
 ATTRIBUTES = (
     *("status", "message", "values", "errors", "intervals", "undetermined", "trades"),
     *("chi_squared", "degrees_of_freedom", "p_value", "covariance", "correlation"),
+    *("shifts", "at_bounds", "log_likelihood", "aic", "reading"),
 )
 
 
@@ -28,29 +34,65 @@ def bound(text: str) -> tuple[str, tuple[float | None, float | None]]:
     return name.strip(), (low, high)
 
 
+def document(found: Fit) -> dict[str, Any]:
+    """Return plain data for JSON."""
+    return {name: getattr(found, name) for name in ATTRIBUTES} | {
+        "conditions": report.conditions(found),
+        "shares": found.shares().to_dict("records"),
+        "quantities": report.quantities(found).to_dict("records"),
+        "rivals": [document(rival) for rival in found.rivals],
+    }
+
+
+def print_rivals(table: pd.DataFrame) -> None:
+    columns = {}
+    for n, rows in table.groupby("optimum"):
+        cells = [f"{r.value:.4g} ({r.low:.4g} to {r.high:.4g})" for r in rows.itertuples()]
+        cells.insert(0, f"{rows.chi_squared.iloc[0]:.8g}")
+        columns[f"rival {n}" if n else "best"] = pd.Series(cells, ["χ²", *rows.name])
+    show(
+        "Rival optima, each with its own 95% intervals", pd.DataFrame(columns).reset_index(names="")
+    )
+    print(*report.agreement(table), sep="\n")
+
+
+def print_fit(found: Fit, tables: Mapping[str, pd.DataFrame]) -> None:
+    for term in found.problem.terms:
+        where = f" at given {', '.join(term.conditions)}" if term.conditions else ""
+        read = f"; read {term.reading}" if term.reading else ""
+        print(f"{term.origin}: {term.contents}{where}{read}")
+    print(f"{found.status}: {found.message}", *report.findings(found), sep="\n")
+    parameters = tables["fit_parameters"].drop(columns=["determined", "bound"])
+    whose = " of the best optimum" if found.rivals else ""
+    show(f"Parameters{whose}, with 95% intervals", parameters)
+    if len(found.values) > 1:
+        correlations = tables["fit_correlations"].round(3)
+        show("Correlations", correlations.rename(columns=lambda c: c.removeprefix("with: ")))
+    if found.rivals:
+        print_rivals(tables["fit_rivals"])
+    where = f"at {report.conditions_in_words(found) or 'the fitted parameters'}"
+    if found.rivals:
+        where += ", with bands over all optima"
+    show(f"Quantities, {where}", tables["fit_quantities"].iloc[:, :5])
+    shares = tables["fit_shares"].iloc[:, :5]
+    show(f"Shares of the noise, {where}", shares, shares.share)
+
+
 def fit(arguments: Namespace) -> int:
     model = read_model(arguments.model).with_parameters(dict(map(assignment, arguments.set)))
     sources, folder = [Path(arguments.model), Path(arguments.data)], Path(arguments.out or ".")
     if arguments.out:
-        spare(sources, [folder / "fitted.yaml", *(folder / f"{name}.csv" for name in FIT_TABLES)])
+        outputs = [folder / f"{name}.csv" for name in ALL_FIT_TABLES]
+        spare(sources, [folder / "fitted.yaml", *outputs])
     passed = ("restarts", "seed", "encoding", "decimal", "sheet")
     options = {name: getattr(arguments, name) for name in passed}
     bounds = dict(map(bound, arguments.bounds))
     found = search.fit(model, arguments.data, arguments.free, bounds=bounds, **options)
-    tables, data = report.tables(found), found.problem.data
+    tables = report.tables(found)
     if arguments.json:
-        shares = tables["fit_shares"].to_dict("records")
-        print_json({name: getattr(found, name) for name in ATTRIBUTES} | {"shares": shares})
+        print_json(document(found))
     else:
-        where = f" at given {', '.join(data.conditions)}" * bool(data.conditions)
-        print(f"{data.origin}: {len(data.value)} points of {', '.join(data.quantities)}{where}")
-        print(f"{found.status}: {found.message}", *report.findings(found), sep="\n")
-        show("Parameters, with 95% intervals", tables["fit_parameters"].drop(columns="determined"))
-        if len(found.values) > 1:
-            correlations = tables["fit_correlations"].round(3)
-            show("Correlations", correlations.rename(columns=lambda c: c.removeprefix("with: ")))
-        shares = tables["fit_shares"]
-        show("Shares of the noise, at the model's own conditions", shares, shares.share)
+        print_fit(found, tables)
     if arguments.out:
         from caliberflow.plots.fit import FIGURES
 

@@ -4,6 +4,7 @@ A link is a transition with its reverse. One-way transitions belong to no link, 
 through one has no finite affinity, so such cycles are left out.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -153,4 +154,25 @@ def affinities(network: Network, cycles: Sequence[Cycle] | None = None) -> Float
     array([2.079])
     """
     theta = cycle_matrix(network, cycle_basis(network) if cycles is None else cycles)
-    return np.asarray(theta @ np.log(np.where(network.rate > 0, network.rate, 1.0)).T).T
+    rate = np.where(network.rate > 0, network.rate, 1.0).reshape(-1, len(network.topology))
+    found = np.asarray(theta @ np.log(rate).T).T
+    terms = np.asarray(abs(theta) @ abs(np.log(rate)).T).T
+    for member, n in np.argwhere(abs(found) < 1e-6 * terms):  # near equilibrium they cancel
+        row = theta[[n]].tocoo()
+        forth, back = (rate[member, row.col[sign * row.data > 0]] for sign in (1, -1))
+        found[member, n] = log_ratio(forth, back)
+    return found.reshape(*network.rate.shape[:-1], -1)
+
+
+def log_ratio(above: Floats, below: Floats) -> float:
+    """Return ln(Π above / Π below), with all its digits even where it is close to zero."""
+    logs = np.log(above), np.log(below)
+    total = float((logs[0] - logs[1]).sum())
+    if abs(total) >= 1e-6 * np.linalg.norm(logs):
+        return total
+    import gmpy2
+
+    with gmpy2.context(precision=300):
+        start = gmpy2.mpfr(1)
+        ratio = math.prod(above.tolist(), start=start) / math.prod(below.tolist(), start=start)
+        return float(gmpy2.log(ratio)) if abs(ratio - 1) > 1e-75 else 0.0

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats
-from caliberflow.core.analysis import Statistics, analyze
-from caliberflow.core.cycles import Cycle, cycle_basis, cycle_matrix, links
-from caliberflow.core.network import Network
+from caliberflow.core.analysis import Statistics, analyze, analyze_to, check_errors
+from caliberflow.core.cycles import Cycle, affinities, cycle_basis, cycle_matrix, links
+from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import State
+from caliberflow.engine.precision import TOLERANCE
 from caliberflow.errors import InputError
 
 
@@ -59,6 +60,13 @@ def landscape(stats: Statistics) -> Landscape:
     network, gradient = stats.network, stats.mean_gradient
     first = links(network)
     forth, back = gradient[..., first], gradient[..., network.topology.reverse[first]]
+    # Near equilibrium the two terms of a barrier cancel. At equilibrium they rightly give zero.
+    largest = abs(forth + back).max(axis=-1, initial=0)
+    error = stats.error["mean_gradient"] * abs(gradient).max(axis=-1)
+    if np.any(error > TOLERANCE * largest):
+        is_driven = (abs(affinities(network)) > 1e-14).any(axis=-1)
+        relative = error / np.maximum(largest, error + 1e-300)
+        check_errors({"the responses to barriers": relative * is_driven})
     return Landscape(out_of_each_state(network, gradient), -(forth + back), (forth - back) / 2)
 
 
@@ -113,4 +121,19 @@ def kinetic_bounds(network: Network, a: State, b: State) -> Bounds:
     flux = forth.flux[..., e]
     if not (flux > 0).all():
         raise InputError(f"the bounds need a positive flux from {a!r} to {b!r}")
-    return Bounds(forth.mean_gradient[..., e] / flux, back.mean_gradient[..., e] / flux)
+    forward = one_response(forth, network.flux(a, b), e)
+    backward = one_response(back, network.flux(b, a), e)
+    return Bounds(forward / flux, backward / flux)
+
+
+def one_response(stats: Statistics, observable: Observable, e: int) -> Floats:
+    """Return one entry of the mean's gradient, with more digits where it is a small one."""
+    network = stats.network
+    gradient = stats.mean_gradient.reshape(-1, len(network.topology))
+    response = gradient[:, e].copy()
+    error = stats.error["mean_gradient"] * abs(gradient).max(axis=1)
+    if (doubtful := error > TOLERANCE * abs(response)).any():
+        some = network.with_rates(network.rate.reshape(gradient.shape)[doubtful])
+        (again,) = analyze_to(0, ["mean_gradient"], some, [observable])
+        response[doubtful] = again.mean_gradient[:, e]
+    return response.reshape(network.rate.shape[:-1])

@@ -153,7 +153,9 @@ def solve_leaky(given: Given, link: Numbers, leak: Numbers, h: Numbers, leaks: b
             real, imaginary = real + link[4 * q], imaginary + link[4 * q + 1]
         scale = zero  # at ω = 0, h is zero at the root
         if leaks or k < root:
-            scale = lift(1.0, zero) / (real * real + imaginary * imaginary)
+            shrink = 1 / (abs(value(real)) + abs(value(imaginary)))  # or the squares could overflow
+            real, imaginary = real * shrink, imaginary * shrink
+            scale = lift(1.0, zero) / (real * real + imaginary * imaginary) * shrink
         sojourn = (real * scale, zero - imaginary * scale)
         put(leak, k, times(get(leak, k), sojourn))
         put(h, k, times(get(h, k), sojourn))

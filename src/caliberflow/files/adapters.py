@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from caliberflow.arrays import Indices
 from caliberflow.core.network import Network, as_floats
 from caliberflow.core.topology import State, Topology
 from caliberflow.errors import InputError, listing
@@ -30,6 +31,7 @@ OTHER_SPELLINGS = {
     "kon kplus k1 k12 kij kab",
     "reverse": "koff kminus1 km1 k21 kji kba bwd back",
 }
+NO_RATE = ("", "-", "\u2013", "\u2014")
 UNIT = re.compile(r"(?:[(\[,/]|\b(?:in|per)\b|[\s_](?:1/|per_|[mµun]?s\^?(?:-1|⁻¹))).*", re.DOTALL)
 
 
@@ -47,7 +49,7 @@ def find_columns(header: Sequence[Any], roles: Mapping[str, str]) -> dict[str, l
 
 
 def key_word(heading: str) -> str:
-    text = re.sub(r"^\W*\[(\w+)\]", r"\1", heading.casefold())
+    text = re.sub(r"^\W*\[(\w+)\]", r"\1", " ".join(heading.split())[:200].casefold())
     text = re.sub(r"^\s*k_?\{?[-−](?=1?\}?(\s|\(|$))", "kminus", text)
     return re.sub(r"[\W_]", "", UNIT.sub("", text))
 
@@ -71,7 +73,8 @@ def from_table(table: Any, states: Iterable[State] | None = None) -> Network:
         states: Their order.
 
     Returns:
-        A network with a transition per row, and then their reverses.
+        A network with a transition per row, and then their reverses. Parallel transitions are
+        ordered so that each meets the reverse that its row states.
 
     >>> import pandas as pd, caliberflow as cf
     >>> cf.from_table(pd.DataFrame({"from": ["a"], "to": ["b"], "rate": [1], "reverse": [3]})).rate
@@ -84,10 +87,32 @@ def from_table(table: Any, states: Iterable[State] | None = None) -> Network:
     values = {role: table.iloc[:, at].tolist() for role, at in column.items()}
     source, target, rate = values["from"], values["to"], values["rate"]
     names = table.iloc[:, column["name"]].fillna("").tolist() if "name" in column else None
-    if "reverse" in column:
-        source, target, rate = source + target, target + source, rate + values["reverse"]
-        names = names and names + [f"{name} (reverse)" if name else "" for name in names]
-    return Network(source, target, rate, states, names)
+    if "reverse" not in column:
+        return Network(source, target, rate, states, names)
+
+    reverse = table.iloc[:, column["reverse"]]
+    is_two_way = (reverse.notna() & ~reverse.isin(NO_RATE)).to_numpy()
+    back = np.flatnonzero(is_two_way).tolist()
+    source, target = source + [target[n] for n in back], target + [source[n] for n in back]
+    rate = rate + [values["reverse"][n] for n in back]
+    names = names and names + [names[n] and f"{names[n]} (reverse)" for n in back]
+    row = np.r_[np.arange(len(table)), back].astype(int)
+    topology = Network(source, target, rate, states, names).topology
+    order = in_stated_pairs(topology.source, topology.target, row)
+    names = names and [names[e] for e in order]
+    return Network(source, target, [rate[e] for e in order], states, names)
+
+
+def in_stated_pairs(source: Indices, target: Indices, row: Indices) -> Indices:
+    """Reorder parallel transitions among themselves, so that those of one `row` are reverses.
+
+    A network pairs the n-th transition from a to b with the n-th back. So in each direction, the
+    rows that state both ways have to come first, and in the same order.
+    """
+    is_one_way = np.bincount(row)[row] == 1
+    order = np.empty(len(row), int)
+    order[np.lexsort((target, source))] = np.lexsort((row, is_one_way, target, source))
+    return order
 
 
 def from_networkx(graph: Any, rate: str | None = None) -> Network:

@@ -17,9 +17,13 @@ from caliberflow.files import text
 from caliberflow.files.adapters import from_matrix
 from caliberflow.files.rate_matrices import described, direction
 from caliberflow.files.text import Hints, decode, require_unpacked
+from caliberflow.memory import require_memory
 from caliberflow.models.model import Model
 
-MOST_STATES = 5_000_000
+MOST_STATES, MOST_UNJOINED = 5_000_000, 10_000
+DEEPEST, MOST_PARTS = 32, 2_000_000  # of the cells and structures in a MATLAB file
+BYTES_PER_RATE = 300  # that an analysis takes
+MATRIX, COMPRESSED = 14, 15  # MATLAB's types of element
 Arrays = dict[str, Any]
 
 
@@ -32,11 +36,13 @@ def read_array(path: str, data: bytes, kind: str, hints: Hints) -> Model:
         raise InputError(f"{path}: this is not a readable {kind} file ({error})") from None
     name = chosen(path, arrays, hints.matrix)
     matrix, used = arrays[name], {name}
-    require_states(path, size := matrix.shape[0])
+    entries = int(matrix.nnz if hasattr(matrix, "nnz") else np.count_nonzero(matrix))
+    require_states(path, size := matrix.shape[0], entries)
+    require_memory(BYTES_PER_RATE * entries, f"{path}: a network of {entries:,} transitions")
     states = [str(n + 1) for n in range(size)]
     for key in sorted({"states", "labels"} & arrays.keys())[-1:]:
         if isinstance(arrays[key], np.ndarray) and arrays[key].size == size:
-            states = ["".join(map(str, np.ravel(x))).strip() for x in arrays[key].flat]
+            states = [state_name(path, x) for x in arrays[key].flat]
             used.add(key)
     try:
         if matrix.dtype.kind not in "iuf":
@@ -47,6 +53,11 @@ def read_array(path: str, data: bytes, kind: str, hints: Hints) -> Model:
     form = f"the matrix{f' {name!r}' * bool(name)} of a {kind} file, {direction(hints)}"
     reading = described(form, [repr(key) for key in arrays if key not in used])
     return replace(Model.of(network), origin=path, reading=reading)
+
+
+def state_name(path: str, stored: Any) -> str:
+    parts = np.ravel(stored).tolist()
+    return "".join(decode(path, x) if x and isinstance(x, bytes) else str(x) for x in parts).strip()
 
 
 def chosen(path: str, arrays: Arrays, wanted: str | None) -> str:
@@ -67,9 +78,14 @@ def chosen(path: str, arrays: Arrays, wanted: str | None) -> str:
     return wanted or squares[0]
 
 
-def require_states(path: str, size: int) -> None:
+def require_states(path: str, size: int, entries: float = math.inf) -> None:
     if size > MOST_STATES:
         raise InputError(f"{path}: it declares {size:,} states; the limit is {MOST_STATES:,}")
+    if size > 2 * entries + MOST_UNJOINED:
+        raise InputError(
+            f"{path}: it declares {size:,} states, and its {entries:,} entries leave more of them "
+            f"with no transition than the limit of {MOST_UNJOINED:,}"
+        )
 
 
 def npy(path: str, file: IO[bytes]) -> Any:
@@ -101,25 +117,51 @@ def checked(matrix: Any) -> Any:
     return matrix
 
 
+def check_nesting(path: str, variable: bytes, order: str) -> int:
+    """Count a variable's parts. SciPy's compiled reader would follow any depth, and crash."""
+    ends: list[int] = []  # of the matrices around this place
+    at = count = 0
+    while at + 8 <= len(variable) and count <= MOST_PARTS:
+        kind, length = struct.unpack_from(f"{order}II", variable, at)
+        ends = [end for end in ends if end > at]
+        at += 8
+        count += 1
+        if kind == MATRIX:
+            ends.append(at + length)
+        elif kind < 2**16:  # otherwise the data are within the tag
+            at += -(-length // 8) * 8
+        if len(ends) > DEEPEST:
+            raise InputError(f"{path}: its cells nest deeper than the limit of {DEEPEST}")
+    return count
+
+
 def mat(path: str, data: bytes) -> Arrays:
-    at, size, order = 128, 0, "<" if data[126:128] == b"IM" else ">"
+    at, order = 128, "<" if data[126:128] == b"IM" else ">"
+    size = parts = 0
     while data.startswith(b"MATLAB") and at + 8 <= len(data):
         kind, length = struct.unpack_from(f"{order}II", data, at)
-        if kind == 15:  # a compressed variable
-            packed = data[at + 8 : at + 8 + length]
-            size += len(zlib.decompressobj().decompress(packed, 4 * text.LARGEST_FILE + 1))
+        variable = data[at : at + 8 + length]
+        if kind == COMPRESSED:
+            variable = zlib.decompressobj().decompress(variable[8:], 4 * text.LARGEST_FILE + 1)
+            size += len(variable)
             require_unpacked(path, size)
+        parts += check_nesting(path, variable, order)
+        if parts > MOST_PARTS:
+            raise InputError(f"{path}: it has more parts than the limit of {MOST_PARTS:,}")
         at += 8 + length
-    for _, shape, kind in scipy.io.whosmat(io.BytesIO(data)):
+    variables = scipy.io.whosmat(io.BytesIO(data))
+    for _, shape, kind in variables:
         require_unpacked(path, 8 * (max(shape) if kind == "sparse" else math.prod(shape)))
-    arrays = scipy.io.loadmat(io.BytesIO(data))
-    return {name: checked(x) for name, x in arrays.items() if not name.startswith("__")}
+    loaded = scipy.io.loadmat(io.BytesIO(data))
+    arrays = {name: checked(x) for name, x in loaded.items() if not name.startswith("__")}
+    # SciPy gives true and false as the numbers 1 and 0.
+    return arrays | {name: arrays[name] != 0 for name, _, kind in variables if kind == "logical"}
 
 
 def matrix_market(path: str, data: bytes) -> Arrays:
     data = decode(path, data).lstrip().encode() + b"\n"
     rows, columns, entries, _, field, _ = scipy.io.mminfo(io.BytesIO(data))
-    require_states(path, max(rows, columns))
+    require_states(path, max(rows, columns), entries)
     require_unpacked(path, 8 * entries)
     if field == "pattern":
         raise InputError(f"{path}: it is a pattern, which has no rates")

@@ -71,6 +71,8 @@ def find_header(origin: str, sheets: Sequence[Sheet], model: Model | Names) -> D
     for sheet in sheets:
         for n, row in enumerate(sheet.rows[:HEADER_WITHIN]):
             cells = headings(sheet, row)
+            if all(type(cell) is float or not cell for cell in cells):
+                continue
             meanings = {c: found for c, cell in enumerate(cells) if (found := meaning(cell))}
             unknown = [cell for cell in cells if not meaning(cell) and not lone_heading(cell)]
             # A sentence such as "velocity against the load" is no header.

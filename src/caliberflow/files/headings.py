@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from caliberflow.files.cells import Cell, label
@@ -57,7 +58,7 @@ def unit_of(model: Model | Names, name: str) -> str:
 
 def factor_for(heading: Heading, model: Model | Names) -> Fraction | None:
     wanted = unit_of(model, heading.name)
-    found = conversion(heading.unit, wanted)
+    found = conversion(re.sub(r"\bMM\b", "mM", heading.unit), wanted)  # nothing is megamolar
     if found is None and (heading.unit.islower() or heading.unit.isupper()):  # as in ATP_UM
         found = conversion(recased(heading.unit, wanted), wanted)
     return found
@@ -80,6 +81,7 @@ def plain_text(cell: Cell) -> str:
     return " ".join(label(cell).split()).removeprefix("#").strip()
 
 
+@lru_cache(1024)
 def bare_unit(text: str) -> str:
     """Take a unit out of its brackets and its punctuation."""
     text = re.sub(r"[(\[][\s,;]*[)\]]", "", text)  # these held a word such as SEM
@@ -88,6 +90,7 @@ def bare_unit(text: str) -> str:
     return text[1:-1].strip(" ,;") if bracketed else text
 
 
+@lru_cache(1024)
 def split_kind(text: str) -> tuple[str, str]:
     """Return the kind that a text's words give, as "sd" for "mean ± SD", and the rest of it."""
     kinds = []
@@ -134,9 +137,8 @@ def name_first(text: str, names: list[str], model: Model | Names) -> Heading | N
     spellings.update(zip(names, names, strict=True))
     lowered = text.replace(" ", "_").lower()
     ranked = []
-    for spelling, name in spellings.items():
-        if not lowered.startswith(spelling.lower()):
-            continue
+    for spelling in [each for each in spellings if lowered.startswith(each.lower())]:
+        name = spellings[spelling]
         rest = text[len(spelling) :]
         # A long name may run on into its unit, as in loadpN. A short one could start any word.
         runs_on = rest[:1].isalpha()

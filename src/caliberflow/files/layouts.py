@@ -127,30 +127,28 @@ def split_plus_minus(draft: Draft) -> None:
 
 def move_percent_signs(draft: Draft, column: int) -> None:
     """Make % the unit of a column whose cells are shown as percentages."""
-    marked: list[tuple[int, Cell]] = []
-    unmarked = []
-    for n, row in enumerate(draft.rows):
-        cell = cell_at(row, column)
-        if isinstance(cell, Percent):
-            marked.append((n, float(Decimal(repr(cell)) * 100)))
-        elif isinstance(cell, str) and cell.endswith("%"):
-            marked.append((n, cell[:-1].strip()))
-        elif is_number(cell):
-            unmarked.append(row)
+    cells = [cell_at(row, column) for row in draft.rows]
+    marked: dict[int, Cell] = {}
+    for n, cell in enumerate(cells):
+        if type(cell) is Percent:
+            marked[n] = float(Decimal(repr(cell)) * 100)
+        elif type(cell) is str and cell.endswith("%"):
+            marked[n] = cell[:-1].strip()
     if not marked:
         return
     heading = draft.meanings[column]
+    unmarked = [n for n, cell in enumerate(cells) if n not in marked and is_number(cell)]
     if unmarked and heading.unit != "%":
         raise InputError(
-            f"{unmarked[0].place}: {label(unmarked[0].cells[column])} could be a percentage, like "
-            f"other cells under {draft.texts[column]!r}, or a plain number. Write all in one way"
+            f"{draft.rows[unmarked[0]].place}: {label(cells[unmarked[0]])} could be a percentage, "
+            f"like other cells under {draft.texts[column]!r}, or a plain number"
         )
     if heading.unit not in ("", "%") and not heading.is_error:
         raise InputError(
-            f"{draft.rows[marked[0][0]].place}: {heading.name} could be in %, as here, or in "
+            f"{draft.rows[min(marked)].place}: {heading.name} could be in %, as here, or in "
             f"{heading.unit}, as its heading says. Remove one"
         )
-    for n, number in marked:
+    for n, number in marked.items():
         draft.rows[n] = with_cell(draft.rows[n], column, number)
     draft.mean(column, heading._replace(unit="%"))
 

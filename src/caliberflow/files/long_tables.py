@@ -17,7 +17,7 @@ import pandas as pd
 from caliberflow.arrays import Floats
 from caliberflow.core.topology import Topology
 from caliberflow.errors import InputError
-from caliberflow.files.adapters import TRANSITION_COLUMNS
+from caliberflow.files.adapters import TRANSITION_COLUMNS, in_stated_pairs
 from caliberflow.files.cells import (
     HEADER_WITHIN,
     Sheet,
@@ -163,6 +163,9 @@ def columns_of(grid: Grid, column: dict[str, Any], rate: Floats, listed: Any) ->
     states = states if grid.data.isascii() else list(composed(states).values())
     at = 2 * (np.cumsum(back == 0) - 1)
     source, target = numbers[at + back], numbers[at + 1 - back]
+    if back.any() and 2 * back.sum() < len(row):  # only some rows state a reverse
+        order = in_stated_pairs(source, target, row)
+        row, back = row[order], back[order]
 
     def texts(role: str) -> Any:
         numbers, _, found = distinct(column[role][row])
@@ -186,4 +189,4 @@ def columns_of(grid: Grid, column: dict[str, Any], rate: Floats, listed: Any) ->
             ]
         )
     topology = Topology.numbered(source, target, states, names)
-    return Columns(topology, rate[listed], groups, grid.path, grid.lines[row])
+    return Columns(topology, rate[row, back], groups, grid.path, grid.lines[row])

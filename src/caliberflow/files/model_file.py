@@ -70,7 +70,11 @@ def read_plain(path: str, data: bytes, kind: str, hints: Hints) -> Model:
     if kind not in ("text", "workbook"):
         return read_array(path, data, kind, hints)
     numbers_first = re.match(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*[#0-9]", data)
-    likely = kind == "text" and not hints.labels and (numbers_first or path.endswith(".tra"))
+    likely = (
+        kind == "text"
+        and not hints.labels
+        and (numbers_first or path.endswith((".tra", ".trew", ".srew")))
+    )
     if likely and is_prism(path, text := decode(path, data, hints.encoding)):
         return read_prism(path, text)
     if kind == "text" and data.count(b"\n") + data.count(b"\r") >= MANY:

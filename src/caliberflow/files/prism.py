@@ -1,4 +1,4 @@
-"""Read the transitions that PRISM exports for a continuous-time chain (.tra)."""
+"""Read the transitions that PRISM exports for a continuous-time chain (.tra or .pexp)."""
 
 import re
 from collections import Counter
@@ -14,12 +14,31 @@ from caliberflow.models.model import Model, Transition, checked_topology
 
 COUNTS = re.compile(r"\s*([0-9]{1,15}) +([0-9]{1,15})\s*")
 LINE = re.compile(r"\s*([0-9]{1,15}) +([0-9]{1,15}) +(\S+)(?: +([^\W\d]\w*))?\s*")
+REWARDS = re.compile(r"\s*# (Reward structure|(State|Transition) rewards)")
+SECTION = re.compile(r"# (Transitions \(|(States|Labels|Observations)\s*$|Reward|\w+ rewards)")
+
+
+def transition_lines(path: str, text: str) -> list[tuple[str, str]]:
+    """Return each line with its place. A .pexp file has other sections too."""
+    lines, is_wanted = [], True
+    for n, line in enumerate(text.splitlines(), start=1):
+        if SECTION.match(line):
+            is_wanted = line.startswith("# Transitions")
+        elif is_wanted and line.strip() and line[0] != "#":
+            lines.append((f"{path}, line {n}", line.expandtabs(1)))
+    if not lines:
+        raise InputError(f"{path}: it has no transitions")
+    return lines
 
 
 def is_prism(path: str, text: str) -> bool:
     """Tell the counts of states and of transitions, above as many lines, from a matrix's labels."""
     lines = [line for line in text.splitlines() if line.strip() and line[0] != "#"]
-    if text.startswith("# Transitions (") or Path(path).suffix.lower() == ".tra":
+    if re.search(r"(?m)^# Transitions \(", text):
+        return True
+    if REWARDS.match(text) or Path(path).suffix.lower() in (".trew", ".srew"):
+        raise InputError(f"{path}: these are PRISM's rewards, not rates; export the transitions")
+    if Path(path).suffix.lower() == ".tra":
         return len(lines) > 1 and not re.search("[,;]", lines[0])
     if not (lines and (counts := COUNTS.fullmatch(lines[0]))) or len(lines) < 3:
         return False
@@ -28,17 +47,15 @@ def is_prism(path: str, text: str) -> bool:
 
 
 def read_prism(path: str, text: str) -> Model:
-    numbered = enumerate(text.splitlines(), start=1)
-    lines = [
-        (f"{path}, line {n}", x.expandtabs(1)) for n, x in numbered if x.strip() and x[0] != "#"
-    ]
-    (place, first), declared = lines[0], re.match(r"# Transitions \((\w+)\)", text)
+    lines = transition_lines(path, text)
+    place, first = lines[0]
+    declared = re.search(r"(?m)^# Transitions \((\w+)\)", text)
     if not (counts := COUNTS.fullmatch(first)) or (declared and declared[1] != "CTMC"):
         raise InputError(
             f"{place}: only a CTMC has rates, and its .tra file starts with the numbers of states "
             f"and of transitions; this one has {declared[1] if declared else repr(first[:40])}"
         )
-    require_states(path, size := int(counts[1]))
+    require_states(path, size := int(counts[1]), len(lines) - 1)
     if int(counts[2]) != len(lines) - 1:
         raise InputError(
             f"{place}: it declares {counts[2]} transitions, and {len(lines) - 1} follow"

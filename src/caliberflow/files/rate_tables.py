@@ -4,8 +4,10 @@ import re
 from pathlib import Path
 from unicodedata import normalize
 
+import numpy as np
+
 from caliberflow.errors import InputError, listing
-from caliberflow.files.adapters import TRANSITION_COLUMNS, find_columns
+from caliberflow.files.adapters import TRANSITION_COLUMNS, find_columns, in_stated_pairs
 from caliberflow.files.cells import (
     HEADER_WITHIN,
     Row,
@@ -27,6 +29,9 @@ from caliberflow.models.model import Model, Transition, checked_topology
 
 REQUIRED = ("from", "to", "rate")
 PER_TIME = re.compile(r"(?:/\s*|per[ _])([a-zµμ]+)\W*$|([a-zµμ]+)\^?(?:-1|⁻¹)\W*$", re.IGNORECASE)
+HERTZ = re.compile(r"(?<![^\W_])([mkKMG]?)(?i:hz|hertz)\b")
+PERIODS = {"m": "ks", "": "s", "k": "ms", "K": "ms", "M": "µs", "G": "ns"}
+SCALED = re.compile(r"\b[x×]?10(\^|\*\*|⁻?[²³⁴⁵⁶⁷⁸⁹])|\b1[eE][-+]?[0-9]|\b[x×]?1000\b")  # as 10³/s
 
 
 def read_rates(path: str | Path, hints: Hints) -> Model:
@@ -97,7 +102,8 @@ def from_rows(origin: str, table: Table, hints: Hints) -> Model:
     numbers, transitions = table.numbers(("rate", "reverse"), hints.decimal), []
     ends = (label(row.cell(table.column[end])) for row in table.rows for end in ("from", "to"))
     spelling = composed(ends)
-    for row in table.rows:
+    rows: list[int] = []  # of each transition
+    for n, row in enumerate(table.rows):
         cell = {role: row.cell(column) for role, column in table.column.items()}
         a, b, name, group = (label(cell.get(role, "")) for role in ("from", "to", "name", "group"))
         if not (a and b):
@@ -115,7 +121,12 @@ def from_rows(origin: str, table: Table, hints: Hints) -> Model:
             rate = numbers.read(cell["reverse"], row.place, f"the rate of {b} → {a}")
             name = name and f"{name} (reverse)"
             transitions.append(Transition(b, a, Formula.number(rate), name, group, row.place))
+        rows += [n] * (len(transitions) - len(rows))
     topology = checked_topology(transitions)
+    order = in_stated_pairs(topology.source, topology.target, np.array(rows))
+    if (np.diff(order) < 0).any():
+        transitions = [transitions[e] for e in order]
+        topology = checked_topology(transitions)
     return Model(
         origin, tuple(transitions), topology, time_unit=time_unit(table), reading=reading(table)
     )
@@ -124,7 +135,16 @@ def from_rows(origin: str, table: Table, hints: Hints) -> Model:
 def time_unit(table: Table) -> str:
     units = []
     for role in table.column.keys() & {"rate", "reverse"}:
-        if unit := PER_TIME.search(label(table.header.cell(table.column[role]))):
+        heading = " ".join(label(table.header.cell(table.column[role])).split())[:200]
+        hertz = HERTZ.search(heading)
+        if SCALED.search(heading) or (hertz and hertz[0] in ("mhz", "MHZ")):
+            raise InputError(
+                f"{table.header.place}: the scale of {heading!r} could be read in two ways. "
+                "Give plain rates, in a unit such as 1/s or 1/ms"
+            )
+        if hertz:
+            units.append(PERIODS[hertz[1]])
+        elif unit := PER_TIME.search(heading):
             units.append(re.sub("(?i)^(s|sec|second)$", "s", unit[1] or unit[2]))
     if len(set(units)) > 1:
         raise InputError(

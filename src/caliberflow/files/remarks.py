@@ -38,6 +38,8 @@ def is_comment(draft: Draft, row: Row) -> bool:
 
 def is_note(draft: Draft, row: Row) -> bool:
     cells = [cell_at(row, column) for column in draft.meanings]
+    if type(row.cells[0]) is float and 0 in draft.meanings:
+        return False
     if any(isinstance(cell, Unusable) for cell in cells):
         return False
     if not any(map(starts_with_digit, cells)):

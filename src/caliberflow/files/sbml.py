@@ -4,11 +4,12 @@ import math
 from collections import Counter, deque
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from caliberflow.errors import InputError, listing, suggestion
-from caliberflow.files.extras import require
 from caliberflow.files.rate_matrices import described
+from caliberflow.files.sbml_document import checked_document, net_change, time_unit, value_of
 from caliberflow.files.sbml_math import (
     MINUS,
     Linear,
@@ -22,28 +23,12 @@ from caliberflow.files.text import warn
 from caliberflow.models.expressions import Formula
 from caliberflow.models.model import Model, Transition, checked_topology
 
-SECONDS = {1e-6: "µs", 1e-3: "ms", 1: "s", 60: "min", 3600: "h", 86400: "day"}
 MOST_TRIALS = 400  # sets of species that are tried, to find one worth fixing
 
 
 def read_sbml(path: str, text: str, fix: Collection[str]) -> Model:
-    libsbml = require("libsbml", "sbml", f"{path}: reading SBML")
-    if "<!ENTITY" in text:
-        raise InputError(f"{path}: it defines XML entities, which SBML does not use")
-    # The text is decoded by now, whatever its first line says.
-    body = text.lstrip().partition("?>")[2] if text.lstrip().startswith("<?xml") else text
-    document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
-    for fault in map(document.getError, range(document.getNumErrors())):
-        if fault.isFatal() or (fault.isXML() and fault.isError()):
-            cause = fault.getShortMessage()
-            raise InputError(f"{path}, line {fault.getLine()}: this is not valid SBML: {cause}")
-    if (model := document.getModel()) is None or document.getLevel() < 2:
-        raise InputError(f"{path}: it holds no model of SBML Level 2 or 3")
-    for package in ("comp", "qual", "multi", "spatial", "arrays", "distrib"):
-        if document.isPackageEnabled(package) and document.getPackageRequired(package):
-            raise InputError(f"{path}: it needs the SBML package {package}; flatten it first")
-    if model.isSetConversionFactor() or any(rule.isAlgebraic() for rule in model.rules):
-        raise InputError(f"{path}: a conversion factor or an algebraic rule is not supported")
+    document = checked_document(path, text)
+    model = document.getModel()
     known = [species.getId() for species in model.species]
     for name in set(fix) - set(known):
         raise InputError(f"{path}: there is no species {name!r} to fix{suggestion(name, known)}")
@@ -52,6 +37,11 @@ def read_sbml(path: str, text: str, fix: Collection[str]) -> Model:
         found = scheme.as_model()
     except NotLinearError as error:
         raise InputError(f"{error}{advice(scheme)}") from None
+    try:
+        with scheme.blamed(path):
+            found = replace(found, start=scheme.initial_amounts([*map(str, found.topology.states)]))
+    except InputError as error:
+        warn(f"{error}, so a transient starts from the steady state")
     if model.getNumEvents():
         names = listing(event.getId() or event.getName() or "unnamed" for event in model.events)
         warn(f"{path}: its events were left out ({names}), so parameters keep their first values")
@@ -95,6 +85,8 @@ class Scheme:
         self.parameters: dict[str, float] = {}
         self.derived: dict[str, Formula] = {}
         self.meanings: dict[tuple[str, bool], Linear] = {}
+        self.begun: set[tuple[str, bool]] = set()  # the meanings that were asked for
+        self.owners: dict[str, tuple[str, str]] = {}  # of the names that are not SBML's own
         self.suspects: list[str] = []  # the changing species of the reaction last looked at
 
     def as_model(self) -> Model:
@@ -125,8 +117,13 @@ class Scheme:
             yield
         except InputError as error:
             raise type(error)(f"{place}: {error}") from None
-        except (RecursionError, ValueError, IndexError):
-            raise InputError(f"{place}: its mathematics is circular or malformed") from None
+        except RecursionError:
+            raise InputError(
+                f"{place}: its mathematics nests past the limit, which is about 400 levels in a "
+                "formula, or 100 rules that each use the next"
+            ) from None
+        except (ValueError, IndexError):
+            raise InputError(f"{place}: its mathematics is malformed") from None
 
     def transitions(self, reaction: Any) -> list[Transition]:
         name, change = reaction.getId(), self.changes[reaction.getId()]
@@ -141,6 +138,8 @@ class Scheme:
             if sorted(change.values()) != [-1, 1]:
                 shown = ", ".join(f"{species} by {count:+g}" for species, count in change.items())
                 raise NotLinearError(f"it changes {shown}, and not one species into another")
+            for species in filter(self.model.getRule, change):
+                raise InputError(f"a rule changes {species} too")
             a, b = sorted(change, key=lambda species: change[species])
             law = self.law(reaction)
             if law.keys() - {a, b}:
@@ -180,7 +179,7 @@ class Scheme:
             laws = filter(None, (other.getKineticLaw() for other in self.model.reactions))
             shared = sum(other.getParameter(name) is not None for other in laws) > 1
             own = f"{reaction.getId()}_{name}" if shared or self.is_global(name) else name
-            return self.parameter(self.unused(own), value_of(local))
+            return self.parameter(self.unused(own, (reaction.getId(), name)), value_of(local))
 
         return translate(law.getMath(), look_up, self.functions)
 
@@ -190,8 +189,11 @@ class Scheme:
             find(name) for find in (model.getParameter, model.getSpecies, model.getCompartment)
         )
 
-    def unused(self, name: str) -> str:
-        return self.unused(f"{name}_") if self.is_global(name) else name
+    def unused(self, name: str, owner: tuple[str, str] = ("", "")) -> str:
+        """Return a name like this one that belongs to no other `owner`."""
+        while self.is_global(name) or self.owners.setdefault(name, owner) != owner:
+            name += "_"
+        return name
 
     def parameter(self, name: str, value: float) -> Linear:
         if not math.isfinite(value):
@@ -202,6 +204,9 @@ class Scheme:
     def meaning(self, name: str, at_start: bool = False) -> Linear:
         """Return what a name stands for, at any time or `at_start`."""
         if (name, at_start) not in self.meanings:
+            if (name, at_start) in self.begun:
+                raise InputError(f"the definition of {name} is circular")
+            self.begun.add((name, at_start))
             self.meanings[name, at_start] = self.define(name, at_start)
         return self.meanings[name, at_start]
 
@@ -216,7 +221,11 @@ class Scheme:
             return {name: MINUS._replace(sign=1)}
         if model.getReaction(name):
             return self.law(model.getReaction(name))
-        own = self.unused(f"{name}_initial") if name in self.changing else name
+        species = model.getSpecies(name)
+        is_held = at_start or name in self.fix or rule
+        if species and not is_held and self.is_concentration(species):
+            self.refuse_dilution(species)
+        own = self.unused(f"{name}_initial", ("", name)) if name in self.changing else name
         assigned = rule if rule and rule.isAssignment() else None
         if source := assigned or model.getInitialAssignment(name):
             early = at_start or not assigned or name in self.fix
@@ -225,11 +234,37 @@ class Scheme:
                 return form
             self.derived[own] = Formula.parse(str(form[""]))
             return constant(own)
-        if species := model.getSpecies(name):
+        if species:
             return self.parameter(own, self.initial_value(species))
         if holder := model.getParameter(name) or model.getCompartment(name):
             return self.parameter(own, value_of(holder))
         raise InputError(f"it uses {name}, which is not defined")
+
+    def refuse_dilution(self, species: Any) -> None:
+        """It is a species' amount that stays constant, so its concentration follows the volume."""
+        if self.model.getRule(room := species.getCompartment()):
+            with self.blamed(f"{species.getId()} is a concentration in the compartment {room}"):
+                alone(self.meaning(room))
+
+    def initial_amounts(self, states: list[str]) -> dict[str, Formula]:
+        amounts = {}
+        for name in states:
+            species = self.model.getSpecies(name)
+            if self.model.getInitialAssignment(name):
+                amount, is_amount = (
+                    alone(self.meaning(name, True)),
+                    not self.is_concentration(species),
+                )
+            elif is_amount := species.isSetInitialAmount():
+                amount = alone(constant(repr(species.getInitialAmount())))
+            elif species.isSetInitialConcentration():
+                amount = alone(constant(repr(species.getInitialConcentration())))
+            else:
+                raise InputError(f"{name} has no initial amount")
+            if not is_amount:
+                amount = amount.times(alone(self.meaning(species.getCompartment(), True)))
+            amounts[name] = Formula.parse(str(amount))
+        return amounts
 
     def initial_value(self, species: Any) -> float:
         """Return a species' first value, as an amount or a concentration as its name means it."""
@@ -244,29 +279,3 @@ class Scheme:
             raise InputError(f"{species.getId()} needs the size of {room}, which is computed")
         size = value_of(self.model.getCompartment(room)) or math.nan
         return float(value / size if given_amount else value * size)
-
-
-def value_of(holder: Any) -> float:
-    if hasattr(holder, "getSize"):
-        return float(holder.getSize()) if holder.isSetSize() else 1.0
-    return float(holder.getValue()) if holder.isSetValue() else math.nan
-
-
-def net_change(reaction: Any, free: Collection[str]) -> dict[str, float]:
-    change: dict[str, float] = {}
-    for sign, parts in ((-1, reaction.reactants), (1, reaction.products)):
-        for part in (part for part in parts if part.getSpecies() in free):
-            count = part.getStoichiometry() if part.isSetStoichiometry() else 1
-            change[part.getSpecies()] = change.get(part.getSpecies(), 0) + sign * count
-    return {name: count for name, count in change.items() if count}
-
-
-def time_unit(model: Any) -> str:
-    name = model.getTimeUnits() if model.getLevel() > 2 else "time"
-    if (definition := model.getUnitDefinition(name)) is None:
-        return "s" if name in ("time", "second") else "time unit"
-    unit = definition.getUnit(0)
-    size = unit.getMultiplier() * 10.0 ** unit.getScale() if unit and unit.isSecond() else 0
-    return next(
-        (name for length, name in SECONDS.items() if math.isclose(size, length)), "time unit"
-    )

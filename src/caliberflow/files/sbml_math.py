@@ -1,5 +1,6 @@
 """Turn SBML's mathematics into formulas, as long as it is linear in the changing species."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -73,9 +74,11 @@ def translate(node: Any, look_up: Callable[[str], Linear], functions: Mapping[st
         raise InputError("its mathematics is missing")
     if node.isNumber():
         value = node.getValue()
+        if math.isnan(value):
+            raise InputError("it uses a value that is not a number")
         if node.getType() == libsbml.AST_REAL_E:  # libSBML multiplies, and so rounds twice
             value = float(f"{node.getMantissa():.17f}e{node.getExponent()}")
-        return constant(repr(value).removesuffix(".0"))
+        return constant(repr(value).removesuffix(".0").replace("inf", "1e999"))
     if node.getType() in (libsbml.AST_NAME, libsbml.AST_NAME_TIME):
         return look_up(node.getName() if node.getType() == libsbml.AST_NAME else "(time)")
     name = node.getCharacter() if node.isOperator() else node.getName()

@@ -5,6 +5,7 @@ import unicodedata
 from typing import NamedTuple
 
 from caliberflow.errors import InputError, listing
+from caliberflow.files.adapters import NO_RATE
 from caliberflow.files.cells import (
     HEADER_WITHIN,
     Cell,
@@ -17,7 +18,6 @@ from caliberflow.files.cells import (
 )
 from caliberflow.files.text import SIDES, warn
 
-NO_RATE = ("", "-", "\u2013", "\u2014")
 NO_DIAGONAL = (*NO_RATE, "*", "NA", "N/A", "n/a", "#N/A", "NaN", "nan")
 FACTOR = re.compile(r"(1\.0+e[-+][0-9]+) ?\*|Common scale factor is (1e[-+]?[0-9]+)")
 NO_STATE = "(?i)total|sum|remark|note|comment"  # headings of what may stand beside a matrix

@@ -85,7 +85,8 @@ def reading_of(table: Table) -> str:
     kept = {id(row) for row in table.rows}
     left_out += [line_of(row) for row in table.sheet.rows if id(row) not in kept]
     for row in table.rows:
-        marks = [cell for at in used if (cell := cell_at(row, at)) != "" and is_missing(cell)]
+        texts = [(at, cell) for at, cell in enumerate(row.cells) if type(cell) is str and cell]
+        marks = [cell for at, cell in texts if at in used and is_missing(cell)]
         left_out += [f"{mark!r} on {line_of(row)}" for mark in marks[:1]]
     if left_out:
         parts.append(f"skipped {listing(left_out, 6)}")

@@ -5,7 +5,9 @@ unit of its own, as in `8.2 * mean(steps)`. So may a parameter whose unit is not
 """
 
 import math
+import operator
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -35,15 +37,19 @@ class Unit(NamedTuple):
         return self.is_open and not self.sources
 
 
-def stated(text: str, name: str = "", value: float = math.nan) -> Unit:
+@lru_cache(1024)
+def stated(text: str, name: str = "") -> Unit:
     """A word that is not known, such as counts, leaves the dimension open."""
     size, powers = parsed(text) or (1, {text: 1})
     known = tuple(float(powers.get(base, 0)) for base in PLAIN)
     is_open = not powers.keys() <= set(PLAIN)
-    return Unit(float(size), known, (), (), is_open, (f"{name} in {text}",) if name else (), value)
+    return Unit(float(size), known, (), (), is_open, (f"{name} in {text}",) if name else ())
 
 
 def raised(unit: Unit, power: float) -> Unit:
+    if power == 1:
+        return unit
+
     def each(values: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(float(np.float64(value) ** power) for value in values)
 
@@ -58,12 +64,16 @@ def raised(unit: Unit, power: float) -> Unit:
 def times(a: Unit, b: Unit) -> Unit:
     return Unit(
         a.size * b.size,
-        tuple(np.add(a.powers, b.powers)),
+        tuple(map(operator.add, a.powers, b.powers)),
         (*a.numbers, *b.numbers)[:MOST_NUMBERS],
         (*a.unstated, *b.unstated)[:MOST_NUMBERS],
         a.is_open or b.is_open,
         tuple(dict.fromkeys((*a.sources, *b.sources)))[:MOST_NUMBERS],
     )
+
+
+def has_dimension(unit: Unit) -> bool:
+    return not max(map(abs, unit.powers)) < 1e-9
 
 
 def accounts_for(ratio: Unit) -> bool:
@@ -82,7 +92,7 @@ def accounts_for(ratio: Unit) -> bool:
 def misfit(found: Unit, wanted: Unit) -> str:
     """Say how two units differ, unless they fit or a number may make them."""
     ratio = times(found, raised(wanted, -1))
-    if not np.allclose(ratio.powers, 0):
+    if has_dimension(ratio):
         return "" if ratio.is_open else "has another dimension than"
     if math.isclose(ratio.size, 1, rel_tol=1e-6) or accounts_for(ratio):
         return ""
@@ -98,10 +108,10 @@ class Check:
         self.where = ""
         self.known: dict[str, Unit] = {}
         for name, value in model.parameters.items():
-            unstated = Unit(unstated=(abs(value),), is_open=True, value=value)
-            self.known[name] = (
-                stated(model.units[name], name, value) if name in model.units else unstated
-            )
+            if name in model.units:
+                self.known[name] = stated(model.units[name], name)._replace(value=value)
+            else:
+                self.known[name] = Unit(unstated=(abs(value),), is_open=True, value=value)
 
     def compare(self, what: str, found: Unit, wanted: Unit, words: str) -> None:
         if difference := misfit(found, wanted):
@@ -123,7 +133,7 @@ class Check:
             power = -(kind != "randomness") if jumps.any() else int(kind != "mean")
         time = self.model.time_unit
         unit = raised(stated(time), power)._replace(sources=(f"time in {time}",))
-        if np.isin(weights, (0, 1)).all():
+        if set(weights.tolist()) <= {0, 1}:
             return unit
         weight = float(weights.max()) ** (2 if kind == "variance" else 1)
         return unit._replace(numbers=(weight,), is_open=True)
@@ -181,7 +191,7 @@ class Check:
         for formula, transition in {t.rate: t for t in model.transitions}.items():
             self.where = f"{transition.place or model.origin}: the rate {formula.text[:80]}"
             unit = self.unit_of(formula)
-            if np.allclose(unit.powers, 0):  # a pure number counts per unit of time
+            if not has_dimension(unit):  # a pure number counts per unit of time
                 self.compare("its value", unit, Unit(), "a pure number")
             else:
                 self.compare("its value", unit, per_time, f"the model's 1/{model.time_unit}")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from fractions import Fraction
+from functools import lru_cache
 
 PREFIXES = {"z": -21, "f": -15, "p": -12, "n": -9, "μ": -6, "u": -6, "m": -3, "c": -2, "k": 3}
 PREFIXES |= {"M": 6, "G": 9}
@@ -32,6 +33,7 @@ BASES: dict[str, tuple[Fraction, dict[str, int]]] = {
 TERM = re.compile(r"([^\W\d_]+|%)(?:(?:\^|\*\*)?\{?(-?[0-9])\}?)?")
 
 
+@lru_cache(1024)
 def parsed(unit: str) -> tuple[Fraction, dict[str, int]] | None:
     """Return a unit's size and its powers of the bases. An unknown word is a base of its own."""
     text = unicodedata.normalize("NFKC", unit).replace("−", "-")
@@ -59,6 +61,7 @@ def is_known(unit: str) -> bool:
     return any((found := parsed(text)) and found[1].keys() <= {*PLAIN} for text in readings(unit))
 
 
+@lru_cache(1024)
 def conversion(unit: str, wanted: str) -> Fraction | None:
     """Return what a number in `unit` is multiplied by, or None if the two do not fit."""
     if unit == wanted:

@@ -11,9 +11,9 @@ from typing import Any
 from caliberflow.errors import InputError, listing, suggestion
 from caliberflow.files.cells import Cell, Percent, Row, Sheet, Unusable, is_number, tidy
 from caliberflow.files.openpyxl_internals import stored_cells
-from caliberflow.files.text import require_unpacked
+from caliberflow.files.text import require_unpacked, warn
 
-MOST_CELLS = 20_000_000
+MOST_CELLS, MOST_STORED = 20_000_000, 4_000_000  # with the empty ones, and without
 POWER_OF_TEN = re.compile(r"(?:([0-9.,]+)\s*[×x*·⋅]\s*)?10\^([-+−]?[0-9]+)")
 
 
@@ -30,13 +30,20 @@ def workbook_sheets(path: str | Path, data: bytes, wanted: str | None) -> list[S
             raise InputError(f"{path}: there is no sheet {wanted!r}{hint}")
         return [
             as_rows(path, sheet, uncomputed(sheet, typed[sheet.title], placeholders))
-            for sheet in book.worksheets
-            if wanted in (None, sheet.title)
+            for sheet in chosen_sheets(path, book.worksheets, wanted)
         ]
     except InputError:
         raise
     except Exception as error:  # a damaged workbook can raise nearly anything
         raise InputError(f"{path}: this is not a readable .xlsx workbook ({error})") from None
+
+
+def chosen_sheets(path: str | Path, sheets: list[Any], wanted: str | None) -> list[Any]:
+    if wanted is not None:
+        return [sheet for sheet in sheets if sheet.title == wanted]
+    if hidden := [repr(sheet.title) for sheet in sheets if sheet.sheet_state != "visible"]:
+        warn(f"{path}: hidden sheets were left out, unless --sheet names one: {listing(hidden)}")
+    return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
 
 
 def survey(path: str | Path, data: bytes) -> tuple[bool, bool]:
@@ -46,6 +53,10 @@ def survey(path: str | Path, data: bytes) -> tuple[bool, bool]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     require_unpacked(path, sum(part.file_size for part in archive.infolist()))
     text = b"".join(archive.read(name) for name in archive.namelist() if name.endswith(".xml"))
+    if sum(map(text.count, (b"<c ", b"<c>", b"<c/", b":c ", b":c>"))) > MOST_STORED:
+        raise InputError(
+            f"{path}: the workbook stores more cells than the limit of {MOST_STORED:,}"
+        )
     ranges = re.findall(rb'(?:mergeCell|hyperlink) [^>]*ref="(\w+:\w+)"', text)
     corners = (range_boundaries(cells.decode()) for cells in ranges)
     if sum((c - a + 1) * (d - b + 1) for a, b, c, d in corners) > MOST_CELLS / 20:
@@ -103,11 +114,13 @@ def workbook_cell(cell: Any) -> Cell:
         return rich_text(cell)
     if isinstance(value, bool):
         return str(value).upper()
+    is_percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")  # and not quoted
+    if is_percent and isinstance(value, str) and is_number(value):
+        return unusable(value, cell, "is text with the format of a percentage; type the number")
     if not isinstance(value, int | float):
         return str(value)
     if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))
-    is_percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")  # and not quoted
     return Percent(value) if is_percent else float(value)
 
 

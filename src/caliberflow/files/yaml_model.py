@@ -22,7 +22,7 @@ from caliberflow.models.requests import WAITS
 VERSION = 1
 SECTIONS = (
     *("version", "description", "time_unit", "parameters", "derived", "states"),
-    *("transitions", "observables", "dynamics", "quantities", "sweep", "design"),
+    *("transitions", "observables", "dynamics", "quantities", "sweep", "design", "start"),
 )
 
 
@@ -76,7 +76,12 @@ def from_nodes(origin: str, root: Node) -> Model:
     }
     wanted = top["observables"].mapping("observables") if "observables" in top else {}
     observables = {name: read_observable(model, name, node) for name, node in wanted.items()}
-    model = replace(model, observables=observables, **texts)
+    start = {}
+    for state, node in top["start"].mapping("start").items() if "start" in top else ():
+        with node.blamed():
+            topology.index(state)
+        start[state] = formula(node, f"the start of {state}", known)
+    model = replace(model, observables=observables, start=start, **texts)
     asked = {name: read_request(model, name, node) for name, node in named(top, "dynamics").items()}
     if len({name.casefold() for name in asked}) < len(asked):
         raise top["dynamics"].error("two requests have names that differ only in case")

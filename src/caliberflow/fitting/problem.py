@@ -218,13 +218,16 @@ class Problem:
         def jacobian(y: Floats) -> Floats:
             """Stop once the steps shrink so fast that all the rest add up to little."""
             nonlocal before, earlier
+            slopes = at(y).jacobian[:, free]
             if step := abs(y - before).max():
                 if step < 100 * SETTLED and step * step < SETTLED * (earlier - step):
-                    raise StopIteration
+                    # Very precise data can mind even that little.
+                    gains = (last.residuals @ slopes) ** 2 / (slopes**2).sum(axis=0)
+                    if not (gains > 1e-7 * self.variance(last)).any():
+                        raise StopIteration
                 before, earlier = y.copy(), step
             if is_known and is_known(at(y).x):
                 raise StopIteration
-            slopes = at(y).jacobian[:, free]
             return np.concatenate([slopes, abs(slopes).max() * damping])
 
         damping = DAMPING * np.eye(len(before) + 1, len(before))

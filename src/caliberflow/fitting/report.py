@@ -1,36 +1,64 @@
 """A fit as tables, and in words."""
 
-import numpy as np
+from contextlib import suppress
+from typing import Any
+
 import pandas as pd
 
-from caliberflow.errors import InputError
+from caliberflow.errors import InputError, listing
 from caliberflow.files.headings import unit_of
+from caliberflow.fitting.point_tables import curves, heading, points
 from caliberflow.fitting.result import Fit
-from caliberflow.models.fit_tables import FIT_TABLES
+from caliberflow.models.digits import names_in
 
-MOST_SERIES, CURVE_POINTS = 8, 120
+
+def left_open(fit: Fit, name: str) -> str:
+    (down, up), (low, high) = fit.profiles[name], fit.intervals[name]
+    words = f"The data do not determine {name}"
+    if not down.is_open:
+        return f"{words}, only that it is above {low:.4g}."
+    if not up.is_open:
+        return f"{words}, only that it is below {high:.4g}."
+    return f"{words}."
 
 
 def findings(fit: Fit) -> list[str]:
     """Say what the data leave open."""
-    lines = []
-    for name in fit.undetermined:
-        (down, up), (low, high) = fit.profiles[name], fit.intervals[name]
-        limit = f", only that it is above {low:.4g}" * (not down.is_open)
-        limit += f", only that it is below {high:.4g}" * (not up.is_open)
-        lines.append(f"The data do not determine {name}{limit}.")
+    lines = [left_open(fit, name) for name in fit.undetermined]
     for trade in fit.trades:
-        moves = ", ".join(
-            f"{name} × c" + f"^{power:g}" * (power != 1) for name, power in trade.items()
-        )
-        lines.append(f"These can be traded freely, by one factor c: {moves}.")
+        moves = [f"{k} × c" if power == 1 else f"{k} × c^{power:g}" for k, power in trade.items()]
+        lines.append(f"These can be traded freely, by one factor c: {', '.join(moves)}.")
+    for shift in fit.shifts:
+        moves = [
+            f"{k} {weight:+g} c".replace("+1 ", "+ ").replace("-1 ", "- ")
+            for k, weight in shift.items()
+        ]
+        lines.append(f"These can be traded freely, by one amount c: {', '.join(moves)}.")
+    for names in fit.all_trades.curves:
+        lines.append(f"These can be traded against each other along a curve: {', '.join(names)}.")
+    return lines
+
+
+def agreement(table: pd.DataFrame) -> list[str]:
+    """Say what the optima in a table of `rivals` agree on: where their intervals hold the best."""
+    agreed: list[str] = []
+    disputed: list[str] = []
+    for (_, name), rows in table.groupby(["kind", "name"], sort=False):
+        best, slack = rows.iloc[0], 1e-6 * abs(rows.value).max()
+        agrees = rows.value.between(best.low - slack, best.high + slack).all()
+        (agreed if agrees else disputed).append(name)
+    lines = [f"The optima agree on {listing(agreed, 20)}."] if agreed else []
+    if disputed:
+        lines.append(f"The data cannot decide between their {listing(disputed, 20)}.")
     return lines
 
 
 def summary(fit: Fit) -> pd.DataFrame:
     fields = ("status", "chi_squared", "degrees_of_freedom", "p_value")
     row = {name: getattr(fit, name) for name in fields}
-    return pd.DataFrame([row | {"note": " ".join([f"{fit.message}.", *findings(fit)])}])
+    row["note"] = " ".join([f"{fit.message}.", *findings(fit)])
+    row |= {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "poor": fit.is_poor}
+    return pd.DataFrame([row | {"rivals": len(fit.rivals)}])
 
 
 def parameters(fit: Fit) -> pd.DataFrame:
@@ -39,65 +67,72 @@ def parameters(fit: Fit) -> pd.DataFrame:
         for name, value in fit.values.items()
     ]
     table = pd.DataFrame(rows, columns=["parameter", "value", "error", "low", "high", "unit"])
-    return table.assign(determined=~table.parameter.isin(fit.undetermined))
+    table["determined"] = ~table.parameter.isin(fit.undetermined)
+    return table.assign(bound=table.parameter.map(fit.at_bounds))
 
 
-def heading(fit: Fit, name: str) -> str:
-    return f"{name} ({unit})" if (unit := unit_of(fit.model, name)) else name
+def conditions(fit: Fit) -> dict[str, float]:
+    """Return the model's own values of what the experiments set. Shares and quantities use them."""
+    names = dict.fromkeys(name for term in fit.problem.terms for name in term.conditions)
+    return {name: fit.model.parameters[name] for name in names}
 
 
-def points(fit: Fit) -> pd.DataFrame:
-    """Return each measurement. A residual is measured minus fitted, over its error."""
-    problem, data = fit.problem, fit.problem.data
-    fitted = problem.predict(fit.point.x, data.quantities, data.conditions)[0]
-    columns = {
-        "quantity": np.array(data.quantities)[data.quantity],
-        "unit": [unit_of(fit.model, data.quantities[q]) for q in data.quantity],
-        **{f"at: {heading(fit, name)}": at[data.row] for name, at in data.conditions.items()},
-        "value": data.value,
-        "error": np.nan if data.error is None else data.error,
-        "fitted": fitted[data.quantity, data.row],
-        "residual": -fit.point.residuals / fit.scale**0.5,
-    }
-    return pd.DataFrame(columns)
+def conditions_in_words(fit: Fit) -> str:
+    values = conditions(fit).items()
+    return ", ".join(f"{k} = {value:g} {unit_of(fit.model, k)}".strip() for k, value in values)
 
 
-def curves(fit: Fit) -> pd.DataFrame:
-    """Follow each quantity along its most varied condition, at each setting of the others."""
-    data, parts = fit.problem.data, []
-    for q, quantity in enumerate(data.quantities if data.conditions else ()):
-        measured = pd.DataFrame(data.conditions).iloc[data.row[data.quantity == q]]
-        axis = measured.nunique().idxmax()
-        settings, seen = measured.assign(**{axis: 0}).drop_duplicates(), np.unique(measured[axis])
-        if len(seen) < 2 or len(settings) > MOST_SERIES:
-            continue
-        crowded = seen[0] > 0 and seen[-1] > 100 * seen[0] and np.median(seen) < 0.3 * seen[-1]
-        along = (np.geomspace if crowded else np.linspace)(seen[0], seen[-1], CURVE_POINTS)
-        for setting in settings.to_dict("records"):
-            conditions = setting | {axis: along}
-            try:
-                found = fit.predict(quantity, conditions)
-            except InputError:  # the model is undefined somewhere between the points
-                continue
-            at = {f"at: {heading(fit, name)}": value for name, value in conditions.items()}
-            parts.append(found.assign(quantity=quantity, **at)[["quantity", *at, *found]])
-    return pd.concat(parts or [pd.DataFrame(columns=["quantity", "value", "low", "high"])])
+def quantities(fit: Fit) -> pd.DataFrame:
+    """Return each quantity and derived value that the fit moves, with its band."""
+    model, rows = fit.model, []
+    known = {**model.derived, **{name: q.formula for name, q in model.quantities.items()}}
+    for name in (*model.quantities, *model.derived):
+        used = names_in([known[name]], known)
+        if any(each in fit.values or "(" in each for each in used):
+            with suppress(InputError):  # it has no value at these conditions
+                rows.append((name, *fit.predict(name).iloc[0], unit_of(model, name)))
+    return pd.DataFrame(rows, columns=["quantity", "value", "low", "high", "unit"])
+
+
+def rivals(fit: Fit) -> pd.DataFrame:
+    """Return what each optimum says by itself. The best is number 0. With no rival, no row."""
+    rows = []
+    for n, optimum in enumerate(fit.apart() if fit.rivals else ()):
+        found: list[tuple[Any, ...]] = [
+            ("parameter", k, v, *optimum.intervals[k]) for k, v in optimum.values.items()
+        ]
+        found += [("quantity", *row[:4]) for row in quantities(optimum).itertuples(index=False)]
+        for observable, group, *share in optimum.shares().itertuples(index=False):
+            found.append(("share", f"{group} in the noise of {observable}", *share))
+        rows += [(n, optimum.chi_squared, *row) for row in found]
+    columns = ["optimum", "chi_squared", "kind", "name", "value", "low", "high"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def profiles(fit: Fit) -> pd.DataFrame:
     """Return how far χ² rises, in units of a residual's variance, and the rise that means 95%."""
-    rows = [
-        (name, fit.problem.values(p.x)[i], (p.chi_squared - fit.chi_squared) / fit.scale)
-        for i, (name, (down, up)) in enumerate(fit.profiles.items())
-        for p in (*down.points[:0:-1], *up.points)
-    ]
-    return pd.DataFrame(rows, columns=["parameter", "value", "rise"]).assign(
-        limit=fit.rise / fit.scale
-    )
+    rows = []
+    for n, optimum in enumerate([fit, *fit.rivals]):
+        for i, (name, (down, up)) in enumerate(optimum.profiles.items()):
+            for point in (*down.points[:0:-1], *up.points):
+                value = optimum.problem.values(point.x)[i]
+                rise = (point.chi_squared - fit.point.chi_squared) / fit.scale
+                rows.append((name, value, rise, fit.rise / fit.scale, n))
+    return pd.DataFrame(rows, columns=["parameter", "value", "rise", "limit", "optimum"])
 
 
 def tables(fit: Fit) -> dict[str, pd.DataFrame]:
     correlations = pd.DataFrame(fit.correlation, columns=[f"with: {name}" for name in fit.values])
     correlations.insert(0, "parameter", list(fit.values))
-    found = summary(fit), parameters(fit), correlations, points(fit), curves(fit), profiles(fit)
-    return dict(zip(FIT_TABLES, (*found, fit.shares()), strict=True))
+    at = {f"at: {heading(fit, name)}": value for name, value in conditions(fit).items()}
+    return {
+        "fit": summary(fit),
+        "fit_parameters": parameters(fit),
+        "fit_correlations": correlations,
+        "fit_points": points(fit),
+        "fit_curves": curves(fit),
+        "fit_profiles": profiles(fit),
+        "fit_shares": fit.shares().assign(**at),
+        "fit_quantities": quantities(fit).assign(**at),
+        "fit_rivals": rivals(fit),
+    }

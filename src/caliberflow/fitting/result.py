@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -237,6 +238,12 @@ class Fit:
         """Return each group's `share` of each observable's noise, with its 95% interval."""
         optima = [self, *self.rivals]
         return covering([noise_shares(fit.region, conditions or {}) for fit in optima])
+
+    def apart(self) -> list["Fit"]:
+        """Return this optimum and its rivals, each with bands of its own."""
+        alone = copy(self)
+        alone.rivals = []
+        return [alone, *self.rivals]
 
     def save(self, path: str | Path) -> None:
         """Write the fitted model as a model file."""

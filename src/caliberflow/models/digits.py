@@ -1,8 +1,8 @@
 """Evaluate formulas to full precision: find where they cancel, and use more digits there.
 
 Every formula runs twice, once with a small disturbance before each step that can cancel. Points at
-which the two runs part are computed again in MPFR, from the decimals as they were written. What
-is 0/0 even there takes its limit.
+which the two runs part, or a step leaves the range of floats, are computed again in MPFR, from the
+decimals as they were written. What is 0/0 even there takes its limit.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence

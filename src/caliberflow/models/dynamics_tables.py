@@ -29,6 +29,8 @@ def title(model: Model, request: Request) -> str:
     if request.kind == "sojourn":
         return f"sojourn in {', '.join(states)}"
     start = f" from {states[0]}" if states else ""
+    if request.kind == "transient" and not states and model.start_weights():
+        start = " from the initial amounts"
     return f"{request.kind} of {observable_name(model, request)}{start}"
 
 
@@ -69,9 +71,13 @@ def of_spectrum(model: Model, request: Request) -> Answer:
     return Answer(vars(found) | {"response": response}, [table])
 
 
+def start_of(model: Model, request: Request) -> Any:
+    return request.states[0] if request.states else model.start_weights()
+
+
 def of_transient(model: Model, request: Request) -> Answer:
     network, observable = inputs(model, request)
-    found = transient(network, observable, request.points, *request.states)
+    found = transient(network, observable, request.points, start_of(model, request))
     randomness = found.variance / np.where(found.mean == 0, np.nan, found.mean)
     moments = {"mean": found.mean, "variance": found.variance, "randomness": randomness}
     states = dict(zip(map(str, network.states), found.occupancy.T, strict=True))

@@ -116,13 +116,15 @@ class Formula:
     def evaluate(self, known: Mapping[str, Dual], arithmetic: Arithmetic = FLOATS) -> Dual:
         """Return the value, which may be infinite or NaN, and the slopes by the chain rule."""
         stack: list[Dual] = []
+        is_check = arithmetic.shake and arithmetic.operations is OPERATIONS
+        step_with = apply_in_range if is_check else apply
         with np.errstate(all="ignore"):
             for step in self.steps:
                 if isinstance(step, str):
                     stack.append(known[step])
                 elif isinstance(step, tuple):
                     count = len(OPERATIONS[step[0]]) - 1
-                    stack[-count:] = [apply(step[0], stack[-count:], arithmetic)]
+                    stack[-count:] = [step_with(step[0], stack[-count:], arithmetic)]
                 else:
                     stack.append(Dual(arithmetic.number(step), {}))
         return stack[0]
@@ -133,8 +135,6 @@ def apply(name: str, arguments: list[Dual], arithmetic: Arithmetic) -> Dual:
     values = [argument.value for argument in arguments]
     if shake and name not in HARMLESS:
         values[0] = shake(values[0])
-        if name == "exp" and arithmetic.operations is OPERATIONS:
-            values[0] = np.maximum(values[0], -700)  # shows an underflow that is scaled up again
     result = operation(*values)
     slopes: dict[str, Any] = {}
     for derivative, argument in zip(derivatives, arguments, strict=True):
@@ -145,6 +145,20 @@ def apply(name: str, arguments: list[Dual], arithmetic: Arithmetic) -> Dual:
                 term = slopes[key] + (shake(term) if shake else term)
             slopes[key] = term
     return Dual(result, slopes)
+
+
+def apply_in_range(name: str, arguments: list[Dual], arithmetic: Arithmetic) -> Dual:
+    """Put NaN where a step overflows or underflows, which a later step could hide."""
+    try:
+        with np.errstate(over="raise", under="raise"):
+            return apply(name, arguments, arithmetic)
+    except FloatingPointError:
+        value, slopes = apply(name, arguments, arithmetic)
+
+    def marked(x: Any) -> Any:
+        return np.where((abs(x) > 1e-300) & (abs(x) < np.inf), x, np.nan)[()]
+
+    return Dual(marked(value), {key: marked(slope) for key, slope in slopes.items()})
 
 
 class Parser:

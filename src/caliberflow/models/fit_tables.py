@@ -2,8 +2,13 @@
 
 FIT_TABLES = [
     "fit",
-    *(
-        f"fit_{name}"
-        for name in ("parameters", "correlations", "points", "curves", "profiles", "shares")
-    ),
+    "fit_parameters",
+    "fit_correlations",
+    "fit_points",
+    "fit_curves",
+    "fit_profiles",
+    "fit_shares",
 ]
+# These are empty where a fit has nothing of their kind.
+FURTHER_TABLES = ["fit_quantities", "fit_rivals"]
+ALL_FIT_TABLES = [*FIT_TABLES, *FURTHER_TABLES]

@@ -12,10 +12,10 @@ from caliberflow.arrays import Floats
 from caliberflow.core.analysis import Statistics, analyze
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import Topology
-from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import InputError, suggestion
 from caliberflow.models.digits import evaluate
 from caliberflow.models.expressions import Dual, Formula
+from caliberflow.models.parameter_slopes import parameter_slopes
 from caliberflow.models.requests import Request
 from caliberflow.models.transitions import MANY, Columns, Transition
 
@@ -43,6 +43,7 @@ class Model:
         derived: Formulas by name, in an order in which they can be evaluated.
         transitions, topology, drawings: The network without its rates' values.
         observables, sweep, goal, dynamics, quantities: What the file asks for.
+        start: The weight of each state at the start of a transient, if not the steady state.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
@@ -65,6 +66,7 @@ class Model:
     reading: str = ""  # how its file was read, in one line
     dynamics: Mapping[str, Request] = field(default_factory=dict)
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
+    start: Mapping[str, Formula] = field(default_factory=dict)
 
     @classmethod
     def of(cls, network: Network, groups: Iterable[str] | None = None) -> "Model":
@@ -126,6 +128,11 @@ class Model:
         if isinstance(self.transitions, Columns) and not points:
             return self.checked_network(self.transitions.rate, {})
         return self.network_of(self.evaluate(points or {}), points or {})
+
+    def start_weights(self) -> dict[str, float] | None:
+        found = evaluate(list(self.start.values()), self.derived, self.parameters)
+        weights = {state: float(x.value) for state, x in zip(self.start, found, strict=True)}
+        return weights if any(weights.values()) else None
 
     def network_of(self, evaluated: list[Dual], points: Mapping[str, Any]) -> Network:
         shape = np.broadcast_shapes(*(np.shape(values) for values in points.values()))
@@ -195,31 +202,7 @@ class Model:
         """Return [parameter][mean, variance or randomness]: the derivative by the parameter."""
         if isinstance(observable, str):
             observable = self.observable(observable)
-        if not (names := list(self.parameters)):
-            return {}
-        stats = self.analyze(observable)
-        rate, found = stats.network.rate, {}
-        for name, slope in zip(names, self.jacobian(names).T, strict=True):
-            at, moving = stats, slope != 0
-            if (waking := moving & (rate == 0)).any():
-                if observable.entropy:
-                    found[name] = dict.fromkeys(SCALARS, np.nan)
-                    continue
-                at = analyze(woken(stats.network, waking), observable)
-            with np.errstate(all="ignore"):
-                per_log = slope[moving] / at.network.rate[moving]
-                found[name] = {
-                    q: float(getattr(at, f"{q}_gradient")[moving] @ per_log) for q in SCALARS
-                }
-            if stats.mean == 0:
-                found[name]["randomness"] = np.nan
-        return found
-
-
-def woken(network: Network, waking: Any) -> Network:
-    """∂/∂ln k vanishes with k. A rate too small to change anything recovers ∂/∂k."""
-    tiny = 1e-60 * network.rate[network.rate > 0].min(initial=1.0)
-    return network.with_rates(np.where(waking, tiny, network.rate))
+        return parameter_slopes(self, observable) if self.parameters else {}
 
 
 def checked_topology(transitions: list[Transition], states: list[str] | None = None) -> Topology:

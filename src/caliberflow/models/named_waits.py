@@ -1,15 +1,20 @@
 """The waiting times that a model names under `dynamics`."""
 
 from caliberflow.core.network import Network
-from caliberflow.dynamics.waits import Wait, interval, passage, sojourn
+from caliberflow.dynamics.renewal import Wait
+from caliberflow.dynamics.waits import checked, interval_of, passage_of, sojourn_of
 from caliberflow.models.model import Model
 from caliberflow.models.observables import observable_name, observables_of
 from caliberflow.models.requests import Request
 
 
-def wait_of(model: Model, request: Request, network: Network) -> Wait:
+def unchecked_wait(model: Model, request: Request, network: Network) -> Wait:
     if request.kind == "passage":
-        return passage(network, request.states[0], request.states[1:])
+        return passage_of(network, *request.start_and_ends)
     if request.kind == "sojourn":
-        return sojourn(network, request.states)
-    return interval(network, observables_of(model)[observable_name(model, request)])
+        return sojourn_of(network, request.states)
+    return interval_of(network, observables_of(model)[observable_name(model, request)])
+
+
+def wait_of(model: Model, request: Request, network: Network) -> Wait:
+    return checked(unchecked_wait(model, request, network), f"the {request.kind}")

@@ -15,6 +15,8 @@ MOST_GROUPS = 100  # that get a column of their own in a table
 def starts_only(model: Model) -> bool:
     """Tell whether a model has no single steady state, and asks for what follows a start."""
     asked = any(request.from_a_start for request in model.dynamics.values())
+    if model.start:
+        asked = asked or any(request.kind == "transient" for request in model.dynamics.values())
     return asked and not has_steady_state(model.network())
 
 

@@ -10,7 +10,8 @@ from caliberflow.core.analysis import analyze_to, check_errors
 from caliberflow.core.network import Network
 from caliberflow.errors import InputError, suggestion
 from caliberflow.models.digits import evaluate, names_in
-from caliberflow.models.model import Model, woken
+from caliberflow.models.model import Model
+from caliberflow.models.parameter_slopes import woken
 
 FINE = 1e-12  # asked of the engine, as a formula can cancel
 
@@ -38,14 +39,18 @@ def statistics(
         found = dict(zip(counted, stats, strict=True))
     errors = {name: stats.error for name, stats in found.items()}
     for name in subjects.keys() - counted.keys():
-        from caliberflow.models.named_waits import wait_of
+        from caliberflow.models.named_waits import unchecked_wait
 
-        found[name] = wait_of(model, model.dynamics[name], network)
+        found[name] = unchecked_wait(model, model.dynamics[name], network)
     values = {}
     for name, (kind, subject) in parts.items():
         of, value = found[subject], getattr(found[subject], kind)
         error = errors[subject][kind] if subject in counted else of.error
-        values[name] = Value(value, error * abs(value), getattr(of, f"{kind}_gradient"))
+        if subject not in counted and kind == "randomness" and tolerance > FINE:
+            gradient = of.rough_randomness_gradient()[0]  # which will do for a search
+        else:
+            gradient = getattr(of, f"{kind}_gradient")
+        values[name] = Value(value, error * abs(value), gradient)
     return values
 
 

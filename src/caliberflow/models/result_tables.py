@@ -1,7 +1,7 @@
 """Everything worth knowing about a user's network, as tables."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,14 @@ import pandas as pd
 
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import FIELDS, Statistics, analyze
-from caliberflow.core.cycles import cycle_walks, links
+from caliberflow.core.cycles import cycle_walks, links, log_ratio
 from caliberflow.core.network import Observable
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import UndefinedError
 from caliberflow.models.drawing_tables import state_table, transition_table
 from caliberflow.models.model import Model
 from caliberflow.models.observables import observables_of
-from caliberflow.models.quantities import quantities
+from caliberflow.models.quantities import on_network, quantities
 
 MOST_WEIGHTS = 2 * 10**6  # links × transitions, up to which each net flux gets its own solve
 MOST_CYCLES = 10_000
@@ -104,7 +104,7 @@ class Study:
         walks = cycle_walks(self.network, most=MOST_CYCLES)
         labels = np.fromiter(map(str, topology.labels), object, topology.size)
         names = [" → ".join(labels[topology.source[np.r_[w, w[0]]]].tolist()) for w in walks]
-        affinity = [(np.log(rate[w]) - np.log(rate[topology.reverse[w]])).sum() for w in walks]
+        affinity = [log_ratio(rate[w], rate[topology.reverse[w]]) for w in walks]
         chords = [topology.name(w[0]) for w in walks]
         return pd.DataFrame({"cycle": names, "transition": chords, "affinity": np.array(affinity)})
 
@@ -185,14 +185,30 @@ class Study:
 def quantity_table(model: Model) -> pd.DataFrame:
     """Return each quantity, and its derivative by each parameter."""
     names, rows = list(model.parameters), []
+    gradients = cache(model.parameter_gradients)
     for name, quantity in model.quantities.items():
         try:
             (value,), (slopes,) = quantities(model, [name], by=names)
+            slopes = surer_slopes(model, name, slopes, gradients)
         except UndefinedError:
             value, slopes = np.nan, np.full(len(names), np.nan)
         rows.append((name, value, quantity.unit, *slopes))
     derivatives = [f"derivative: {name}" for name in names]
     return pd.DataFrame(rows, columns=["quantity", "value", "unit", *derivatives])
+
+
+def surer_slopes(model: Model, name: str, slopes: Floats, gradients: Any) -> Floats:
+    """Go by each statistic's own derivatives, which get more digits where their terms cancel."""
+    (found,) = on_network(model, [name], model.network(), {}, list(model.parameters))
+    total = np.array([found.slopes.get(key, 0.0) for key in model.parameters], float)
+    for statistic in (key for key in found.slopes if "(" in key):
+        kind, subject = statistic.removesuffix(")").split("(")
+        if subject not in model.observables:
+            return slopes
+        inner = np.array([by[kind] for by in gradients(subject).values()])
+        with np.errstate(all="ignore"):
+            total += found.slopes[statistic] * inner
+    return np.where(np.isfinite(slopes + total), total, slopes)
 
 
 def quantity_data(table: pd.DataFrame) -> dict[str, Any]:

@@ -70,6 +70,16 @@ def spectrum(figure: Figure, table: pd.DataFrame, unit: str) -> None:
     parts, colours = main_parts(rows, "noise")
     left, right = figure.subplots(1, 2, subplot_kw={"xscale": scale})
     stacked_spectrum(left, right, rows.omega.to_numpy(), parts.to_numpy().T, [*colours.values()])
+    if scale == "log" and rows.density.min() > 0:
+        # A stack means nothing on a log axis, so each part gets a line under the whole.
+        left.clear()
+        style = along(rows, "omega")[2]
+        left.loglog(rows.omega, rows.density, color=BLACK, lw=1.6, zorder=1, **style)
+        for name, colour in colours.items():
+            left.plot(rows.omega, parts[name].where(parts[name] > 0), color=colour, lw=0.9)
+        left.set_ylim(rows.density.min() / 10, rows.density.max() * 2)
+        left.margins(x=0)
+        colours["all"] = BLACK
     for axes, label in ((left, "spectral density $S(\\omega)$"), (right, "share of noise")):
         axes.set(xlabel=f"angular frequency $\\omega$ (1/{unit})", ylabel=label)
     key(figure, colours)

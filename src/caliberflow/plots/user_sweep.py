@@ -1,4 +1,4 @@
-"""A user's sweep: stacked noise over one parameter, or heat maps over two."""
+"""A user's sweep: stacked noise over one parameter, and a curve per level or a map over two."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -27,7 +27,8 @@ from caliberflow.plots.canvas import (
 )
 from caliberflow.plots.stacks import FEW, stack
 
-MOST_OBSERVABLES = 4
+MOST_OBSERVABLES, MOST_QUANTITIES = 4, 6
+MOST_LEVELS = 6  # of a second parameter, that get a curve each
 LAYERS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW, WINE)
 
 
@@ -88,41 +89,93 @@ def heat_map(axes: Any, rows: pd.DataFrame, names: list[str], quantity: str, lab
     )
 
 
+def levels(axes: Any, rows: pd.DataFrame, names: list[str], quantity: str) -> None:
+    """Draw a curve along the first of the names, for each level of any second."""
+    x = rows[names[0]].to_numpy(float)
+    style: dict[str, Any] = {"marker": "o" if len(np.unique(x)) <= FEW else None}
+    groups = rows.groupby(names[1]) if len(names) > 1 else [(None, rows)]
+    # Not seaborn's lineplot, which would join the points across one that is undefined.
+    for (level, own), colour in zip(groups, LAYERS, strict=False):
+        y = own[quantity]
+        if quantity == "randomness":  # it has a pole where the mean changes its sign
+            y = y.mask(own["mean"] * own["mean"].shift() < 0)
+        axes.plot(own[names[0]], y, color=BLACK if level is None else colour, **style)
+    axes.set_xscale(scale_of(x))
+    values = rows[quantity][np.isfinite(rows[quantity])]
+    if 0 < 100 * values.min() < values.max():
+        axes.set_yscale("log")
+    elif len(values) > 20:  # a randomness diverges at stall, and would take up the whole axis
+        low, high = values.quantile([0.05, 0.95])
+        if np.ptp(values) > 5 * (high - low) > 0:
+            axes.set_ylim(low - (high - low) / 2, high + (high - low) / 2)
+
+
+def noise_colours(noise: pd.DataFrame) -> dict[str, Any]:
+    loudest = noise.div(noise.sum(axis=1), axis=0).max().fillna(0).nlargest(len(LAYERS)).index
+    columns = [column for column in noise.columns if column in loudest]
+    colours: dict[str, Any] = dict(zip(columns, LAYERS, strict=False))
+    return colours | ({"others": GREY} if len(colours) < noise.shape[1] else {})
+
+
+def quantity_labels(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    """Return the axis label of each of the model's quantities, by its column in the sweep."""
+    labels, listed = {}, tables.get("quantities", pd.DataFrame(columns=["quantity", "unit"]))
+    for name, unit in zip(listed.quantity, listed.unit, strict=True):
+        table = tables["sweep"]
+        column = f"{name} (quantity)" if f"{name} (quantity)" in table else name
+        first = table[table.observable == table.observable.iloc[0]]
+        drawn = (first[other] for other in ("mean", "randomness"))
+        if not any(np.allclose(first[column], other, 1e-8, 0, equal_nan=True) for other in drawn):
+            labels[column] = literal(f"{name} ({unit})" if unit else name)
+    return dict(list(labels.items())[:MOST_QUANTITIES])
+
+
 def sweep(tables: Mapping[str, pd.DataFrame]) -> Figure:
     table, parameters = tables["sweep"], tables["parameters"]
     swept = list(table.columns[: list(table.columns).index("observable")])
     varying = [name for name in swept if table[name].nunique() > 1] or swept[:1]
+    is_map = len(varying) == 2 and table[varying].nunique().min() > MOST_LEVELS
+    if not is_map:
+        varying.sort(key=lambda name: -table[name].nunique())
     units = dict(zip(parameters.parameter, parameters.unit, strict=True))
     labels = [literal(f"{name} ({units[name]})" if units.get(name) else name) for name in varying]
     observables = table.observable.unique()[:MOST_OBSERVABLES]
-    noise = table[table.observable.isin(observables)].filter(regex="^noise: ")
-    loudest = noise.div(noise.sum(axis=1), axis=0).max().fillna(0).nlargest(len(LAYERS)).index
-    colours = dict(
-        zip([column for column in noise.columns if column in loudest], LAYERS, strict=False)
-    )
-    colours |= {"others": GREY} if len(colours) < noise.shape[1] else {}
+    colours = noise_colours(table[table.observable.isin(observables)].filter(regex="^noise: "))
+    quantities = quantity_labels(tables)
+    lines = len(observables) + (len(quantities) + 1) // 2
+    figure = new_figure(PAGE, 0.3 + 2.3 * lines)
+    grid = figure.subplots(lines, 2, squeeze=False)
 
-    figure = new_figure(PAGE, 0.3 + 2.3 * len(observables))
-    for panels, name in zip(
-        figure.subplots(len(observables), 2, squeeze=False), observables, strict=True
-    ):
+    def draw(axes: Any, rows: pd.DataFrame, column: str, label: str) -> None:
+        if is_map:
+            heat_map(axes, rows, varying, column, label)
+        else:
+            levels(axes, rows, varying, column)
+        axes.set_ylabel(labels[1] if is_map else label)
+
+    for panels, name in zip(grid, observables, strict=False):
         rows = table[table.observable == name]
         counts = tables["observables"].set_index("observable").unit[name]
         per_time = f" ({literal(counts)})" if counts else ""
         if len(varying) == 1:
             curves(panels, rows, varying[0], colours, per_time)
-        for axes, quantity in zip(panels, ("mean", "randomness"), strict=True):
-            if len(varying) == 2:
-                heat_map(axes, rows, varying, quantity, quantity + per_time * (quantity == "mean"))
-                axes.set_ylabel(labels[1])
-            axes.set_xlabel(labels[0])
+        else:
+            draw(panels[0], rows, "mean", f"mean{per_time}")
+            draw(panels[1], rows, "randomness", "randomness")
         panels[0].set_title(literal(name), loc="left")
+    further = list(grid[len(observables) :].flat)
+    for axes, (column, label) in zip(further, quantities.items(), strict=False):
+        draw(axes, table[table.observable == observables[0]], column, label)
+    for axes in grid.flat:
+        axes.set_xlabel(labels[0])
+    for axes in further[len(quantities) :]:
+        axes.remove()
+
+    place = {"loc": "outside upper right", "ncols": 6 if len(varying) == 2 else 5}
     if len(varying) == 1:
         names = [literal(column.removeprefix("noise: "), 24) for column in colours]
-        figure.legend(
-            [Patch(color=colour) for colour in colours.values()],
-            names,
-            loc="outside upper right",
-            ncols=5,
-        )
+        figure.legend([Patch(color=colour) for colour in colours.values()], names, **place)
+    elif not is_map:
+        names = [f"{level:g}" for level in np.unique(table[varying[1]])]
+        figure.legend(grid[0, 0].lines, names, title=labels[1], **place)
     return figure

@@ -9,7 +9,7 @@ import pandas as pd
 
 from caliberflow.errors import InputError
 from caliberflow.files.output import read_table
-from caliberflow.models.fit_tables import FIT_TABLES
+from caliberflow.models.fit_tables import ALL_FIT_TABLES
 from caliberflow.runs.config import read_settings, validated
 from caliberflow.runs.project import files_under
 from caliberflow.runs.provenance import sha256
@@ -27,7 +27,7 @@ UNREPEATABLE = {
     "frontier_rates": ("after", "factor", "bound"),
 }
 # Searches end within their own tolerance.
-DESIGNED = ("frontier", "frontier_rates", "design", "design_variables", *FIT_TABLES)
+DESIGNED = ("frontier", "frontier_rates", "design", "design_variables", *ALL_FIT_TABLES)
 TOLERANCE, DESIGN_TOLERANCE = 1e-8, 1e-3
 FLOOR = 1e-3  # of a column's largest entry; smaller entries are measured against this
 

@@ -7,6 +7,7 @@
 # Types with a range come from functions here, which pydantic follows and mypy cannot.
 
 import json
+import math
 import re
 from typing import Annotated, Any, Literal
 
@@ -132,7 +133,8 @@ class NetworkFile(DataFile):
     parameters: dict[str, Number] = {}
 
 
-Limit = Annotated[Number | None, BeforeValidator(lambda x: None if x in ("null", "~") else x)]
+NO_LIMIT = ("null", "~", "inf", ".inf", "-inf", "-.inf", math.inf, -math.inf)
+Limit = Annotated[Number | None, BeforeValidator(lambda x: None if x in NO_LIMIT else x)]
 Names = Annotated[list[Text], BeforeValidator(as_list)]
 
 
