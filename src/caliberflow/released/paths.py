@@ -84,6 +84,11 @@ class Forwarder:
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
+    def get_code(self, name: str) -> Any:
+        """For `python -m`."""
+        spec: Any = PathFinder.find_spec(name, sys.modules[name.rpartition(".")[0]].__path__)
+        return spec.loader.get_code(name)
+
     def exec_module(self, module: Any) -> None:
         name, own = module.__name__, module.__spec__.loader_state
         homes = [f"caliberflow.{home}" for home in MOVED[name.partition(".")[2]]]
