@@ -21,7 +21,7 @@ _HOMES = {
     "spectrum": "dynamics.spectrum",
     "transient": "dynamics.transient",
     "passage": "dynamics.waits",
-    "sojourn": "dynamics.waits",
+    "sojourn": "records.apparent",
     "interval": "dynamics.waits",
     "InputError": "errors",
     "InputWarning": "errors",
@@ -46,6 +46,11 @@ _HOMES = {
     "Design": "designing.result",
     "fit": "fitting.search",
     "Fit": "fitting.result",
+    "Record": "records.record",
+    "read_record": "records.readers",
+    "simulate_record": "records.simulation",
+    "likelihood": "records.likelihood",
+    "Dwells": "records.dwells",
 }
 __all__ = list(_HOMES)
 sys.meta_path.insert(0, Forwarder())

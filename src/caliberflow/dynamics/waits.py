@@ -1,9 +1,9 @@
 """Waiting times: a first passage, a stay in some states, and the time between counted jumps."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,19 @@ from caliberflow.core.topology import State, Topology
 from caliberflow.dynamics.renewal import Wait, steady_wait, waiting
 from caliberflow.dynamics.transient import start_weights
 from caliberflow.errors import InputError, InputWarning
+
+
+class Definition(NamedTuple):
+    """How a wait starts, and the transitions that end it."""
+
+    start: Any  # weights by state, or else the transitions that start it in the steady state
+    ending: Any
+    never: str  # why it might not start
+    ends: Sequence[State] = ()  # of a passage
+
+    @property
+    def is_steady(self) -> bool:
+        return bool(self.start.dtype == bool)
 
 
 def passage(network: Network, start: Any, end: State | Iterable[State]) -> Wait:
@@ -34,7 +47,7 @@ def passage(network: Network, start: Any, end: State | Iterable[State]) -> Wait:
     >>> print(f"{wait.mean:g} {wait.probability['product']:g}")
     0.25 0.25
     """
-    return checked(passage_of(network, start, end), "the passage")
+    return checked(wait_for(network, passage_of(network, start, end)), "the passage")
 
 
 def sojourn(network: Network, states: State | Iterable[State]) -> Wait:
@@ -52,7 +65,7 @@ def sojourn(network: Network, states: State | Iterable[State]) -> Wait:
     >>> print(f"{cf.sojourn(net, 'open').mean:g}")
     0.25
     """
-    return checked(sojourn_of(network, states), "the wait")
+    return checked(wait_for(network, sojourn_of(network, states)), "the wait")
 
 
 def interval(network: Network, observable: Observable) -> Wait:
@@ -71,62 +84,66 @@ def interval(network: Network, observable: Observable) -> Wait:
     >>> print(f"{wait.mean:g} {wait.variance:g} {wait.survival(1):.3f}")
     1 0.5 0.406
     """
-    return checked(interval_of(network, observable), "the wait")
+    return checked(wait_for(network, interval_of(network, observable)), "the wait")
 
 
 def checked(wait: Wait, what: str) -> Wait:
-    """The functions below leave it to their caller to judge a wait's error."""
     check_errors({what: wait.error})
     return wait
 
 
-def passage_of(network: Network, start: Any, end: State | Iterable[State]) -> Wait:
+def wait_for(network: Network, definition: Definition) -> Wait:
+    start, ending, ends = definition.start, definition.ending, definition.ends
+    if definition.is_steady:
+        wait = steady_wait(network, start, ending, definition.never)
+    else:
+        wait = waiting(network, np.flatnonzero(start), start[start > 0], ending)[0]
+    never = np.zeros(np.shape(wait.mean))[()]
+    chances = {state: wait.probability.get(state, never) for state in ends}
+    return replace(wait, probability=chances) if ends else wait
+
+
+def passage_of(network: Network, start: Any, end: State | Iterable[State]) -> Definition:
     topology = network.topology
-    ends = marked(topology, end, "end")
+    is_end = marked(topology, end, "end")
     is_set = isinstance(start, list | tuple | set | frozenset)
     is_set = is_set and all(isinstance(state, State | np.integer) for state in start)
     weights = 1.0 * marked(topology, start, "start") if is_set else start_weights(network, start)
     inside = weights > 0
-    for i in np.flatnonzero(inside & ends)[:1]:
+    for i in np.flatnonzero(inside & is_end)[:1]:
         raise InputError(
             f"the start {topology.states[i]!r} is in end; `interval` finds the time of a return"
         )
-    wait = None
+    ending, ends = is_end[topology.target], [topology.states[i] for i in np.flatnonzero(is_end)]
     if is_set and inside.sum() > 1:
-        wait = from_entering(network, inside, ends[topology.target])
-    if wait is None:
-        wait = waiting(network, np.flatnonzero(inside), weights[inside], ends[topology.target])[0]
-    never = np.zeros(np.shape(wait.mean))[()]
-    states = (topology.states[i] for i in np.flatnonzero(ends))
-    return replace(wait, probability={s: wait.probability.get(s, never) for s in states})
+        entering = inside[topology.target] & ~inside[topology.source]
+        if ever_fires(network, entering):
+            return Definition(entering, ending, "the start is never entered", ends)
+        message = "no steady state keeps entering the start, so its states were given equal weights"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return Definition(weights, ending, "", ends)
 
 
-def from_entering(network: Network, inside: Any, ending: Any) -> Wait | None:
-    """Return the wait that starts as the steady state enters a set, if it ever does."""
-    topology = network.topology
-    entering = inside[topology.target] & ~inside[topology.source]
-    one = network.with_rates(network.rate.reshape(-1, len(topology)).max(axis=0))
-    if has_steady_state(one):
-        recurrent = topology.solver.part(one.rate > 0).transitions
-        if entering[recurrent].any():
-            return steady_wait(network, entering, ending, "the start is never entered")
-    message = "no steady state keeps entering the start, so its states were given equal weights"
-    warnings.warn(message, InputWarning, stacklevel=4)
-    return None
+def ever_fires(network: Network, transitions: Any) -> bool:
+    """Tell whether there is a steady state, in which one of the marked transitions fires."""
+    one = network.with_rates(network.rate.reshape(-1, len(transitions)).max(axis=0))
+    if not has_steady_state(one):
+        return False
+    return bool(transitions[network.topology.solver.part(one.rate > 0).transitions].any())
 
 
-def sojourn_of(network: Network, states: State | Iterable[State]) -> Wait:
+def sojourn_of(network: Network, states: State | Iterable[State]) -> Definition:
     topology = network.topology
     inside = marked(topology, states, "states")
     before, after = inside[topology.source], inside[topology.target]
-    return steady_wait(network, after & ~before, before & ~after, "these states are never entered")
+    return Definition(after & ~before, before & ~after, "these states are never entered")
 
 
-def interval_of(network: Network, observable: Observable) -> Wait:
+def interval_of(network: Network, observable: Observable) -> Definition:
     network.require_own(observable)
     if not (counted := observable.jumps != 0).any():
         raise InputError("an interval needs an observable that gives some jumps a fixed weight")
-    return steady_wait(network, counted, counted, "no counted jump happens")
+    return Definition(counted, counted, "no counted jump happens")
 
 
 def marked(topology: Topology, states: Any, what: str) -> Any:

@@ -10,6 +10,8 @@ from caliberflow.errors import InputError
 from caliberflow.files.text import marked_encoding, read_bytes
 
 SAVE = "open it and save it as .xlsx or CSV"
+AS_TEXT = "export it as text"
+RECORDINGS = (".abf", ".axgd", ".axgx", ".ibw", ".pxp", ".smr", ".tdms", ".wcp", ".edr", ".nwb")
 EXPORT = "export it as SBML, or list its rates in a table"
 READ = {
     rb"\x93NUMPY": "NumPy",
@@ -23,6 +25,10 @@ NOT_READ = {
     rb"\x89HDF": ("an HDF5 file", "save the matrix as .npy or CSV"),
     rb"\x80[\x02-\x05]": ("a Python pickle, which could run code", "save it with numpy.save"),
     rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ": ("a compressed file or R data", "unpack it, or write CSV"),
+    rb"ABF[ 2]\0|ABF [\0-\xff]{3}\?": ("an Axon recording (.abf)", AS_TEXT),
+    rb"DAT[12A]\0\0\0\0": ("a HEKA recording", AS_TEXT),
+    rb"axgx\0|AxGr\0": ("an AxoGraph recording", AS_TEXT),
+    rb"TDSm[\0-\xff]\0\0\0": ("a LabVIEW recording (.tdms)", AS_TEXT),
     rb"%PDF-": ("a PDF document", "copy its table into a spreadsheet"),
     rb"PAR1[\0-\x1f]": ("a Parquet file", "save it as CSV"),
     rb"(?s)\s*<.*cellml\.org": ("a CellML model", EXPORT),
@@ -46,7 +52,7 @@ def format_of(path: str | Path, data: bytes) -> str:
     if data.startswith(b"PK\3\4"):
         return format_of_zip(path, data)
     head = data[: 2**17]
-    if not re.match(rb"\x93NUMPY|MATLAB|\xd0\xcf|\x89|\x80|\x1f|BZh|\xfd7z|%PDF|PAR1", head):
+    if not re.match(rb"\x93NUMPY|MATLAB|\xd0\xcf|\x89|\x80|\x1f|BZh|\xfd7z|%PDF|PAR1|ABF", head):
         if re.match(rb"[\0-\x34]\0\0\0", head) and Path(path).suffix.lower() == ".mat":
             return "MATLAB"  # version 4 has no mark of its own
         head = head.decode(marked_encoding(head) or "utf-8", "ignore").lstrip("\ufeff").encode()
@@ -58,6 +64,8 @@ def format_of(path: str | Path, data: bytes) -> str:
     for pattern, (name, advice) in NOT_READ.items():
         if re.match(pattern, head):
             raise InputError(f"{path}: this is {name}; caliberflow does not read that, so {advice}")
+    if (suffix := Path(path).suffix.lower()) in RECORDINGS and b"\0" in data[:4096]:
+        raise InputError(f"{path}: this is an amplifier's binary {suffix} file, so {AS_TEXT}")
     return "model file" if Path(path).suffix.lower() in (".yaml", ".yml", ".json") else "text"
 
 

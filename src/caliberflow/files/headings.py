@@ -17,6 +17,18 @@ ALIASES = {
     "velocity": ["speed", "v"],
     "randomness": ["randomness_parameter", "randomnessparameter", "r"],
     "time": ["t"],
+    "duration": [
+        "durations",
+        "dwell",
+        "dwells",
+        "dwell_time",
+        "dwell_times",
+        "dwelltime",
+        "length",
+        "lifetime",
+    ],
+    "event_start": ["event_st.", "event_start_time"],
+    "event_end": ["event_end_time"],
 }
 # The words that say what a column holds of a measurement. The first kind that fits counts.
 KINDS = {

@@ -1,13 +1,14 @@
 """The sections of a model file that ask for results, from observables to a design goal."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.network import Network, Observable
-from caliberflow.errors import InputError
+from caliberflow.errors import InputError, listing
 from caliberflow.files.nodes import Node
 from caliberflow.models.goal import Goal
 from caliberflow.models.model import Model
@@ -19,7 +20,7 @@ KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production", "jumps
 OPTIONS = {
     "order": ["cumulants"],
     "omega": ["spectrum"],
-    "start": ["transient"],
+    "start": ["transient", "passage"],
     "time": ["transient", *WAITS],
 }
 MOST_SWEPT_RATES = 10**9  # points × transitions
@@ -90,6 +91,49 @@ def names(item: Node, key: str) -> list[str]:
     return [part.text(key) for part in (item.value if isinstance(item.value, list) else [item])]
 
 
+def read_levels(model: Model, node: Node) -> dict[str, list[str]]:
+    levels: dict[str, list[str]] = {}
+    seen: set[str] = set()
+    for name, item in node.mapping("states").items():
+        levels[name] = names(item, "a state")
+        with item.blamed():
+            for state in levels[name]:
+                model.topology.index(state)
+                if state in seen:
+                    raise InputError(f"the state {state!r} has a level already")
+                seen.add(state)
+        if not levels[name]:
+            raise item.error(f"the level {name!r} has no state")
+    if lacking := [state for state in model.topology.states if state not in seen]:
+        raise node.error(f"each state needs a level, and these have none: {listing(lacking)}")
+    if len(levels) < 2:
+        raise node.error("there must be two levels or more")
+    return levels
+
+
+def read_start(node: Node) -> Any:
+    """Read a state, several, weights by state, or {steady: conditions}."""
+    if not isinstance(node.value, dict):
+        return names(node, "a state") if isinstance(node.value, list) else node.text("a state")
+    if "steady" in node.value and isinstance(node.value["steady"].value, dict):
+        steady = node.mapping("a steady start", ["steady"])["steady"]
+        return {"steady": {name: item.number(name) for name, item in steady.value.items()}}
+    return {state: item.number(f"the weight of {state}") for state, item in node.value.items()}
+
+
+def check_start(model: Model, start: Any) -> None:
+    if isinstance(start, Mapping) and isinstance(start.get("steady"), Mapping):
+        model.require_parameters(start["steady"])
+        return
+    for state in start:
+        if state in model.parameters and state not in model.topology.states:
+            raise InputError(
+                f"{state} is no state. To start at other conditions, write "
+                f"start: {{steady: {{{state}: ...}}}}"
+            )
+        model.topology.index(state)
+
+
 def read_goal(model: Model, node: Node) -> dict[str, Any]:
     readers: dict[str, Any] = dict.fromkeys(("observable", "minimize", "maximize"), Node.text)
     readers |= dict.fromkeys(("hold", "rates", "parameters"), names)
@@ -123,7 +167,15 @@ def read_request(model: Model, name: str, node: Node) -> Request:
         else:
             request = request._replace(observable=value.text("an observable's name"))
         if "start" in entry:
-            request = request._replace(states=(entry["start"].text("a state"),))
+            start = read_start(entry["start"])
+            if isinstance(start, str):
+                request = request._replace(states=(start, *request.states))
+            elif kind == "transient" and isinstance(start, list):
+                raise InputError("a transient starts from one state, or from weights by state")
+            elif kind == "passage" and "steady" in start and "steady" not in model.topology.states:
+                raise InputError("a passage starts from states or from weights")
+            else:
+                request = request._replace(start=start)
         if "order" in entry:
             request = request._replace(order=entry["order"].integer("the order"))
         for key in entry.keys() & {"time", "omega"}:
@@ -137,7 +189,11 @@ def check_request(model: Model, request: Request) -> None:
         model.observable(request.observable)
     for state in request.states:
         model.topology.index(state)
-    if len(request.states) < {"passage": 2, "sojourn": 1}.get(request.kind, 0):
+    if request.start is not None:
+        check_start(model, request.start)
+    if len(request.states) + bool(request.start) < {"passage": 2, "sojourn": 1}.get(
+        request.kind, 0
+    ):
         raise InputError("a passage needs its start and then its ends, and a sojourn its states")
     points = request.points
     if points is not None and not (len(points) and 0 <= points.min() <= points.max() < np.inf):
@@ -147,7 +203,8 @@ def check_request(model: Model, request: Request) -> None:
 def written(request: Request) -> dict[str, Any]:
     """Return a request as a model file has it."""
     points = None if request.points is None else request.points.tolist()
-    given = {"start": next(iter(request.states), None), "order": request.order}
+    start = request.start_and_ends[0] if request.kind == "transient" else request.start
+    given = {"start": start, "order": request.order}
     options = {key: given.get(key, points) for key in OPTIONS if request.kind in OPTIONS[key]}
     subject = {request.kind: request.observable or list(request.states)}
     return subject | {key: value for key, value in options.items() if value is not None}

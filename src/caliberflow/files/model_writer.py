@@ -66,6 +66,7 @@ def write_model(model: Model | Network, path: str | Path) -> None:
         "derived": {name: formula.text for name, formula in model.derived.items()},
         "states": drawn if any(drawn.values()) else states,
         "transitions": [entry(e, t) for e, t in enumerate(model.transitions)],
+        "levels": dict(model.levels),
         "start": {state: formula.text for state, formula in model.start.items()},
         "observables": {name: weights(x) for name, x in model.observables.items()},
         "dynamics": {name: written(request) for name, request in model.dynamics.items()},

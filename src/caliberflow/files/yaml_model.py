@@ -10,6 +10,7 @@ from caliberflow.errors import suggestion
 from caliberflow.files.labels import check_labels
 from caliberflow.files.model_requests import (
     read_goal,
+    read_levels,
     read_observable,
     read_request,
     read_sweep,
@@ -22,7 +23,7 @@ from caliberflow.models.requests import WAITS
 VERSION = 1
 SECTIONS = (
     *("version", "description", "time_unit", "parameters", "derived", "states"),
-    *("transitions", "observables", "dynamics", "quantities", "sweep", "design", "start"),
+    *("transitions", "observables", "dynamics", "quantities", "sweep", "design", "start", "levels"),
 )
 
 
@@ -82,6 +83,7 @@ def from_nodes(origin: str, root: Node) -> Model:
             topology.index(state)
         start[state] = formula(node, f"the start of {state}", known)
     model = replace(model, observables=observables, start=start, **texts)
+    model = replace(model, levels=read_levels(model, top["levels"]) if "levels" in top else {})
     asked = {name: read_request(model, name, node) for name, node in named(top, "dynamics").items()}
     if len({name.casefold() for name in asked}) < len(asked):
         raise top["dynamics"].error("two requests have names that differ only in case")

@@ -11,16 +11,10 @@ from scipy.optimize import least_squares, leastsq
 from caliberflow.arrays import Floats
 from caliberflow.errors import InputError
 from caliberflow.files.observations import Observations
-from caliberflow.fitting.terms import (
-    LARGEST,
-    Piece,
-    TableTerm,
-    Term,
-    joined,
-    rounding_variance,
-)
+from caliberflow.fitting.terms import TableTerm
 from caliberflow.models.model import Model
 from caliberflow.models.quantities import quantities
+from caliberflow.models.terms import LARGEST, Piece, Term, joined, rounding_variance
 
 MOST_EVALUATIONS = 2000
 DAMPING = 1e-7  # of the largest slope; it keeps a search from drifting where χ² is flat

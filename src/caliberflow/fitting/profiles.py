@@ -40,6 +40,9 @@ def side(problem: Problem, best: Point, i: int, sign: int, rise: float, along: F
     step = min(along[i] / 3, LONGEST_STEP / 3) if along[i] > 0 else LONGEST_STEP / 3
     points, slope = [best], along / along[i] if 0 < along[i] < 3 else np.zeros(len(along))
 
+    # Likelihoods are dear where they stop being defined, at rates far past the dead time.
+    least_step = step / 10 if best.offset else 1e-14
+
     def profiled(value: float, guess: Floats) -> Point:
         guess = np.where(np.arange(len(guess)) == i, value, guess)
         size = problem.count if best.offset else best.chi_squared + rise
@@ -50,7 +53,7 @@ def side(problem: Problem, best: Point, i: int, sign: int, rise: float, along: F
 
     for _ in range(MOST_STEPS):
         last = points[-1]
-        if abs(limit - last.x[i]) < 1e-9 * (1 + abs(limit)) or step < 1e-14:
+        if abs(limit - last.x[i]) < 1e-9 * (1 + abs(limit)) or step < least_step:
             break
         value = last.x[i] + sign * min(step, abs(limit - last.x[i]))
         point = profiled(value, last.x + slope * (value - last.x[i]))

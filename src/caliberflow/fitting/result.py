@@ -14,13 +14,14 @@ from scipy.special import chdtrc, ndtri, stdtrit
 from caliberflow.arrays import Floats, frozen
 from caliberflow.errors import InputWarning
 from caliberflow.files.model_writer import write_model
+from caliberflow.fitting.curvature import with_true_curvature
 from caliberflow.fitting.predictions import Region, covering, noise_shares, predicted
 from caliberflow.fitting.problem import Point, Problem
 from caliberflow.fitting.profiles import Side, shown, side
 from caliberflow.fitting.settling import across_zero, lone_steps
-from caliberflow.fitting.terms import Verdict, rounding_variance
 from caliberflow.fitting.trades import Trades, trades_along
 from caliberflow.fitting.wording import message_of
+from caliberflow.models.terms import Verdict, rounding_variance
 
 LEVEL, IMPROBABLE = 0.95, 1e-3
 RANK = 1e-9  # singular values below this share of the largest are rounding errors
@@ -153,6 +154,8 @@ class Fit:
 
     def follow_profiles(self) -> dict[str, tuple[Side, Side]] | None:
         """Return None if a profile goes on across zero. That changes the variables of all."""
+        if any(term.is_likelihood for term in self.problem.terms):
+            self.stand_at(self.problem, with_true_curvature(self.problem, self.point))
         problem, point, found = self.problem, self.point, {}
         for i, name in enumerate(problem.names):
             along = self.inverse[i] * np.sqrt(self.rise / (self.inverse[i, i] or np.inf))

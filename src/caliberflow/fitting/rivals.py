@@ -40,7 +40,7 @@ class Exploration:
     def limit(self) -> float:
         return self.best.point.chi_squared + self.rise
 
-    def run(self, restarts: int | None, seed: int) -> None:
+    def run(self, restarts: int | None, seed: int) -> list[Optimum]:
         counter = self.best.problem.counter
         cost = max(counter.count, SHORT_SEARCH)
         budget = counter.count + BUDGET * cost
@@ -62,6 +62,7 @@ class Exploration:
             if counter.count > budget and promise > self.limit:
                 break
             self.search_from(self.best.problem.variables(values), 2 * cost)
+        return self.optima
 
     def list_exchanges(self) -> None:
         """Add the exchanges of each new optimum, with the χ² that one linear step would reach."""

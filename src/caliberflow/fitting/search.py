@@ -9,15 +9,18 @@ import numpy as np
 
 from caliberflow.errors import InputError, InputWarning, listing
 from caliberflow.files.model_file import read_model
-from caliberflow.files.observations import read_observations
+from caliberflow.files.observations import Observations
 from caliberflow.files.unit_checks import unit_faults
+from caliberflow.fitting.experiments import experiments_of, terms_of
 from caliberflow.fitting.problem import Problem
 from caliberflow.fitting.profiles import shown
 from caliberflow.fitting.result import Fit
 from caliberflow.fitting.rivals import Exploration
-from caliberflow.fitting.settling import settle
+from caliberflow.fitting.settling import Optimum, settle
 from caliberflow.models.goal import listed
 from caliberflow.models.model import Model
+
+MOST_CHANGES = 4  # of a problem's weights or precision, after each of which the search goes on
 
 
 def fit(
@@ -31,12 +34,13 @@ def fit(
     progress: bool = True,
     **hints: Any,
 ) -> Fit:
-    """Fit some parameters to measurements, by weighted least squares with the exact Jacobian.
+    """Fit some parameters to measurements, by maximum likelihood with exact derivatives.
 
     Args:
         model: A model with `quantities`, or its file. Its parameters are the start.
         table: A pandas table or a file. A column named after a parameter is a condition, one
             named after a quantity a measurement, and `<quantity>_error` its standard error.
+            Or an experiments file, or a list of tables, `Record`s and `Dwells`.
         free: The parameters to fit. One may change its sign where the model is defined there.
         bounds: (low, high) by name, with None or infinity for no bound.
         restarts, seed: Random starts from which to look for rival optima, eight by default.
@@ -62,12 +66,25 @@ def fit(
 
     with shown(problem, "fit", progress):
         found = best_of(problem, restarts, seed, progress)
-        if not all(each.problem.confirm(each.point) for each in (found, *found.rivals)):
-            found = best_of(problem, restarts, seed, progress)
     if found.is_poor or found.rivals or not found.converged:
         origins = listing((term.origin for term in problem.terms), 3)
         warnings.warn(f"{origins}: {found.message}", InputWarning, stacklevel=2)
     return found
+
+
+def has_changed(optima: list[Optimum]) -> bool:
+    """Check some optima, and learn from the best. Tell whether the problem is now another."""
+    best = optima[0]
+    reweighed = [term.reweigh(best.values) for term in best.problem.terms]
+    return not all(problem.confirm(point) for problem, point in optima) or any(reweighed)
+
+
+def confirmed(optimum: Optimum) -> Optimum:
+    for _ in range(MOST_CHANGES):
+        if not has_changed([optimum]):
+            break
+        optimum = settle(optimum.problem, optimum.point.x)
+    return optimum
 
 
 def best_of(problem: Problem, restarts: int | None, seed: int, progress: bool) -> Fit:
@@ -75,14 +92,21 @@ def best_of(problem: Problem, restarts: int | None, seed: int, progress: bool) -
     first = settle(problem, problem.start)
     if first.point.chi_squared == np.inf:
         raise undefined(problem)
+    first = confirmed(first)
     if restarts == 0:
         found = Fit(*first, progress)
         found.looked_for_rivals = False
         return found
 
-    exploration = Exploration(first, lambda optimum: Fit(*optimum, False).rise)
-    exploration.run(restarts, seed)
-    found, *others = (Fit(*optimum, progress) for optimum in exploration.optima)
+    for _ in range(MOST_CHANGES):
+        exploration = Exploration(first, lambda optimum: Fit(*optimum, False).rise)
+        optima = exploration.run(restarts, seed)
+        if (len(optima) == 1 and optima[0] is first) or not has_changed(optima):
+            break
+        problem.counter.count = 0
+        first = confirmed(settle(optima[0].problem, optima[0].point.x))
+        optima = [first]
+    found, *others = (Fit(*optimum, progress) for optimum in optima)
     found.rivals = [rival for rival in others if rival.converged]
     for rival in found.rivals:
         rival.is_rival = True
@@ -97,23 +121,37 @@ def posed(model: Model, table: Any, free: Any, bounds: Any, hints: Mapping[str, 
     model.require_parameters([*names, *bounds])
     for fault in unit_faults(model):
         raise InputError(f"{fault} Mend the units before a fit")
-    data = read_observations(table, model, **hints)
+    experiments = experiments_of(table, model, hints)
     if not names:
         raise InputError("the fit has no free parameter")
     for name in bounds.keys() - names:
         raise InputError(f"{name} has bounds, but is not free")
-    for name in data.conditions.keys() & names:
-        raise InputError(f"{data.origin}: {name} is a condition here, so it cannot be free")
-    needed, why = len(names), ""
+    is_one_table = len(experiments) == 1 and isinstance(experiments[0], Observations)
+    for each in experiments:
+        if isinstance(each, Observations):
+            check_table(each, names, is_one_table)
+    data = experiments[0] if is_one_table else terms_of(experiments, model, names)
+    problem = Problem(model, data, names, bounds)
+    for term in problem.terms:
+        for name in term.conditions.keys() & names:
+            raise InputError(f"{term.origin}: {name} is a condition here, so it cannot be free")
+    if problem.count < len(names):
+        raise InputError(
+            f"there are {problem.count} points and stays for {len(names)} free parameters"
+        )
+    return problem
+
+
+def check_table(data: Observations, free: list[str], is_alone: bool) -> None:
+    needed, why = len(free) if is_alone else 1, ""
     if data.error is None:
         needed += 1
         why = ", one of them to estimate the errors"
     if len(data.value) < needed:
         raise InputError(
-            f"{data.origin}: too few points. It has {len(data.value)}, and {len(names)} free "
+            f"{data.origin}: too few points. It has {len(data.value)}, and {len(free)} free "
             f"parameters need at least {needed}{why}"
         )
-    return Problem(model, data, names, bounds)
 
 
 def undefined(problem: Problem) -> InputError:

@@ -1,8 +1,8 @@
-"""What one experiment adds to a fit, and how a table of measured points does."""
+"""What a table of measured points adds to a fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -14,98 +14,17 @@ from caliberflow.files.observations import Observations
 from caliberflow.fitting.tape import Tape
 from caliberflow.models.model import Model
 from caliberflow.models.quantities import quantities
+from caliberflow.models.terms import (
+    LARGEST,
+    Piece,
+    Term,
+    Verdict,
+    joined,
+    scattered,
+    with_own_scale,
+)
 
 SEARCHING = 1e-9  # the engine's tolerance at a trial point
-LARGEST = 1e100  # residual or derivative whose square is still safe
-
-
-class Piece(NamedTuple):
-    """A part of -2 ln L, up to a constant: the sum of squared residuals, plus an offset.
-
-    With J for the Jacobian, its gradient is 2 Jᵀ residuals, and its curvature about 2 JᵀJ.
-    """
-
-    residuals: Floats
-    jacobian: Floats  # by the values of the free parameters
-    offset: float = 0.0
-
-    @property
-    def is_finite(self) -> bool:
-        is_safe = abs(self.residuals).max() < LARGEST and np.isfinite(self.jacobian).all()
-        return bool(is_safe and abs(self.offset) < LARGEST)
-
-
-class Verdict(NamedTuple):
-    """How well a model describes one experiment."""
-
-    log_likelihood: float
-    p_value: float = np.nan  # of a test of the fit, if there can be one
-    words: str = ""  # that test's result
-    scales: int = 0  # how many errors were estimated from the residuals
-
-
-class Term:
-    """One experiment, as a function of the free parameters' values."""
-
-    origin: str  # for messages
-    contents: str  # such as "12 points of velocity"
-    reading: str = ""  # how its file was read
-    conditions: Mapping[str, Any]
-    count: int  # of points or stays
-    share_free = 1.0  # the share of all points that the parameters leave as degrees of freedom
-
-    def __init__(self, model: Model, free: Sequence[str]) -> None:
-        self.model = model
-        self.free = list(free)
-
-    def named(self, values: Floats) -> dict[str, float]:
-        return dict(zip(self.free, values.tolist(), strict=True))
-
-    def piece(self, values: Floats) -> Piece:
-        """For a trial point. Where the model is undefined, it may raise an `InputError`."""
-        raise NotImplementedError
-
-    def confirm(self, values: Floats) -> bool:
-        """Compute a point with every check. False means that the search has to be repeated."""
-        raise NotImplementedError
-
-    def verdict(self, values: Floats) -> Verdict:
-        raise NotImplementedError
-
-    def undefined(self, values: Floats) -> InputError:
-        """Say why there is no finite piece, unless computing it does so itself."""
-        self.piece(values)
-        return InputError(
-            f"{self.origin}: the model gives it no finite likelihood at the start; "
-            "start from other parameters"
-        )
-
-
-def rounding_variance(measured: Floats) -> float:
-    """Return the least variance that residuals are believed to have."""
-    return float((1e-11 * abs(measured).max()) ** 2 + 1e-300)
-
-
-def with_own_scale(piece: Piece, measured: Floats, freedom: float) -> Piece:
-    """Put the best common error in place of an unknown one. That leaves freedom × ln(squares)."""
-    variance = (piece.residuals @ piece.residuals + piece.offset) / freedom
-    variance = variance + rounding_variance(measured)
-    residuals = piece.residuals / variance**0.5
-    offset = float(freedom * np.log(variance) - residuals @ residuals)
-    return Piece(residuals, piece.jacobian / variance**0.5, offset)
-
-
-def scattered(squares: float, measured: Floats) -> float:
-    """Return ln L of residuals that are normal, with the variance that fits them best."""
-    variance = squares / len(measured) + rounding_variance(measured)
-    return float(-len(measured) / 2 * (np.log(2 * np.pi * variance) + 1))
-
-
-def joined(pieces: Sequence[Piece]) -> Piece:
-    if len(pieces) == 1:
-        return pieces[0]
-    residuals, jacobians, offsets = zip(*pieces, strict=True)
-    return Piece(np.concatenate(residuals), np.concatenate(jacobians), sum(offsets))
 
 
 class TableTerm(Term):

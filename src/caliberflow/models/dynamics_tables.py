@@ -1,5 +1,6 @@
 """The time-resolved results that a model asks for, as tables and as plain data."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from caliberflow.core.network import Network
 from caliberflow.dynamics.cumulants import cumulants
 from caliberflow.dynamics.spectrum import spectrum
 from caliberflow.dynamics.transient import transient
-from caliberflow.models.model import Model
+from caliberflow.models.model import Model, point
 from caliberflow.models.named_waits import wait_of
 from caliberflow.models.observables import MOST_GROUPS, observable_name, observables_of
 from caliberflow.models.requests import WAITS, Request
@@ -22,16 +23,24 @@ class Answer(NamedTuple):
     tables: list[pd.DataFrame]  # as `Request.tables` names them
 
 
+def start_in_words(start: Any) -> str:
+    if isinstance(start, Mapping) and isinstance(start.get("steady"), Mapping):
+        return f"the steady state{point(start['steady'])}"
+    return start if isinstance(start, str) else " or ".join(start)
+
+
 def title(model: Model, request: Request) -> str:
-    states = request.states
+    start, ends = request.start_and_ends
     if request.kind == "passage":
-        return f"passage from {states[0]} to {' or '.join(states[1:])}"
+        return f"passage from {start_in_words(start)} to {' or '.join(ends)}"
     if request.kind == "sojourn":
-        return f"sojourn in {', '.join(states)}"
-    start = f" from {states[0]}" if states else ""
-    if request.kind == "transient" and not states and model.start_weights():
-        start = " from the initial amounts"
-    return f"{request.kind} of {observable_name(model, request)}{start}"
+        return f"sojourn in {', '.join(request.states)}"
+    words = f"{request.kind} of {observable_name(model, request)}"
+    if start:
+        return f"{words} from {start_in_words(start)}"
+    if request.kind == "transient" and model.start_weights():
+        return f"{words} from the initial amounts"
+    return words
 
 
 def answer(model: Model, request: Request) -> Answer:
@@ -72,7 +81,7 @@ def of_spectrum(model: Model, request: Request) -> Answer:
 
 
 def start_of(model: Model, request: Request) -> Any:
-    return request.states[0] if request.states else model.start_weights()
+    return request.start_and_ends[0] or model.start_weights()
 
 
 def of_transient(model: Model, request: Request) -> Answer:

@@ -44,6 +44,7 @@ class Model:
         transitions, topology, drawings: The network without its rates' values.
         observables, sweep, goal, dynamics, quantities: What the file asks for.
         start: The weight of each state at the start of a transient, if not the steady state.
+        levels: The states that look alike in a record, by the name of their level.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
@@ -67,6 +68,7 @@ class Model:
     dynamics: Mapping[str, Request] = field(default_factory=dict)
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
     start: Mapping[str, Formula] = field(default_factory=dict)
+    levels: Mapping[str, list[str]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, network: Network, groups: Iterable[str] | None = None) -> "Model":

@@ -2,18 +2,29 @@
 
 from caliberflow.core.network import Network
 from caliberflow.dynamics.renewal import Wait
-from caliberflow.dynamics.waits import checked, interval_of, passage_of, sojourn_of
+from caliberflow.dynamics.waits import (
+    Definition,
+    checked,
+    interval_of,
+    passage_of,
+    sojourn_of,
+    wait_for,
+)
 from caliberflow.models.model import Model
 from caliberflow.models.observables import observable_name, observables_of
 from caliberflow.models.requests import Request
 
 
-def unchecked_wait(model: Model, request: Request, network: Network) -> Wait:
+def definition_of(model: Model, request: Request, network: Network) -> Definition:
     if request.kind == "passage":
         return passage_of(network, *request.start_and_ends)
     if request.kind == "sojourn":
         return sojourn_of(network, request.states)
     return interval_of(network, observables_of(model)[observable_name(model, request)])
+
+
+def unchecked_wait(model: Model, request: Request, network: Network) -> Wait:
+    return wait_for(network, definition_of(model, request, network))
 
 
 def wait_of(model: Model, request: Request, network: Network) -> Wait:

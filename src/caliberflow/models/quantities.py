@@ -82,6 +82,19 @@ def on_network(
     return found
 
 
+def moving_network(
+    model: Model, points: Mapping[str, Any], by: Sequence[str]
+) -> tuple[Network, Floats]:
+    """Return the network at some points, and ∂rate/∂parameter as [point, transition, parameter]."""
+    rates = model.evaluate(points, by)
+    network = model.network_of(rates, points)
+    moves = np.zeros((*network.rate.shape, len(by)))
+    for e, rate in enumerate(rates):
+        for name, slope in rate.slopes.items():
+            moves[..., e, by.index(name)] = slope
+    return network, moves
+
+
 def quantities(
     model: Model,
     names: Sequence[str],
@@ -91,12 +104,7 @@ def quantities(
 ) -> tuple[Floats, Floats]:
     """Return [quantity, point], and the derivatives [quantity, point, parameter] `by` some."""
     points = points or {}
-    rates = model.evaluate(points, by)
-    network = model.network_of(rates, points)
-    moves = np.zeros((*network.rate.shape, len(by)))
-    for e, rate in enumerate(rates):
-        for name, slope in rate.slopes.items():
-            moves[..., e, by.index(name)] = slope
+    network, moves = moving_network(model, points, by)
     with model.blamed(points):
         found = sloped = on_network(model, names, network, points, by, tolerance)
         if not network.all_present and (waking := (network.rate == 0) & moves.any(axis=-1)).any():

@@ -1,0 +1,127 @@
+"""Read an experiments file, and turn each kind of experiment into its term of a fit."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caliberflow.errors import InputError
+from caliberflow.files.experiment_lists import Entry, is_experiments_file, read_entries
+from caliberflow.files.headings import unit_of
+from caliberflow.files.nodes import Node
+from caliberflow.files.observations import Observations, read_observations
+from caliberflow.files.units import conversion
+from caliberflow.fitting.terms import TableTerm
+from caliberflow.models.model import Model
+from caliberflow.models.terms import Term
+from caliberflow.records.dwells import Dwells
+from caliberflow.records.readers import read_record
+from caliberflow.records.record import Record, as_time
+from caliberflow.records.terms import DwellTerm, RecordTerm
+
+TIMES = ("dead_time", "critical_time", "shortest", "longest")
+
+
+def read_experiments(
+    path: str | Path, model: Model, files: Sequence[str] | None = None, **hints: Any
+) -> list[Any]:
+    """Read all that a file lists. An archive gives the `files` that stand in for its own paths."""
+    entries = read_entries(path, hints.get("encoding"))
+    if files is not None and len(files) != len(entries):
+        raise InputError(
+            f"{path}: it lists {len(entries)} experiments, and the config {len(files)}"
+        )
+    paths = files or [entry.path for entry in entries]
+    given = {name: hint for name, hint in hints.items() if hint is not None}
+    return [
+        experiment(entry._replace(path=own), model, given)
+        for entry, own in zip(entries, paths, strict=True)
+    ]
+
+
+def condition(model: Model, name: str, node: Node) -> float:
+    """Read a number in the model's unit, or one with a unit of its own."""
+    with node.blamed():
+        model.require_parameters([name])
+    parts = re.fullmatch(r"(\S+) +(\D.*)", node.value) if isinstance(node.value, str) else None
+    if not parts:
+        return node.number(name)
+    if (factor := conversion(parts[2], wanted := unit_of(model, name))) is None:
+        raise node.error(
+            f"the unit of {node.value!r} does not fit the model's {wanted or 'lack of one'}"
+        )
+    return Node(parts[1], node.place).number(name) * factor.numerator / factor.denominator
+
+
+def conditions_of(model: Model, node: Node) -> dict[str, float]:
+    return {name: condition(model, name, item) for name, item in node.mapping("conditions").items()}
+
+
+def option(model: Model, key: str, node: Node) -> Any:
+    if key == "conditions":
+        return conditions_of(model, node)
+    text = node.text(key)
+    if key == "gaps_in_model":
+        if not re.fullmatch("(?i)true|yes|false|no", text):
+            raise node.error(f"gaps_in_model must be true or false, but is {node.shown()}")
+        return text.lower() in ("true", "yes")
+    if key in TIMES:
+        if text.lstrip(".").lower() == "inf":
+            return math.inf
+        is_bare = re.fullmatch(r"[-+0-9.eE]+", text)
+        if is_bare and node.number(key) and conversion(model.time_unit, "s") != 1:
+            raise node.error(
+                f"{key} could be in s or in {model.time_unit}; write its unit after it"
+            )
+        if is_bare:
+            return node.number(key)
+        with node.blamed():
+            return as_time(text, key, "s")
+    return text
+
+
+def experiment(entry: Entry, model: Model, hints: Mapping[str, Any]) -> Any:
+    options = dict(hints) | {key: option(model, key, node) for key, node in entry.options.items()}
+    if entry.kind == "record":
+        return read_record(entry.path, **options)
+    if entry.kind == "dwells":
+        return Dwells(duration=entry.path, **options)
+    conditions = options.pop("conditions", {})
+    data = read_observations(entry.path, model, **options)
+    for name in conditions.keys() & data.conditions.keys():
+        raise entry.options["conditions"].error(f"{name} is a column of {entry.path} too")
+    rows = data.row.max(initial=0) + 1
+    more = {name: np.full(rows, value) for name, value in conditions.items()}
+    return data._replace(conditions=data.conditions | more)
+
+
+def experiments_of(source: Any, model: Model, hints: Mapping[str, Any]) -> list[Any]:
+    """Read a table, an experiments file, or a list of experiments of any kind."""
+    if isinstance(source, Record | Dwells | Observations):
+        return [source]
+    if isinstance(source, str | Path) and is_experiments_file(source):
+        return read_experiments(source, model, **hints)
+    kinds = (Record, Dwells, Observations, pd.DataFrame, str, Path)
+    # A list of plain rows is one table, as pandas takes it.
+    if isinstance(source, list | tuple) and any(isinstance(each, kinds) for each in source):
+        return [each for part in source for each in experiments_of(part, model, hints)]
+    return [read_observations(source, model, **hints)]
+
+
+def terms_of(experiments: Sequence[Any], model: Model, free: Sequence[str]) -> list[Term]:
+    terms: list[Term] = []
+    for each in experiments:
+        if isinstance(each, Record):
+            terms.append(RecordTerm(model, free, each))
+        elif isinstance(each, Dwells):
+            terms.append(DwellTerm(model, free, each))
+        else:
+            terms.append(TableTerm(model, free, each, alone=False))
+    count = sum(term.count for term in terms)
+    for term in terms:
+        term.share_free = max(count - len(free), 1) / count
+    return terms

@@ -1,0 +1,1 @@
+"""Likelihoods of raw records and of dwell times, with missed events."""
