@@ -10,3 +10,8 @@ fits:
     model: config/networks/puromycin.yaml
     data: config/measurements/puromycin.csv
     free: [Vmax, K]
+  simulated_channel:
+    model: config/networks/channel.yaml
+    data: config/measurements/simulated_channel.yaml
+    free: [kon, koff, opening, closing, kblock, kunblock]
+    parameters: {kon: 10, koff: 1000, opening: 500, closing: 500, kblock: 5, kunblock: 10000}

@@ -4,16 +4,19 @@ from job import job, log
 
 from caliberflow.files.model_file import read_model
 from caliberflow.files.output import write_table
+from caliberflow.fitting.experiments import data_of
 from caliberflow.fitting.report import agreement, findings, tables
 from caliberflow.fitting.search import fit
 from caliberflow.runs.config import fits_of
 
 with job() as rule:
-    given = dict(fits_of(rule.config)[rule.wildcards.fit])
-    model = read_model(given.pop("model")).with_parameters(given.pop("parameters"))
-    hints = dict(given.pop("data"))
-    found = fit(model, hints.pop("path"), **given, **hints, progress=False)
-    log.info("read %s", found.reading)
+    given = fits_of(rule.config)[rule.wildcards.fit]
+    model = read_model(given["model"]).with_parameters(given["parameters"])
+    data, hints = data_of(given, model)
+    options = {key: given[key] for key in ("bounds", "restarts", "seed") if key in given}
+    found = fit(model, data, given["free"], **options, **hints, progress=False)
+    for term in found.problem.terms:
+        log.info("%s: %s; read %s", term.origin, term.contents, term.reading)
     log.info("%s", found.message)
     results = tables(found)
     for line in [*findings(found), *agreement(results["fit_rivals"])]:

@@ -1,6 +1,15 @@
 # The fits that the config asks for, and their files.
 
-from caliberflow.models.fit_tables import ALL_FIT_TABLES
+from caliberflow.models.fit_tables import ALL_FIT_TABLES, figure_names
+
+
+def kinds_of_experiment(fit):
+    if not fit.get("files"):
+        return ["table"]
+    from caliberflow.files.experiment_lists import read_kinds
+
+    return read_kinds(fit["data"]["path"], fit["data"]["encoding"])
+
 
 FITS = configuration.fits_of(config)
 FIT_RESULTS = [
@@ -11,7 +20,7 @@ FIT_RESULTS = [
 FIT_FIGURES = [
     f"{FIGURES}/{fit}/{kind}.{end}"
     for fit in FITS
-    for kind in ("fit", "fit_profiles", "fit_correlations", "fit_shares")
+    for kind in figure_names(kinds_of_experiment(FITS[fit]))
     for end in ("pdf", "png")
 ]
 

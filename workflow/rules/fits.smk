@@ -18,6 +18,7 @@ rule fit:
         recheck("{fit}/fit"),
         model=lambda w: FITS[w.fit]["model"],
         data=lambda w: FITS[w.fit]["data"]["path"],
+        experiments=lambda w: FITS[w.fit].get("files", []),
     output:
         **tables(*ALL_FIT_TABLES, folder=f"{RESULTS}/{{fit}}"),
         model=f"{RESULTS}/{{fit}}/fitted.yaml",
@@ -48,7 +49,7 @@ rule fit_figure:
     log:
         log_of("{fit}/draw_{view}"),
     wildcard_constraints:
-        view="fit(_profiles|_correlations|_shares)?",
+        view="fit(_[a-z]+)?",
     threads: 1
     resources:
         **needs(),

@@ -5,12 +5,20 @@ from itertools import chain
 
 import pandas as pd
 
-from caliberflow.benchmarks import commands, coverage, dynamics, engine, fitting, well_connected
+from caliberflow.benchmarks import (
+    commands,
+    coverage,
+    dynamics,
+    engine,
+    fitting,
+    records,
+    well_connected,
+)
 from caliberflow.models.model import Model
 from caliberflow.paper.scaling.table import blas_threads
 
 log = logging.getLogger(__name__)
-PARTS = (engine, well_connected, commands, dynamics, fitting, coverage)
+PARTS = (engine, well_connected, commands, dynamics, fitting, coverage, records)
 
 
 def benchmark(model: Model) -> pd.DataFrame:

@@ -13,10 +13,11 @@ from caliberflow.cli.options import assignment
 from caliberflow.cli.printing import print_json, show
 from caliberflow.cli.writing import spare, write_results
 from caliberflow.errors import InputError
+from caliberflow.files.experiment_lists import is_experiments_file, read_entries
 from caliberflow.files.model_file import read_model
 from caliberflow.fitting import report, search
 from caliberflow.fitting.result import Fit
-from caliberflow.models.fit_tables import ALL_FIT_TABLES
+from caliberflow.models.fit_tables import ALL_FIT_TABLES, FIT_TABLES, figure_names
 
 ATTRIBUTES = (
     *("status", "message", "values", "errors", "intervals", "undetermined", "trades"),
@@ -44,12 +45,12 @@ def document(found: Fit) -> dict[str, Any]:
     }
 
 
-def print_rivals(table: pd.DataFrame) -> None:
+def print_rivals(table: pd.DataFrame, measure: str) -> None:
     columns = {}
     for n, rows in table.groupby("optimum"):
         cells = [f"{r.value:.4g} ({r.low:.4g} to {r.high:.4g})" for r in rows.itertuples()]
-        cells.insert(0, f"{rows.chi_squared.iloc[0]:.8g}")
-        columns[f"rival {n}" if n else "best"] = pd.Series(cells, ["χ²", *rows.name])
+        cells.insert(0, f"{rows.chi_squared.iloc[0]:.9g}")
+        columns[f"rival {n}" if n else "best"] = pd.Series(cells, [measure, *rows.name])
     show(
         "Rival optima, each with its own 95% intervals", pd.DataFrame(columns).reset_index(names="")
     )
@@ -69,8 +70,8 @@ def print_fit(found: Fit, tables: Mapping[str, pd.DataFrame]) -> None:
         correlations = tables["fit_correlations"].round(3)
         show("Correlations", correlations.rename(columns=lambda c: c.removeprefix("with: ")))
     if found.rivals:
-        print_rivals(tables["fit_rivals"])
-    where = f"at {report.conditions_in_words(found) or 'the fitted parameters'}"
+        print_rivals(tables["fit_rivals"], "-2 ln L" if found.problem.has_likelihood else "χ²")
+    where = f"at {report.in_words(found, report.conditions(found)) or 'the fitted parameters'}"
     if found.rivals:
         where += ", with bands over all optima"
     show(f"Quantities, {where}", tables["fit_quantities"].iloc[:, :5])
@@ -81,6 +82,8 @@ def print_fit(found: Fit, tables: Mapping[str, pd.DataFrame]) -> None:
 def fit(arguments: Namespace) -> int:
     model = read_model(arguments.model).with_parameters(dict(map(assignment, arguments.set)))
     sources, folder = [Path(arguments.model), Path(arguments.data)], Path(arguments.out or ".")
+    if is_experiments_file(arguments.data):
+        sources += [Path(entry.path) for entry in read_entries(arguments.data, arguments.encoding)]
     if arguments.out:
         outputs = [folder / f"{name}.csv" for name in ALL_FIT_TABLES]
         spare(sources, [folder / "fitted.yaml", *outputs])
@@ -94,10 +97,15 @@ def fit(arguments: Namespace) -> int:
     else:
         print_fit(found, tables)
     if arguments.out:
-        from caliberflow.plots.fit import FIGURES
+        from caliberflow.plots.experiments import ALL_FIGURES
 
-        figures = {name: partial(draw, tables) for name, draw in FIGURES.items()}
-        written = write_results(tables, figures, folder, sources)
+        names = figure_names(term.kind for term in found.problem.terms)
+        figures = {name: partial(ALL_FIGURES[name], tables) for name in names}
+        kept = {name: table for name, table in tables.items() if name in FIT_TABLES or len(table)}
+        for name in tables.keys() - kept.keys():  # an earlier fit may have left one
+            if (folder / f"{name}.csv").exists():
+                kept[name] = tables[name]
+        written = write_results(kept, figures, folder, sources)
         found.save(folder / "fitted.yaml")
         print(f"\nWrote fitted.yaml, {', '.join(written)} to {folder}", file=sys.stderr)
     return int(not found.converged)

@@ -139,8 +139,8 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--save", metavar="FILE", help="write the new network as a model file")
 
     sub = command("fit", "fitting", "Fit a model's parameters to measurements.")
-    sub.add_argument("model", help="a model file with quantities")
-    sub.add_argument("data", help="a table of conditions, measurements and their errors")
+    sub.add_argument("model", help="a model file")
+    sub.add_argument("data", help="a table of measurements, or an experiments file")
     several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
     sub.add_argument("--free", **several, required=True, metavar="NAME", help="what to fit")
     sub.add_argument("--bounds", **several, metavar="NAME=LOW:HIGH", help="either may be empty")

@@ -54,6 +54,8 @@ def entry(folder: Path, node: Node) -> Entry:
     options = dict(node.mapping(f"this {kind}", (kind, *OPTIONS[kind], *SHARED), required))
     named = options.pop(kind)
     path = folder / Path(named.text("a file's name")).expanduser()
-    if not path.is_file():
-        raise named.error(f"there is no file {str(path)!r}")
     return Entry(kind, str(path), options)
+
+
+def read_kinds(path: str | Path, encoding: str | None = None) -> list[str]:
+    return [each.kind for each in read_entries(path, encoding)]

@@ -5,6 +5,7 @@ plain layout, all other rows are read by columns. Otherwise it reads the whole t
 """
 
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,7 +41,8 @@ class Columns(NamedTuple):
     place: Callable[[int], str]
 
 
-class Place(NamedTuple):
+@dataclass(frozen=True)
+class Place:
     """Names a row. Unlike a closure, it can be pickled."""
 
     before: str

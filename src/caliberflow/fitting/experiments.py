@@ -125,3 +125,12 @@ def terms_of(experiments: Sequence[Any], model: Model, free: Sequence[str]) -> l
     for term in terms:
         term.share_free = max(count - len(free), 1) / count
     return terms
+
+
+def data_of(settings: Mapping[str, Any], model: Model) -> tuple[Any, dict[str, Any]]:
+    """Return what a fit in the config is to, and the hints for reading it."""
+    hints = dict(settings["data"])
+    path = hints.pop("path")
+    if settings.get("files"):
+        return read_experiments(path, model, settings["files"], **hints), {}
+    return path, hints

@@ -9,8 +9,10 @@ import numpy as np
 from scipy.optimize import least_squares, leastsq
 
 from caliberflow.arrays import Floats
+from caliberflow.engine.threads import in_parallel, serial_blas
 from caliberflow.errors import InputError
 from caliberflow.files.observations import Observations
+from caliberflow.fitting.curvature import with_secants
 from caliberflow.fitting.terms import TableTerm
 from caliberflow.models.model import Model
 from caliberflow.models.quantities import quantities
@@ -70,6 +72,7 @@ class Problem:
         )
         self.table = data if isinstance(data, Observations) else None  # if it is all there is
         self.count = sum(term.count for term in self.terms)
+        self.has_likelihood = any(term.is_likelihood for term in self.terms)
         self.counter = Counter()
         self.size = 1  # of the residuals, once they have been computed
 
@@ -153,13 +156,23 @@ class Problem:
         ]
         return self.point_of(x, joined(pieces))
 
+    def pieces(self, values: Floats) -> list[Piece]:
+        if self.table:
+            return [self.terms[0].piece(values)]
+
+        def piece(term: Term) -> Piece:
+            with np.errstate(all="ignore"):  # which each thread sets for itself
+                return term.piece(values)
+
+        with serial_blas():
+            return in_parallel(piece, self.terms)
+
     def at(self, x: Floats) -> Point:
         self.counter.count += 1
         if self.counter.show:
             self.counter.show(1)
         with suppress(InputError), np.errstate(all="ignore"):  # a rate is negative, say
-            values = self.values(x)
-            point = self.point_of(x, joined([term.piece(values) for term in self.terms]))
+            point = self.point_of(x, joined(self.pieces(self.values(x))))
             if point.is_finite:
                 self.size = len(point.residuals)
                 return point
@@ -167,7 +180,8 @@ class Problem:
 
     def confirm(self, point: Point) -> bool:
         """Compute a point with every check. False means that a search has to be repeated."""
-        confirmed = [term.confirm(self.values(point.x)) for term in self.terms]
+        values = self.values(point.x)
+        confirmed = [term.confirm(values) for term in self.terms]
         return all(confirmed)
 
     def search(
@@ -193,7 +207,9 @@ class Problem:
         room = abs(best.offset) + 100 * self.count if best.offset else 0.0
         lift = room - best.offset
         if room:  # -2 ln L has no natural zero, so the tolerance is of the count of points
-            tolerance = max(tolerance * self.count, 1e-7) / room
+            tolerance = max(tolerance * self.count, 2e-9 * self.count, 1e-7) / room
+
+        visited = [best]
 
         def at(y: Floats) -> Point:
             nonlocal best, last
@@ -201,6 +217,9 @@ class Problem:
                 moved = last.x.copy()
                 moved[free] = y
                 last = self.at(moved)
+                if self.has_likelihood and last.is_finite:
+                    visited.append(last)
+                    last = with_secants(visited)
                 best = last if last.chi_squared <= best.chi_squared else best
             return last
 

@@ -40,13 +40,16 @@ def side(problem: Problem, best: Point, i: int, sign: int, rise: float, along: F
     step = min(along[i] / 3, LONGEST_STEP / 3) if along[i] > 0 else LONGEST_STEP / 3
     points, slope = [best], along / along[i] if 0 < along[i] < 3 else np.zeros(len(along))
 
-    # Likelihoods are dear where they stop being defined, at rates far past the dead time.
-    least_step = step / 10 if best.offset else 1e-14
+    # Records and courses are dear, and their profiles close to parabolas, so they get less care.
+    is_dear = problem.table is None
+    least_step = step / 10 if is_dear else 1e-14
+    step *= 1.55 if is_dear else 1
 
     def profiled(value: float, guess: Floats) -> Point:
         guess = np.where(np.arange(len(guess)) == i, value, guess)
-        size = problem.count if best.offset else best.chi_squared + rise
-        return problem.search(guess, i, max(1e-14, 1e-7 * rise / size))
+        if is_dear:
+            return problem.search(guess, i, 1e-3 * rise / problem.count)
+        return problem.search(guess, i, max(1e-14, 1e-7 * rise / (best.chi_squared + rise)))
 
     def excess(point: Point) -> float:
         return float(np.sqrt(np.clip((point.chi_squared - best.chi_squared) / rise, 0, 100))) - 1
@@ -61,7 +64,9 @@ def side(problem: Problem, best: Point, i: int, sign: int, rise: float, along: F
             step /= 4
             continue
         if excess(point) >= 0:
-            point = crossing(profiled, excess, last, point, i)
+            point = crossing(profiled, excess, last, point, i, 1e-3 if is_dear else 0)
+            if is_dear and abs(point.x - best.x).max() < 2 and excess(point) > -0.01:
+                return Side([*points, point], point.x[i], False)
             # Others that have run off to a plateau cannot come back by themselves.
             again = profiled(point.x[i], np.clip(point.x, problem.start - 2, problem.start + 2))
             if excess(again) > -0.01 and excess(point) > -0.01:
@@ -80,7 +85,9 @@ def side(problem: Problem, best: Point, i: int, sign: int, rise: float, along: F
     return Side(points, bound if reached else points[-1].x[i], True)
 
 
-def crossing(profiled: Any, excess: Any, inner: Point, outer: Point, i: int) -> Point:
+def crossing(
+    profiled: Any, excess: Any, inner: Point, outer: Point, i: int, slack: float = 0
+) -> Point:
     """Return the point between two at which the profile has risen by just enough."""
     found = {0.0: inner, 1.0: outer}
 
@@ -90,4 +97,8 @@ def crossing(profiled: Any, excess: Any, inner: Point, outer: Point, i: int) -> 
             found[share] = profiled(guess[i], guess)
         return found[share]
 
-    return at(brentq(lambda share: excess(at(share)), 0, 1, xtol=1e-7))
+    def miss(share: float) -> float:
+        left = excess(at(share))
+        return left if abs(left) > slack else 0
+
+    return at(brentq(miss, 0, 1, xtol=1e-7))

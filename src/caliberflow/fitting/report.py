@@ -1,8 +1,11 @@
 """A fit as tables, and in words."""
 
+from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from caliberflow.errors import InputError, listing
@@ -77,9 +80,10 @@ def conditions(fit: Fit) -> dict[str, float]:
     return {name: fit.model.parameters[name] for name in names}
 
 
-def conditions_in_words(fit: Fit) -> str:
-    values = conditions(fit).items()
-    return ", ".join(f"{k} = {value:g} {unit_of(fit.model, k)}".strip() for k, value in values)
+def in_words(fit: Fit, values: Mapping[str, float]) -> str:
+    return ", ".join(
+        f"{k} = {value:g} {unit_of(fit.model, k)}".strip() for k, value in values.items()
+    )
 
 
 def quantities(fit: Fit) -> pd.DataFrame:
@@ -121,6 +125,24 @@ def profiles(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "value", "rise", "limit", "optimum"])
 
 
+def experiment_tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    """Gather what records, dwell times and courses show. `note` names each experiment."""
+    parts: dict[str, list[pd.DataFrame]] = {
+        "fit_histograms": [],
+        "fit_neighbours": [],
+        "fit_courses": [],
+    }
+    for number, term in enumerate(fit.problem.terms, 1):
+        fixed = {name: value for name, value in term.conditions.items() if np.ndim(value) == 0}
+        note = ", ".join(filter(None, [Path(term.origin).name, in_words(fit, fixed)]))
+        for name, table in term.tables(fit.problem.values(fit.point.x)).items():
+            parts[name].append(table.assign(experiment=number, note=note, unit=fit.model.time_unit))
+    return {
+        name: pd.concat(some or [pd.DataFrame(columns=["experiment"])])
+        for name, some in parts.items()
+    }
+
+
 def tables(fit: Fit) -> dict[str, pd.DataFrame]:
     correlations = pd.DataFrame(fit.correlation, columns=[f"with: {name}" for name in fit.values])
     correlations.insert(0, "parameter", list(fit.values))
@@ -135,4 +157,5 @@ def tables(fit: Fit) -> dict[str, pd.DataFrame]:
         "fit_shares": fit.shares().assign(**at),
         "fit_quantities": quantities(fit).assign(**at),
         "fit_rivals": rivals(fit),
+        **experiment_tables(fit),
     }

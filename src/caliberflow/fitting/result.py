@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import chdtrc, ndtri, stdtrit
 
 from caliberflow.arrays import Floats, frozen
+from caliberflow.engine.threads import in_parallel
 from caliberflow.errors import InputWarning
 from caliberflow.files.model_writer import write_model
 from caliberflow.fitting.curvature import with_true_curvature
@@ -104,7 +105,8 @@ class Fit:
     @cached_property
     def verdicts(self) -> list[Verdict]:
         """How well the model describes each experiment."""
-        return [term.verdict(self.problem.values(self.point.x)) for term in self.problem.terms]
+        values = self.problem.values(self.point.x)
+        return in_parallel(lambda term: term.verdict(values), self.problem.terms)
 
     @property
     def log_likelihood(self) -> float:
@@ -154,8 +156,8 @@ class Fit:
 
     def follow_profiles(self) -> dict[str, tuple[Side, Side]] | None:
         """Return None if a profile goes on across zero. That changes the variables of all."""
-        if any(term.is_likelihood for term in self.problem.terms):
-            self.stand_at(self.problem, with_true_curvature(self.problem, self.point))
+        if self.problem.has_likelihood:
+            self.stand_at(self.problem, with_true_curvature(self.point, self.problem.at))
         problem, point, found = self.problem, self.point, {}
         for i, name in enumerate(problem.names):
             along = self.inverse[i] * np.sqrt(self.rise / (self.inverse[i, i] or np.inf))

@@ -30,6 +30,8 @@ SEARCHING = 1e-9  # the engine's tolerance at a trial point
 class TableTerm(Term):
     """Measured points. Beside other experiments, each quantity without errors gets a scale."""
 
+    kind = "table"
+
     def __init__(self, model: Model, free: Sequence[str], data: Observations, alone: bool) -> None:
         super().__init__(model, free)
         self.data = data

@@ -40,6 +40,7 @@ class Verdict(NamedTuple):
 class Term:
     """One experiment, as a function of the free parameters' values."""
 
+    kind: str  # as an experiments file calls it
     origin: str  # for messages
     contents: str  # such as "12 points of velocity"
     reading: str = ""  # how its file was read

@@ -140,6 +140,7 @@ def data(tables: Tables) -> Figure:
 
 def profiles(tables: Tables) -> Figure:
     parameters, table = tables["fit_parameters"], tables["fit_profiles"]
+    measure = "$-2\\ln L$" if len(tables.get("fit_histograms", ())) else "$\\chi^2$"
     columns = min(len(parameters), 3)
     lines = -(-len(parameters) // columns)
     figure = new_figure(PAGE * max(columns, 1.4) / 3, 1.9 * lines)
@@ -155,7 +156,7 @@ def profiles(tables: Tables) -> Figure:
         if scale == "linear":
             axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.set_xlabel(literal(f"{row.parameter} ({row.unit})" if row.unit else row.parameter))
-        axes.set_ylabel("rise of $\\chi^2$", visible=axes in grid[:, 0])
+        axes.set_ylabel(f"rise of {measure}", visible=axes in grid[:, 0])
         words = f"95%: {row.low:.4g} to {row.high:.4g}" if row.determined else "not determined"
         if np.isfinite(getattr(row, "bound", np.nan)):
             words = f"on its bound, {row.bound:.4g}"

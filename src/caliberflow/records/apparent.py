@@ -43,7 +43,7 @@ class ApparentStay:
 
     def survival(self, time: ArrayLike) -> Any:
         """Return the chance that the stay lasts longer than each time."""
-        return self.curve(time, lambda stays, t: np.minimum(stays.longer_than(1, t).sum(axis=1), 1))
+        return self.curve(time, lambda stays, t: stays.survival(1, t))
 
     def density(self, time: ArrayLike) -> Any:
         """Return the probability density of the stay at each time."""
@@ -68,8 +68,8 @@ class ApparentStay:
 
     def components(self) -> NoReturn:
         raise UndefinedError(
-            "an apparent stay is no sum of real exponentials: its density has kinks at multiples of "
-            "the dead time. Ask for the components of the stay with no dead time"
+            "an apparent stay is no sum of real exponentials: its density has kinks at multiples "
+            "of the dead time. Ask for the components of the stay with no dead time"
         )
 
 
@@ -121,4 +121,5 @@ def sojourn(network: Network, states: State | Iterable[State], dead_time: float 
     with np.errstate(all="ignore"), serial_blas():
         found, error = refined(compute, differ)
     check_errors({"the apparent stay": error})
-    return ApparentStay(*found[0], *frozen(found[1:].T.copy()), error, dead_time, network, level)
+    results: list[Any] = [*found[0], *frozen(found[1:].T.copy()), error, dead_time, network, level]
+    return ApparentStay(*results)

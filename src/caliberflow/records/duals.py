@@ -1,4 +1,4 @@
-"""Arrays that carry their derivatives: entry 0 of the first axis is the value, and the rest slopes."""
+"""Arrays that carry their derivatives. Along the first axis come the value, then its slopes."""
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -35,7 +35,7 @@ def product(a: Floats, b: Floats) -> Floats:
 def matrix_of(size: int, source: Indices, target: Indices, rate: Floats) -> Floats:
     """Return the rates from each state to each, with nothing on the diagonal."""
     matrix = np.zeros((len(rate), size, size))
-    np.add.at(matrix, (slice(None), source, target), rate)
+    np.add.at(matrix.T, (target, source), rate.T)
     return matrix
 
 

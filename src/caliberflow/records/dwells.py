@@ -143,4 +143,4 @@ def wait_table(
     step = ideal_step(
         generator, exits, start[:, None, is_reached], out, ideal_span(fastest, points)
     )
-    return ideal_table(step, generator, fastest, 26 + exits.shape[1], points, longest, False)
+    return ideal_table(step, generator, fastest, exits.shape[1], points, longest, False)

@@ -1,6 +1,7 @@
 """Hold measured stays against predicted ones: in histograms, by a test, and by their neighbours."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,8 @@ def histogram(
     longer = survival(np.r_[low, edges, high if high < np.inf else edges[-1]])
     seen = longer[0] - (longer[-1] if high < np.inf else 0)
     counts = np.histogram(durations.clip(edges[0], edges[-1]), edges)[0]
-    expected = -np.diff(longer[1:-1]) * len(durations) / seen
+    with np.errstate(all="ignore"):  # a model that is far off may leave nothing to be seen
+        expected = -np.diff(longer[1:-1]) * len(durations) / seen
     return pd.DataFrame(
         {"low": edges[:-1], "high": edges[1:], "count": counts, "expected": expected}
     )
@@ -52,7 +54,7 @@ def p_value(table: pd.DataFrame, durations: Floats) -> float:
     if len(starts) < 2:
         return np.nan
     counts, expected = np.add.reduceat(counts, starts), np.add.reduceat(expected, starts)
-    ranks = np.argsort(np.argsort(durations, kind="stable")) - (len(durations) - 1) / 2
+    ranks: Any = np.argsort(np.argsort(durations, kind="stable")) - (len(durations) - 1) / 2
     squares = ((counts - expected) ** 2 / expected).sum() / correlation_time(ranks)
     return float(chdtrc(len(starts) - 1, squares))
 
@@ -66,7 +68,7 @@ def neighbours(stays: Stays, groups: Groups, level: int, longest: float) -> pd.D
     # Even steps in log time, which are joined where they hold too few.
     count = min(NEIGHBOUR_BINS, len(follows) // LEAST_PAIRS)
     ends = np.sort(before)[[LEAST_PAIRS, -LEAST_PAIRS]].clip(1e-300)
-    inner = np.geomspace(*ends, count - 1)
+    inner = np.geomspace(ends[0], ends[1], count - 1)
     table = pd.DataFrame(
         {"bin": np.searchsorted(inner, before, "right"), "gap": before, "stay": after}
     )

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.network import Network
-from caliberflow.engine.jit import generic, kernel
+from caliberflow.engine.jit import generic, kernel, lean_kernel
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, UndefinedError
 from caliberflow.records import duals
@@ -42,6 +42,20 @@ class Likelihood:
     error: float
 
 
+class Chain(NamedTuple):
+    """What the pass needs of the stays. The last axis of each holds a value and its slopes."""
+
+    values: Floats  # of the table, as [entry, point, next entry × that axis]
+    bounds: Indices
+    start: Floats
+    end: Floats
+    one: Floats
+    dead_time: float
+
+
+Room = tuple[Floats, Floats, Floats, Floats, Floats]
+
+
 @generic
 def add_score(score: Floats, gradient: Floats, information: Floats) -> None:
     largest = USUAL_SCORE
@@ -60,25 +74,25 @@ def add_scores(scores: Floats, gradient: Floats, information: Floats) -> None:
         add_score(scores[n], gradient, information)
 
 
-@kernel
+@lean_kernel
 def forward(
     table: Table,
-    bounds: Indices,
+    chain: Chain,
     groups: Groups,
-    dead_time: float,
-    ends: tuple[Floats, Floats],
+    room: Room,
     logs: Floats,
     totals: tuple[Floats, Floats],
 ) -> int:
     """Store ln of each stay's density, given those before it. Return the first with none, or -1."""
-    (start, end), (size, depth) = ends, ends[0].shape
-    values = table.values.reshape(len(table.values), size, size * depth)
-    weights, row = np.empty(max(table.near, STENCIL)), np.empty(size * depth)
-    chance, fresh, total = np.empty((size, depth)), np.empty((size, depth)), np.empty(depth)
+    bounds, (size, depth) = chain.bounds, chain.start.shape
+    weights, row, chance, fresh, total = room
     for g in range(len(groups.first) - 1):
-        chance[:] = start
+        for j in range(size):
+            for p in range(depth):
+                chance[j, p] = chain.start[j, p]
         for n in range(groups.first[g], groups.first[g + 1]):
-            first, count, segment, place = stencil(table, groups.duration[n] - dead_time, weights)
+            time = groups.duration[n] - chain.dead_time
+            first, count, segment, place = stencil(table, time, weights)
             is_last = n + 1 == groups.first[g + 1]
             low = 0 if is_last else bounds[groups.level[n + 1]]
             high = size if is_last else bounds[groups.level[n + 1] + 1]
@@ -90,42 +104,52 @@ def forward(
 
             fresh[low:high] = 0
             for i in entries:
-                part = row[low * depth : high * depth]
-                part[:] = 0
-                for k in range(count):
-                    point, weight = values[first + k, i, low * depth : high * depth], weights[k]
-                    for m in range(len(part)):
-                        part[m] += weight * point[m]
+                interpolate(
+                    chain.values[i], first, count, weights, low * depth, row[: (high - low) * depth]
+                )
                 factor = math.exp(min(lines[i, 0] + lines[i, 1] * place - top, 0))
                 for j in range(low, high):
-                    add_product(fresh[j], chance[i], row[j * depth : (j + 1) * depth], factor)
+                    add_product(fresh[j], chance[i], row[(j - low) * depth :], factor)
 
             total[:] = 0
             for j in range(low, high):
-                if is_last:
-                    add_product(total, fresh[j], end[j], 1.0)
-                else:
-                    for p in range(depth):
-                        total[p] += fresh[j, p]
+                add_product(total, fresh[j], chain.end[j] if is_last else chain.one, 1.0)
             if not total[0] > 0:
                 return n
             logs[n], scale = top + math.log(total[0]), 1 / total[0]
-            for p in range(1, depth):
-                total[p] *= scale
-            add_score(total[1:], *totals)
+            score = total[1:]
+            for p in range(depth - 1):
+                score[p] *= scale
+            add_score(score, totals[0], totals[1])
             for j in range(low, high):
-                chance[j, 0] = fresh[j, 0] * scale
+                now = chance[j, 0] = fresh[j, 0] * scale
                 for p in range(1, depth):
-                    chance[j, p] = fresh[j, p] * scale - chance[j, 0] * total[p]
+                    chance[j, p] = fresh[j, p] * scale - now * total[p]
     return -1
+
+
+@generic
+def interpolate(
+    values: Floats, first: int, count: int, weights: Floats, column: int, out: Floats
+) -> None:
+    """Add up weighted points, from some column on. Four at a time is faster."""
+    weights[count : count + 3] = 0
+    out[:] = 0
+    for k in range(0, count, 4):
+        a, b = values[first + k, column:], values[first + k + 1, column:]
+        c, d = values[first + k + 2, column:], values[first + k + 3, column:]
+        of_a, of_b, of_c, of_d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        for m in range(len(out)):
+            out[m] += (of_a * a[m] + of_b * b[m]) + (of_c * c[m] + of_d * d[m])
 
 
 @generic
 def add_product(out: Floats, a: Floats, b: Floats, factor: float) -> None:
     by_a, by_b = factor * b[0], factor * a[0]
-    out[0] += by_a * a[0]
-    for p in range(1, len(out)):
+    value = out[0] + by_a * a[0]
+    for p in range(len(out)):
         out[p] += by_a * a[p] + by_b * b[p]
+    out[0] = value
 
 
 class Evidence:
@@ -164,13 +188,19 @@ class Evidence:
             if self.has_bursts and 0 in stays.tables:
                 start, end, end_log = stays.around_gaps(record.critical_time or 0)
         bounds = np.pad(stays.bounds, (0, len(self.names) + 1 - len(stays.bounds)), "edge")
-        logs, count = np.zeros(len(groups.stay)), len(start) - 1
-        totals = np.zeros(count), np.zeros((count, count))
-        ends = np.ascontiguousarray(start.T), np.ascontiguousarray(end.T)
-        failed = forward(stays.joined(), bounds, groups, record.dead_time, ends, logs, totals)
+        count, size = len(start) - 1, len(stays.entries)
+        depth = 4 * (count // 4 + 1)  # the processor takes four numbers at once
+        table, values = stays.joined(depth)
+        ends = (np.pad(each.T, ((0, 0), (0, depth - 1 - count))).copy() for each in (start, end))
+        chain = Chain(values, bounds, next(ends), next(ends), np.eye(depth)[0], record.dead_time)
+        shapes = max(table.near, STENCIL) + 3, size * depth, (size, depth), (size, depth), depth
+        room: Any = tuple(map(np.empty, shapes))
+        logs, totals = np.zeros(len(groups.stay)), (np.zeros(depth - 1), np.zeros((depth - 1,) * 2))
+        failed = forward(table, chain, groups, room, logs, totals)
         if failed >= 0:
             raise self.explained(failed, stays, start)
-        return Scores(float(logs.sum() + end_log * (len(groups.first) - 1)), *totals)
+        value = float(logs.sum() + end_log * (len(groups.first) - 1))
+        return Scores(value, totals[0][:count], totals[1][:count, :count])
 
     def explained(self, n: int, stays: Stays, start: Floats) -> UndefinedError:
         """The pass stopped at stay n, whose density includes the level that follows."""
@@ -187,8 +217,8 @@ def refined(
     compute: Callable[[Resolution], Result], differ: Callable[[Result, Result], float]
 ) -> tuple[Result, float]:
     """Raise the resolution until a result is confirmed. Return it, and how far it last moved."""
-    fine, error = compute(RESOLUTIONS[0]), np.inf
-    for resolution in RESOLUTIONS[1:]:
+    fine, error = compute(RESOLUTIONS[1]), np.inf
+    for resolution in RESOLUTIONS[2:]:
         coarse, fine = fine, compute(resolution)
         if (error := differ(coarse, fine)) <= AGREED:
             break

@@ -1,7 +1,7 @@
 """Read a tabulated stay at any time, and integrate it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,12 +32,12 @@ class Table(NamedTuple):
 @generic
 def octave_start(points: int) -> int:
     """An octave serves from this point to twice it, which leaves room for the stencil."""
-    return 7 * points // 16
+    return points // 2 - STENCIL // 4
 
 
 @generic
 def stencil(table: Table, time: float, weights: Floats) -> tuple[int, int, int, float]:
-    """Store the weights of some points. Return the first, their number, their segment, and where."""
+    """Store the weights of some points. Return the first, how many, the segment, and the place."""
     steps, low = max(time, 0.0) / table.span, octave_start(table.points)
     count = len(table.nodes)
     if steps < low and count:
@@ -71,7 +71,8 @@ def stencil(table: Table, time: float, weights: Floats) -> tuple[int, int, int, 
     segment = (low if count else 1) + octave
     if segment >= len(table.logs):  # nothing is left of the stay by now
         return 0, 0, 0, 0.0
-    return table.near + octave * table.points + first, STENCIL, segment, steps
+    unused = (octave + 1) * (table.points // 4)
+    return table.near + octave * table.points - unused + first, STENCIL, segment, steps
 
 
 @kernel
@@ -112,7 +113,7 @@ def quadrature(table: Table, lows: Floats) -> tuple[Floats, Floats]:
     low = octave_start(table.points)
     octaves = len(table.logs) - (low if len(table.nodes) else 1)
     end = table.span * low * 2.0**octaves
-    edges = [lows, [end], table.span * np.arange(low + 1 if len(table.nodes) else 0)]
+    edges: list[Any] = [lows, [end], table.span * np.arange(low + 1 if len(table.nodes) else 0)]
     gaps = np.diff(lows, append=max(end, lows[-1]))
     width = np.maximum(table.span, lows / 1024 if len(lows) > 1 else 0 * lows)
     while (is_open := width < gaps).any():

@@ -13,7 +13,16 @@ import pandas as pd
 from caliberflow.arrays import Floats
 from caliberflow.errors import InputError
 from caliberflow.files import text
-from caliberflow.files.cells import Row, Sheet, cell_at, is_number, is_remark, label, skipped
+from caliberflow.files.cells import (
+    Row,
+    Sheet,
+    cell_at,
+    is_missing,
+    is_number,
+    is_remark,
+    label,
+    skipped,
+)
 from caliberflow.files.formats import format_of
 from caliberflow.files.headings import Names, factor_for
 from caliberflow.files.recordings import Columns, Place, Reader, converted
@@ -93,7 +102,7 @@ def from_scan(origin: str, data: bytes) -> Intervals:
         )
     if len(data) < (needed := offset - 1 + 7 * count):
         raise InputError(
-            f"{origin}: it is cut off at byte {len(data):,}, and its {count:,} intervals need {needed:,}"
+            f"{origin}: it is cut off at byte {len(data):,}; {count:,} intervals need {needed:,}"
         )
     duration = np.frombuffer(data, "<f4", count, offset - 1)
     amplitude = np.frombuffer(data, "<i2", count, offset - 1 + 4 * count)
@@ -104,7 +113,8 @@ def from_scan(origin: str, data: bytes) -> Intervals:
 
 
 def from_qub(origin: str, content: str) -> Intervals:
-    rows, lines, segments = [], [], []
+    rows: list[tuple[int, float]] = []
+    lines, segments = [], []
     declared, opened, segment = 0, 0, 0
     for number, line in enumerate([*content.split("\n"), "Segment: 0 Dwells: 0"], 1):
         cells = line.split()
@@ -117,7 +127,7 @@ def from_qub(origin: str, content: str) -> Intervals:
             declared, opened, segment = int(header[1]), len(rows), segment + 1
         elif cells:
             try:
-                level, duration = cells if segment else ()
+                level, duration = cells if segment else []
                 rows.append((int(level), float(duration)))
             except ValueError:
                 wanted = "a level and a duration" if segment else "'Segment: 1 Dwells: …'"
@@ -128,11 +138,11 @@ def from_qub(origin: str, content: str) -> Intervals:
             segments.append(segment)
     if not rows:
         raise InputError(f"{origin}: it has no dwell")
-    level, duration = zip(*rows, strict=True)
+    levels, durations = zip(*rows, strict=True)
     source = Source(
         origin, "QuB's format", Place(f"{origin}, line ", np.array(lines)), np.array(segments)
     )
-    return Intervals(np.array(level), np.array(duration) / 1000, source)
+    return Intervals(np.array(levels), np.array(durations) / 1000, source)
 
 
 def with_header(width: int, sheet: Sheet) -> Sheet:
@@ -208,7 +218,10 @@ def from_table(path: Any, unit: str | None, hints: Hints) -> Intervals:
         raise InputError(f"{columns.place(n)}: the level is empty")
     kept = {id(row) for row in table.rows}
     for row in table.sheet.rows:  # it would pass for a note, and its neighbours for one stay
-        if id(row) not in kept and label(cell_at(row, table.column[role])) in set(names):
+        if id(row) in kept:
+            continue
+        lacks_number = len(row.cells) > 1 and is_missing(row.cells[-1])
+        if lacks_number or label(cell_at(row, table.column[role])) in set(names):
             raise InputError(f"{row.place}: the duration is not a number")
     levels = [level_of(name) for name in names]
     level = np.array(levels, object if any(isinstance(x, str) for x in levels) else None)[codes]

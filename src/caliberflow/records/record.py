@@ -40,7 +40,8 @@ class Groups(NamedTuple):
 
 def as_time(value: Any, what: str, unit: str | None) -> float:
     """Read a number, or a text such as "30 µs" if times have a known `unit`."""
-    number, factor = value, 1.0
+    number: Any = value
+    factor: Any = 1.0
     if isinstance(value, str) and (parts := re.fullmatch(r"\s*([-+0-9.eE]+)\s*(\D\S*)\s*", value)):
         if unit is None:
             raise InputError(f"{what} is {value!r}; with arrays, give it in the model's unit")
@@ -200,7 +201,7 @@ class Record:
 
     @property
     def reading(self) -> str:
-        return ", with ".join(filter(None, [self.source.form, self.described(None)]))
+        return "; read ".join(filter(None, [self.described(None), self.source.form]))
 
     def scaled(self, factor: float) -> "Record":
         """Return the record with all its times multiplied, for another unit."""

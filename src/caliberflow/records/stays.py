@@ -32,9 +32,10 @@ class Resolution(NamedTuple):
     points: int  # per octave
 
 
-# A result is checked against that at the next resolution.
+# A result is checked against that at the next resolution. The first serves only searches.
 RESOLUTIONS = (
-    Resolution(1e-9, 64),
+    Resolution(1e-6, 32),
+    Resolution(1e-10, 64),
     Resolution(1e-14, 128),
     Resolution(1e-20, 256),
     Resolution(1e-28, 512),
@@ -93,7 +94,7 @@ class Stays:
         dead_time: float,
         slopes: Floats | None = None,
         longest: Mapping[int, float] | None = None,
-        resolution: Resolution = RESOLUTIONS[1],
+        resolution: Resolution = RESOLUTIONS[2],
     ) -> None:
         topology, kept = network.topology, recurrent_states(network)
         rates = duals.matrix_of(
@@ -145,8 +146,9 @@ class Stays:
             step = ideal_step(
                 generator, out.sum(axis=2), start, out, ideal_span(self.fastest, points)
             )
-            terms = 26 + len(self.level)
-            table = ideal_table(step, generator, self.fastest, terms, points, longest, True)
+            table = ideal_table(
+                step, generator, self.fastest, len(self.level), points, longest, True
+            )
         values = np.zeros((*table.values.shape[:2], len(self.entries), len(self.generator)))
         values[:, :, is_other] = table.values
         return table._replace(values=values)
@@ -181,18 +183,21 @@ class Stays:
         tails = lookup.beyond_each(self.tables[level], time - self.dead_time)
         return self.start[0, self.rows(level)] @ tails
 
+    def survival(self, level: int, time: Floats) -> Floats:
+        return np.minimum(self.longer_than(level, time).sum(axis=1), 1)
+
     def mean_by_entry(self, level: int) -> Floats:
         times, weights = (x.ravel() for x in lookup.quadrature(self.tables[level], np.zeros(1)))
         density = lookup.plainly_at(self.tables[level], times)[0].sum(axis=-1)
         return self.dead_time + (times * weights) @ density
 
-    def joined(self) -> Table:
-        """Return all levels as one table, with a row for each entry."""
-        tables = list(self.tables.values())
-        widest = max(tables, key=lambda table: len(table.logs))
-        values = np.zeros((len(widest.values), len(self.entries), *widest.values.shape[2:]))
+    def joined(self, depth: int) -> tuple[Table, Floats]:
+        """Return all levels as one table, and its values by entry and point, padded to `depth`."""
+        widest = max(self.tables.values(), key=lambda table: len(table.logs))
+        values = np.zeros((len(self.entries), len(widest.values), len(self.entries), depth))
         logs = np.zeros((len(widest.logs), len(self.entries), 2))
         for level, table in self.tables.items():
-            values[: len(table.values), self.rows(level)] = table.values
-            logs[: len(table.logs), self.rows(level)] = table.logs
-        return widest._replace(values=values, logs=logs)
+            rows, (points, *_, given) = self.rows(level), table.values.shape
+            values[rows, :points, :, :given] = table.values.swapaxes(0, 1)
+            logs[: len(table.logs), rows] = table.logs
+        return widest._replace(logs=logs), values.reshape(*values.shape[:2], -1)

@@ -40,9 +40,18 @@ def gauss(count: int) -> Nodes:
     x, weights = legendre.leggauss(count)
     series = (np.arange(count) + 0.5)[:, None] * legendre.legvander(x, count - 1).T * weights
     integral = legendre.legvander(x, count) @ legendre.legint(series, lbnd=-1) / 2
-    barycentric = (-1) ** np.arange(count) * np.sqrt((1 - x * x) * weights)
+    barycentric = (-1.0) ** np.arange(count) * np.sqrt((1 - x * x) * weights)
     end = barycentric / (1 - x)
     return Nodes((x + 1) / 2, weights / 2, integral, barycentric, end / end.sum())
+
+
+@cache
+def resampling(given: int, wanted: int) -> Floats:
+    """Return the matrix from a polynomial's values at one set of nodes to those at another."""
+    weights = gauss(given).barycentric[:, None] / (
+        gauss(wanted).at - gauss(given).at[:, None] + 1e-200
+    )
+    return weights / weights.sum(axis=0)
 
 
 def ideal_step(generator: Floats, exits: Floats, start: Floats, out: Floats, span: float) -> Step:

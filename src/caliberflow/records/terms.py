@@ -25,7 +25,7 @@ from caliberflow.records.likelihood import Evidence, Scores, add_scores
 from caliberflow.records.record import Record
 from caliberflow.records.stays import RESOLUTIONS, Resolution, Stays
 
-SEARCHING = 2e-8  # per stay: how far two resolutions may differ at a fit's optimum
+SEARCHING = 0.01  # how far ln L may differ between two resolutions, at a fit's optimum
 FASTEST_TRIAL = 150  # jumps per dead time. Beyond that a trial is dear, and no rate is determined
 AT_ONCE = 2**16  # dwell times
 
@@ -41,12 +41,16 @@ def time_factor(unit: str | None, model: Model, origin: str) -> float:
 
 class LikelihoodTerm(Term):
     is_likelihood = True
-    fineness = 0  # the place among the `RESOLUTIONS` that a search uses
+
+    def __init__(self, model: Model, free: Sequence[str]) -> None:
+        super().__init__(model, free)
+        self.fineness = 0  # the place among the `RESOLUTIONS` that a search uses
+        self.known: dict[tuple[bytes, int], float] = {}
 
     def scores(self, network: Network, slopes: Floats | None, resolution: Resolution) -> Scores:
         raise NotImplementedError
 
-    def compared(self, network: Network) -> list[tuple[pd.DataFrame, Floats]]:
+    def compared(self, network: Network, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
         """Return each histogram with the durations in it."""
         raise NotImplementedError
 
@@ -66,6 +70,7 @@ class LikelihoodTerm(Term):
         moving = np.flatnonzero(sizes)
         slopes = (moves[:, moving] / sizes[moving]).T
         value, gradient, information = self.scores(network, slopes, RESOLUTIONS[self.fineness])
+        self.known[values.tobytes(), self.fineness] = value
         if not np.isfinite(information).all():
             raise UndefinedError(f"{self.origin}: its likelihood has no finite slope")
 
@@ -77,23 +82,29 @@ class LikelihoodTerm(Term):
         jacobian[np.ix_(moving, moving)] = roots[:, None] * axes.T * spread * sizes[moving]
         return Piece(residuals, jacobian, -2 * value - float(residuals @ residuals))
 
+    def log_likelihood(self, values: Floats, fineness: int) -> float:
+        """The search, its check and its verdict ask for the same ones."""
+        key = values.tobytes(), fineness
+        if key not in self.known:
+            self.known[key] = self.scores(self.network(values), None, RESOLUTIONS[fineness]).value
+        return self.known[key]
+
     def confirm(self, values: Floats) -> bool:
-        network = self.network(values)
-        coarse, fine = (
-            self.scores(network, None, RESOLUTIONS[self.fineness + n]).value for n in (0, 1)
-        )
-        error = abs(coarse - fine) / self.count
+        coarse, fine = (self.log_likelihood(values, self.fineness + n) for n in (0, 1))
+        error = abs(coarse - fine)
         if not error <= SEARCHING and self.fineness + 2 < len(RESOLUTIONS):
             self.fineness += 1
             return False
         if not error <= SEARCHING:
-            check_errors({f"the likelihood of {self.origin}, per stay": error})
+            check_errors({f"the likelihood of {self.origin}, per stay": error / self.count})
         return True
 
     def verdict(self, values: Floats) -> Verdict:
         network = self.network(values)
-        value = self.scores(network, None, RESOLUTIONS[self.fineness + 1]).value
-        tests = [(histograms.p_value(*pair), pair[0].label[0]) for pair in self.compared(network)]
+        value = self.log_likelihood(values, self.fineness + 1)
+        tests = [
+            (histograms.p_value(*pair), pair[0].label[0]) for pair in self.compared(network, False)
+        ]
         tests = [test for test in tests if not np.isnan(test[0])]
         if not tests:
             return Verdict(value)
@@ -102,12 +113,14 @@ class LikelihoodTerm(Term):
         return Verdict(value, min(least * len(tests), 1), words)
 
     def tables(self, values: Floats) -> dict[str, Any]:
-        pairs = self.compared(self.network(values))
+        pairs = self.compared(self.network(values), True)
         parts = [table.assign(p_value=histograms.p_value(table, x)) for table, x in pairs]
         return {"fit_histograms": pd.concat(parts)} if parts else {}
 
 
 class RecordTerm(LikelihoodTerm):
+    kind = "record"
+
     def __init__(self, model: Model, free: Sequence[str], record: Record) -> None:
         super().__init__(model, free)
         self.origin = record.source.origin
@@ -136,27 +149,19 @@ class RecordTerm(LikelihoodTerm):
     def stays(self, network: Network, dead_time: float) -> Stays:
         longest = {level: 2 * time for level, time in self.evidence.longest.items()}
         with np.errstate(all="ignore"), serial_blas():
-            return Stays(network, self.evidence.level, dead_time, None, longest, RESOLUTIONS[0])
+            return Stays(network, self.evidence.level, dead_time, None, longest, RESOLUTIONS[1])
 
-    def compared(self, network: Network) -> list[tuple[pd.DataFrame, Floats]]:
+    def compared(self, network: Network, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
         groups, dead_time = self.evidence.groups, self.record.dead_time
-        apparent, ideal = self.stays(network, dead_time), self.stays(network, 0)
+        apparent = self.stays(network, dead_time)
+        ideal = self.stays(network, 0) if with_ideal and dead_time else None
         found = []
         for level in np.unique(groups.level).tolist():
             durations = groups.duration[groups.level == level]
             high = (level == 0 and self.record.critical_time) or np.inf
-
-            def histogram(
-                stays: Stays, level: int = level, high: float = high, durations: Floats = durations
-            ) -> pd.DataFrame:
-                return histograms.histogram(
-                    durations, dead_time, high, lambda t: stays.longer_than(level, t).sum(axis=1)
-                )
-
-            with np.errstate(all="ignore"):
-                table = histogram(apparent).assign(
-                    ideal=histogram(ideal).expected if dead_time else np.nan
-                )
+            binned = partial(histograms.histogram, durations, dead_time, high)
+            table = binned(partial(apparent.survival, level))
+            table["ideal"] = binned(partial(ideal.survival, level)).expected if ideal else np.nan
             found.append((table.assign(label=self.evidence.names[level]), durations))
         return found
 
@@ -175,6 +180,8 @@ class RecordTerm(LikelihoodTerm):
 
 
 class DwellTerm(LikelihoodTerm):
+    kind = "dwells"
+
     def __init__(self, model: Model, free: Sequence[str], dwells: Dwells) -> None:
         super().__init__(model, free)
         self.origin = dwells.origin
@@ -219,9 +226,8 @@ class DwellTerm(LikelihoodTerm):
             found, logs = lookup.at(table, self.duration[some])
             found = np.where(self.censored[some], found[:, :, 0, 1], found[:, :, 0, 0])
             for n in np.flatnonzero(~(found[0] > 0))[:1] + first:
-                raise UndefinedError(
-                    f"{self.origin}: the model gives {self.wait} no chance to last {self.duration[n]:g}"
-                )
+                words = f"{self.wait} no chance to last {self.duration[n]:g}"
+                raise UndefinedError(f"{self.origin}: the model gives {words}")
             value += float(np.log(found[0]).sum() + logs.sum())
             add_scores(
                 np.ascontiguousarray((found[1:] / found[0]).T - seen[1:] / seen[0]),
@@ -230,16 +236,14 @@ class DwellTerm(LikelihoodTerm):
             )
         return Scores(value, gradient, information)
 
-    def compared(self, network: Network) -> list[tuple[pd.DataFrame, Floats]]:
-        survival = partial(histograms.survival_in, self.table(network, None, RESOLUTIONS[0]))
+    def compared(self, network: Network, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
+        survival = partial(histograms.survival_in, self.table(network, None, RESOLUTIONS[1]))
         ended = self.duration[~self.censored]
         if not len(ended):
             return []
         with np.errstate(all="ignore"):
             table = histograms.histogram(ended, self.shortest, self.longest, survival)
-            if (
-                self.censored.any()
-            ):  # each entry is expected to end at the wait's hazard while it is watched
+            if self.censored.any():  # while an entry is watched, it ends at the wait's hazard
                 hazard = -np.log(survival(self.duration) + 1e-300)
                 edges = -np.log(survival(np.r_[table.low, table.high.iloc[-1]]) + 1e-300)
                 table["expected"] = np.diff([np.minimum(hazard, edge).sum() for edge in edges])

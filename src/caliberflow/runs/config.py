@@ -1,6 +1,7 @@
 """Merge the layers of a config, and check all of it before any job starts."""
 
 import difflib
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -122,6 +123,8 @@ def layered(overlays: Iterable[Mapping[str, Any]], project: str | Path) -> Setti
         defaults = merged(defaults, read_settings(path))
     config = validated(reduce(merged, overlays, defaults))
     beside = [overlay.folder for overlay in overlays if isinstance(overlay, Overlay)]
+    for name, fit in config["fits"].items():
+        list_experiments(name, fit, Path(project), beside)
     for name, (section, key) in file_settings(config).items():
         section[key] = located(section[key], name, Path(project), beside)
     for section in (config[key] for key in ("networks", "fits")):
@@ -130,6 +133,24 @@ def layered(overlays: Iterable[Mapping[str, Any]], project: str | Path) -> Setti
     check_models(config)
     check_fits(config)
     return config
+
+
+def list_experiments(name: str, fit: Settings, project: Path, beside: list[Path]) -> None:
+    """Name the data files of an experiments file, so that they are tracked and archived too."""
+    from caliberflow.files.experiment_lists import is_experiments_file, read_entries
+
+    given = fit["data"]["path"]
+    copy = f"fits/{name}/data{Path(given).suffix.lower()}"
+    files = fit.pop("files")
+    path = located(given, copy, project, beside)
+    if files and given.endswith(f"inputs/{copy}"):  # its own paths lead nowhere from this copy
+        fit["files"] = files
+    elif is_experiments_file(path):
+        with setting(f"fits.{name}"):
+            fit["files"] = [
+                os.path.normpath(entry.path)
+                for entry in read_entries(path, fit["data"]["encoding"])
+            ]
 
 
 def located(given: str, name: str, project: Path, beside: list[Path]) -> str:
@@ -246,14 +267,13 @@ def check_fits(config: Settings) -> None:
     if config["kinesin"]["fit"] and not config["kinesin"]["measurements"]:
         raise InputError("config: kinesin.fit needs kinesin.measurements")
     for folder, fit in fits_of(config).items():
+        from caliberflow.fitting.experiments import data_of
         from caliberflow.fitting.search import posed
 
         with setting(re.sub("[/_]", ".", folder, count=1)):
-            model, hints = (
-                read_model(fit["model"]).with_parameters(fit["parameters"]),
-                {**fit["data"]},
-            )
-            posed(model, hints.pop("path"), fit["free"], fit.get("bounds"), hints)
+            model = read_model(fit["model"]).with_parameters(fit["parameters"])
+            data, hints = data_of(fit, model)
+            posed(model, data, fit["free"], fit.get("bounds"), hints)
 
 
 def chunks(rows: int, size: int) -> list[str]:

@@ -86,9 +86,9 @@ def environment(project: Path) -> dict[str, Any]:
     }
 
 
-def file_settings(config: dict[str, Any]) -> dict[str, tuple[dict[str, Any], str]]:
+def file_settings(config: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
     """Return where the config names a file: by the name of its copy, the section and the key."""
-    places = {
+    places: dict[str, tuple[Any, Any]] = {
         "kinesin": (config["kinesin"], "model"),
         "example": (config["example"], "model"),
         "style": (config["figures"], "style"),
@@ -101,6 +101,8 @@ def file_settings(config: dict[str, Any]) -> dict[str, tuple[dict[str, Any], str
     }
     for name, fit in config.get("fits", {}).items():
         places |= {f"fits/{name}/model": (fit, "model"), f"fits/{name}/data": (fit["data"], "path")}
+        for n in range(len(fit.get("files") or ())):
+            places[f"fits/{name}/experiment{n + 1}"] = (fit["files"], n)
     return {
         name + Path(section[key]).suffix.lower(): (section, key)
         for name, (section, key) in places.items()

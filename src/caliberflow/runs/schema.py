@@ -146,6 +146,7 @@ class Fit(Section):
     bounds: dict[str, tuple[Limit, Limit]] = {}
     restarts: integer(0, 10_000) | None = None
     seed: Seed = 0
+    files: list[str] | None = None  # those of an experiments file; a run fills them in
 
 
 class Kinesin(Section):

@@ -4,7 +4,7 @@ import compileall
 
 import matplotlib.font_manager  # noqa: F401
 
-from caliberflow import cycle_basis, interval, spectrum
+from caliberflow import cycle_basis, interval, likelihood, simulate_record, spectrum
 from caliberflow.core.analysis import analyze
 from caliberflow.core.families import all_to_all, random_network
 from caliberflow.methods.gillespie import simulate
@@ -19,3 +19,5 @@ if __name__ == "__main__":
     cycle_basis(ring := all_to_all(3))
     spectrum(ring, ring.current(0, 1), [1.0])
     interval(ring, ring.flux(0, 1)).density([1.0])
+    levels = {"shut": [0], "open": [1, 2]}
+    likelihood(ring, levels, simulate_record(ring, levels, 10, 0.01))
