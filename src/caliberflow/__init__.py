@@ -51,6 +51,7 @@ _HOMES = {
     "simulate_record": "records.simulation",
     "likelihood": "records.likelihood",
     "Dwells": "records.dwells",
+    "Course": "courses.course",
 }
 __all__ = list(_HOMES)
 sys.meta_path.insert(0, Forwarder())

@@ -7,6 +7,7 @@ import pandas as pd
 
 from caliberflow.benchmarks import (
     commands,
+    courses,
     coverage,
     dynamics,
     engine,
@@ -18,7 +19,7 @@ from caliberflow.models.model import Model
 from caliberflow.paper.scaling.table import blas_threads
 
 log = logging.getLogger(__name__)
-PARTS = (engine, well_connected, commands, dynamics, fitting, coverage, records)
+PARTS = (engine, well_connected, commands, dynamics, fitting, coverage, records, courses)
 
 
 def benchmark(model: Model) -> pd.DataFrame:

@@ -71,12 +71,14 @@ def add_dynamics_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("time-resolved results, of what is counted first").add_argument
     add("--cumulants", nargs="?", const=4, type=int, metavar="ORDER", help="up to 4, by default")
     add("--spectrum", action="store_const", const=[], help="the noise at each frequency")
-    add("--transient", nargs="?", const=[], metavar="START", help="from a state or the steady one")
+    add("--transient", nargs="?", const=[], metavar="START", help="a state, or as in V=-80,c=1")
     add("--passage", nargs="+", metavar="STATE", help="the time from the first to any other")
     add("--sojourn", nargs="+", metavar="STATE", help="the length of a stay in these states")
     add("--interval", action="store_const", const=[], help="the time between counted jumps")
-    add("--time", nargs="+", type=float, help="times, in place of the network's own scales")
-    add("--omega", nargs="+", type=float, help="angular frequencies, likewise")
+    add("--time", nargs="+", help="times, START:STOP:STEP, or START:STOP:POINTS:log")
+    add("--omega", nargs="+", help="angular frequencies, likewise")
+    add("--course", metavar="TABLE", help="follow a protocol of conditions in time")
+    add("--start", metavar="START", help="of that course: a state, or as in V=-80,c=1")
 
 
 def build_parser() -> argparse.ArgumentParser:

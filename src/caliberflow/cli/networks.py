@@ -35,6 +35,12 @@ def analyze(arguments: Namespace) -> int:
     model, name = chosen_model(arguments)
     if name:  # the file's own requests may still name its other observables
         model = replace(model, observables={name: model.observable(name), **model.observables})
+    if getattr(arguments, "course", None):
+        from caliberflow.cli.courses import follow
+
+        return follow(model, arguments)
+    if getattr(arguments, "start", None):
+        raise InputError("--start goes with --course; a transient takes it as --transient START")
     study, answers = None, {}
     if not starts_only(model):
         study = Study(model, name)

@@ -3,9 +3,11 @@
 import math
 from argparse import Namespace
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
+from caliberflow.arrays import Floats
 from caliberflow.errors import InputError
 from caliberflow.files.labels import check_labels
 from caliberflow.files.model_file import read_any
@@ -13,6 +15,7 @@ from caliberflow.files.model_requests import check_request
 from caliberflow.files.text import Hints
 from caliberflow.models import requests
 from caliberflow.models.model import Model
+from caliberflow.models.ranges import spaced
 from caliberflow.models.requests import Request
 
 KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production")
@@ -31,7 +34,9 @@ def assignment(text: str) -> tuple[str, float]:
 def given_model(arguments: Namespace) -> Model:
     hints = {field.name: getattr(arguments, field.name) for field in fields(Hints)}
     model = read_any(arguments.file, Hints(**hints))
-    asked = {kind: request(kind, arguments) for kind in requests.KINDS if given(kind, arguments)}
+    asked = {
+        kind: request(kind, arguments, model) for kind in requests.KINDS if given(kind, arguments)
+    }
     for axis, takers in (("time", {"transient", *requests.WAITS}), ("omega", {"spectrum"})):
         if given(axis, arguments) and not takers & asked.keys():
             raise InputError(f"--{axis} goes with --{' or --'.join(sorted(takers))}")
@@ -47,15 +52,47 @@ def given(option: str, arguments: Namespace) -> bool:
     return getattr(arguments, option, None) is not None
 
 
-def request(kind: str, arguments: Namespace) -> Request:
-    value, points = (
-        getattr(arguments, kind),
-        arguments.omega if kind == "spectrum" else arguments.time,
-    )
+def values_of(option: str, texts: list[Any]) -> Floats:
+    """Read numbers, and ranges such as 0:10:0.5 or 0.01:10:50:log."""
+    found = []
+    for text in map(str, texts):
+        *numbers, scale = parts = text.split(":")
+        try:
+            if len(parts) == 4:
+                start, stop, points = numbers
+                found.append(spaced(float(start), float(stop), points=int(points), scale=scale))
+            elif len(parts) == 3:
+                found.append(spaced(float(parts[0]), float(parts[1]), step=float(parts[2])))
+            else:
+                found.append(np.array([float(text)]))
+        except InputError as error:
+            raise InputError(f"--{option} {text}: {error}") from None
+        except ValueError:
+            raise InputError(
+                f"--{option} {text}: expected a number, START:STOP:STEP or START:STOP:POINTS:log"
+            ) from None
+    return np.unique(np.concatenate(found))
+
+
+def start_of(text: str, model: Model | None) -> Any:
+    """Read a state, or the conditions of a steady state."""
+    if "=" not in text or (model and text in model.topology.states):
+        return text
+    return {"steady": dict(map(assignment, text.split(",")))}
+
+
+def request(kind: str, arguments: Namespace, model: Model | None = None) -> Request:
+    value = getattr(arguments, kind)
     if kind == "cumulants":
         return Request(kind, order=value)
-    states = (value,) if isinstance(value, str) else tuple(value)
-    return Request(kind, states=states, points=points and np.unique(points))
+    axis = "omega" if kind == "spectrum" else "time"
+    points = values_of(axis, getattr(arguments, axis)) if given(axis, arguments) else None
+    if not isinstance(value, str):
+        return Request(kind, states=tuple(value), points=points)
+    start = start_of(value, model)
+    if isinstance(start, str):
+        return Request(kind, states=(start,), points=points)
+    return Request(kind, points=points, start=start)
 
 
 def chosen_model(arguments: Namespace) -> tuple[Model, str | None]:

@@ -1,6 +1,6 @@
 """Markov jump networks and their observables. Both are immutable."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -102,6 +102,9 @@ class Network:
     topology: Topology
     rate: Floats
     all_present: bool  # no rate is zero
+
+    # A model's network can give the same one at other values of the parameters.
+    at_conditions: Callable[[Any], "Network"] | None = None
 
     def __init__(
         self,

@@ -15,7 +15,7 @@ from caliberflow.dynamics.ladder import Calculation, Rung, climb
 from caliberflow.dynamics.propagation import KERNELS, Course
 from caliberflow.dynamics.scales import as_points, escape_rates, times
 from caliberflow.engine.solver import Part, within
-from caliberflow.errors import InputError, TooLargeError
+from caliberflow.errors import InputError, TooLargeError, suggestion
 from caliberflow.memory import fits, require_memory
 
 # Jumps of the fastest state in one step, and the terms that its series then takes.
@@ -42,7 +42,8 @@ def transient(
     Args:
         network, observable: One network, and what is counted.
         time: The times, in any order; by default a range that spans the network's time scales.
-        start: A state, or weights per state as a list or by name. By default the steady state.
+        start: A state, or weights per state as a list or by name. By default the steady state. For
+            that at other conditions, give their network, or {"steady": {"V": -80}} for a model's.
 
     Returns:
         The `occupancy` at each time, the `mean` and the `variance` of the total until then, and
@@ -63,10 +64,33 @@ def transient(
         found["mean"] = frozen(np.asarray(stats.mean * time))
         error = {name: size + stats.error["occupancy"] for name, size in error.items()}
         error["mean"] = np.full(time.shape, stats.error["mean"])
+    elif isinstance(start, Network) or steady_conditions(start) is not None:
+        before = network_before(network, start)
+        stats = analyze_to(1e-12, ("occupancy",), before, [before.occupancy(before.states[0])])[0]
+        weights = start_weights(network, dict(zip(before.states, stats.occupancy, strict=True)))
+        found, error = evolve(network, observable, time, weights)
+        error = {name: size + stats.error["occupancy"] for name, size in error.items()}
     else:
         found, error = evolve(network, observable, time, start_weights(network, start))
     check_errors({f"the transient's {name}": size for name, size in error.items()})
     return Transient(time, found["occupancy"], found["mean"][()], found["variance"][()], error)
+
+
+def steady_conditions(start: Any) -> Mapping[str, float] | None:
+    """Return the conditions of a start such as {"steady": {"V": -80}}."""
+    is_steady = isinstance(start, Mapping) and isinstance(start.get("steady"), Mapping)
+    if is_steady and len(start) > 1:
+        raise InputError("a steady start takes nothing beside its conditions")
+    return start["steady"] if is_steady else None
+
+
+def network_before(network: Network, start: Any) -> Network:
+    if isinstance(start, Network):
+        start.require_single("a start")
+        return start
+    if network.at_conditions is None:
+        raise InputError("only a model's network knows conditions; start from another network")
+    return network.at_conditions(start["steady"])
 
 
 def start_weights(network: Network, start: Any) -> Floats:
@@ -76,6 +100,11 @@ def start_weights(network: Network, start: Any) -> Floats:
     if hasattr(start, "items"):
         named, start = start, [0.0] * topology.size
         for state, share in named.items():
+            if isinstance(state, str) and state not in topology.states and len(named) < 4:
+                raise InputError(
+                    f"there is no state {state!r} to start from{suggestion(state, topology.states)}"
+                    f" (to start at other conditions, write {{steady: {{{state}: {share}}}}})"
+                )
             start[topology.index(state)] = share
     weights = as_floats(start, "start")
     if weights.shape != (topology.size,):

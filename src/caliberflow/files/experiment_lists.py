@@ -12,6 +12,7 @@ SHARED = ("conditions", "encoding", "decimal", "sheet")
 OPTIONS = {
     "record": ("dead_time", "critical_time", "gaps_in_model", "unit"),
     "dwells": ("wait", "shortest", "longest", "unit"),
+    "course": ("start", "sweeps", "quantity"),
     "table": (),
 }
 

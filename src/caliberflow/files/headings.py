@@ -17,6 +17,7 @@ ALIASES = {
     "velocity": ["speed", "v"],
     "randomness": ["randomness_parameter", "randomnessparameter", "r"],
     "time": ["t"],
+    "sweep": ["episode"],
     "duration": [
         "durations",
         "dwell",

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from caliberflow.courses.course import Course
+from caliberflow.courses.terms import CourseTerm
 from caliberflow.errors import InputError
 from caliberflow.files.experiment_lists import Entry, is_experiments_file, read_entries
 from caliberflow.files.headings import unit_of
+from caliberflow.files.model_requests import read_start
 from caliberflow.files.nodes import Node
 from caliberflow.files.observations import Observations, read_observations
 from caliberflow.files.units import conversion
@@ -47,7 +50,7 @@ def condition(model: Model, name: str, node: Node) -> float:
     """Read a number in the model's unit, or one with a unit of its own."""
     with node.blamed():
         model.require_parameters([name])
-    parts = re.fullmatch(r"(\S+) +(\D.*)", node.value) if isinstance(node.value, str) else None
+    parts = re.fullmatch(r"(\S+)\s+(\D.*)", node.value) if isinstance(node.value, str) else None
     if not parts:
         return node.number(name)
     if (factor := conversion(parts[2], wanted := unit_of(model, name))) is None:
@@ -61,9 +64,38 @@ def conditions_of(model: Model, node: Node) -> dict[str, float]:
     return {name: condition(model, name, item) for name, item in node.mapping("conditions").items()}
 
 
+def sweeps_of(model: Model, node: Node) -> Any:
+    def value(name: str, item: Node) -> Any:
+        if not isinstance(item.value, dict):
+            return condition(model, name, item)
+        with item.blamed():
+            steps = item.value.items()
+            return {
+                as_time(time, "a step's time", model.time_unit): condition(model, name, x)
+                for time, x in steps
+            }
+
+    def sweep(item: Node) -> dict[str, Any]:
+        return {name: value(name, each) for name, each in item.mapping("a sweep").items()}
+
+    if isinstance(node.value, list):
+        return [*map(sweep, node.value)]
+    entries = node.mapping("sweeps")
+    if entries.keys() <= model.parameters.keys():
+        return {name: [value(name, x) for x in item.items(name)] for name, item in entries.items()}
+    return {heading: sweep(item) for heading, item in entries.items()}
+
+
 def option(model: Model, key: str, node: Node) -> Any:
     if key == "conditions":
         return conditions_of(model, node)
+    if key == "sweeps":
+        return sweeps_of(model, node)
+    if key == "start":
+        steady = node.value.get("steady") if isinstance(node.value, dict) else None
+        if steady and isinstance(steady.value, dict) and len(node.value) == 1:
+            return {"steady": conditions_of(model, steady)}
+        return read_start(node)
     text = node.text(key)
     if key == "gaps_in_model":
         if not re.fullmatch("(?i)true|yes|false|no", text):
@@ -90,6 +122,8 @@ def experiment(entry: Entry, model: Model, hints: Mapping[str, Any]) -> Any:
         return read_record(entry.path, **options)
     if entry.kind == "dwells":
         return Dwells(duration=entry.path, **options)
+    if entry.kind == "course":
+        return Course(entry.path, **options)
     conditions = options.pop("conditions", {})
     data = read_observations(entry.path, model, **options)
     for name in conditions.keys() & data.conditions.keys():
@@ -101,11 +135,11 @@ def experiment(entry: Entry, model: Model, hints: Mapping[str, Any]) -> Any:
 
 def experiments_of(source: Any, model: Model, hints: Mapping[str, Any]) -> list[Any]:
     """Read a table, an experiments file, or a list of experiments of any kind."""
-    if isinstance(source, Record | Dwells | Observations):
+    if isinstance(source, Record | Dwells | Course | Observations):
         return [source]
     if isinstance(source, str | Path) and is_experiments_file(source):
         return read_experiments(source, model, **hints)
-    kinds = (Record, Dwells, Observations, pd.DataFrame, str, Path)
+    kinds = (Record, Dwells, Course, Observations, pd.DataFrame, str, Path)
     # A list of plain rows is one table, as pandas takes it.
     if isinstance(source, list | tuple) and any(isinstance(each, kinds) for each in source):
         return [each for part in source for each in experiments_of(part, model, hints)]
@@ -119,6 +153,8 @@ def terms_of(experiments: Sequence[Any], model: Model, free: Sequence[str]) -> l
             terms.append(RecordTerm(model, free, each))
         elif isinstance(each, Dwells):
             terms.append(DwellTerm(model, free, each))
+        elif isinstance(each, Course):
+            terms.append(CourseTerm(model, free, each))
         else:
             terms.append(TableTerm(model, free, each, alone=False))
     count = sum(term.count for term in terms)

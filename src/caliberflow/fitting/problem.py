@@ -204,10 +204,11 @@ class Problem:
             return best
         before, earlier = inside(best.x[free], self.low[free], self.high[free]), 0.0
         # SciPy minimizes sums of squares. One more residual, with no slope, carries the offset.
-        room = abs(best.offset) + 100 * self.count if best.offset else 0.0
+        independent = sum(term.independent for term in self.terms)
+        room = abs(best.offset) + 100 * independent if best.offset else 0.0
         lift = room - best.offset
         if room:  # -2 ln L has no natural zero, so the tolerance is of the count of points
-            tolerance = max(tolerance * self.count, 2e-9 * self.count, 1e-7) / room
+            tolerance = max(tolerance * self.count, 2e-9 * independent, 1e-7) / room
 
         visited = [best]
 

@@ -119,7 +119,13 @@ class Fit:
 
     @property
     def chi_squared(self) -> float:
-        return self.point.chi_squared if self.problem.table else -2 * self.log_likelihood
+        if self.problem.table:
+            return self.point.chi_squared
+        return self.verdicts[0].squares if self.is_lone_course else -2 * self.log_likelihood
+
+    @property
+    def is_lone_course(self) -> bool:
+        return [term.kind for term in self.problem.terms] == ["course"]
 
     @property
     def p_value(self) -> float:

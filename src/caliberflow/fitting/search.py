@@ -40,7 +40,7 @@ def fit(
         model: A model with `quantities`, or its file. Its parameters are the start.
         table: A pandas table or a file. A column named after a parameter is a condition, one
             named after a quantity a measurement, and `<quantity>_error` its standard error.
-            Or an experiments file, or a list of tables, `Record`s and `Dwells`.
+            Or an experiments file, or a list of tables, `Record`s, `Dwells` and `Course`s.
         free: The parameters to fit. One may change its sign where the model is defined there.
         bounds: (low, high) by name, with None or infinity for no bound.
         restarts, seed: Random starts from which to look for rival optima, eight by default.

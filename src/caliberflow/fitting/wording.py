@@ -11,6 +11,8 @@ def goodness(fit: Any) -> str:
         return f"the residuals scatter by {fit.scale**0.5:.4g} {left}, which sets the errors"
     if fit.problem.table:
         return f"χ² = {fit.chi_squared:.6g} {left} (p = {fit.p_value:.2g})"
+    if fit.is_lone_course:
+        return f"the sum of squares is {fit.chi_squared:.8g} {left}"
     return f"ln L = {fit.log_likelihood:.10g}, AIC = {fit.aic:.10g}"
 
 
@@ -32,6 +34,7 @@ def poorness(fit: Any) -> str:
 def message_of(fit: Any) -> str:
     parts = [] if fit.converged else ["the search has not converged"]
     parts.append(poorness(fit) if fit.is_poor else goodness(fit))
+    parts += [remark for term in fit.problem.terms for remark in term.remarks]
     for i, (name, value) in enumerate(fit.values.items()):
         if name in fit.at_bounds:
             end = "lower" if fit.at_bounds[name] == fit.problem.bounds[0, i] else "upper"

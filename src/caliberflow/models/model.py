@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -129,7 +130,12 @@ class Model:
         """Return the network, or a batch if `points` gives arrays of values for parameters."""
         if isinstance(self.transitions, Columns) and not points:
             return self.checked_network(self.transitions.rate, {})
-        return self.network_of(self.evaluate(points or {}), points or {})
+        network = self.network_of(self.evaluate(points or {}), points or {})
+        vars(network)["at_conditions"] = partial(self.network_beside, points or {})
+        return network
+
+    def network_beside(self, points: Mapping[str, Any], others: Mapping[str, Any]) -> Network:
+        return self.network({**points, **others})
 
     def start_weights(self) -> dict[str, float] | None:
         found = evaluate(list(self.start.values()), self.derived, self.parameters)
@@ -183,6 +189,15 @@ class Model:
             observable = self.observable(observable)
         with self.blamed(points):
             return analyze(self.network(points), observable)
+
+    def course(self, course: Any, fill: bool = False) -> Any:
+        """Return a `Course`'s table in the model's units, with each quantity predicted at each row.
+
+        `fill` adds times that show each relaxation, to a protocol of a few long steps.
+        """
+        if not hasattr(course, "predicted"):
+            course = import_module("caliberflow").Course(course)  # an extension, found when needed
+        return course.predicted(self, fill)
 
     def flux(self) -> Floats:
         """Return each transition's one-way flux."""

@@ -35,6 +35,7 @@ class Verdict(NamedTuple):
     p_value: float = np.nan  # of a test of the fit, if there can be one
     words: str = ""  # that test's result
     scales: int = 0  # how many errors were estimated from the residuals
+    squares: float = np.nan  # of a course's residuals
 
 
 class Term:
@@ -52,6 +53,15 @@ class Term:
     def __init__(self, model: Model, free: Sequence[str]) -> None:
         self.model = model
         self.free = list(free)
+
+    @property
+    def independent(self) -> float:
+        """How many of its points or stays count."""
+        return self.count
+
+    @property
+    def remarks(self) -> list[str]:
+        return []
 
     def named(self, values: Floats) -> dict[str, float]:
         return dict(zip(self.free, values.tolist(), strict=True))

@@ -1,4 +1,4 @@
-"""The figures of fits to records and dwell times."""
+"""The figures of fits to records, dwell times and courses."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
+from caliberflow.plots import courses
 from caliberflow.plots.canvas import BLACK, BLUE, COLUMN, PAGE, RED, literal, new_figure, tint
 from caliberflow.plots.fit import FIGURES, Tables, with_verdict
 
@@ -104,4 +105,5 @@ ALL_FIGURES: dict[str, Callable[[Tables], Figure]] = {
     **FIGURES,
     "fit_histograms": histograms,
     "fit_neighbours": neighbours,
+    "fit_courses": lambda tables: with_verdict(courses.draw(tables["fit_courses"]), tables),
 }

@@ -21,7 +21,8 @@ from caliberflow.records.stays import MOST_STATES, dual_rates, recurrent_states
 from caliberflow.records.steps import ideal_step
 from caliberflow.records.tabulation import ideal_span, ideal_table
 
-YES, NO = ("1", "true", "yes", "y", "x"), ("0", "false", "no", "n", "", "-")
+YES = ("1", "1.0", "1,0", "true", "yes", "y", "x")
+NO = ("0", "0.0", "0,0", "false", "no", "n", "", "-")
 
 
 class Dwells:

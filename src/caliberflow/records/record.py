@@ -156,7 +156,7 @@ class Record:
 
     def numbers(self, levels: Sequence[str] | None) -> Indices:
         """Return each stay's level as a number. Names need the model's `levels`."""
-        numbers = []
+        numbers: list[int] = []
         for name, first in zip(self.names.tolist(), self.first_seen, strict=True):
             if isinstance(name, str):
                 alike = [
@@ -172,9 +172,10 @@ class Record:
                 if levels and not isinstance(name, str):
                     hint = f"; the model's levels count from 0 to {len(levels) - 1}"
                 raise InputError(f"{self.source.place(first)}: there is no level {name!r}{hint}")
+            if number in numbers:
+                other = self.names[numbers.index(number)]
+                raise InputError(f"{self.source.place(first)}: write {name} and {other} in one way")
             numbers.append(number)
-        if len(set(numbers)) < len(numbers):
-            raise InputError(f"{self.source.origin}: one level is spelled in two ways")
         return np.array(numbers)[self.codes]
 
     def groups(self, levels: Sequence[str] | None = None) -> Groups:

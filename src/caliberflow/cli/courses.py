@@ -1,0 +1,48 @@
+"""The command that follows a model under a protocol."""
+
+import sys
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from caliberflow.cli.options import given, start_of
+from caliberflow.cli.printing import headline, print_json, show
+from caliberflow.cli.writing import write_results
+from caliberflow.courses.course import Course, as_table, drawn, filled, predictions, with_quantities
+from caliberflow.errors import InputError
+from caliberflow.models.model import Model
+from caliberflow.models.requests import KINDS
+
+SHOWN = 20  # rows
+
+
+def follow(model: Model, arguments: Namespace) -> int:
+    for kind in KINDS:
+        if given(kind, arguments):
+            raise InputError(f"--course and --{kind} need a command each")
+    model = with_quantities(model)
+    hints = {name: getattr(arguments, name) for name in ("encoding", "decimal", "sheet")}
+    start = arguments.start and start_of(arguments.start, model)
+    rows = filled(model, Course(arguments.course, **hints).rows(model))
+    predicted = predictions(model, rows, start)
+    table = as_table(rows, predicted)
+    if arguments.json:
+        columns = {name: table[name].to_numpy() for name in table}
+        print_json({"read_as": model.reading, "reading": rows.reading, "course": columns})
+    else:
+        print(f"{headline(model)}\n{rows.origin}: read {rows.reading}")
+        some = np.unique(np.linspace(0, len(table) - 1, SHOWN).round().astype(int))
+        words = f"{len(some)} of {len(table):,} rows; --json has all"
+        show(f"Course, with times in {model.time_unit} ({words})", table.iloc[some])
+    if arguments.out:
+        from caliberflow.plots.courses import draw
+
+        shown = drawn(model, rows, predicted)
+        shown = shown.assign(experiment=1, note=Path(rows.origin).name, unit=model.time_unit)
+        sources = [Path(arguments.file), Path(arguments.course)]
+        figures = {"course": partial(draw, shown)}
+        written = write_results({"course": table}, figures, Path(arguments.out), sources)
+        print(f"\nWrote {', '.join(written)} to {arguments.out}", file=sys.stderr)
+    return 0

@@ -1,0 +1,1 @@
+"""Time courses under a protocol: predicted, read and fitted."""

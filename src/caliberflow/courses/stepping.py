@@ -1,0 +1,174 @@
+"""Carry occupancies from row to row, with their derivatives.
+
+A state is [network state, value or slope]. A short step is the uniformized series on it. A long
+step, or one that is repeated, is a matrix, which is the same series squared again and again. Both
+only add positive terms, and are rescaled to sum to one, so a slow rate survives beside a fast one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from caliberflow.arrays import Floats, Indices
+from caliberflow.engine.jit import generic, kernel
+
+LONGEST_SERIES = 32.0  # jumps of the fastest state
+NEGLIGIBLE, UNSEEN = 2.0**-56, 1e-300
+
+
+class Steps(NamedTuple):
+    source: Indices
+    target: Indices
+    rates: Floats  # [setting, transition, value or slope]
+    setting: Indices  # of each row
+    span: Floats  # until the next row
+    repeats: Indices  # how many rows from here on take about the same step
+    start: Indices  # the place among the starts of a row that begins a sweep, or else -1
+
+
+class Room(NamedTuple):
+    stay: Floats  # Λ less each state's escape rate
+    term: Floats
+    fresh: Floats
+
+
+@generic
+def series_cost(jumps: float, transitions: int) -> float:
+    return (12 + 3 * jumps) * transitions
+
+
+@generic
+def matrix_cost(jumps: float, transitions: int, size: int) -> float:
+    return size * series_cost(1, transitions) + math.log2(2 + jumps) * size**3
+
+
+@generic
+def prepare(steps: Steps, rates: Floats, stay: Floats) -> float:
+    """Fill in `stay`, and return Λ."""
+    stay[:] = 0
+    for e in range(len(rates)):
+        own, rate = stay[steps.source[e]], rates[e]
+        for p in range(len(own)):
+            own[p] -= rate[p]
+    fastest = 0.0
+    for i in range(len(stay)):
+        fastest = max(fastest, -stay[i, 0])
+    for i in range(len(stay)):
+        stay[i, 0] += fastest
+    return fastest
+
+
+@generic
+def add_product(out: Floats, a: Floats, b: Floats) -> None:
+    of_a, of_b = b[0], a[0]
+    value = out[0] + of_a * of_b
+    for p in range(len(out)):
+        out[p] += of_a * a[p] + of_b * b[p]
+    out[0] = value
+
+
+@generic
+def normalize(state: Floats, total: Floats) -> None:
+    total[:] = 0
+    for i in range(len(state)):
+        for p in range(len(total)):
+            total[p] += state[i, p]
+    scale = 1 / total[0]
+    for i in range(len(state)):
+        value = state[i, 0] * scale
+        for p in range(len(total)):
+            state[i, p] = (state[i, p] - value * total[p]) * scale
+        state[i, 0] = value
+
+
+@generic
+def advance(steps: Steps, rates: Floats, room: Room, state: Floats, span: float) -> None:
+    """Multiply by exp((Q + Λ) span), until no entry changes any more."""
+    stay, term, fresh = room
+    all_state, all_term, all_fresh = state.reshape(-1), term.reshape(-1), fresh.reshape(-1)
+    for m in range(len(all_state)):
+        all_term[m] = all_state[m]
+    n, calm = 0, 0
+    while calm < 2:  # a slope comes one term after its value
+        n += 1
+        all_fresh[:] = 0
+        for i in range(len(state)):
+            add_product(fresh[i], term[i], stay[i])
+        for e in range(len(rates)):
+            add_product(fresh[steps.target[e]], term[steps.source[e]], rates[e])
+        scale = span / n
+        for m in range(len(all_state)):
+            all_term[m] = all_fresh[m] * scale
+            all_state[m] += all_term[m]
+        calm += 1
+        for i in range(len(state)):
+            if term[i, 0] > NEGLIGIBLE * state[i, 0] + UNSEEN:
+                calm = 0
+    normalize(state, fresh[0])
+
+
+@generic
+def multiply(state: Floats, matrix: Floats, out: Floats, total: Floats) -> None:
+    out[:] = 0
+    for i in range(len(state)):
+        for j in range(len(state)):
+            add_product(out[j], state[i], matrix[i, j])
+    normalize(out, total)
+
+
+@kernel
+def step_matrix(steps: Steps, rates: Floats, room: Room, span: float, jumps: float) -> Floats:
+    size, depth = room.term.shape
+    doublings = max(math.ceil(math.log2(jumps + 1e-300)), 0)
+    matrix, squared = np.zeros((size, size, depth)), np.empty((size, size, depth))
+    for i in range(size):
+        matrix[i, i, 0] = 1
+        advance(steps, rates, room, matrix[i], span / 2.0**doublings)
+    for _ in range(doublings):
+        for i in range(size):
+            multiply(matrix[i], matrix, squared[i], room.fresh[0])
+        matrix, squared = squared, matrix
+    return matrix
+
+
+@kernel
+def follow(steps: Steps, starts: Floats, state: Floats, may_square: bool, out: Floats) -> float:
+    """Store the state at each row. `state` goes on to the row after the last.
+
+    Return the jumps that were taken by series, each of which may add a rounding error.
+    """
+    by_series = 0.0
+    size, edges = len(state), len(steps.source)
+    room = Room(np.empty_like(state), np.empty_like(state), np.empty_like(state))
+    matrix, spanned, fastest, setting = np.empty((0, 0, 0)), 0.0, 0.0, -1
+    for n in range(len(steps.setting)):
+        assign(state, starts[steps.start[n]] if steps.start[n] >= 0 else state)
+        assign(out[n], state)
+        rates, span = steps.rates[steps.setting[n]], steps.span[n]
+        if steps.setting[n] != setting:
+            setting, spanned = steps.setting[n], 0.0
+            fastest = prepare(steps, rates, room.stay)
+        jumps = fastest * span
+
+        # A matrix falls just short of its step, so that it also serves one that is rounded lower.
+        fits = spanned > 0 and 0 <= (span - spanned) * fastest <= 1
+        saved = steps.repeats[n] * (series_cost(jumps, edges) - size**2 - 4 * edges)
+        if not fits and may_square and jumps > 0 and saved > matrix_cost(jumps, edges, size):
+            spanned, fits = span - min(1e-7 * span, 0.5 / fastest), True
+            matrix = step_matrix(steps, rates, room, spanned, jumps)
+        if fits:
+            multiply(out[n], matrix, state, room.fresh[0])
+            span -= spanned
+        pieces = max(math.ceil(span * fastest / LONGEST_SERIES), 1)
+        for _ in range(pieces if span > 0 else 0):
+            advance(steps, rates, room, state, span / pieces)
+        by_series += span * fastest
+    return by_series
+
+
+@generic
+def assign(out: Floats, state: Floats) -> None:
+    for i in range(len(state)):
+        for p in range(state.shape[1]):
+            out[i, p] = state[i, p]
