@@ -86,7 +86,8 @@ def test_stiff_networks_and_uneven_times_against_high_precision(saved, seed):
 
 def test_what_cannot_be_right_warns_and_what_has_no_meaning_is_refused(saved, kinesin):
     text = """
-    transitions: [{from: a, to: b, rate: 1e12}, {from: b, to: a, rate: 1e12}, {from: b, to: c, rate: 1}]
+    transitions:
+      [{from: a, to: b, rate: 1e12}, {from: b, to: a, rate: 1e12}, {from: b, to: c, rate: 1}]
     observables: {net: {current: [a, b]}}
     """
     with pytest.warns(cf.PrecisionWarning, match="the course of net"):

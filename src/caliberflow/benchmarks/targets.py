@@ -12,6 +12,7 @@ from caliberflow.benchmarks import (
     dynamics,
     engine,
     fitting,
+    real_networks,
     records,
     well_connected,
 )
@@ -19,7 +20,17 @@ from caliberflow.models.model import Model
 from caliberflow.paper.scaling.table import blas_threads
 
 log = logging.getLogger(__name__)
-PARTS = (engine, well_connected, commands, dynamics, fitting, coverage, records, courses)
+PARTS = (
+    engine,
+    well_connected,
+    real_networks,
+    commands,
+    dynamics,
+    fitting,
+    coverage,
+    records,
+    courses,
+)
 
 
 def benchmark(model: Model) -> pd.DataFrame:

@@ -10,9 +10,10 @@ import numpy as np
 
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.network import Network, Observable, weights_of
-from caliberflow.engine.adjoint import QUANTITIES, VECTORS, Results
+from caliberflow.engine.adjoint import MEAN, QUANTITIES, VECTORS, Results
 from caliberflow.engine.classes import SeveralClassesError
 from caliberflow.engine.precision import PROMISE, TOLERANCE
+from caliberflow.engine.small_means import ZERO_WITHIN
 from caliberflow.engine.solver import OneWayError
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, PrecisionWarning, listing
@@ -224,8 +225,14 @@ def solve(
     except SeveralClassesError as several:
         raise in_pieces(network, several) from None
     caller_judges = wanted is not PROMISE
-    if not good and not caller_judges:
-        warnings.warn(imprecise(network, error), stacklevel=3)
+    if not good:
+        is_zero = error[:, :, MEAN] == ZERO_WITHIN
+        if is_zero.any() and not caller_judges:
+            warnings.warn(unproved_zero(results.scalars[0][is_zero.T].max()), stacklevel=3)
+        results.scalars[0][is_zero.T] = 0
+        others = np.where(is_zero[:, :, None] & (error == ZERO_WITHIN), 0, error)
+        if not caller_judges and not (others <= TOLERANCE).all():
+            warnings.warn(imprecise(network, others), stacklevel=3)
     for array in (*results, error):
         frozen(array)
     return results, error
@@ -241,6 +248,13 @@ def in_pieces(network: Network, several: SeveralClassesError) -> InputError:
     )
     error.member = several.member
     return error
+
+
+def unproved_zero(bound: float) -> PrecisionWarning:
+    return PrecisionWarning(
+        f"the mean is zero to within {bound:.1e}, and is given as zero. A proof that it is exactly "
+        "so would take too long"
+    )
 
 
 def imprecise(network: Network, error: Floats) -> PrecisionWarning:

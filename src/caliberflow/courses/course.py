@@ -43,7 +43,7 @@ class Course:
     >>> model = cf.read_model(installed_project() / "config/networks/potassium.yaml")
     >>> step = cf.Course({"time": [0, 2, 50], "V": 0}, start={"steady": {"V": -80}})
     >>> model.course(step).current.round(2).tolist()
-    [0.0, 0.25, 1.66]
+    [0.0, 0.36, 1.67]
     """
 
     def __init__(

@@ -20,9 +20,10 @@ from caliberflow.core.analysis import Statistics, analyze_to, check_errors
 from caliberflow.core.network import Network
 from caliberflow.core.topology import State
 from caliberflow.dynamics.scales import as_points, escape_rates, spanning
-from caliberflow.dynamics.transient import evolve
+from caliberflow.dynamics.transient import occupancies
+from caliberflow.engine.iterative import ALWAYS_ELIMINATED
 from caliberflow.engine.precision import TOLERANCE
-from caliberflow.errors import UndefinedError, listing
+from caliberflow.errors import TooLargeError, UndefinedError, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,11 +97,10 @@ class Wait:
         restart, ending = (ends == topology.size - 1 for ends in (topology.source, topology.target))
         start: Any = np.bincount(topology.target, renewed.rate * restart, topology.size)
         absorbed = renewed.with_rates(renewed.rate * ~restart)
-        nothing = absorbed.observable(dwell=np.zeros(topology.size))
-        found, error = evolve(absorbed, nothing, as_points(time, "time"), start, ("occupancy",))
-        check_errors({"the wait's distribution": error["occupancy"]})
+        occupancy, error = occupancies(absorbed, as_points(time, "time"), start)
+        check_errors({"the wait's distribution": error})
         exits = np.bincount(topology.source, renewed.rate * ending, topology.size)
-        return np.minimum(found["occupancy"][..., :-1].sum(axis=-1), 1), found["occupancy"] @ exits
+        return np.minimum(occupancy[..., :-1].sum(axis=-1), 1), occupancy @ exits
 
 
 class Entrance(NamedTuple):
@@ -113,9 +113,18 @@ class Entrance(NamedTuple):
     error: Any
 
 
+def require_solved(stats: Statistics) -> None:
+    if np.isnan(stats.occupancy).any() and stats.network.topology.size > ALWAYS_ELIMINATED:
+        raise TooLargeError(
+            "the iteration gave up on this wait, and an elimination does not fit in memory: "
+            "the network is too large for how stiff it is"
+        )
+
+
 def entrance(network: Network, starting: Any, never: str) -> Entrance:
     topology = network.topology
     stats = analyze_to(FINE, ["occupancy"], network, [network.observable(1.0 * starting)])[0]
+    require_solved(stats)
     flux = stats.flux.reshape(-1, len(topology)) * starting
     if not flux.any(axis=1).all():
         raise UndefinedError(f"{never} in the steady state, so there is no such wait")
@@ -226,6 +235,7 @@ def waiting(network: Network, entries: Indices, shares: Floats, ending: Any) -> 
     renewed, kept = renewal(network, entries, shares, ending)
     endings = renewed.observable(np.r_[ending[kept], np.zeros(len(entries))])
     stats: Statistics = analyze_to(FINE, NEEDED, renewed, [endings])[0]
+    require_solved(stats)
     if not np.all(stats.mean > 0):
         raise UndefinedError("this wait may never end, or is too long for a float")
     with np.errstate(over="ignore", invalid="ignore"):

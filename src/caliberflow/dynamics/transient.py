@@ -1,25 +1,33 @@
 """Occupancies, and the mean and the variance of an observable's total, over a finite time."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats, frozen
-from caliberflow.core.analysis import analyze_to, check_errors
+from caliberflow.core.analysis import Statistics, analyze_to, check_errors, unproved_zero
 from caliberflow.core.network import Network, Observable, as_floats
 from caliberflow.core.topology import State
+from caliberflow.dynamics import zero_means
 from caliberflow.dynamics.ladder import Calculation, Rung, climb
 from caliberflow.dynamics.propagation import KERNELS, Course
+from caliberflow.dynamics.relaxation import AT_ONCE, Relaxation
 from caliberflow.dynamics.scales import as_points, escape_rates, times
+from caliberflow.engine.precision import LONG
 from caliberflow.engine.solver import Part, within
+from caliberflow.engine.threads import progress, serial_blas
 from caliberflow.errors import InputError, TooLargeError, suggestion
 from caliberflow.memory import fits, require_memory
 
 # Jumps of the fastest state in one step, and the terms that its series then takes.
 SHORT_STEP, SHORT_TERMS, LONG_STEP, LONG_TERMS = 0.5, 25, 32, 120
+EAGER = 32  # states, up to which the moments are found at once
 MOST_WORK = 1e13  # multiplications: hours
 
 
@@ -32,6 +40,21 @@ class Transient:
     mean: Floats  # of X
     variance: Floats
     error: Mapping[str, Floats]
+
+
+class Deferred(Transient):
+    """The moments cost many times what the occupancies do, so they wait until they are read."""
+
+    def __init__(self, time: Floats, occupancy: Floats, whole: Callable[[], Transient]) -> None:
+        vars(self).update(time=time, occupancy=occupancy, _whole=whole)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("mean", "variance", "error"):
+            raise AttributeError(name)
+        whole = self._whole()
+        vars(self).update(mean=whole.mean, variance=whole.variance, error=whole.error)
+        del vars(self)["_whole"]
+        return getattr(whole, name)
 
 
 def transient(
@@ -47,7 +70,7 @@ def transient(
 
     Returns:
         The `occupancy` at each time, the `mean` and the `variance` of the total until then, and
-        the estimated `error` of each.
+        the estimated `error` of each. On a large network the moments are found when first read.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
@@ -58,22 +81,84 @@ def transient(
     network.require_single("a transient")
     network.require_own(observable)
     time = times(network) if time is None else as_points(time, "time")
+    network.jump_weights(observable)  # entropy production needs every reverse
+    steady, start_error = None, 0.0
     if start is None:
-        stats = analyze_to(1e-12, ("occupancy", "mean"), network, [observable])[0]
-        found, error = evolve(network, observable, time, stats.occupancy, ("occupancy", "variance"))
-        found["mean"] = frozen(np.asarray(stats.mean * time))
-        error = {name: size + stats.error["occupancy"] for name, size in error.items()}
-        error["mean"] = np.full(time.shape, stats.error["mean"])
+        steady = analyze_to(1e-12, ("occupancy", "mean"), network, [observable])[0]
+        weights, start_error = steady.occupancy, steady.error["occupancy"]
     elif isinstance(start, Network) or steady_conditions(start) is not None:
         before = network_before(network, start)
         stats = analyze_to(1e-12, ("occupancy",), before, [before.occupancy(before.states[0])])[0]
         weights = start_weights(network, dict(zip(before.states, stats.occupancy, strict=True)))
-        found, error = evolve(network, observable, time, weights)
-        error = {name: size + stats.error["occupancy"] for name, size in error.items()}
+        start_error = stats.error["occupancy"]
     else:
-        found, error = evolve(network, observable, time, start_weights(network, start))
+        weights = start_weights(network, start)
+    if np.isnan(weights).any():
+        raise TooLargeError(
+            "the iteration gave up on the steady state that this transient starts from"
+        )
+
+    whole = partial(with_moments, network, observable, time, weights, start_error, steady)
+    if network.topology.size <= EAGER:
+        return whole()
+    if steady:
+        occupancy, error = np.broadcast_to(weights, (*time.shape, len(weights))), 0 * time
+    else:
+        occupancy, error = occupancies(network, time, weights)
+    check_errors({"the transient's occupancy": error + start_error})
+    return Deferred(time, occupancy, whole)
+
+
+def with_moments(
+    network: Network,
+    observable: Observable,
+    time: Floats,
+    start: Floats,
+    start_error: float,
+    steady: Statistics | None,
+) -> Transient:
+    if steady:
+        found, error = evolve(network, observable, time, start, ("occupancy", "variance"))
+        found["mean"] = frozen(np.asarray(steady.mean * time))
+        error["mean"] = np.full(time.shape, steady.error["mean"])
+    else:
+        found, error = from_a_start(network, observable, time, start)
+    error = {name: size + start_error for name, size in error.items()}
     check_errors({f"the transient's {name}": size for name, size in error.items()})
     return Transient(time, found["occupancy"], found["mean"][()], found["variance"][()], error)
+
+
+def from_a_start(
+    network: Network, observable: Observable, time: Floats, start: Floats
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Follow a start, without asking ever more digits of a mean that is zero."""
+    is_zero = zero_means.is_zero(network, observable, start)
+    if is_zero is False:
+        return evolve(network, observable, time, start)
+    found, error = evolve(network, observable, time, start, judge_mean=False)
+    if is_zero is None:
+        bound = 1e-12 * np.sqrt(found["variance"])
+        if not (abs(found["mean"]) <= bound).all():
+            return evolve(network, observable, time, start)
+        warnings.warn(unproved_zero(2 * bound.max()), stacklevel=4)
+    zeros = frozen(np.zeros(time.shape))
+    return found | {"mean": zeros}, error | {"mean": zeros}
+
+
+def occupancies(network: Network, time: Floats, start: Floats) -> tuple[Floats, Floats]:
+    """Return the occupancies at each time, and their relative error."""
+    points, back = np.unique(time, return_inverse=True)
+    relaxation = Relaxation(network, points)
+    if not relaxation.cost < MOST_WORK:
+        nothing = network.observable(dwell=np.zeros(len(start)))
+        found, errors = evolve(network, nothing, time, start, ("occupancy",))
+        return found["occupancy"], errors["occupancy"]
+    what = f"following {len(start):,} states"
+    require_memory(8.0 * len(start) * (3 * time.size + AT_ONCE), what)
+    with progress(what) if relaxation.cost > LONG else nullcontext(), serial_blas():
+        occupancy, error = relaxation.follow(start / start.sum())
+    back = back.reshape(time.shape)
+    return frozen(occupancy[back]), error[back]
 
 
 def steady_conditions(start: Any) -> Mapping[str, float] | None:
@@ -120,6 +205,7 @@ def evolve(
     time: Floats,
     start: Floats,
     wanted: tuple[str, ...] = ("occupancy", "variance", "mean"),
+    judge_mean: bool = True,
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """Return the `wanted` results and their errors, by doubling or step by step if that is less."""
     topology, present = network.topology, np.flatnonzero(network.rate)
@@ -155,6 +241,9 @@ def evolve(
         course = Course(*given, chosen, fastest, float(step), bool(doubling), rung.bits + 16)
         KERNELS[rung.width](rung.given(course), rung.room(numbers), out, gauges)
         out[:, size + len(wanted) - 1 :], gauges[:, len(wanted) :] = 0, 0
+        if not judge_mean:  # MPFR is judged by how far it moves, so it gives none
+            gauges[:, 2] = 0
+            out[:, -1] *= rung.width > 0
 
     found, error = climb(
         Calculation(run, results, lambda t: cost(t, doubling), numbers, size, what), points

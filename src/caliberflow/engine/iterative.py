@@ -1,5 +1,6 @@
 """Predict whether iteration beats elimination, and analyze a network by iteration."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from caliberflow.engine.classes import reverses
 from caliberflow.engine.jit import lean_kernel
 from caliberflow.engine.krylov import Iteration, StalledError
 from caliberflow.engine.passes import Task
+from caliberflow.engine.plan import Plan
 from caliberflow.engine.precision import store_zeros
 from caliberflow.engine.refinement import refine
 from caliberflow.memory import require_memory
@@ -43,8 +45,14 @@ class Shape(NamedTuple):
         return (2 + 3 * observables) * (100 + 12 * self.depth) * self.product()
 
 
+def cost_of(plan: Plan) -> float:
+    """Return the nanoseconds of an elimination in floats, whose dense tail goes to BLAS."""
+    tail = (len(plan.order) - plan.tail) ** 3 * 2 / 3
+    return 1.5 * (plan.work - tail) + 0.1 * tail + 100.0 * len(plan.later)
+
+
 def by_iteration(task: Task, member: int, shape: Shape, error: Floats, wanted: Floats) -> bool:
-    """Fill in one member's results and error[observable, quantity]; tell whether all are good."""
+    """Fill in one member's results and error[observable, quantity]. Tell whether they are final."""
     (_, source, target), rate, rows = task.plan[:3], task.rates[member], len(error)
     what = f"iterating on this network of {shape.size:,} states"
     require_memory(len(rate) * (40 + 48 * rows) + shape.size * (200 + 64 * rows), what)
@@ -52,14 +60,13 @@ def by_iteration(task: Task, member: int, shape: Shape, error: Floats, wanted: F
     budget = min(2 * shape.elimination() / shape.product(), MOST_PRODUCTS * rows)
     zero = zeros_of_balance(task, member, error.shape[1])
     error[:] = np.inf
-    try:
+    is_final = False
+    with suppress(StalledError):
         solver = Iteration(source, target, rate, shape.size, shape.depth, max(budget, 5000 * rows))
-        refine(task, member, solver, error, np.where(zero, np.inf, wanted))
-    except StalledError:
-        pass
+        is_final = refine(task, member, solver, error, np.where(zero, np.inf, wanted), True)
     error[zero] = 0
     store_zeros(task.results, np.array([member]), zero[None])
-    return bool((error <= wanted).all())
+    return is_final or bool((error <= wanted).all())
 
 
 def zeros_of_balance(task: Task, member: int, quantities: int) -> Any:

@@ -16,7 +16,9 @@ from caliberflow.engine.threads import in_parallel, thread_count
 BLOCK = 1024  # rows whose products are summed together, whichever thread takes them
 SHARED = 500_000  # entries, from which a step is worth a second thread
 PROBED = 1e-4  # the residual of a random right side; a slow mode hides with about this chance
-SAFETY = 30
+SAFETY, LEAST_COSINE = 30, 0.7
+KEPT = 0.02  # of a flux in a sweep, or a cycle could go round for ever
+CALM = 1.05  # the factor by which no flux moves in the last sweep
 UNRESOLVED, MOST_PASSES, SMALLEST_FLUX = 1e-4, 40, 1e-250
 
 
@@ -101,6 +103,21 @@ def rescale(chain: Chain, factor: Floats, sweeps: int) -> None:
             chance[q] *= factor[other[q]] / factor[i]
 
 
+@lean_kernel
+def sweep(chain: Chain, flux: Floats, order: int) -> float:
+    """Move each flux most of the way to its inflow, in turn. Return the largest factor."""
+    start, other, chance, _ = chain
+    largest = 1.0
+    for n in range(len(flux)):
+        i, inflow = n if order % 2 else len(flux) - 1 - n, 0.0
+        for q in range(np.uint64(start[i]), np.uint64(start[i + 1])):
+            inflow += chance[q] * flux[other[q]]
+        moved = max(KEPT * flux[i] + (1 - KEPT) * inflow, SMALLEST_FLUX**1.1)
+        largest = max(largest, moved / flux[i], flux[i] / moved)
+        flux[i] = moved
+    return largest
+
+
 class Iteration:
     """Corrections for one network. Each returns δ, and the size of what it may have left."""
 
@@ -125,6 +142,7 @@ class Iteration:
 
     def occupancy(self) -> Floats:
         """Return π roughly, but each entry against itself. A pass resolves some more decades."""
+        self.start_by_sweeps()
         for _ in range(MOST_PASSES):
             right = np.add.reduceat(self.back.chance, self.back.start[:-1]) - 1
             factor = 1 + self.solve(self.back, right, min(self.trusted, UNRESOLVED**2))[0]
@@ -138,6 +156,22 @@ class Iteration:
             if not rough.any() and factor.max() < 1 / UNRESOLVED:
                 return np.asarray(self.flux / self.escape)
         raise StalledError
+
+    def start_by_sweeps(self) -> None:
+        """Find the size of each flux by the method of Gauss and Seidel, which keeps all positive.
+
+        In a master equation they span many decades. BiCGSTAB stalls unless it measures each by its
+        own size.
+        """
+        factor = np.ones(self.size)
+        for n in range(20 * self.depth):
+            if sweep(self.back, factor, n) < CALM:
+                break
+        if not factor.min() > SMALLEST_FLUX * factor.max():
+            raise StalledError
+        rescale(self.back, factor, 0)
+        self.flux = factor / factor.max()
+        self.back.average[:] = self.flux / self.flux.sum()
 
     def right(self, residual: Floats, reduction: float) -> tuple[Floats, Any]:
         """Solve -Q δ = residual."""
@@ -194,9 +228,13 @@ class Iteration:
                 raise StalledError
             shift = self.run(combine, size, p, (beta, 1.0, -beta * omega), r, v, chain.average)[0]
             alpha = rho / self.run(multiply, entries, chain, p, shift, v, shadow)[0]
-            shift = self.run(combine, size, r, (1.0, -alpha, 0.0), v, v, chain.average)[0]
+            shift, before = self.run(combine, size, r, (1.0, -alpha, 0.0), v, v, chain.average)
             along, square = self.run(multiply, entries, chain, r, shift, t, r)
             omega = along / square if square else 0.0
+            # Where flow outweighs diffusion, that step is too short to keep the method's accuracy
+            # (Sleijpen and van der Vorst, Numer. Algorithms 10, 203, 1995).
+            if 0 < along**2 < LEAST_COSINE**2 * square * before:
+                omega = np.copysign(LEAST_COSINE * (before / square) ** 0.5, along)
             self.run(combine, size, x, (1.0, alpha, omega), p, r, r)
             last, (rho, square) = rho, self.run(combine, size, r, (1.0, -omega, 0.0), t, t, shadow)
             beta, idle = rho / last * alpha / omega, idle + 1

@@ -3,16 +3,37 @@
 tests/test_internals.py names whichever of these a new version drops.
 """
 
+import sys
 from typing import Any
 
 import numba
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.core.runtime import rtsys
 
 # An option for code that allocates nothing. Reference counts would dominate a small network.
 NO_REFERENCE_COUNTS = {"_nrt": False}
 # `load_without_compiler` replaces a method, so only releases that it was tested on get it.
 QUICK_LOADING = ("0.68.",)
+
+
+class Notice(event.Listener):
+    """Tells a terminal, once, that one of our kernels is not yet in the cache."""
+
+    is_given = False
+
+    def on_start(self, happening: Any) -> None:
+        function = getattr(happening.data["dispatcher"], "py_func", None)
+        is_ours = str(getattr(function, "__module__", "")).startswith("caliberflow")
+        if is_ours and not self.is_given and sys.stderr and sys.stderr.isatty():
+            self.is_given = True
+            print("caliberflow: compiling, once, which takes about ten seconds", file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+NOTICE = Notice()
+event.register("numba:compile", NOTICE)
 
 
 def cached_in(folder: str, function: Any, options: dict[str, Any]) -> Any:

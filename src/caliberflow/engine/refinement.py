@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.engine import adjoint
+from caliberflow.engine import adjoint, small_means
 from caliberflow.engine.adjoint import QUANTITIES, SMALLEST_OCCUPANCY, Layout, Weights, partition
 from caliberflow.engine.arithmetic.double_double import as_pairs
 from caliberflow.engine.arithmetic.interface import NOISE, NOISE_PERIOD, lift, value
@@ -189,6 +189,16 @@ class Refinement:
         self.salt += 101
         correct(x, step, left_over + np.zeros(self.size), self.salt, x is self.pi)
 
+    def means(self) -> Floats:
+        """Correct the occupancies alone, and return the mean of each observable."""
+        self.improve(self.pi, np.zeros(2 * self.size), True, TRUSTED)
+        found = []
+        for row, room in enumerate(self.rooms):
+            room[: 2 * self.size] = self.pi
+            right_sides(self.layout, self.rate, self.weights, row, room, self.sides, False)
+            found.append(self.sides[-4] + self.sides[-3])
+        return np.array(found)
+
     def round(self, rows: Indices, first: bool, error: Floats) -> None:
         """Correct everything once, and set error[row, quantity] to how far the results moved."""
         self.improve(self.pi, np.zeros(2 * self.size), True, FIRST_FOR_PI if first else TRUSTED)
@@ -237,13 +247,23 @@ class Refinement:
         return np.hstack([of_scalars, np.max(of_pieces, axis=0)])
 
 
-def refine(task: Task, member: int, solver: Corrector, error: Floats, wanted: Floats) -> bool:
-    """Go on until error[observable, quantity] is as `wanted`, and tell whether it got there."""
+def refine(
+    task: Task, member: int, solver: Corrector, error: Floats, wanted: Floats, is_last: bool = False
+) -> bool:
+    """Go on until error[observable, quantity] is as `wanted`, and tell whether it got there.
+
+    If this `is_last`, a mean that all our digits leave in doubt is not waited for.
+    """
     error[:] = np.inf
+    wanted = np.broadcast_to(wanted, error.shape).copy()
+    bounds = np.zeros(len(error))
     with np.errstate(all="ignore"):
         refinement, rows = Refinement(task, member, solver), np.arange(len(error))
         for n in range(MOST_ROUNDS):
             refinement.round(rows, n == 0, error)
+            if is_last and n == 0:
+                bounds = small_means.settle(refinement, wanted)
             if n and not len(rows := np.flatnonzero((error > wanted).any(axis=1))):
-                return True
-    return False
+                break
+    small_means.mark_zeros(task.results, member, task.weights, bounds, error)
+    return not len(rows)

@@ -7,8 +7,8 @@ import numpy as np
 
 from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.engine.adjoint import Layout, Results, Weights
-from caliberflow.engine.classes import SeveralClassesError, closed_class, reaches_all, survey
-from caliberflow.engine.iterative import ALWAYS_ELIMINATED, Shape, by_iteration
+from caliberflow.engine.classes import SeveralClassesError, closed_class, irreducible, survey
+from caliberflow.engine.iterative import ALWAYS_ELIMINATED, Shape, by_iteration, cost_of
 from caliberflow.engine.jit import COMPILES
 from caliberflow.engine.ordering import Graph, elimination_order, undirected
 from caliberflow.engine.passes import Task, empty_results, store
@@ -20,6 +20,7 @@ from caliberflow.memory import require_memory
 
 Outcome = tuple[Results, Floats, bool]  # with the errors, and whether all are small enough
 KEPT_PARTS = 16
+FAR_OFF = 2  # the factor by which the iteration must then be cheaper, to be tried after all
 SPARSE = 4  # transitions per state, below which trees and paths may be most of a network
 CHORDS_PER_WIDTH = 5  # measured on random sparse networks
 
@@ -41,9 +42,7 @@ class Solver:
 
     def __init__(self, size: int, source: Indices, target: Indices) -> None:
         self.size, self.source, self.target = size, source, target
-        reached, *layers = survey(size, source, target)
-        self.irreducible = reached == size and reaches_all(size, target, source)
-        self.layers = layers
+        self.irreducible = irreducible(size, source, target)
         self.parts: dict[bytes, Part] = {}
 
     def graph(self) -> Graph:
@@ -62,7 +61,9 @@ class Solver:
 
     @cached_property
     def shape(self) -> Shape:
-        shape = Shape(self.size, len(self.source), *self.layers)
+        # Elimination links states whichever way their transitions run.
+        ends = np.r_[self.source, self.target], np.r_[self.target, self.source]
+        shape = Shape(self.size, len(self.source), *survey(self.size, *ends)[1:])
         if shape.iteration(1) < shape.elimination() and len(self.source) < SPARSE * self.size:
             chords = len(self.graph().neighbour) // 2 - self.size  # a tree is wide, yet cheap
             return shape._replace(width=int(np.clip(chords // CHORDS_PER_WIDTH, 1, shape.width)))
@@ -83,17 +84,24 @@ class Solver:
                     good[n] = by_iteration(task, n, shape, error[n], wanted[: error.shape[2]])
                     done(1)
 
-        if iterated := shape.iteration(error.shape[1]) < shape.elimination():
+        def is_within() -> bool:
+            return bool((error <= wanted[: error.shape[2]]).all())
+
+        by_iterating = shape.iteration(error.shape[1])
+        if iterated := by_iterating < shape.elimination():
             iterate()
             if good.all():
-                return True
+                return is_within()
         try:
             with progress("ordering"):
                 plan = interruptibly(lambda: self.plan) if "plan" not in vars(self) else self.plan
         except TooLargeError:
             if not iterated:
                 iterate()
-            return bool(good.all())
+            return is_within()
+        # The plan shows what the elimination will really cost.
+        if not iterated and cost_of(plan) > FAR_OFF * by_iterating:
+            iterate()
         if not good.any():
             return compute(Task(plan, rates, weights, results), error, self.rooted_at, wanted)
         for n in np.flatnonzero(~good).tolist():
@@ -101,7 +109,7 @@ class Solver:
             task = Task(plan, rates[n : n + 1], weights, found)
             good[n] = compute(task, error[n : n + 1], self.rooted_at, wanted)
             store(task._replace(results=results), n, found)
-        return bool(good.all())
+        return is_within()
 
     def part(self, present: Any) -> Part:
         """Return what is left in the long run when only the marked transitions are present."""

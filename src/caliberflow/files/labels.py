@@ -47,8 +47,13 @@ def check_labels(model: Model) -> None:
     else:
         present = np.array([t.rate.steps != (0.0,) for t in model.transitions])
     # A start that the model names needs no way in, and an end no way out.
-    asked = [request.states for request in model.dynamics.values() if request.from_a_start]
-    starts, stops = [named[0] for named in asked], [s for named in asked for s in named[1:]]
+    starts = [*model.start]
+    stops: list[str] = []
+    for request in model.dynamics.values():
+        if request.from_a_start:
+            start, goals = request.start_and_ends
+            starts += [start] if isinstance(start, str) else set(start) & set(states)
+            stops += goals
     for way, ends, meant in (("in", topology.target, starts), ("out", topology.source, stops)):
         lacking = np.flatnonzero(np.bincount(ends[present], minlength=topology.size) == 0)
         lacking = np.setdiff1d(lacking, np.array([topology.index(state) for state in meant], int))

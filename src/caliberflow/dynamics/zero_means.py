@@ -1,0 +1,42 @@
+"""Tell whether a transient's mean is zero at all times, which no number of digits can show.
+
+It is if and only if p Qⁿ b = 0 for each n below the number of states, where b is the observable's
+rate in each state. Floats are fractions, so this can be tried exactly, modulo a prime.
+"""
+
+import numpy as np
+
+from caliberflow.arrays import Floats, Indices
+from caliberflow.core.network import Network, Observable
+
+PRIME = 1_987_654_421  # below 2³¹, so that products fit an integer; far from any round number
+LOWEST_EXPONENT = -1130
+POWERS_OF_TWO = np.array([pow(2, n, PRIME) for n in range(LOWEST_EXPONENT, 1024)])
+LEAST_TERMS, MOST_PRODUCTS = 8, 3e6
+
+
+def residues(values: Floats) -> Indices:
+    fraction, exponent = np.frexp(values)
+    whole = (fraction * 2.0**53).astype(np.int64) % PRIME
+    return whole * POWERS_OF_TWO[exponent - 53 - LOWEST_EXPONENT] % PRIME
+
+
+def is_zero(network: Network, observable: Observable, start: Floats) -> bool | None:
+    """Return None if the first terms vanish, and the others would take too long."""
+    weights = np.concatenate([observable.jumps, observable.dwell])
+    if observable.entropy or not weights.min() < 0 < weights.max():
+        return False
+    source, target, size = network.topology.source, network.topology.target, len(start)
+    rate = residues(network.rate)
+
+    def summed(states: Indices, values: Indices) -> Indices:
+        return np.bincount(states, values % PRIME, size).astype(np.int64)
+
+    gain = (residues(observable.dwell) + summed(source, rate * residues(observable.jumps))) % PRIME
+    row, terms = residues(start), int(max(LEAST_TERMS, MOST_PRODUCTS / len(rate)))
+    for _ in range(min(size, terms)):
+        if (row * gain % PRIME).sum() % PRIME:
+            return False
+        flux = row[source] * rate
+        row = (summed(target, flux) - summed(source, flux)) % PRIME
+    return True if size <= terms or not gain.any() else None
