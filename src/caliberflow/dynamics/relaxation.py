@@ -35,9 +35,10 @@ class Relaxation:
         self.escape = escape_rates(network)
         self.fastest = float(self.escape.max() * 1.001) or 1.0
         self.jumps = float(time[-1]) * self.fastest
-        # A power of two, so that each time splits exactly. One span has room to cross the network.
+        # A power of two, so that each time splits exactly.
         self.step = 2.0 ** math.floor(math.log2(1 / self.fastest))
-        self.span = 2.0 ** math.ceil(math.log2(2 * self.size / self.fastest))
+        # Over this time, a path across the whole network needs about three jumps per step.
+        self.span = max(self.step, self.size / 2 / self.fastest)
 
     def series_cost(self, jumps: float) -> float:
         term = CALL + SPARSE_ENTRY * (len(self.network.rate) + 3 * self.size)
@@ -64,11 +65,14 @@ class Relaxation:
             return np.bincount(ends[0] * self.size + ends[1], values).reshape(self.size, -1)
         return csr_array((values, (ends[0].astype(np.int32), ends[1].astype(np.int32))))
 
-    def series(self, start: Floats, time: Floats) -> Floats:
+    def series(self, start: Floats, time: Floats, far_entries: bool = True) -> Floats:
         chances, jumps = self.chances(self.size <= DENSE), time * self.fastest
         logs, last = np.log(np.maximum(jumps, 1e-320)), jumps.argmax()
         found, terms = np.zeros((len(time), self.size)), np.empty((AT_ONCE, self.size))
         vector, k = start, np.arange(AT_ONCE)
+        found[jumps == 0] = start
+        if not jumps.any():
+            return found
         while True:
             for n in range(AT_ONCE):
                 terms[n] = vector
@@ -78,7 +82,8 @@ class Relaxation:
             found[rows] += np.exp(np.maximum(exponents[rows], -700)) @ terms
             # The longest time has the heaviest tail.
             latest = math.exp(max(exponents[last, -1], -700)) * terms[-1]
-            if k[-1] > jumps[last] and (latest <= NEGLIGIBLE * found[last] + UNSEEN).all():
+            is_done = k[-1] > jumps[last] and (latest <= NEGLIGIBLE * found[last] + UNSEEN).all()
+            if is_done or not far_entries:
                 found[jumps == 0] = start
                 return found * (found > 1e-300)
             k += AT_ONCE
@@ -104,19 +109,29 @@ class Relaxation:
         if self.series_cost(self.jumps) <= self.squaring_cost():
             jumps = self.time * self.fastest + self.size + AT_ONCE
             return normalized(self.series(start, self.time)), 4 * ROUNDING * jumps * np.log(jumps)
-        found = self.series(start, self.time % self.span)
-        matrix, span, squarings = self.short_step(), self.step, 0
-        while span <= self.time[-1]:
-            if span >= self.span:
-                rows = np.flatnonzero(self.time % (2 * span) >= span)
-                found[rows] = found[rows] @ matrix
-            span *= 2
-            if span <= self.time[-1]:
-                matrix = normalized(matrix @ matrix)
-                squarings += 1
+        is_long = self.time >= self.span
+        found = np.empty((len(self.time), self.size))
+        if not is_long.all():
+            found[~is_long] = self.series(start, self.time[~is_long])
+        found[is_long] = self.by_squaring(start, self.time[is_long])
+        squarings = math.log2(self.time[-1]) - math.log2(self.step)
         # A chance that has decayed by exp(-x) has x times the error of its rate.
         decayed = -np.log(np.where(found > UNSEEN, found, 1).min(axis=1))
         return normalized(found), 4 * ROUNDING * (self.size + 32) * (32 + squarings + decayed)
+
+    def by_squaring(self, start: Floats, time: Floats) -> Floats:
+        """Take one matrix for each binary digit of the times, which are a span or more."""
+        found = self.series(start, time % self.step, far_entries=False)
+        spans = 2.0 ** np.arange(math.log2(self.step), math.frexp(time[-1])[1])
+        with np.errstate(over="ignore", invalid="ignore"):
+            counts = np.floor(time / spans[:, None])
+            digits = counts - 2 * np.floor(counts / 2) == 1
+        matrix = self.short_step()
+        for level, rows in enumerate(digits):
+            if level:
+                matrix = normalized(matrix @ matrix)
+            found[rows] = found[rows] @ matrix
+        return found
 
 
 def normalized(rows: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The time-resolved results that a model asks for, as tables and as plain data."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,7 +92,7 @@ def of_transient(model: Model, request: Request) -> Answer:
     moments = {"mean": found.mean, "variance": found.variance, "randomness": randomness}
     states = dict(zip(map(str, network.states), found.occupancy.T, strict=True))
     table = pd.DataFrame({"time": found.time, **moments, **largest("occupancy", states, abs)})
-    return Answer(vars(found), [table])
+    return Answer({field.name: getattr(found, field.name) for field in fields(found)}, [table])
 
 
 def of_wait(model: Model, request: Request) -> Answer:
