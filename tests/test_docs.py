@@ -18,6 +18,7 @@ ELSEWHERE = re.compile(r"pip install|profiles/slurm|--rerun|run test|relock")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples(page, tmp_path, monkeypatch, command, capsys):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(PROJECT / "config", "config")

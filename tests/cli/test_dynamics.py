@@ -13,6 +13,7 @@ from caliberflow.files.output import read_table
 PAIR = "from,to,rate\nshut,open,1\nopen,shut,3\n"
 
 
+@pytest.mark.slow
 def test_the_channel_gives_its_closed_forms_as_tables_and_figures(command, tmp_path):
     status, out, _ = command("analyze", NETWORKS / "channel.yaml", "--out", tmp_path)
     assert status == 0
@@ -25,6 +26,7 @@ def test_the_channel_gives_its_closed_forms_as_tables_and_figures(command, tmp_p
     assert len(list(tmp_path.glob("dynamics/*.png"))) == 5
 
 
+@pytest.mark.slow
 def test_options_ask_the_same_of_a_plain_table(command, saved, tmp_path):
     options = "--flux shut open --cumulants --spectrum --omega 0 --transient shut --interval"
     options += " --sojourn open --passage shut open --time 0 2 --json"

@@ -114,6 +114,7 @@ def test_the_engine_loads_no_plotting_file_or_workflow_code(tmp_path):
     assert not loaded & {"matplotlib", "snakemake", "pandas", "caliberflow.files"}
 
 
+@pytest.mark.slow
 def test_an_install_that_cannot_be_written_to_works(tmp_path):
     """Files stand where the cache folders would go, which stops an administrator too."""
     shutil.copytree(PROJECT / "src", tmp_path / "lib", ignore=shutil.ignore_patterns("__pycache__"))

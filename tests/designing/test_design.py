@@ -28,12 +28,14 @@ def check_known_optimum(net, affinity, within):
 
 
 @pytest.mark.parametrize("size", range(3, 41))
+@pytest.mark.slow
 def test_a_cycle_reaches_the_known_optimum(size):
     affinity = (0.5, 3, 12, 60)[size % 4]
     check_known_optimum(random_ring(size, affinity, size), affinity, 1e4)
 
 
 @pytest.mark.parametrize("size", [20, 30, 40])
+@pytest.mark.slow
 def test_it_does_from_very_uneven_rates_too(size):
     check_known_optimum(random_ring(size, 2, size, decades=4), 2, 1e20)
 

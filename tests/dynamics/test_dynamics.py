@@ -43,6 +43,7 @@ def test_reference_values(case):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_everything_joins_up_with_analyze(seed):
     net, counted = random_case(np.random.default_rng(seed), [1, 6, 12, 20])
     stats, high = cf.analyze(net, counted), cf.cumulants(net, counted, 2)
@@ -63,6 +64,7 @@ def test_everything_joins_up_with_analyze(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_the_estimates_cover_the_errors_that_more_digits_show(seed, monkeypatch):
     net, counted = random_case(np.random.default_rng([1, seed]), [1, 6, 12, 20])
     time = np.geomspace(1e-3 / net.rate.max(), 1e6 / net.rate.min(), 4)

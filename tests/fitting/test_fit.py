@@ -61,6 +61,7 @@ def test_a_straight_line_has_its_closed_forms(curve, weighted):
     assert_allclose(band.high - band.value, half, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth(kinesin):
     covered = []
     for seed in range(20):
@@ -179,6 +180,7 @@ def test_the_command_writes_a_model_that_has_the_fitted_values(command, tmp_path
     assert status == 2 and "overwrite" in errors
 
 
+@pytest.mark.slow
 def test_the_table_of_fig2_can_come_from_a_fit(kinesin, tmp_path):
     exact = kinesin.with_parameters(k56=90, theta=0.5).analyze("steps", {"load": X / 2}).mean * 8
     table = pd.DataFrame({"atp_uM": 2000, "load_pN": X / 2, "velocity_nm_s": exact})

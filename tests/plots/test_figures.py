@@ -41,6 +41,7 @@ def words(figure, path):
         ([5], [7.1948]),
     ],
 )
+@pytest.mark.slow
 def test_fig2_for_any_loads_and_levels(kinesin, tmp_path, atp, load):
     atp, load = np.array(atp, float), np.array(load, float)
     transitions = transition_table(kinesin).assign(steps=kinesin.observable("steps").jumps)
@@ -90,6 +91,7 @@ sweep: {axes}
 @pytest.mark.parametrize(
     "size, chords, summarised", [(2, 0, False), (50, 20, False), (20, 200, False), (80, 9, True)]
 )
+@pytest.mark.slow
 def test_networks_give_way_to_summaries(tmp_path, size, chords, summarised):
     tables = Study(cf.Model.of(cf.random_network(size, chords))).tables
     assert ("largest first" in words(FIGURES["network"](tables), tmp_path)) == summarised

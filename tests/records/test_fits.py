@@ -70,6 +70,7 @@ def test_a_longest_time_and_a_start_that_moves_with_the_rates(saved):
     assert_allclose(found.rivals[0].values["slow"], found.values["fast"], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_an_experiments_file_fits_all_kinds_together_in_the_models_units(
     pair, saved, command, tmp_path
 ):

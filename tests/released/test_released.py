@@ -70,6 +70,7 @@ def test_the_flags():
         assert set(flags.split()) <= commands[command]._option_string_actions.keys()
 
 
+@pytest.mark.slow
 def test_the_targets(tmp_path):
     listed = reproduce(tmp_path, "--dry-run", "--list-rules").splitlines()
     assert set(RELEASED["targets"].split()) <= {line.split(" ")[0] for line in listed}

@@ -37,6 +37,7 @@ def packed(tmp_path):
     return pack
 
 
+@pytest.mark.slow
 def test_a_rerun_reproduces_all_but_a_forged_table_and_runs_no_archived_code(
     command, entries, packed, tmp_path, monkeypatch
 ):

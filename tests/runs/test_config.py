@@ -134,6 +134,7 @@ def test_all_that_is_imported_is_declared():
     project = PYPROJECT["project"]
     needs = chain(project["dependencies"], *project["optional-dependencies"].values())
     declared = {Requirement(need).name.replace("-", "_") for need in needs}
-    packages = {"PIL": "pillow", "yaml": "pyyaml", "libsbml": "python_libsbml"}
+    declared |= {Requirement(need).name for need in PYPROJECT["dependency-groups"]["peers"]}
+    packages = {"HJCFIT": "hjcfit", "PIL": "pillow", "yaml": "pyyaml", "libsbml": "python_libsbml"}
     assert {"PIL", "llvmlite", "seaborn"} <= foreign
     assert {packages.get(name, name) for name in foreign} <= declared

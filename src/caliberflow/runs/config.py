@@ -64,9 +64,13 @@ def merged(base: Any, overlay: Any) -> Any:
 def validated(settings: Settings) -> Settings:
     """Return the settings with every number a number, or say all that is wrong with them."""
     try:
-        return Config.model_validate(settings).model_dump(mode="json")
+        config = Config.model_validate(settings).model_dump(mode="json")
     except ValidationError as error:
         raise InputError("\n".join(map(explain, error.errors()))) from None
+    for fit in config["fits"].values():
+        if fit["files"] is None:  # only an experiments file has any
+            del fit["files"]
+    return config
 
 
 def schema_at(path: list[Any]) -> dict[str, Any]:
@@ -141,7 +145,7 @@ def list_experiments(name: str, fit: Settings, project: Path, beside: list[Path]
 
     given = fit["data"]["path"]
     copy = f"fits/{name}/data{Path(given).suffix.lower()}"
-    files = fit.pop("files")
+    files = fit.pop("files", None)
     path = located(given, copy, project, beside)
     if files and given.endswith(f"inputs/{copy}"):  # its own paths lead nowhere from this copy
         fit["files"] = files
