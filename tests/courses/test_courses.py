@@ -193,6 +193,25 @@ def test_the_wide_layout(channel, saved, header, sweeps, count):
     )
 
 
+@pytest.mark.parametrize("comma", [",", ", ", " ,", " ; "])
+def test_spaces_in_a_wide_table_part_no_columns(channel, saved, comma):
+    text = "time (ms),sweep 1 (nA),sweep 2 (nA)\n0,1,2\n1,3,4\n".replace(",", comma)
+    rows = cf.Course(saved(text, "a.csv"), sweeps={"V": [0, 20]}).rows(channel)
+    assert rows.series[0].value.tolist() == [1, 3, 2, 4]
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        ("time,sweep 2,sweep 1\n0,1,2\n1,3,4\n", "could follow their places or their numbers"),
+        ("time,first,second\n0,1,2\n1,3,x\n", "line 3: second is 'x'"),
+    ],
+)
+def test_a_bad_wide_table_names_its_own_columns(channel, saved, text, message):
+    with pytest.raises(cf.InputError, match=message):
+        cf.Course(saved(text, "a.csv"), sweeps={"V": [0, 20]}).rows(channel)
+
+
 def test_a_step_between_two_samples(channel):
     table = pd.DataFrame({"time": [0, 1, 2], "first": [0, 0, 1]})
     found = channel.course(cf.Course(table, sweeps=[{"V": {0: -80, 1.25: 0}}]))

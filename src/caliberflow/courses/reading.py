@@ -99,6 +99,8 @@ def as_replicates(names: Names, quantity: str, seen: list[str], sheet: Sheet) ->
         found = [getattr(understood(cell, names), "name", "") for cell in cells]
         if "time" not in found or len(cells) < 2:
             continue
+        if sheet.delimiter.startswith(" ") and any(mark in "".join(cells) for mark in ",;"):
+            return sheet._replace(rows=[])  # any word would do as a heading, so spaces come last
         columns = [c for c, name in enumerate(found) if name in ("", quantity) and cells[c]]
         seen[:] = [cells[c] for c in columns]
         for k, c in enumerate(columns, 1):
@@ -112,10 +114,22 @@ def as_replicates(names: Names, quantity: str, seen: list[str], sheet: Sheet) ->
     return sheet
 
 
+def check_order(seen: Sequence[str], origin: str) -> None:
+    found = (re.match(r"(?i)(?:sweep|trace|episode)[ _#]*([0-9]+)", heading) for heading in seen)
+    numbers = [int(match[1]) for match in found if match]
+    if numbers != sorted(numbers):
+        raise InputError(
+            f"{origin}: the columns are {listing(seen, 4)}, so a list of sweeps could follow their "
+            "places or their numbers. Give the sweeps by heading"
+        )
+
+
 def by_column(
     sweeps: Any, seen: Sequence[str], model: Model, origin: str
 ) -> list[Mapping[str, Any]]:
     """Return each column's conditions: from a list, by heading, or from a list per parameter."""
+    if not isinstance(sweeps, Mapping) or sweeps.keys() <= model.parameters.keys():
+        check_order(seen, origin)
     if isinstance(sweeps, Mapping) and sweeps.keys() <= model.parameters.keys():
         if len({len(values) for values in sweeps.values()}) != 1:
             raise InputError(f"{origin}: the lists under sweeps differ in length")
@@ -146,8 +160,13 @@ def read_wide(source: Any, model: Model, hints: Hints, sweeps: Any, quantity: st
         hint = suggestion(quantity or "", model.quantities)
         raise InputError(f"{model.origin}: name the quantity that the sweeps hold{hint}")
     names, seen = names_of(model), list[str]()
-    columns = Reader(names, hints, (), partial(as_replicates, names, quantity, seen)).read(source)
-    shared, series, _ = in_model_units(columns, model)
+    reader = Reader(names, hints, (), partial(as_replicates, names, quantity, seen))
+    try:
+        columns = reader.read(source)
+        shared, series, _ = in_model_units(columns, model)
+    except InputError as error:  # it has our names for the columns, where the user needs theirs
+        ours = rf"{re.escape(quantity)} replicate ([0-9]+)(?: \(.*?\))?"
+        raise InputError(re.sub(ours, lambda name: seen[int(name[1]) - 1], str(error))) from None
     time = shared["time"] if "time" in model.parameters else shared.pop("time")
     check_time(time, np.zeros(len(time), int), np.arange(len(time)), columns)
     parts = []

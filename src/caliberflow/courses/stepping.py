@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
+from caliberflow.engine.arithmetic.slopes import add_product
 from caliberflow.engine.jit import generic, kernel
 
 LONGEST_SERIES = 32.0  # jumps of the fastest state
@@ -60,15 +61,6 @@ def prepare(steps: Steps, rates: Floats, stay: Floats) -> float:
 
 
 @generic
-def add_product(out: Floats, a: Floats, b: Floats) -> None:
-    of_a, of_b = b[0], a[0]
-    value = out[0] + of_a * of_b
-    for p in range(len(out)):
-        out[p] += of_a * a[p] + of_b * b[p]
-    out[0] = value
-
-
-@generic
 def normalize(state: Floats, total: Floats) -> None:
     total[:] = 0
     for i in range(len(state)):
@@ -94,9 +86,9 @@ def advance(steps: Steps, rates: Floats, room: Room, state: Floats, span: float)
         n += 1
         all_fresh[:] = 0
         for i in range(len(state)):
-            add_product(fresh[i], term[i], stay[i])
+            add_product(fresh[i], term[i], stay[i], 1.0)
         for e in range(len(rates)):
-            add_product(fresh[steps.target[e]], term[steps.source[e]], rates[e])
+            add_product(fresh[steps.target[e]], term[steps.source[e]], rates[e], 1.0)
         scale = span / n
         for m in range(len(all_state)):
             all_term[m] = all_fresh[m] * scale
@@ -113,7 +105,7 @@ def multiply(state: Floats, matrix: Floats, out: Floats, total: Floats) -> None:
     out[:] = 0
     for i in range(len(state)):
         for j in range(len(state)):
-            add_product(out[j], state[i], matrix[i, j])
+            add_product(out[j], state[i], matrix[i, j], 1.0)
     normalize(out, total)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.network import Network
+from caliberflow.engine.arithmetic.slopes import add_product
 from caliberflow.engine.jit import generic, kernel, lean_kernel
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, UndefinedError
@@ -141,15 +142,6 @@ def interpolate(
         of_a, of_b, of_c, of_d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
         for m in range(len(out)):
             out[m] += (of_a * a[m] + of_b * b[m]) + (of_c * c[m] + of_d * d[m])
-
-
-@generic
-def add_product(out: Floats, a: Floats, b: Floats, factor: float) -> None:
-    by_a, by_b = factor * b[0], factor * a[0]
-    value = out[0] + by_a * a[0]
-    for p in range(len(out)):
-        out[p] += by_a * a[p] + by_b * b[p]
-    out[0] = value
 
 
 class Evidence:
