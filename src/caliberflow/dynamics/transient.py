@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,15 +45,17 @@ class Transient:
 class Deferred(Transient):
     """The moments cost many times what the occupancies do, so they wait until they are read."""
 
-    def __init__(self, time: Floats, occupancy: Floats, whole: Callable[[], Transient]) -> None:
-        vars(self).update(time=time, occupancy=occupancy, _whole=whole)
+    @classmethod
+    def until_read(cls, time: Floats, occupancy: Floats, whole: Callable[[], Transient]) -> Self:
+        result = cls.__new__(cls)
+        vars(result).update(time=time, occupancy=occupancy, _whole=whole)
+        return result
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("mean", "variance", "error"):
             raise AttributeError(name)
         whole = self._whole()
         vars(self).update(mean=whole.mean, variance=whole.variance, error=whole.error)
-        del vars(self)["_whole"]
         return getattr(whole, name)
 
 
@@ -106,7 +108,7 @@ def transient(
     else:
         occupancy, error = occupancies(network, time, weights)
     check_errors({"the transient's occupancy": error + start_error})
-    return Deferred(time, occupancy, whole)
+    return Deferred.until_read(time, occupancy, whole)
 
 
 def with_moments(
