@@ -218,7 +218,8 @@ def shares(tables: Tables) -> Figure:
         for place, group in enumerate(rows.group if len(rivals) else ()):
             is_own = (rivals.name == f"{group} in the noise of {name}") & (rivals.optimum > 0)
             values = rivals.value[is_own]
-            axes.plot(values, [place] * len(values), "D", color=BLACK, mfc="white", ms=4, mew=0.8)
+            diamond = {"color": BLACK, "mfc": "white", "ms": 4, "mew": 0.8, "clip_on": False}
+            axes.plot(values, [place] * len(values), "D", zorder=3, **diamond)
     return with_verdict(figure, tables, "Diamonds: rival optima, which fit as well.")
 
 
