@@ -161,7 +161,9 @@ def statistics(network: Network, results: Results, error: Floats, row: int) -> S
     members = slice(None) if is_batch else 0
     scalars = results.scalars[:, row, members]  # in the order of SCALARS
     vectors = results.vectors[:, row, members]  # in the order of VECTORS
-    return Statistics(
+    # A frozen class's own __init__ would add a twentieth to the analysis of a small network.
+    stats = Statistics.__new__(Statistics)
+    vars(stats).update(
         network=network,
         occupancy=results.occupancy[members],
         mean=scalars[0],
@@ -173,6 +175,7 @@ def statistics(network: Network, results: Results, error: Floats, row: int) -> S
         randomness_gradient=vectors[3],
         _error=error[members, row],
     )
+    return stats
 
 
 def covariance(network: Network, *observables: Any) -> Floats:
