@@ -16,7 +16,8 @@ from caliberflow.engine.threads import in_parallel, thread_count
 BLOCK = 1024  # rows whose products are summed together, whichever thread takes them
 SHARED = 500_000  # entries, from which a step is worth a second thread
 PROBED = 1e-4  # the residual of a random right side; a slow mode hides with about this chance
-SAFETY, LEAST_COSINE = 30, 0.7
+SAFETY = 30
+LEAST_COSINE = 0.15  # the usual 0.7 helps a master equation no more, and costs a lattice a quarter
 KEPT = 0.02  # of a flux in a sweep, or a cycle could go round for ever
 CALM = 1.05  # the factor by which no flux moves in the last sweep
 UNRESOLVED, MOST_PASSES, SMALLEST_FLUX = 1e-4, 40, 1e-250
