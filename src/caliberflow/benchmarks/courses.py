@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.linalg import expm
 
 from caliberflow.arrays import Floats
+from caliberflow.benchmarks.cases import model_of
 from caliberflow.benchmarks.race import Measurement, in_a_process, race
-from caliberflow.benchmarks.records import model_of
 from caliberflow.courses.course import Course
 from caliberflow.fitting.search import fit
 from caliberflow.models.model import Model

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from caliberflow.benchmarks.cases import model_of
 from caliberflow.benchmarks.race import Measurement
 from caliberflow.errors import InputWarning
-from caliberflow.files.nodes import parse_yaml
-from caliberflow.files.yaml_model import from_nodes
 from caliberflow.fitting.search import fit
 from caliberflow.models.model import Model
 from caliberflow.models.quantities import quantities
@@ -44,7 +43,7 @@ quantities:
 def shares_hold_the_truth(seed: int) -> bool:
     """Measure an enzyme, fit it from a random start, and hold all bands against the true shares."""
     rng = np.random.default_rng(seed)
-    enzyme = from_nodes("the enzyme", parse_yaml(ENZYME, "the enzyme"))
+    enzyme = model_of(ENZYME)
     substrate, inhibitor = np.meshgrid([2, 5, 10, 20, 50, 100, 200, 500, 2000], [0, 10, 50])
     conditions = {"S": 1.0 * substrate.ravel(), "I": 1.0 * inhibitor.ravel()}
     table = pd.DataFrame(conditions)

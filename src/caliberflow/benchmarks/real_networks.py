@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import expm_multiply
 
 from caliberflow.arrays import Floats
+from caliberflow.benchmarks.cases import afresh
 from caliberflow.benchmarks.race import Measurement, Row, on_two_cores, race
 from caliberflow.core.analysis import analyze
 from caliberflow.core.families import both_ways, exclusion_ring
@@ -98,13 +99,6 @@ def power_iteration(network: Network) -> Callable[[], Floats]:
                 return flux / escape / (flux / escape).sum()
 
     return solve
-
-
-def afresh(network: Network, rate: Floats | None = None) -> Network:
-    """Return a network that has nothing prepared."""
-    topology = network.topology
-    rate = network.rate if rate is None else rate
-    return Network(topology.source, topology.target, rate, states=range(topology.size))
 
 
 def checked(found: float, exact: float, scale: float = 0) -> float:

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from caliberflow.arrays import Floats
+from caliberflow.benchmarks.cases import model_of
 from caliberflow.benchmarks.race import Measurement, in_a_process, on_two_cores, race
 from caliberflow.errors import InputWarning
-from caliberflow.files.nodes import parse_yaml
-from caliberflow.files.yaml_model import from_nodes
 from caliberflow.fitting.search import fit
 from caliberflow.models.model import Model
 from caliberflow.records.likelihood import likelihood
@@ -29,10 +28,6 @@ transitions:
   - {from: open, to: primed, rate: reopen}
 """
 CYCLE_DEAD_TIME = 64e-6
-
-
-def model_of(text: str) -> Model:
-    return from_nodes("the model", parse_yaml(text, "the model"))
 
 
 def receptor() -> Model:

@@ -7,6 +7,7 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import bicgstab
 
 from caliberflow.arrays import Floats
+from caliberflow.benchmarks.cases import afresh
 from caliberflow.benchmarks.race import Measurement, Row, Work, in_a_process, on_two_cores, race
 from caliberflow.core.analysis import analyze
 from caliberflow.core.families import cubic_lattice, exclusion_ring, independent_sites, log_uniform
@@ -36,8 +37,7 @@ def against_bicgstab(network: Network, observable: Observable) -> Row:
     topology = network.topology
 
     def ours(rate: Floats) -> None:
-        fresh = Network(topology.source, topology.target, rate, states=range(topology.size))
-        analyze(fresh, observable)
+        analyze(afresh(network, rate), observable)
 
     with on_two_cores():
         return race(network.rate, ours, krylov_solve(network), 3 if topology.size < 10**5 else 1)

@@ -13,7 +13,7 @@ from caliberflow.core.analysis import check_errors
 from caliberflow.courses.prediction import Predictor, distinct_settings, timeless
 from caliberflow.courses.reading import Rows, read_long, read_wide
 from caliberflow.errors import InputError, UndefinedError
-from caliberflow.files.headings import unit_of
+from caliberflow.files.headings import with_unit
 from caliberflow.files.text import Hints, warn
 from caliberflow.models.expressions import Formula
 from caliberflow.models.model import Model, Quantity
@@ -150,10 +150,6 @@ def filled(model: Model, rows: Rows) -> Rows:
 
 def drawn(model: Model, rows: Rows, predicted: Mapping[str, Floats]) -> pd.DataFrame:
     """Return the rows that a figure needs: where the data or the model are extreme in a stretch."""
-
-    def heading(name: str) -> str:
-        return f"{name} ({unit})" if (unit := unit_of(model, name)) else name
-
     count = len(rows.time)
     stretch = np.arange(count) * MOST_DRAWN // max(count, MOST_DRAWN) + MOST_DRAWN * rows.sweep
     unmeasured = [
@@ -174,10 +170,12 @@ def drawn(model: Model, rows: Rows, predicted: Mapping[str, Floats]) -> pd.DataF
             "value": value,
             "fitted": predicted[name],
         }
-        columns |= {f"at: {heading(key)}": values for key, values in rows.conditions.items()}
+        columns |= {
+            f"at: {with_unit(model, key)}": values for key, values in rows.conditions.items()
+        }
         parts.append(
             pd.DataFrame({key: x[is_kept] for key, x in columns.items()}).assign(
-                label=heading(name)
+                label=with_unit(model, name)
             )
         )
     return pd.concat(parts, ignore_index=True)

@@ -40,13 +40,9 @@ class Predicted(NamedTuple):
     errors: list[Floats]  # absolute; only where they are asked for
 
 
-def formulas_of(model: Model) -> dict[str, Formula]:
-    return {**model.derived, **{name: q.formula for name, q in model.quantities.items()}}
-
-
 def timeless(model: Model, name: str) -> str:
     """Say why a quantity has no value at one moment, if it has none."""
-    known = formulas_of(model)
+    known = model.named_formulas
     for statistic in sorted(x for x in names_in([known[name]], known) if "(" in x):
         kind, subject = statistic.removesuffix(")").split("(")
         if kind != "mean" or subject not in model.observables:
@@ -77,7 +73,7 @@ class Predictor:
         self.start = start
         self.free = list(free)
         self.depth = 1 + len(free)
-        known = formulas_of(model)
+        known = model.named_formulas
         self.formulas = [known[name] for name in wanted]
         used = names_in(self.formulas, known)
         self.needed = {name: formula for name, formula in known.items() if name in used}

@@ -128,13 +128,14 @@ def by_column(
     sweeps: Any, seen: Sequence[str], model: Model, origin: str
 ) -> list[Mapping[str, Any]]:
     """Return each column's conditions: from a list, by heading, or from a list per parameter."""
-    if not isinstance(sweeps, Mapping) or sweeps.keys() <= model.parameters.keys():
+    if not isinstance(sweeps, Mapping):
         check_order(seen, origin)
-    if isinstance(sweeps, Mapping) and sweeps.keys() <= model.parameters.keys():
+    elif sweeps.keys() <= model.parameters.keys():
+        check_order(seen, origin)
         if len({len(values) for values in sweeps.values()}) != 1:
             raise InputError(f"{origin}: the lists under sweeps differ in length")
         sweeps = [dict(zip(sweeps, row, strict=True)) for row in zip(*sweeps.values(), strict=True)]
-    elif isinstance(sweeps, Mapping):
+    else:
         bare = [re.sub(r"\s*[(\[].*", "", heading) for heading in seen]
         for heading, short in zip(seen, bare, strict=True):
             if heading not in sweeps and short not in sweeps:

@@ -66,13 +66,12 @@ class Relaxation:
         return csr_array((values, (ends[0].astype(np.int32), ends[1].astype(np.int32))))
 
     def series(self, start: Floats, time: Floats, far_entries: bool = True) -> Floats:
+        if not time.any():
+            return np.tile(start, (len(time), 1))
         chances, jumps = self.chances(self.size <= DENSE), time * self.fastest
         logs, last = np.log(np.maximum(jumps, 1e-320)), jumps.argmax()
         found, terms = np.zeros((len(time), self.size)), np.empty((AT_ONCE, self.size))
         vector, k = start, np.arange(AT_ONCE)
-        found[jumps == 0] = start
-        if not jumps.any():
-            return found
         while True:
             for n in range(AT_ONCE):
                 terms[n] = vector

@@ -69,6 +69,10 @@ def unit_of(model: Model | Names, name: str) -> str:
     return model.quantities[name].unit if name in model.quantities else model.units.get(name, "")
 
 
+def with_unit(model: Model, name: str) -> str:
+    return f"{name} ({unit})" if (unit := unit_of(model, name)) else name
+
+
 def factor_for(heading: Heading, model: Model | Names) -> Fraction | None:
     wanted = unit_of(model, heading.name)
     found = conversion(re.sub(r"\bMM\b", "mM", heading.unit), wanted)  # nothing is megamolar

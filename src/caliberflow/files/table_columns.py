@@ -10,7 +10,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.errors import InputError, listing, suggestion
-from caliberflow.files.cells import Table, cell_at, is_missing, is_number, label, skipped
+from caliberflow.files.cells import Row, Table, cell_at, is_missing, is_number, label, skipped
 from caliberflow.files.headers import line_of
 from caliberflow.files.headings import Heading, Names, factor_for, understood, unit_of
 from caliberflow.files.text import warn
@@ -71,8 +71,16 @@ def check_columns(table: Table, model: Model | Names, strict: bool = True) -> No
                 f"parameter{suggestion(heading, model.parameters)}"
             )
         warn(f"{message}, and was left out{hint}")
+    warn_of_skipped_rows(table)
+
+
+def skipped_rows(table: Table) -> list[Row]:
     kept = {id(row) for row in table.rows}
-    skipped([row for row in table.sheet.rows if id(row) not in kept], table.sheet.delimiter)
+    return [row for row in table.sheet.rows if id(row) not in kept]
+
+
+def warn_of_skipped_rows(table: Table) -> None:
+    skipped(skipped_rows(table), table.sheet.delimiter)
     if table.sheet.caution:
         warn(table.sheet.caution)
 
@@ -82,8 +90,7 @@ def reading_of(table: Table) -> str:
     used = sorted(table.column.values())
     parts = [f"the columns {', '.join(label(table.header.cells[at]) for at in used)}", *table.notes]
     left_out = [f"the column {text[:40] or n + 1!r}" for n, text in unused_columns(table).items()]
-    kept = {id(row) for row in table.rows}
-    left_out += [line_of(row) for row in table.sheet.rows if id(row) not in kept]
+    left_out += map(line_of, skipped_rows(table))
     for row in table.rows:
         texts = [(at, cell) for at, cell in enumerate(row.cells) if type(cell) is str and cell]
         marks = [cell for at, cell in texts if at in used and is_missing(cell)]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from caliberflow.arrays import Floats
 from caliberflow.errors import InputError
-from caliberflow.files.headings import unit_of
+from caliberflow.files.headings import unit_of, with_unit
 from caliberflow.fitting.result import Fit
 from caliberflow.fitting.terms import TableTerm
 
@@ -16,7 +16,7 @@ MOST_SERIES, CURVE_POINTS = 8, 120
 
 
 def heading(fit: Fit, name: str) -> str:
-    return f"{name} ({unit})" if (unit := unit_of(fit.model, name)) else name
+    return with_unit(fit.model, name)
 
 
 def table_terms(fit: Fit) -> list[tuple[int, TableTerm]]:

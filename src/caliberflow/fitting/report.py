@@ -89,7 +89,7 @@ def in_words(fit: Fit, values: Mapping[str, float]) -> str:
 def quantities(fit: Fit) -> pd.DataFrame:
     """Return each quantity and derived value that the fit moves, with its band."""
     model, rows = fit.model, []
-    known = {**model.derived, **{name: q.formula for name, q in model.quantities.items()}}
+    known = model.named_formulas
     for name in (*model.quantities, *model.derived):
         used = names_in([known[name]], known)
         if any(each in fit.values or "(" in each for each in used):

@@ -33,7 +33,7 @@ class Tape:
     ) -> None:
         self.model = model
         self.places: dict[Any, int] = {name: n for n, name in enumerate(free)}
-        self.known = {**model.derived, **{k: q.formula for k, q in model.quantities.items()}}
+        self.known = model.named_formulas
         self.given: dict[Any, Any] = {**model.parameters, **conditions}
         self.steps: list[tuple[int, ...]] = []
         self.rates = np.array([self.record(transition.rate) for transition in model.transitions])

@@ -1,6 +1,5 @@
 """The time-resolved results that a model asks for, as tables and as plain data."""
 
-from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import pandas as pd
 from caliberflow.core.network import Network
 from caliberflow.dynamics.cumulants import cumulants
 from caliberflow.dynamics.spectrum import spectrum
-from caliberflow.dynamics.transient import transient
+from caliberflow.dynamics.transient import steady_conditions, transient
 from caliberflow.models.model import Model, point
 from caliberflow.models.named_waits import wait_of
 from caliberflow.models.observables import MOST_GROUPS, observable_name, observables_of
@@ -25,8 +24,8 @@ class Answer(NamedTuple):
 
 
 def start_in_words(start: Any) -> str:
-    if isinstance(start, Mapping) and isinstance(start.get("steady"), Mapping):
-        return f"the steady state{point(start['steady'])}"
+    if (conditions := steady_conditions(start)) is not None:
+        return f"the steady state{point(conditions)}"
     return start if isinstance(start, str) else " or ".join(start)
 
 

@@ -137,6 +137,11 @@ class Model:
     def network_beside(self, points: Mapping[str, Any], others: Mapping[str, Any]) -> Network:
         return self.network({**points, **others})
 
+    @property
+    def named_formulas(self) -> dict[str, Formula]:
+        """The derived values and then the quantities, each of which may use those before it."""
+        return {**self.derived, **{name: q.formula for name, q in self.quantities.items()}}
+
     def start_weights(self) -> dict[str, float] | None:
         found = evaluate(list(self.start.values()), self.derived, self.parameters)
         weights = {state: float(x.value) for state, x in zip(self.start, found, strict=True)}

@@ -65,7 +65,7 @@ def on_network(
     """Find quantities on a network whose rates need not be those of the parameters."""
     for name in set(names) - model.quantities.keys() - model.derived.keys():
         raise InputError(f"there is no quantity {name!r}{suggestion(name, model.quantities)}")
-    known = {**model.derived, **{name: q.formula for name, q in model.quantities.items()}}
+    known = model.named_formulas
     formulas = [known[name] for name in names]
     used = names_in(formulas, known)
     stats = statistics(model, sorted(name for name in used if "(" in name), network, tolerance)

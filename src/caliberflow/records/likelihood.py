@@ -219,8 +219,9 @@ def refined(
 
 def by_each_rate(network: Network) -> Iterator[Floats]:
     """Yield the slopes of the rates by each ln(rate), a few at a time."""
-    for first in range(0, len(network.rate), DIRECTIONS):
-        yield np.diag(network.rate)[first : first + DIRECTIONS]
+    count = len(network.rate)
+    for first in range(0, count, DIRECTIONS):
+        yield np.eye(min(DIRECTIONS, count - first), count, first) * network.rate
 
 
 def likelihood(network: Network, levels: Levels, record: Record) -> Likelihood:

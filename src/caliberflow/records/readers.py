@@ -21,13 +21,12 @@ from caliberflow.files.cells import (
     is_number,
     is_remark,
     label,
-    skipped,
 )
 from caliberflow.files.formats import format_of
 from caliberflow.files.headings import Names, factor_for
 from caliberflow.files.recordings import Columns, Place, Reader, converted
-from caliberflow.files.table_columns import meanings, reading_of
-from caliberflow.files.text import Hints, decode, marked_encoding, read_bytes, warn
+from caliberflow.files.table_columns import meanings, reading_of, skipped_rows, warn_of_skipped_rows
+from caliberflow.files.text import Hints, decode, marked_encoding, read_bytes
 from caliberflow.files.units import conversion
 from caliberflow.models.expressions import Formula
 from caliberflow.models.model import Quantity
@@ -200,10 +199,7 @@ def read_durations(
         raise InputError(
             f"{table.header.place}: the durations are in {heading.unit}, not in {unit}"
         )
-    kept = {id(row) for row in table.rows}
-    skipped([row for row in table.sheet.rows if id(row) not in kept], table.sheet.delimiter)
-    if table.sheet.caution:
-        warn(table.sheet.caution)
+    warn_of_skipped_rows(table)
     return columns, converted(values, factor)
 
 
@@ -216,10 +212,7 @@ def from_table(path: Any, unit: str | None, hints: Hints) -> Intervals:
     codes, names = pd.factorize(values[role])
     for n in np.flatnonzero(values[role] == "")[:1]:
         raise InputError(f"{columns.place(n)}: the level is empty")
-    kept = {id(row) for row in table.rows}
-    for row in table.sheet.rows:  # it would pass for a note, and its neighbours for one stay
-        if id(row) in kept:
-            continue
+    for row in skipped_rows(table):  # it would pass for a note, and its neighbours for one stay
         lacks_number = len(row.cells) > 1 and is_missing(row.cells[-1])
         if lacks_number or label(cell_at(row, table.column[role])) in set(names):
             raise InputError(f"{row.place}: the duration is not a number")
