@@ -74,3 +74,10 @@ def test_the_flags():
 def test_the_targets(tmp_path):
     listed = reproduce(tmp_path, "--dry-run", "--list-rules").splitlines()
     assert set(RELEASED["targets"].split()) <= {line.split(" ")[0] for line in listed}
+
+
+def test_a_fits_problem_keeps_its_weights():
+    model = cf.read_model(PROJECT / "config/networks/puromycin.yaml")
+    table = {"substrate": [0.1, 1], "rate": [130, 200], "rate_error": [2, 4]}
+    fit = cf.fit(model, table, ["Vmax", "K"], restarts=0)
+    assert fit.problem.weights.tolist() == [0.5, 0.25]

@@ -92,6 +92,11 @@ class Problem:
         return next((term.data for term in self.terms if isinstance(term, TableTerm)), None)
 
     @property
+    def weights(self) -> Any:
+        """Those of the first table's points."""
+        return next((term.weights for term in self.terms if isinstance(term, TableTerm)), None)
+
+    @property
     def tape(self) -> Any:
         return getattr(self.terms[0], "tape", None)
 
