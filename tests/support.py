@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,9 @@ from caliberflow.core.families import both_ways, log_uniform
 
 PROJECT = Path(__file__).parents[1]
 DATA, NETWORKS = PROJECT / "tests/data", PROJECT / "config/networks"
+RELEASES = {
+    name: json.loads((DATA / f"released-{name}.json").read_text()) for name in ("1.0", "1.1")
+}
 QUICK = ("--configfile", "config/quick.yaml")
 
 

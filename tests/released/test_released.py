@@ -1,7 +1,6 @@
-"""A program written against 1.0.0 keeps working: names, arguments, flags, targets and columns."""
+"""A program written against a release keeps working: names, arguments, flags, targets and keys."""
 
 import inspect
-import json
 import pickle
 import sys
 from functools import reduce
@@ -9,22 +8,27 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-from support import DATA, PROJECT, reproduce, run
+from support import PROJECT, RELEASES, reproduce, run
 
 import caliberflow as cf
 from caliberflow.cli.main import build_parser
+from caliberflow.runs.schema import json_schema
 
-RELEASED = json.loads((DATA / "released-1.0.json").read_text())
-
-
-def test_the_names_of_the_package():
-    assert all(hasattr(cf, name) for name in RELEASED["names"].split())
+each_release = pytest.mark.parametrize("released", RELEASES.values(), ids=RELEASES)
 
 
-@pytest.mark.parametrize("path", RELEASED["modules"])
-def test_each_module_has_its_names_and_they_their_arguments(path):
+@each_release
+def test_the_names_of_the_package(released):
+    assert all(hasattr(cf, name) for name in released["names"].split())
+
+
+@pytest.mark.parametrize(
+    "release, path",
+    [(release, path) for release in RELEASES for path in RELEASES[release]["modules"]],
+)
+def test_each_module_has_its_names_and_they_their_arguments(release, path):
     module = import_module(f"caliberflow.{path}")
-    for name, listed in RELEASED["modules"][path].items():
+    for name, listed in RELEASES[release]["modules"][path].items():
         found, old = reduce(getattr, name.split("."), module), listed.split()
         if old and hasattr(found, "__name__"):
             own = vars(found).get("__init__", found) if inspect.isclass(found) else found
@@ -64,16 +68,25 @@ def test_helpers_that_only_old_programs_use():
         cf.adapters.check_diagonal(cf.Network([0, 1], [1, 0], [2, 3]), np.array([-7, -3]), None)
 
 
-def test_the_flags():
+@each_release
+def test_the_flags(released):
     commands = build_parser()._subparsers._group_actions[0].choices
-    for command, flags in RELEASED["flags"].items():
+    for command, flags in released["flags"].items():
         assert set(flags.split()) <= commands[command]._option_string_actions.keys()
 
 
 @pytest.mark.slow
 def test_the_targets(tmp_path):
     listed = reproduce(tmp_path, "--dry-run", "--list-rules").splitlines()
-    assert set(RELEASED["targets"].split()) <= {line.split(" ")[0] for line in listed}
+    for released in RELEASES.values():
+        assert set(released["targets"].split()) <= {line.split(" ")[0] for line in listed}
+
+
+def test_the_keys_of_the_config():
+    schema = json_schema()
+    sections = {"Config": schema, **schema["$defs"]}
+    for section, keys in RELEASES["1.1"]["keys"].items():
+        assert set(keys.split()) <= sections[section]["properties"].keys()
 
 
 def test_a_fits_problem_keeps_its_weights():

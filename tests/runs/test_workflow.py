@@ -18,7 +18,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import DATA, NETWORKS, PROJECT, QUICK, run
+from support import NETWORKS, PROJECT, QUICK, RELEASES, run
 
 from caliberflow.files.output import read_table
 from caliberflow.runs.project import CARRIED
@@ -142,10 +142,11 @@ def test_the_quick_run_makes_everything(space):
     assert read_table(space.results / "networks/enzyme/design.csv").converged.all()
 
 
-def test_every_table_keeps_its_released_columns(space):
-    released = json.loads((DATA / "released-1.0.json").read_text())["columns"]
-    del released["benchmark.csv"]
-    for name, columns in released.items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_table_keeps_its_released_columns(space, release):
+    for name, columns in RELEASES[release]["columns"].items():
+        if name == "benchmark.csv":  # no quick run makes it
+            continue
         assert set(columns.split(",")) <= set(read_table(space.results / name).columns), name
 
 
