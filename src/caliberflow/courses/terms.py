@@ -11,12 +11,12 @@ from caliberflow.courses.course import Course, drawn, predictions
 from caliberflow.courses.prediction import Predictor
 from caliberflow.dynamics.transient import steady_conditions
 from caliberflow.errors import InputError
+from caliberflow.models.autocorrelation import correlation_time
 from caliberflow.models.model import Model
 from caliberflow.models.terms import (
     Piece,
     Term,
     Verdict,
-    correlation_time,
     joined,
     scattered,
     with_own_scale,

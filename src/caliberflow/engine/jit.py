@@ -37,15 +37,14 @@ def cache_roots() -> Iterator[Path]:
 
 
 @cache
-def cache_folder(layer: str = "engine") -> Path | None:
-    """Return a writable folder named after the source of the engine and of a layer, if any.
+def cache_folder(package: str = "engine") -> Path | None:
+    """Return a writable folder named after the source of the engine and of a package, if any.
 
     Numba notices a change only in the file that defines a kernel, not in the files it calls.
     """
     digest = hashlib.sha256()
-    for path in sorted(
-        {path for top in ("engine", layer) for path in (PACKAGE / top).rglob("*.py")}
-    ):
+    folders = (PACKAGE / "engine", PACKAGE.joinpath(*package.split(".")))
+    for path in sorted({path for folder in folders for path in folder.rglob("*.py")}):
         digest.update(path.read_bytes())
     for root in cache_roots():
         folder = root / f"kernels-{digest.hexdigest()[:16]}"
@@ -61,7 +60,8 @@ def kernel(function: Function, options: dict[str, Any] = OPTIONS) -> Function:
     if not COMPILES:
         return function
     options = options | {"nogil": True}
-    if folder := cache_folder(function.__module__.split(".")[1]):
+    own_package = ".".join(function.__module__.split(".")[1:-1])
+    if folder := cache_folder(own_package):
         return cast(Function, cached_in(str(folder), function, options))
     return cast(Function, numba.njit(**options)(function))
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from caliberflow.errors import InputError
-from caliberflow.files.adapters import find_columns, single_columns
+from caliberflow.files.find_columns import find_columns, single_columns
 from caliberflow.files.text import warn
 
 Cell = str | float  # a float comes from a workbook, where it is not ambiguous

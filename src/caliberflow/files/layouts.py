@@ -6,7 +6,6 @@ from decimal import Decimal
 from itertools import pairwise
 
 from caliberflow.errors import InputError, listing
-from caliberflow.files.adapters import single_columns
 from caliberflow.files.cells import (
     Cell,
     Percent,
@@ -19,6 +18,7 @@ from caliberflow.files.cells import (
     label,
     with_cell,
 )
+from caliberflow.files.find_columns import single_columns
 from caliberflow.files.headers import Draft, complete_header, find_header, line_of
 from caliberflow.files.headings import Names, role
 from caliberflow.files.remarks import heed_remarks, set_remarks_aside

@@ -17,7 +17,7 @@ import pandas as pd
 from caliberflow.arrays import Floats
 from caliberflow.core.topology import Topology
 from caliberflow.errors import InputError
-from caliberflow.files.adapters import TRANSITION_COLUMNS, in_stated_pairs
+from caliberflow.files.adapters import in_stated_pairs
 from caliberflow.files.cells import (
     HEADER_WITHIN,
     Sheet,
@@ -27,6 +27,7 @@ from caliberflow.files.cells import (
     is_number,
     text_sheets,
 )
+from caliberflow.files.find_columns import TRANSITION_COLUMNS
 from caliberflow.files.grid import Grid, distinct
 from caliberflow.files.labels import composed
 from caliberflow.files.rate_tables import REQUIRED, from_rows, without_header

@@ -7,7 +7,7 @@ from unicodedata import normalize
 import numpy as np
 
 from caliberflow.errors import InputError, listing
-from caliberflow.files.adapters import TRANSITION_COLUMNS, find_columns, in_stated_pairs
+from caliberflow.files.adapters import in_stated_pairs
 from caliberflow.files.cells import (
     HEADER_WITHIN,
     Row,
@@ -19,6 +19,7 @@ from caliberflow.files.cells import (
     label,
     only_one,
 )
+from caliberflow.files.find_columns import TRANSITION_COLUMNS, find_columns
 from caliberflow.files.labels import composed
 from caliberflow.files.rate_matrices import described, matrix_model
 from caliberflow.files.sheets import read_sheets

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from caliberflow.arrays import Floats
-from caliberflow.models.terms import correlation_time
+from caliberflow.models.autocorrelation import correlation_time
 from caliberflow.records import lookup
 from caliberflow.records.record import Groups
 from caliberflow.records.stays import Stays
