@@ -2,8 +2,8 @@
 
 from job import job, setting
 
-from caliberflow.files.output import write_table
-from caliberflow.paper.accuracy.table import gradient_errors
+from caliberflow.core.io.output import write_table
+from caliberflow.extensions.figures.accuracy.table import gradient_errors
 
 with job() as rule:
     write_table(gradient_errors(**setting("accuracy")), rule.output.accuracy)

@@ -2,9 +2,9 @@
 
 from job import job
 
-from caliberflow.benchmarks.targets import benchmark
-from caliberflow.files.output import write_table
-from caliberflow.files.yaml_model import read_yaml_model
+from caliberflow.core.io.output import write_table
+from caliberflow.core.io.yaml_model import read_yaml_model
+from caliberflow.extensions.benchmarks.targets import benchmark
 
 with job(1) as rule:
     table = benchmark(read_yaml_model(rule.input.model))

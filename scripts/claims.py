@@ -2,8 +2,8 @@
 
 from job import job
 
+from caliberflow.core.io.output import read_table, write_text
 from caliberflow.errors import InputError
-from caliberflow.files.output import read_table, write_text
 from caliberflow.paper.claims.verdicts import tally
 
 with job() as rule:

@@ -3,7 +3,7 @@
 import pandas as pd
 from job import job
 
-from caliberflow.files.output import read_table, write_table
+from caliberflow.core.io.output import read_table, write_table
 from caliberflow.paper.claims import results
 from caliberflow.paper.claims.verdicts import as_table
 

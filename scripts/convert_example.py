@@ -2,8 +2,8 @@
 
 from job import job
 
-from caliberflow.files.model_file import read_model
-from caliberflow.files.model_writer import write_model
+from caliberflow.extensions.formats.networks.read import read_model
+from caliberflow.extensions.formats.networks.write import write_model
 
 with job() as rule:
     write_model(read_model(rule.input.network), rule.output.model)

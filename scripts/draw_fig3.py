@@ -2,9 +2,9 @@
 
 from job import job
 
-from caliberflow.files.output import read_table
+from caliberflow.core.io.output import read_table
+from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.paper.scaling.figure import chain_scaling
-from caliberflow.plots.canvas import save_figure, use_style
 
 with job() as rule:
     use_style(rule.input.style)

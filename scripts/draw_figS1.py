@@ -2,8 +2,8 @@
 
 from job import job
 
+from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.paper.theory.figure import blocks
-from caliberflow.plots.canvas import save_figure, use_style
 
 with job() as rule:
     use_style(rule.input.style)

@@ -2,9 +2,9 @@
 
 from job import job
 
-from caliberflow.files.output import read_table
-from caliberflow.plots.canvas import save_figure, use_style
-from caliberflow.plots.dynamics import draw
+from caliberflow.core.io.output import read_table
+from caliberflow.core.plots.canvas import save_figure, use_style
+from caliberflow.extensions.plots.dynamics import draw
 
 with job() as rule:
     use_style(rule.input.style)

@@ -2,7 +2,7 @@
 
 from job import job, rows, setting
 
-from caliberflow.files.output import write_table
+from caliberflow.core.io.output import write_table
 from caliberflow.paper.bounds.table import ensemble
 
 with job() as rule:

@@ -2,10 +2,10 @@
 
 from job import job
 
-from caliberflow.files.output import write_table
-from caliberflow.files.yaml_model import read_yaml_model
-from caliberflow.methods.rim import Basis
-from caliberflow.models.drawing_tables import state_table, transition_table
+from caliberflow.core.io.output import write_table
+from caliberflow.core.io.yaml_model import read_yaml_model
+from caliberflow.core.methods.rim import Basis
+from caliberflow.core.models.drawing_tables import state_table, transition_table
 from caliberflow.paper.theory.table import matrix_table
 
 with job() as rule:

@@ -2,11 +2,11 @@
 
 from job import job, log
 
-from caliberflow.files.model_file import read_model
-from caliberflow.files.output import write_table
-from caliberflow.fitting.experiments import data_of
-from caliberflow.fitting.report import agreement, findings, tables
-from caliberflow.fitting.search import fit
+from caliberflow.core.io.output import write_table
+from caliberflow.extensions.fitting.experiments import data_of
+from caliberflow.extensions.fitting.report import agreement, findings, tables
+from caliberflow.extensions.fitting.search import fit
+from caliberflow.extensions.formats.networks.read import read_model
 from caliberflow.runs.config import fits_of
 
 with job() as rule:

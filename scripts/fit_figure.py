@@ -2,10 +2,10 @@
 
 from job import job
 
-from caliberflow.files.output import read_table
-from caliberflow.models.fit_tables import ALL_FIT_TABLES
-from caliberflow.plots.canvas import save_figure, use_style
-from caliberflow.plots.experiments import ALL_FIGURES
+from caliberflow.core.io.output import read_table
+from caliberflow.core.plots.canvas import save_figure, use_style
+from caliberflow.extensions.plots.experiments import ALL_FIGURES
+from caliberflow.runs.fit_outputs import ALL_FIT_TABLES
 
 with job() as rule:
     use_style(rule.input.style)

@@ -3,10 +3,10 @@
 import pandas as pd
 from job import job, setting
 
-from caliberflow.files.output import write_table
-from caliberflow.files.yaml_model import read_yaml_model
-from caliberflow.models.ranges import values_of
-from caliberflow.paper.frontier.table import frontier
+from caliberflow.core.io.output import write_table
+from caliberflow.core.io.yaml_model import read_yaml_model
+from caliberflow.core.models.ranges import values_of
+from caliberflow.extensions.figures.frontier.table import frontier
 
 with job() as rule:
     model, given = read_yaml_model(rule.input.model), setting("frontier")

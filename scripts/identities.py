@@ -2,7 +2,7 @@
 
 from job import job, setting
 
-from caliberflow.files.output import write_table
+from caliberflow.core.io.output import write_table
 from caliberflow.paper.claims.identities import check_identities
 
 with job() as rule:

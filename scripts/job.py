@@ -18,8 +18,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from caliberflow.core.io.output import write_text
 from caliberflow.errors import InputError
-from caliberflow.files.output import write_text
 from caliberflow.runs import outdated, provenance
 from caliberflow.runs.freshness import Ledger, record_path
 from caliberflow.runs.orphans import end_with

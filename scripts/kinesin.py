@@ -2,9 +2,9 @@
 
 from job import job, rows, setting
 
-from caliberflow.files.output import write_table
-from caliberflow.files.yaml_model import read_yaml_model
-from caliberflow.models.ranges import values_of
+from caliberflow.core.io.output import write_table
+from caliberflow.core.io.yaml_model import read_yaml_model
+from caliberflow.core.models.ranges import values_of
 from caliberflow.paper.kinesin.table import sweep_motor
 
 with job() as rule:

@@ -2,8 +2,8 @@
 
 from job import job, options
 
-from caliberflow.files.measurements import read_measurements
-from caliberflow.files.output import write_table
+from caliberflow.core.io.output import write_table
+from caliberflow.extensions.formats.measurements.fig2_points import read_measurements
 
 with job() as rule:
     points = read_measurements(rule.input.measurements, **options("kinesin.measurements"))

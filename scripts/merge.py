@@ -2,7 +2,7 @@
 
 from job import job
 
-from caliberflow.files.output import merge_tables
+from caliberflow.core.io.output import merge_tables
 
 with job() as rule:
     merge_tables(rule.input.parts, rule.output.table)

@@ -2,9 +2,9 @@
 
 from job import job
 
-from caliberflow.files.output import write_table
-from caliberflow.files.yaml_model import read_yaml_model
-from caliberflow.models.drawing_tables import state_table, transition_table
+from caliberflow.core.io.output import write_table
+from caliberflow.core.io.yaml_model import read_yaml_model
+from caliberflow.core.models.drawing_tables import state_table, transition_table
 
 with job() as rule:
     model = read_yaml_model(rule.input.model)

@@ -2,9 +2,9 @@
 
 from job import job, log, options
 
-from caliberflow.designing.report import design_model, summary
-from caliberflow.files.model_file import read_network
-from caliberflow.files.output import write_table
+from caliberflow.core.io.output import write_table
+from caliberflow.extensions.designing.report import design_model, summary
+from caliberflow.extensions.formats.networks.read import read_network
 
 with job() as rule:
     model = read_network(rule.input.model, **options("networks.{name}"))

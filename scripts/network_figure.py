@@ -4,9 +4,9 @@ from pathlib import Path
 
 from job import job
 
-from caliberflow.files.output import read_table
-from caliberflow.plots.canvas import save_figure, use_style
-from caliberflow.plots.user_network import FIGURES
+from caliberflow.core.io.output import read_table
+from caliberflow.core.plots.canvas import save_figure, use_style
+from caliberflow.extensions.plots.user_network import FIGURES
 
 with job() as rule:
     use_style(rule.input.style)

@@ -2,9 +2,9 @@
 
 from job import job, options, rows
 
-from caliberflow.files.model_file import read_network
-from caliberflow.files.output import write_table
-from caliberflow.models.sweeps import sweep
+from caliberflow.core.io.output import write_table
+from caliberflow.extensions.formats.networks.read import read_network
+from caliberflow.extensions.study.sweeps import sweep
 
 with job() as rule:
     model = read_network(rule.input.model, **options("networks.{name}"))

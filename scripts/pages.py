@@ -2,8 +2,8 @@
 
 from job import job
 
-from caliberflow.files.output import read_table, write_text
-from caliberflow.files.yaml_model import read_yaml_model
+from caliberflow.core.io.output import read_table, write_text
+from caliberflow.core.io.yaml_model import read_yaml_model
 from caliberflow.runs.config import read_settings, validated
 from caliberflow.runs.pages import claims_page, parameters_page
 

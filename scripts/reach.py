@@ -4,8 +4,8 @@ import pandas as pd
 from job import job, setting
 
 from caliberflow.core.families import all_to_all
-from caliberflow.files.output import write_table
-from caliberflow.files.yaml_model import read_yaml_model
+from caliberflow.core.io.output import write_table
+from caliberflow.core.io.yaml_model import read_yaml_model
 from caliberflow.paper.kinesin.table import chain_of
 from caliberflow.paper.scaling.table import time_engine
 

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from job import PROJECT, job
 
-from caliberflow.files.output import write_text
+from caliberflow.core.io.output import write_text
 from caliberflow.runs.project import LIBRARY
 from caliberflow.runs.provenance import file_paths
 

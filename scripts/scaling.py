@@ -2,7 +2,7 @@
 
 from job import job
 
-from caliberflow.files.output import merge_tables, read_table, write_table
+from caliberflow.core.io.output import merge_tables, read_table, write_table
 from caliberflow.paper.scaling.table import fit_exponents
 
 with job() as rule:

@@ -4,7 +4,7 @@ import shutil
 
 from job import job
 
-from caliberflow.files.output import atomic, write_text
+from caliberflow.core.io.output import atomic, write_text
 from caliberflow.runs.provenance import as_yaml
 
 with job() as rule:

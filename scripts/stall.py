@@ -2,9 +2,9 @@
 
 from job import job, setting
 
-from caliberflow.files.output import write_table
-from caliberflow.files.yaml_model import read_yaml_model
-from caliberflow.models.ranges import values_of
+from caliberflow.core.io.output import write_table
+from caliberflow.core.io.yaml_model import read_yaml_model
+from caliberflow.core.models.ranges import values_of
 from caliberflow.paper.kinesin.table import stall_table
 
 with job() as rule:

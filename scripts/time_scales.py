@@ -2,9 +2,9 @@
 
 from job import job, setting
 
-from caliberflow.files.output import write_table
-from caliberflow.files.yaml_model import read_yaml_model
-from caliberflow.paper.time_scales.table import at_loads
+from caliberflow.core.io.output import write_table
+from caliberflow.core.io.yaml_model import read_yaml_model
+from caliberflow.extensions.figures.time_scales.table import at_loads
 
 with job() as rule:
     dwell, spectrum = at_loads(read_yaml_model(rule.input.model), setting("time_scales.load_pN"))

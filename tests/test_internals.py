@@ -12,7 +12,7 @@ from snakemake.settings.types import ResourceSettings
 from support import PROJECT, run
 
 from caliberflow.engine import numba_internals
-from caliberflow.files.openpyxl_internals import stored_cells
+from caliberflow.extensions.formats.tables.openpyxl_internals import stored_cells
 
 SNAKEFILE = """
 from caliberflow.runs.snakemake_internals import Invocation

@@ -7,7 +7,8 @@ import sys
 from importlib import import_module
 from typing import Any
 
-from caliberflow.released.paths import MOVED, Forwarder
+from caliberflow.released.forwarder import Forwarder
+from caliberflow.released.paths import MOVED
 
 __version__ = "1.1.0"
 
@@ -17,12 +18,12 @@ _HOMES = {
     "analyze": "core.analysis",
     "covariance": "core.analysis",
     "Statistics": "core.analysis",
-    "cumulants": "dynamics.cumulants",
-    "spectrum": "dynamics.spectrum",
-    "transient": "dynamics.transient",
-    "passage": "dynamics.waits",
-    "sojourn": "records.apparent",
-    "interval": "dynamics.waits",
+    "cumulants": "extensions.dynamics.cumulants",
+    "spectrum": "extensions.dynamics.spectrum",
+    "transient": "extensions.dynamics.transient",
+    "passage": "extensions.dynamics.waits",
+    "sojourn": "extensions.records.apparent",
+    "interval": "extensions.dynamics.waits",
     "InputError": "errors",
     "InputWarning": "errors",
     "PrecisionWarning": "errors",
@@ -30,28 +31,28 @@ _HOMES = {
     "UndefinedError": "errors",
     "affinities": "core.cycles",
     "cycle_basis": "core.cycles",
-    "Basis": "methods.rim",
-    "randomness_gradient": "methods.gradients",
-    "simulate": "methods.gillespie",
+    "Basis": "core.methods.rim",
+    "randomness_gradient": "core.methods.gradients",
+    "simulate": "core.methods.gillespie",
     "theta_chain": "core.families",
     "all_to_all": "core.families",
     "random_network": "core.families",
-    "read_model": "files.model_file",
-    "write_model": "files.model_writer",
-    "Model": "models.model",
-    "from_matrix": "files.adapters",
-    "from_networkx": "files.adapters",
-    "from_table": "files.adapters",
-    "design": "designing.search",
-    "Design": "designing.result",
-    "fit": "fitting.search",
-    "Fit": "fitting.result",
-    "Record": "records.record",
-    "read_record": "records.readers",
-    "simulate_record": "records.simulation",
-    "likelihood": "records.likelihood",
-    "Dwells": "records.dwells",
-    "Course": "courses.course",
+    "read_model": "extensions.formats.networks.read",
+    "write_model": "extensions.formats.networks.write",
+    "Model": "core.models.model",
+    "from_matrix": "extensions.formats.networks.adapters",
+    "from_networkx": "extensions.formats.networks.adapters",
+    "from_table": "extensions.formats.networks.adapters",
+    "design": "extensions.designing.search",
+    "Design": "extensions.designing.result",
+    "fit": "extensions.fitting.search",
+    "Fit": "extensions.fitting.result",
+    "Record": "extensions.records.record",
+    "read_record": "extensions.records.readers",
+    "simulate_record": "extensions.records.simulation",
+    "likelihood": "extensions.records.likelihood",
+    "Dwells": "extensions.records.dwells",
+    "Course": "extensions.courses.course",
 }
 __all__ = list(_HOMES)
 sys.meta_path.insert(0, Forwarder())

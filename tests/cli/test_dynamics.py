@@ -7,8 +7,8 @@ import pytest
 from support import NETWORKS, assert_allclose
 
 import caliberflow as cf
-from caliberflow.benchmarks import dynamics as peers
-from caliberflow.files.output import read_table
+from caliberflow.core.io.output import read_table
+from caliberflow.extensions.benchmarks import dynamics as peers
 
 PAIR = "from,to,rate\nshut,open,1\nopen,shut,3\n"
 

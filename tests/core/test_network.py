@@ -111,7 +111,7 @@ SMALL += "print(cf.analyze(n, n.flux(0, 1)).mean, cf.__file__, *sys.modules)"
 def test_the_engine_loads_no_plotting_file_or_workflow_code(tmp_path):
     loaded = set(run(sys.executable, "-c", SMALL, cwd=tmp_path).split())
     assert "caliberflow.engine" in loaded
-    assert not loaded & {"matplotlib", "snakemake", "pandas", "caliberflow.files"}
+    assert not loaded & {"matplotlib", "snakemake", "pandas", "caliberflow.extensions"}
 
 
 @pytest.mark.slow

@@ -12,8 +12,8 @@ import caliberflow as cf
 from caliberflow import memory
 from caliberflow.core.analysis import FIELDS
 from caliberflow.core.families import both_ways, lattice, log_uniform
+from caliberflow.core.methods.oracle import exact_statistics
 from caliberflow.engine import precision
-from caliberflow.methods.oracle import exact_statistics
 
 CASES = json.loads((DATA / "networks.json").read_text())
 

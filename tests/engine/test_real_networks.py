@@ -7,15 +7,15 @@ import pytest
 from support import assert_allclose, worst_error
 
 import caliberflow as cf
-from caliberflow.benchmarks.real_networks import (
+from caliberflow.core.analysis import FIELDS
+from caliberflow.engine import iterative, jit, krylov, numba_internals
+from caliberflow.extensions.benchmarks.real_networks import (
     births_and_deaths,
     gene_ring,
     glauber_ring,
     open_lane,
     power_iteration,
 )
-from caliberflow.core.analysis import FIELDS
-from caliberflow.engine import iterative, jit, krylov, numba_internals
 
 
 def was_eliminated(net):

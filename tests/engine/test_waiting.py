@@ -10,9 +10,9 @@ import pytest
 from support import NETWORKS, random_case, ring, run, worst_error
 
 import caliberflow as cf
+from caliberflow.core.methods.oracle import exact_statistics
 from caliberflow.engine import threads
 from caliberflow.engine.jit import haste
-from caliberflow.methods.oracle import exact_statistics
 
 
 def test_exact_fractions_give_the_true_results():

@@ -8,11 +8,11 @@ import pytest
 from support import DATA, assert_allclose
 
 import caliberflow as cf
-from caliberflow.benchmarks import engine as benchmark
+from caliberflow.extensions.benchmarks import engine as benchmark
+from caliberflow.extensions.figures.frontier.table import frontier
 from caliberflow.paper.bounds.table import ensemble
 from caliberflow.paper.claims import duality, results
 from caliberflow.paper.claims.identities import check_identities
-from caliberflow.paper.frontier.table import frontier
 from caliberflow.paper.kinesin.table import stall_table, sweep_motor
 from caliberflow.paper.scaling import table as timing
 

@@ -20,7 +20,7 @@ import pytest
 import yaml
 from support import NETWORKS, PROJECT, QUICK, RELEASES, run
 
-from caliberflow.files.output import read_table
+from caliberflow.core.io.output import read_table
 from caliberflow.runs.project import CARRIED
 
 FIGURES = [

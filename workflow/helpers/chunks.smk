@@ -2,12 +2,12 @@
 
 import re
 
-from caliberflow.models.ranges import values_of
+from caliberflow.core.models.ranges import values_of
 
 MODELS = {}
 with plain_errors():
     if config["networks"]:
-        from caliberflow.files.model_file import read_network
+        from caliberflow.extensions.formats.networks.read import read_network
 
         MODELS = {name: read_network(**at) for name, at in config["networks"].items()}
     ROWS = {

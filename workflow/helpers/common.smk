@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from caliberflow.files.formats import is_model_file
+from caliberflow.core.io.detect import is_model_file
 from caliberflow.runs import config as configuration
 from caliberflow.runs.provenance import file_paths, relocated
 

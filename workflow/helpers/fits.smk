@@ -1,12 +1,12 @@
 # The fits that the config asks for, and their files.
 
-from caliberflow.models.fit_tables import ALL_FIT_TABLES, figure_names
+from caliberflow.runs.fit_outputs import ALL_FIT_TABLES, figure_names
 
 
 def kinds_of_experiment(fit):
     if not fit.get("files"):
         return ["table"]
-    from caliberflow.files.experiment_lists import read_kinds
+    from caliberflow.extensions.fitting.experiment_lists import read_kinds
 
     return read_kinds(fit["data"]["path"], fit["data"]["encoding"])
 

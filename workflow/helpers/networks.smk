@@ -1,7 +1,7 @@
 # The tables and figures that each of the user's networks gets.
 
 
-from caliberflow.models.observables import starts_only
+from caliberflow.core.models.observables import starts_only
 
 STUDY = (
     "observables",

@@ -6,7 +6,7 @@ from contextlib import suppress
 # For that reason it is here, and in no job, that the motor's units are checked.
 if INVOCATION.plans:
     with plain_errors(), suppress(ImportError):  # the paper builds without this extension too
-        from caliberflow.files.unit_checks import unit_faults
+        from caliberflow.extensions.formats.unit_checks import unit_faults
 
         for fault in unit_faults(configuration.read_model(config["kinesin"]["model"])):
             PLANNER.say(f"warning: {fault}")

@@ -10,10 +10,17 @@ import numpy as np
 from caliberflow.cli.options import given, start_of
 from caliberflow.cli.printing import headline, print_json, show
 from caliberflow.cli.writing import write_results
-from caliberflow.courses.course import Course, as_table, drawn, filled, predictions, with_quantities
+from caliberflow.core.models.dynamics_requests import KINDS
+from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
-from caliberflow.models.model import Model
-from caliberflow.models.requests import KINDS
+from caliberflow.extensions.courses.course import (
+    Course,
+    as_table,
+    drawn,
+    filled,
+    predictions,
+    with_quantities,
+)
 
 SHOWN = 20  # rows
 
@@ -37,7 +44,7 @@ def follow(model: Model, arguments: Namespace) -> int:
         words = f"{len(some)} of {len(table):,} rows; --json has all"
         show(f"Course, with times in {model.time_unit} ({words})", table.iloc[some])
     if arguments.out:
-        from caliberflow.plots.courses import draw
+        from caliberflow.extensions.plots.courses import draw
 
         shown = drawn(model, rows, predicted)
         shown = shown.assign(experiment=1, note=Path(rows.origin).name, unit=model.time_unit)

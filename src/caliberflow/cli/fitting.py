@@ -13,11 +13,11 @@ from caliberflow.cli.options import assignment
 from caliberflow.cli.printing import print_json, show
 from caliberflow.cli.writing import spare, write_results
 from caliberflow.errors import InputError
-from caliberflow.files.experiment_lists import is_experiments_file, read_entries
-from caliberflow.files.model_file import read_model
-from caliberflow.fitting import report, search
-from caliberflow.fitting.result import Fit
-from caliberflow.models.fit_tables import ALL_FIT_TABLES, FIT_TABLES, figure_names
+from caliberflow.extensions.fitting import report, search
+from caliberflow.extensions.fitting.experiment_lists import is_experiments_file, read_entries
+from caliberflow.extensions.fitting.result import Fit
+from caliberflow.extensions.formats.networks.read import read_model
+from caliberflow.runs.fit_outputs import ALL_FIT_TABLES, FIT_TABLES, figure_names
 
 ATTRIBUTES = (
     *("status", "message", "values", "errors", "intervals", "undetermined", "trades"),
@@ -97,7 +97,7 @@ def fit(arguments: Namespace) -> int:
     else:
         print_fit(found, tables)
     if arguments.out:
-        from caliberflow.plots.experiments import ALL_FIGURES
+        from caliberflow.extensions.plots.experiments import ALL_FIGURES
 
         names = figure_names(term.kind for term in found.problem.terms)
         figures = {name: partial(ALL_FIGURES[name], tables) for name in names}

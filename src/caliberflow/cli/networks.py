@@ -19,13 +19,13 @@ from caliberflow.cli.printing import (
     show,
 )
 from caliberflow.cli.writing import write_results
+from caliberflow.core.models.model import Model
+from caliberflow.core.models.observables import starts_only
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.engine.jit import haste
 from caliberflow.errors import InputError
-from caliberflow.files.model_writer import write_model
-from caliberflow.models.model import Model
-from caliberflow.models.observables import starts_only
-from caliberflow.models.result_tables import Study, quantity_data, quantity_table
+from caliberflow.extensions.formats.networks.write import write_model
+from caliberflow.extensions.study.result_tables import Study, quantity_data, quantity_table
 
 GOAL = ("minimize", "maximize", "hold", "mean", "within", "rates", "parameters", "restarts", "seed")
 
@@ -45,7 +45,7 @@ def analyze(arguments: Namespace) -> int:
     if not starts_only(model):
         study = Study(model, name)
     if model.dynamics:
-        from caliberflow.models.dynamics_tables import answer
+        from caliberflow.extensions.study.dynamics_tables import answer
 
         answers = {key: answer(model, request) for key, request in model.dynamics.items()}
     written = []
@@ -74,8 +74,8 @@ def analyze(arguments: Namespace) -> int:
 
 
 def write_study(study: Study, folder: Path, source: Path) -> list[str]:
-    from caliberflow.models.sweeps import sweep
-    from caliberflow.plots.user_network import FIGURES
+    from caliberflow.extensions.plots.user_network import FIGURES
+    from caliberflow.extensions.study.sweeps import sweep
 
     tables = {
         **study.tables,
@@ -88,7 +88,7 @@ def write_study(study: Study, folder: Path, source: Path) -> list[str]:
 
 
 def write_answers(model: Model, answers: dict[str, Any], folder: Path, source: Path) -> list[str]:
-    from caliberflow.plots.dynamics import draw
+    from caliberflow.extensions.plots.dynamics import draw
 
     tables: dict[str, Any] = {}
     figures = {}
@@ -101,7 +101,7 @@ def write_answers(model: Model, answers: dict[str, Any], folder: Path, source: P
 
 
 def design(arguments: Namespace) -> int:
-    from caliberflow.designing.report import design_model, summary
+    from caliberflow.extensions.designing.report import design_model, summary
 
     model, name = chosen_model(arguments)
     if arguments.save and Path(arguments.save).resolve() == Path(arguments.file).resolve():

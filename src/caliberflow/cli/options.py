@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from caliberflow.arrays import Floats
+from caliberflow.core.io.encoding import Hints
+from caliberflow.core.io.label_checks import check_labels
+from caliberflow.core.io.yaml_sections import check_request
+from caliberflow.core.models import dynamics_requests as requests
+from caliberflow.core.models.dynamics_requests import Request
+from caliberflow.core.models.model import Model
+from caliberflow.core.models.ranges import spaced
 from caliberflow.errors import InputError
-from caliberflow.files.labels import check_labels
-from caliberflow.files.model_file import read_any
-from caliberflow.files.model_requests import check_request
-from caliberflow.files.text import Hints
-from caliberflow.models import requests
-from caliberflow.models.model import Model
-from caliberflow.models.ranges import spaced
-from caliberflow.models.requests import Request
+from caliberflow.extensions.formats.networks.read import read_any
 
 KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production")
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from caliberflow.core.models.model import Model
 from caliberflow.engine.adjoint import SCALARS
-from caliberflow.models.model import Model
-from caliberflow.models.result_tables import Study, quantity_table, sources
+from caliberflow.extensions.study.result_tables import Study, quantity_table, sources
 
 MOST_ROWS = 30
 

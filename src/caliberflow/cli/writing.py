@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from caliberflow.core.io.output import write_table
 from caliberflow.errors import InputError
-from caliberflow.files.output import write_table
 
 
 def spare(sources: Sequence[Path], outputs: Sequence[Path]) -> None:
@@ -25,7 +25,7 @@ def write_results(
     sources: Sequence[Path],
 ) -> list[str]:
     """Write tables, and figures as PDF and PNG. Return words for what was written."""
-    from caliberflow.plots.canvas import save_figure, use_style
+    from caliberflow.core.plots.canvas import save_figure, use_style
     from caliberflow.runs.project import installed_project
 
     spare(sources, [folder / f"{name}.csv" for name in tables])

@@ -1,1 +1,1 @@
-"""Networks, observables and their steady-state statistics: what every figure stands on."""
+"""The small shared library: all that the paper's figures need, besides the engine."""

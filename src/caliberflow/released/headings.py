@@ -3,9 +3,13 @@
 import re
 
 from caliberflow.errors import InputError
-from caliberflow.files.headings import ALIASES, factor_for, understood
-from caliberflow.files.measurements import COLUMNS, FIGURE_2
-from caliberflow.files.units import conversion
+from caliberflow.extensions.formats.measurements.fig2_points import COLUMNS, FIGURE_2
+from caliberflow.extensions.formats.measurements.parse_heading import (
+    ALIASES,
+    factor_for,
+    understood,
+)
+from caliberflow.extensions.formats.units import conversion
 
 
 def factors_to(wanted: str, *units: str) -> dict[str, float]:

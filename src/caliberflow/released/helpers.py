@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from caliberflow.core.cycles import forest_of
+from caliberflow.core.methods.oracle import factorized
 from caliberflow.core.network import Network
-from caliberflow.files import diagonals
-from caliberflow.methods.oracle import factorized
+from caliberflow.extensions.formats.networks import diagonals
 
 SETS_CORES = re.compile(r"-[a-zA-Z]*[cj](\d*|all)|--(cores|jobs|profile|workflow-profile)(=.*)?")
 

@@ -1,113 +1,226 @@
-"""Serve each released import path from wherever its names live now."""
+"""Each released import path whose names have moved, with the modules that hold them now."""
 
-import sys
-from importlib import import_module
-from importlib.machinery import ModuleSpec, PathFinder
-from types import ModuleType
-from typing import Any
-
-MOVED = {
-    "adapters": ("released.helpers", "files.adapters"),
+MOVED: dict[str, tuple[str, ...]] = {
+    "adapters": ("released.helpers", "extensions.formats.networks.adapters"),
     "analysis": ("core.analysis",),
+    "benchmarks": (),
+    "benchmarks.cases": ("extensions.benchmarks.cases",),
+    "benchmarks.commands": ("extensions.benchmarks.commands",),
+    "benchmarks.courses": ("extensions.benchmarks.courses",),
+    "benchmarks.coverage": ("extensions.benchmarks.coverage",),
+    "benchmarks.dynamics": ("extensions.benchmarks.dynamics",),
+    "benchmarks.engine": ("extensions.benchmarks.engine",),
+    "benchmarks.fitting": ("extensions.benchmarks.fitting",),
+    "benchmarks.race": ("extensions.benchmarks.race",),
+    "benchmarks.real_networks": ("extensions.benchmarks.real_networks",),
+    "benchmarks.records": ("extensions.benchmarks.records",),
+    "benchmarks.targets": ("extensions.benchmarks.targets",),
+    "benchmarks.well_connected": ("extensions.benchmarks.well_connected",),
     "cli.networks": ("cli.options",),
+    "courses": (),
+    "courses.course": ("extensions.courses.course",),
+    "courses.prediction": ("extensions.courses.prediction",),
+    "courses.reading": ("extensions.courses.reading",),
+    "courses.stepping": ("extensions.courses.stepping",),
+    "courses.terms": ("extensions.fitting.terms.course",),
     "cycles": ("core.cycles", "released.helpers"),
-    "designing.goal": ("models.goal",),
-    "dynamics.waits": ("dynamics.renewal",),
+    "designing": (),
+    "designing.goal": ("core.models.design_goal",),
+    "designing.optimizers": ("extensions.designing.optimizers",),
+    "designing.problem": ("extensions.designing.problem",),
+    "designing.report": ("extensions.designing.report",),
+    "designing.result": ("extensions.designing.result",),
+    "designing.search": ("extensions.designing.search",),
+    "designing.starts": ("extensions.designing.starts",),
+    "designing.variables": ("extensions.designing.variables",),
+    "dynamics": (),
+    "dynamics.components": ("extensions.dynamics.components",),
+    "dynamics.cumulants": ("extensions.dynamics.cumulants",),
+    "dynamics.ladder": ("extensions.dynamics.ladder",),
+    "dynamics.propagation": ("extensions.dynamics.propagation",),
+    "dynamics.relaxation": ("extensions.dynamics.relaxation",),
+    "dynamics.renewal": ("extensions.dynamics.renewal",),
+    "dynamics.scales": ("extensions.dynamics.scales",),
+    "dynamics.spectrum": ("extensions.dynamics.spectrum",),
+    "dynamics.steady": ("extensions.dynamics.steady",),
+    "dynamics.transient": ("extensions.dynamics.transient",),
+    "dynamics.waits": ("extensions.dynamics.waits", "extensions.dynamics.renewal"),
+    "dynamics.zero_means": ("extensions.dynamics.zero_means",),
     "engine.formulas": ("engine.adjoint",),
     "engine.jit": ("engine.numba_internals",),
-    "files.cells": ("files.workbooks", "files.sheets"),
-    "files.measurements": ("files.cells", "released.headings"),
-    "files.observations": ("files.headings", "files.cells", "files.units"),
-    "files.model_file": ("files.model_writer", "files.yaml_model"),
-    "files.rate_matrices": ("files.squares",),
-    "fitting.problem": ("fitting.terms",),
-    "fitting.report": ("fitting.point_tables",),
-    "fitting.search": ("fitting.rivals",),
-    "files.sbml": ("files.sbml_document",),
-    "formula": ("models.expressions", "released.helpers"),
+    "files": (),
+    "files.adapters": ("extensions.formats.networks.adapters",),
+    "files.arrays": ("extensions.formats.networks.arrays",),
+    "files.cells": (
+        "extensions.formats.tables.cells",
+        "extensions.formats.tables.workbooks",
+        "extensions.formats.tables.sheets",
+    ),
+    "files.diagonals": ("extensions.formats.networks.diagonals",),
+    "files.experiment_lists": ("extensions.fitting.experiment_lists",),
+    "files.extras": ("extensions.formats.networks.optional_import",),
+    "files.formats": ("core.io.detect",),
+    "files.grid": ("extensions.formats.tables.byte_grid",),
+    "files.headers": ("extensions.formats.measurements.find_header",),
+    "files.headings": ("extensions.formats.measurements.parse_heading",),
+    "files.labels": ("core.io.label_checks",),
+    "files.layouts": ("extensions.formats.measurements.layouts",),
+    "files.long_tables": ("extensions.formats.networks.long_rate_tables",),
+    "files.measurements": (
+        "extensions.formats.measurements.fig2_points",
+        "extensions.formats.tables.cells",
+        "released.headings",
+    ),
+    "files.model_file": (
+        "extensions.formats.networks.read",
+        "extensions.formats.networks.write",
+        "core.io.yaml_model",
+    ),
+    "files.model_requests": ("core.io.yaml_sections",),
+    "files.model_writer": ("extensions.formats.networks.write",),
+    "files.nodes": ("core.io.yaml_tree",),
+    "files.observations": (
+        "extensions.formats.measurements.read",
+        "extensions.formats.measurements.parse_heading",
+        "extensions.formats.tables.cells",
+        "extensions.formats.units",
+    ),
+    "files.openpyxl_internals": ("extensions.formats.tables.openpyxl_internals",),
+    "files.output": ("core.io.output",),
+    "files.prism": ("extensions.formats.networks.prism",),
+    "files.rate_matrices": (
+        "extensions.formats.networks.rate_matrices",
+        "extensions.formats.networks.find_matrix",
+    ),
+    "files.rate_tables": ("extensions.formats.networks.rate_tables",),
+    "files.recordings": ("extensions.formats.measurements.long_tables",),
+    "files.remarks": ("extensions.formats.measurements.remarks",),
+    "files.sbml": ("extensions.formats.networks.sbml", "extensions.formats.networks.sbml_document"),
+    "files.sbml_document": ("extensions.formats.networks.sbml_document",),
+    "files.sbml_math": ("extensions.formats.networks.sbml_math",),
+    "files.sheets": ("extensions.formats.tables.sheets",),
+    "files.squares": ("extensions.formats.networks.find_matrix",),
+    "files.table_columns": ("extensions.formats.measurements.columns",),
+    "files.text": ("core.io.encoding",),
+    "files.unit_checks": ("extensions.formats.unit_checks",),
+    "files.units": ("extensions.formats.units",),
+    "files.workbooks": ("extensions.formats.tables.workbooks",),
+    "files.yaml_model": ("core.io.yaml_model",),
+    "fitting": (),
+    "fitting.curvature": ("extensions.fitting.curvature",),
+    "fitting.experiments": ("extensions.fitting.experiments",),
+    "fitting.point_tables": ("extensions.fitting.point_tables",),
+    "fitting.predictions": ("extensions.fitting.predictions",),
+    "fitting.problem": ("extensions.fitting.problem", "extensions.fitting.terms.table"),
+    "fitting.profiles": ("extensions.fitting.profiles",),
+    "fitting.report": ("extensions.fitting.report", "extensions.fitting.point_tables"),
+    "fitting.result": ("extensions.fitting.result",),
+    "fitting.rivals": ("extensions.fitting.rivals",),
+    "fitting.search": ("extensions.fitting.search", "extensions.fitting.rivals"),
+    "fitting.settling": ("extensions.fitting.settling",),
+    "fitting.tape": ("extensions.fitting.terms.tape",),
+    "fitting.terms": ("extensions.fitting.terms.table",),
+    "fitting.trades": ("extensions.fitting.trades",),
+    "fitting.wording": ("extensions.fitting.wording",),
+    "formula": ("core.models.expressions", "released.helpers"),
     "generators": ("core.families",),
-    "gillespie": ("methods.gillespie",),
+    "gillespie": ("core.methods.gillespie",),
     "jit": ("engine.jit",),
-    "koza": ("methods.koza",),
-    "layout": ("models.drawing_tables",),
-    "methods": ("methods.gradients",),
-    "model": ("models.model",),
-    "models.columns": ("models.fit_tables",),
-    "models.model": ("models.parameter_slopes",),
-    "models.result_tables": ("models.observables",),
-    "models.sweeps": ("models.batches",),
+    "koza": ("core.methods.koza",),
+    "layout": ("core.models.drawing_tables",),
+    "methods": ("core.methods.gradients",),
+    "methods.gillespie": ("core.methods.gillespie",),
+    "methods.gradients": ("core.methods.gradients",),
+    "methods.koza": ("core.methods.koza",),
+    "methods.oracle": ("core.methods.oracle",),
+    "methods.plain": ("core.methods.plain",),
+    "methods.rim": ("core.methods.rim",),
+    "model": ("core.models.model",),
+    "models": (),
+    "models.batches": ("core.models.batches",),
+    "models.columns": ("core.io.text_columns", "runs.fit_outputs"),
+    "models.digits": ("core.models.formula_precision",),
+    "models.drawing_tables": ("core.models.drawing_tables",),
+    "models.dynamics_tables": ("extensions.study.dynamics_tables",),
+    "models.expressions": ("core.models.expressions",),
+    "models.fit_tables": ("runs.fit_outputs",),
+    "models.goal": ("core.models.design_goal",),
+    "models.model": ("core.models.model", "core.models.parameter_derivatives"),
+    "models.named_waits": ("extensions.study.named_waits",),
+    "models.observables": ("core.models.observables",),
+    "models.parameter_slopes": ("core.models.parameter_derivatives",),
+    "models.quantities": ("extensions.study.quantities",),
+    "models.ranges": ("core.models.ranges",),
+    "models.requests": ("core.models.dynamics_requests",),
+    "models.result_tables": ("extensions.study.result_tables", "core.models.observables"),
+    "models.sweeps": ("extensions.study.sweeps", "core.models.batches"),
+    "models.terms": ("extensions.fitting.terms.base", "extensions.autocorrelation"),
+    "models.transitions": ("core.models.transitions",),
     "network": ("core.network",),
-    "oracle": ("methods.oracle", "released.helpers"),
-    "paper.accuracy": ("paper.accuracy.table",),
-    "paper.benchmark": ("benchmarks.engine", "benchmarks.race", "benchmarks.targets"),
+    "oracle": ("core.methods.oracle", "released.helpers"),
+    "paper.accuracy": ("extensions.figures.accuracy.table",),
+    "paper.accuracy.figure": ("extensions.figures.accuracy.figure",),
+    "paper.accuracy.table": ("extensions.figures.accuracy.table",),
+    "paper.benchmark": (
+        "extensions.benchmarks.engine",
+        "extensions.benchmarks.race",
+        "extensions.benchmarks.targets",
+    ),
+    "paper.duality": (),
+    "paper.duality.figure": ("extensions.figures.duality.figure",),
     "paper.ensemble": ("paper.bounds.table",),
+    "paper.frontier": (),
+    "paper.frontier.figure": ("extensions.figures.frontier.figure",),
+    "paper.frontier.table": ("extensions.figures.frontier.table",),
     "paper.matrices": ("paper.theory.table",),
-    "paper.motor": ("paper.kinesin.table", "paper.frontier.table"),
-    "paper.theory.figure": ("paper.duality.figure",),
+    "paper.motor": ("paper.kinesin.table", "extensions.figures.frontier.table"),
+    "paper.theory.figure": ("extensions.figures.duality.figure",),
+    "paper.time_scales": (),
+    "paper.time_scales.figure": ("extensions.figures.time_scales.figure",),
+    "paper.time_scales.table": ("extensions.figures.time_scales.table",),
     "paper.timing": ("paper.scaling.table",),
-    "plots.accuracy": ("paper.accuracy.figure",),
+    "plots": (),
+    "plots.accuracy": ("extensions.figures.accuracy.figure",),
     "plots.bounds": ("paper.bounds.figure",),
-    "plots.frontier": ("paper.frontier.figure",),
+    "plots.canvas": ("core.plots.canvas",),
+    "plots.courses": ("extensions.plots.courses",),
+    "plots.dynamics": ("extensions.plots.dynamics",),
+    "plots.experiments": ("extensions.plots.experiments",),
+    "plots.fit": ("extensions.plots.fit",),
+    "plots.frontier": ("extensions.figures.frontier.figure",),
+    "plots.graph": ("core.plots.graph",),
     "plots.kinesin": ("paper.kinesin.figure",),
     "plots.motor": ("paper.kinesin.diagram",),
     "plots.scaling": ("paper.scaling.figure",),
-    "plots.theory": ("paper.theory.figure", "paper.duality.figure", "released.helpers"),
-    "ranges": ("models.ranges",),
+    "plots.stacks": ("core.plots.stacks",),
+    "plots.theory": (
+        "paper.theory.figure",
+        "extensions.figures.duality.figure",
+        "released.helpers",
+    ),
+    "plots.user_network": ("extensions.plots.user_network",),
+    "plots.user_sweep": ("extensions.plots.user_sweep",),
+    "ranges": ("core.models.ranges",),
+    "records": (),
+    "records.apparent": ("extensions.records.apparent",),
+    "records.duals": ("extensions.records.duals",),
+    "records.dwells": ("extensions.records.dwells",),
+    "records.histograms": ("extensions.records.histograms",),
+    "records.likelihood": ("extensions.records.likelihood",),
+    "records.lookup": ("extensions.records.lookup",),
+    "records.readers": ("extensions.records.readers",),
+    "records.record": ("extensions.records.record",),
+    "records.simulation": ("extensions.records.simulation",),
+    "records.stays": ("extensions.records.stays",),
+    "records.steps": ("extensions.records.steps",),
+    "records.tabulation": ("extensions.records.tabulation",),
+    "records.terms": ("extensions.fitting.terms.record",),
     "response": ("core.response",),
-    "rim": ("methods.rim",),
+    "rim": ("core.methods.rim",),
     "runs.config": ("runs.provenance",),
     "runs.launch": ("released.helpers",),
-    "runs.schema": ("models.ranges",),
-    "study": ("models.result_tables",),
-    "sweeps": ("models.sweeps",),
+    "runs.schema": ("core.models.ranges",),
+    "study": ("extensions.study.result_tables",),
+    "sweeps": ("extensions.study.sweeps",),
     "topology": ("core.topology",),
 }
-
-
-class Forwarder:
-    """An import hook for the paths in `MOVED`.
-
-    A module that moved whole is that same module under both names. Any other path, in use or
-    not, looks in its new homes for the names that it lacks.
-    """
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        package, _, old = name.partition(".")
-        if package != "caliberflow" or old not in MOVED:
-            return None
-        spec = PathFinder.find_spec(name, path)
-        if spec is None or spec.origin is None:
-            spec = ModuleSpec(name, None)
-        spec.loader_state, spec.loader = spec.loader, self  # type: ignore[assignment]
-        return spec
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def get_code(self, name: str) -> Any:
-        """For `python -m`."""
-        spec: Any = PathFinder.find_spec(name, sys.modules[name.rpartition(".")[0]].__path__)
-        return spec.loader.get_code(name)
-
-    def exec_module(self, module: Any) -> None:
-        name, own = module.__name__, module.__spec__.loader_state
-        homes = [f"caliberflow.{home}" for home in MOVED[name.partition(".")[2]]]
-        if own:
-            module.__loader__ = module.__spec__.loader = own
-            own.exec_module(module)
-        elif len(homes) == 1:
-            sys.modules[name] = import_module(homes[0])
-            return
-        module.__getattr__ = lambda attribute: forwarded(module, homes, attribute)
-
-
-def forwarded(module: ModuleType, homes: list[str], name: str) -> Any:
-    if name == "__all__":
-        every = [module, *map(import_module, homes)]
-        return [key for home in every for key in vars(home) if not key.startswith("_")]
-    is_submodule = "__path__" in vars(module) and PathFinder.find_spec(name, module.__path__)
-    if not (name.startswith("__") or is_submodule):
-        for home in map(import_module, homes):
-            if hasattr(home, name):
-                return getattr(home, name)
-    raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")

@@ -9,8 +9,8 @@ import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from caliberflow.core.io.output import atomic
 from caliberflow.errors import InputError
-from caliberflow.files.output import atomic
 from caliberflow.runs import provenance
 from caliberflow.runs.config import DEFAULTS, read_settings, validated
 from caliberflow.runs.freshness import Ledger

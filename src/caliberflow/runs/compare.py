@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from caliberflow.core.io.output import read_table
 from caliberflow.errors import InputError
-from caliberflow.files.output import read_table
-from caliberflow.models.fit_tables import ALL_FIT_TABLES
 from caliberflow.runs.config import read_settings, validated
+from caliberflow.runs.fit_outputs import ALL_FIT_TABLES
 from caliberflow.runs.project import files_under
 from caliberflow.runs.provenance import sha256
 

@@ -11,14 +11,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from caliberflow.core.io.detect import is_model_file
+from caliberflow.core.io.yaml_model import read_yaml_model
+from caliberflow.core.io.yaml_tree import Node, read_yaml
+from caliberflow.core.methods.rim import Basis, memory_needed
+from caliberflow.core.models.model import Model
+from caliberflow.core.models.ranges import grid, values_of
 from caliberflow.errors import InputError, suggestion
-from caliberflow.files.formats import is_model_file
-from caliberflow.files.nodes import Node, read_yaml
-from caliberflow.files.yaml_model import read_yaml_model
 from caliberflow.memory import require_memory
-from caliberflow.methods.rim import Basis, memory_needed
-from caliberflow.models.model import Model
-from caliberflow.models.ranges import grid, values_of
 from caliberflow.runs.provenance import file_settings
 from caliberflow.runs.schema import Config, json_schema
 
@@ -141,7 +141,7 @@ def layered(overlays: Iterable[Mapping[str, Any]], project: str | Path) -> Setti
 
 def list_experiments(name: str, fit: Settings, project: Path, beside: list[Path]) -> None:
     """Name the data files of an experiments file, so that they are tracked and archived too."""
-    from caliberflow.files.experiment_lists import is_experiments_file, read_entries
+    from caliberflow.extensions.fitting.experiment_lists import is_experiments_file, read_entries
 
     given = fit["data"]["path"]
     copy = f"fits/{name}/data{Path(given).suffix.lower()}"
@@ -226,7 +226,7 @@ def read_model(path: str) -> Model:
     """Read a network, with the readers of other formats only if it needs one."""
     if is_model_file(path):
         return read_yaml_model(path)
-    from caliberflow.files import model_file
+    from caliberflow.extensions.formats.networks import read as model_file
 
     return model_file.read_model(path)
 
@@ -250,7 +250,7 @@ def check_models(config: Settings) -> None:
     if (speeds := values_of(config["frontier"]["speed_factor"]))[0] <= 0:
         raise InputError(f"config: frontier.speed_factor holds {speeds[0]:g}; it must be above 0")
     if kinesin["measurements"]:
-        from caliberflow.files.measurements import read_measurements
+        from caliberflow.extensions.formats.measurements.fig2_points import read_measurements
 
         read_measurements(**kinesin["measurements"])
     with setting("example.model"):
@@ -271,8 +271,8 @@ def check_fits(config: Settings) -> None:
     if config["kinesin"]["fit"] and not config["kinesin"]["measurements"]:
         raise InputError("config: kinesin.fit needs kinesin.measurements")
     for folder, fit in fits_of(config).items():
-        from caliberflow.fitting.experiments import data_of
-        from caliberflow.fitting.search import posed
+        from caliberflow.extensions.fitting.experiments import data_of
+        from caliberflow.extensions.fitting.search import posed
 
         with setting(re.sub("[/_]", ".", folder, count=1)):
             model = read_model(fit["model"]).with_parameters(fit["parameters"])

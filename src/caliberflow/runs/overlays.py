@@ -10,8 +10,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from caliberflow.core.io.yaml_tree import parse_yaml
 from caliberflow.errors import InputError
-from caliberflow.files.nodes import parse_yaml
 from caliberflow.runs.config import Overlay, Settings, plain, read_settings
 from caliberflow.runs.snakemake_internals import expand_template
 

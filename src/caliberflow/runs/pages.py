@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from caliberflow.models.model import Model
+from caliberflow.core.models.model import Model
 from caliberflow.runs.compare import flat
 
 STYLE = """

@@ -17,8 +17,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from caliberflow.core.io.output import write_text
 from caliberflow.errors import InputError, InputWarning
-from caliberflow.files.output import write_text
 from caliberflow.runs import outdated
 from caliberflow.runs.freshness import Change, Ledger, record_path
 from caliberflow.runs.provenance import Record, file_paths, relocated

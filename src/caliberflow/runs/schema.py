@@ -22,7 +22,7 @@ from pydantic import (
     model_validator,
 )
 
-from caliberflow.models.ranges import MOST_POINTS, spaced
+from caliberflow.core.models.ranges import MOST_POINTS, spaced
 
 FORMAT = 1
 

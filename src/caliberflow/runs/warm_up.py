@@ -7,7 +7,7 @@ import matplotlib.font_manager  # noqa: F401
 from caliberflow import cycle_basis, interval, likelihood, simulate_record, spectrum
 from caliberflow.core.analysis import analyze
 from caliberflow.core.families import all_to_all, random_network
-from caliberflow.methods.gillespie import simulate
+from caliberflow.core.methods.gillespie import simulate
 from caliberflow.runs.project import LIBRARY
 
 if __name__ == "__main__":

@@ -7,8 +7,8 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from caliberflow.plots.canvas import BLACK, BLUE, COLUMN, GREEN, GREY, RED, new_figure
-from caliberflow.plots.graph import arrow, draw_states, frame
+from caliberflow.core.plots.canvas import BLACK, BLUE, COLUMN, GREEN, GREY, RED, new_figure
+from caliberflow.core.plots.graph import arrow, draw_states, frame
 
 MOST_POINTS = 500_000
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.core.families import all_to_all, log_uniform
+from caliberflow.core.models.batches import BATCH
 from caliberflow.core.response import kinetic_bounds
-from caliberflow.models.batches import BATCH
 
 
 def ensemble(states: int, decades: float, seed: int, rows: slice) -> pd.DataFrame:

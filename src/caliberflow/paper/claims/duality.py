@@ -7,9 +7,9 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import analyze, covariance
+from caliberflow.core.methods.oracle import exact_statistics
+from caliberflow.core.methods.rim import Basis, invert
 from caliberflow.core.network import Network
-from caliberflow.methods.oracle import exact_statistics
-from caliberflow.methods.rim import Basis, invert
 from caliberflow.paper.claims.verdicts import (
     DIFFERENCED,
     EXACT,

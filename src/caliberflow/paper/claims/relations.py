@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from caliberflow.core.analysis import analyze, covariance
+from caliberflow.core.methods.rim import Basis
 from caliberflow.core.network import Network
 from caliberflow.core.response import landscape, symmetries
-from caliberflow.methods.rim import Basis
 from caliberflow.paper.claims.verdicts import EXACT, Claim, identity, misfit, misprint, worst
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import analyze, covariance
+from caliberflow.core.methods.gillespie import simulate
+from caliberflow.core.methods.rim import Basis
 from caliberflow.core.network import Network
-from caliberflow.methods.gillespie import simulate
-from caliberflow.methods.rim import Basis
 from caliberflow.paper.claims.verdicts import EXACT, SIGMAS, Claim, must_hold
 
 

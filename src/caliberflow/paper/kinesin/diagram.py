@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
-from caliberflow.plots.canvas import (
+from caliberflow.core.plots.canvas import (
     BLACK,
     BLUE,
     COLUMN,
@@ -25,7 +25,7 @@ from caliberflow.plots.canvas import (
     new_figure,
     tint,
 )
-from caliberflow.plots.graph import draw_states, draw_transitions, frame, places
+from caliberflow.core.plots.graph import draw_states, draw_transitions, frame, places
 
 PALETTE = (BLUE, SKY, BLACK, GREY, ORANGE, YELLOW, PURPLE, WINE, RED, INDIGO)
 HEADS = {"T": tint(BLUE, 0.35), "D": tint(ORANGE, 0.5), "E": "white"}

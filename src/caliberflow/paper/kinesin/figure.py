@@ -10,8 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from caliberflow.paper.kinesin.diagram import draw_motor, group_colours
-from caliberflow.plots.canvas import (
+from caliberflow.core.plots.canvas import (
     BLACK,
     GREEN,
     GREY,
@@ -22,7 +21,8 @@ from caliberflow.plots.canvas import (
     new_figure,
     tint,
 )
-from caliberflow.plots.stacks import FEW, stack
+from caliberflow.core.plots.stacks import FEW, stack
+from caliberflow.paper.kinesin.diagram import draw_motor, group_colours
 
 MOST_LEVELS = 6
 NEAR_STALL = tint(GREEN, 0.18)

@@ -9,10 +9,10 @@ from scipy.optimize import brentq
 
 from caliberflow.arrays import Floats
 from caliberflow.core.families import theta_chain
+from caliberflow.core.models.batches import batches, grouped
+from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
 from caliberflow.errors import InputError
-from caliberflow.models.batches import batches, grouped
-from caliberflow.models.model import Model
 
 STALL_SEARCH = np.linspace(-60, 60, 241)  # pN
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, NullLocator
 
-from caliberflow.plots.canvas import (
+from caliberflow.core.plots.canvas import (
     BLACK,
     BLUE,
     COLUMN,
@@ -24,7 +24,7 @@ from caliberflow.plots.canvas import (
     new_figure,
     tint,
 )
-from caliberflow.plots.graph import arrow, draw_states, frame, places
+from caliberflow.core.plots.graph import arrow, draw_states, frame, places
 
 STAGES = {"inversion": {"color": BLUE, "marker": "D"}, "assembly": {"color": SKY, "marker": "v"}}
 

@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_info
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import Statistics, analyze
 from caliberflow.core.families import all_to_all, random_network
+from caliberflow.core.methods import koza, rim
+from caliberflow.core.methods.oracle import exact_statistics
 from caliberflow.core.network import Network, Observable
-from caliberflow.methods import koza, rim
-from caliberflow.methods.oracle import exact_statistics
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")

@@ -6,13 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, Rectangle
 
-from caliberflow.paper.theory.matrices import (
-    KINDS,
-    draw_matrix,
-    draw_structure,
-    symbol,
-)
-from caliberflow.plots.canvas import (
+from caliberflow.core.plots.canvas import (
     BLACK,
     BLUE,
     COLUMN,
@@ -26,13 +20,19 @@ from caliberflow.plots.canvas import (
     new_figure,
     tint,
 )
-from caliberflow.plots.graph import (
+from caliberflow.core.plots.graph import (
     arrow,
     draw_states,
     draw_transitions,
     frame,
     label_beside,
     places,
+)
+from caliberflow.paper.theory.matrices import (
+    KINDS,
+    draw_matrix,
+    draw_structure,
+    symbol,
 )
 
 

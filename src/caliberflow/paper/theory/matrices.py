@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.patches import Rectangle
 
-from caliberflow.plots.canvas import BLUE, GREEN, RED, literal, tint
+from caliberflow.core.plots.canvas import BLUE, GREEN, RED, literal, tint
 
 KINDS = {"traffic": RED, "occupancy": GREEN, "current": BLUE}
 SYMBOLS = {"traffic": r"\tau", "occupancy": r"\pi", "current": "J", "transition": r"\lambda"}

@@ -5,7 +5,7 @@ import pandas as pd
 
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import analyze, covariance
-from caliberflow.methods.rim import Basis, invert
+from caliberflow.core.methods.rim import Basis, invert
 
 
 def force_response(basis: Basis, step: float = 1e-4) -> Floats:

@@ -1,0 +1,1 @@
+"""Read YAML and model files, and write tables."""

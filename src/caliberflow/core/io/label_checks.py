@@ -1,0 +1,62 @@
+"""Warn of what a typing slip makes: look-alike labels, and states with no way in or out."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from caliberflow.core.io.encoding import warn
+from caliberflow.core.models.model import Model
+from caliberflow.core.models.transitions import Columns
+from caliberflow.errors import listing
+
+
+def composed(labels: Iterable[str]) -> dict[str, str]:
+    """Give each label the Unicode form that a keyboard types, unless that would join two."""
+    forms = {label: unicodedata.normalize("NFC", label) for label in labels}
+    shared = Counter(forms.values())
+    return {label: form if shared[form] == 1 else label for label, form in forms.items()}
+
+
+def look_alikes(labels: Iterable[str]) -> list[list[str]]:
+    given = list(labels)
+    text = "\0".join(given)  # all at once, as there may be a million
+    plain = re.sub(r"[\s\u200b-\u200d\xad]", "", unicodedata.normalize("NFKC", text)).casefold()
+    if plain == text or len(keys := plain.split("\0")) > len(given) or len(set(keys)) == len(keys):
+        return []
+    groups: dict[str, list[str]] = {}
+    for key, label in dict.fromkeys(zip(keys, given, strict=True)):
+        groups.setdefault(key, []).append(label)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def check_labels(model: Model) -> None:
+    topology = model.topology
+    states = list(map(str, topology.states))
+    for what, labels in (("states", states), ("groups", dict.fromkeys(model.given_groups))):
+        for group in look_alikes(labels)[:5]:
+            same = len({unicodedata.normalize("NFC", label) for label in group}) == 1
+            warn(
+                f"{model.origin}: the {what} {' and '.join(map(ascii if same else repr, group))} "
+                "differ only in case, spacing or Unicode form, and were kept apart"
+            )
+    if isinstance(model.transitions, Columns):
+        present = model.transitions.rate != 0
+    else:
+        present = np.array([t.rate.steps != (0.0,) for t in model.transitions])
+    # A start that the model names needs no way in, and an end no way out.
+    starts = [*model.start]
+    stops: list[str] = []
+    for request in model.dynamics.values():
+        if request.from_a_start:
+            start, goals = request.start_and_ends
+            starts += [start] if isinstance(start, str) else set(start) & set(states)
+            stops += goals
+    for way, ends, meant in (("in", topology.target, starts), ("out", topology.source, stops)):
+        lacking = np.flatnonzero(np.bincount(ends[present], minlength=topology.size) == 0)
+        lacking = np.setdiff1d(lacking, np.array([topology.index(state) for state in meant], int))
+        if len(lacking):
+            names = listing(repr(states[i]) for i in lacking)
+            warn(f"{model.origin}: there is no way {way} for {names}; is a label mistyped?")

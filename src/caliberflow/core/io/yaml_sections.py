@@ -1,0 +1,210 @@
+"""The sections of a model file that ask for results, from observables to a design goal."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from caliberflow.arrays import Floats, frozen
+from caliberflow.core.io.yaml_tree import Node
+from caliberflow.core.models.design_goal import Goal
+from caliberflow.core.models.dynamics_requests import KINDS as DYNAMICS
+from caliberflow.core.models.dynamics_requests import WAITS, Request
+from caliberflow.core.models.model import Model
+from caliberflow.core.models.ranges import grid, spaced
+from caliberflow.core.network import Network, Observable
+from caliberflow.errors import InputError, listing
+
+KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production", "jumps", "dwell")
+OPTIONS = {
+    "order": ["cumulants"],
+    "omega": ["spectrum"],
+    "start": ["transient", "passage"],
+    "time": ["transient", *WAITS],
+}
+MOST_SWEPT_RATES = 10**9  # points × transitions
+
+
+def read_observable(model: Model, name: str, node: Node) -> Observable:
+    network = Network.on(model.topology, np.ones(len(model.transitions)))
+    entry = node.mapping(f"the observable {name!r}", KINDS)
+    if not entry or (len(entry) > 1 and set(entry) != {"jumps", "dwell"}):
+        raise node.error(
+            f"the observable {name!r} needs one of {', '.join(KINDS)}, or the last two"
+        )
+    kind, value = next(iter(entry.items()))
+    with value.blamed():
+        if kind in ("current", "traffic", "flux"):
+            ends = [end.text("a state") for end in value.items(kind, 2)]
+            return getattr(network, kind)(*ends)
+        if kind == "occupancy":
+            return network.occupancy(value.text("a state"))
+    if kind == "entropy_production":
+        if not re.fullmatch("(?i)true|yes|on", value.text(kind)):
+            raise value.error(f"entropy_production must be true, but is {value.shown()}")
+        return network.entropy_production()
+    jumps, dwell = np.zeros(len(model.transitions)), np.zeros(model.topology.size)
+    for key, weight in (entry["jumps"].mapping("jumps") if "jumps" in entry else {}).items():
+        with weight.blamed():
+            jumps[model.topology.find(key)] += weight.number(f"the weight of {key}")
+    for key, weight in (entry["dwell"].mapping("dwell") if "dwell" in entry else {}).items():
+        with weight.blamed():
+            dwell[model.topology.index(key)] = weight.number(f"the weight of {key}")
+    return network.observable(jumps, dwell)
+
+
+def read_sweep(model: Model, node: Node) -> dict[str, Floats]:
+    axes = {}
+    for name, axis in node.mapping("the sweep").items():
+        with axis.blamed():
+            model.require_parameters([name])
+            values = read_values(name, axis)
+        if not len(values):
+            raise axis.error(f"the sweep of {name} has no values")
+        axes[name] = frozen(np.unique(values))
+    if len(axes) > 2:
+        raise node.error(f"a sweep takes one or two parameters, not {len(axes)}")
+    if axes:
+        with node.blamed():
+            grid(axes, slice(0))
+        points = int(np.prod([len(values) for values in axes.values()]))
+        if points * len(model.transitions) > MOST_SWEPT_RATES:
+            raise node.error(
+                f"the sweep has {points:,} points of {len(model.transitions):,} rates each; "
+                f"the limit is {MOST_SWEPT_RATES:,} rates in all"
+            )
+    return axes
+
+
+def read_values(name: str, node: Node) -> Floats:
+    if not isinstance(node.value, dict):
+        return np.array([item.number(name) for item in node.items(f"the sweep of {name}")])
+    readers = {"start": Node.number, "stop": Node.number, "step": Node.number}
+    readers |= {"points": Node.integer, "scale": Node.text}  # type: ignore[dict-item]
+    entry = node.mapping(f"the range of {name}", readers, required=("start", "stop"))
+    arguments: dict[str, Any] = {key: readers[key](value, key) for key, value in entry.items()}
+    return spaced(**arguments)
+
+
+def names(item: Node, key: str) -> list[str]:
+    return [part.text(key) for part in (item.value if isinstance(item.value, list) else [item])]
+
+
+def read_levels(model: Model, node: Node) -> dict[str, list[str]]:
+    levels: dict[str, list[str]] = {}
+    seen: set[str] = set()
+    for name, item in node.mapping("states").items():
+        levels[name] = names(item, "a state")
+        with item.blamed():
+            for state in levels[name]:
+                model.topology.index(state)
+                if state in seen:
+                    raise InputError(f"the state {state!r} has a level already")
+                seen.add(state)
+        if not levels[name]:
+            raise item.error(f"the level {name!r} has no state")
+    if lacking := [state for state in model.topology.states if state not in seen]:
+        raise node.error(f"each state needs a level, and these have none: {listing(lacking)}")
+    if len(levels) < 2:
+        raise node.error("there must be two levels or more")
+    return levels
+
+
+def read_start(node: Node) -> Any:
+    """Read a state, several, weights by state, or {steady: conditions}."""
+    if not isinstance(node.value, dict):
+        return names(node, "a state") if isinstance(node.value, list) else node.text("a state")
+    if "steady" in node.value and isinstance(node.value["steady"].value, dict):
+        steady = node.mapping("a steady start", ["steady"])["steady"]
+        return {"steady": {name: item.number(name) for name, item in steady.value.items()}}
+    return {state: item.number(f"the weight of {state}") for state, item in node.value.items()}
+
+
+def check_start(model: Model, start: Any) -> None:
+    if isinstance(start, Mapping) and isinstance(start.get("steady"), Mapping):
+        model.require_parameters(start["steady"])
+        return
+    for state in start:
+        if state in model.parameters and state not in model.topology.states:
+            raise InputError(
+                f"{state} is no state. To start at other conditions, write "
+                f"start: {{steady: {{{state}: ...}}}}"
+            )
+        model.topology.index(state)
+
+
+def read_goal(model: Model, node: Node) -> dict[str, Any]:
+    readers: dict[str, Any] = dict.fromkeys(("observable", "minimize", "maximize"), Node.text)
+    readers |= dict.fromkeys(("hold", "rates", "parameters"), names)
+    readers |= {"within": Node.number, "mean": Node.number}
+    readers |= {"restarts": Node.integer, "seed": Node.integer}
+    goal = {
+        key: readers[key](item, key) for key, item in node.mapping("the design", readers).items()
+    }
+    with node.blamed():
+        if "observable" in goal:
+            model.observable(goal["observable"])
+        aims = {key: value for key, value in goal.items() if key != "observable"}
+        checked = Goal.of(**aims, quantities=model.quantities)
+        model.require_parameters(checked.parameters or ())
+        for name in checked.rates or ():
+            model.topology.find(name)
+    return goal
+
+
+def read_request(model: Model, name: str, node: Node) -> Request:
+    what = f"the request {name!r}"
+    kinds = [key for key in node.mapping(what, (*DYNAMICS, *OPTIONS)) if key in DYNAMICS]
+    if len(kinds) != 1:
+        raise node.error(f"{what} needs one of {', '.join(DYNAMICS)}")
+    allowed = [option for option, takers in OPTIONS.items() if kinds[0] in takers]
+    kind, entry = kinds[0], node.mapping(what, (*kinds, *allowed))
+    request, value = Request(kind), entry[kind]
+    with node.blamed():
+        if kind in ("passage", "sojourn"):
+            request = request._replace(states=tuple(names(value, "a state")))
+        else:
+            request = request._replace(observable=value.text("an observable's name"))
+        if "start" in entry:
+            start = read_start(entry["start"])
+            if isinstance(start, str):
+                request = request._replace(states=(start, *request.states))
+            elif kind == "transient" and isinstance(start, list):
+                raise InputError("a transient starts from one state, or from weights by state")
+            elif kind == "passage" and "steady" in start and "steady" not in model.topology.states:
+                raise InputError("a passage starts from states or from weights")
+            else:
+                request = request._replace(start=start)
+        if "order" in entry:
+            request = request._replace(order=entry["order"].integer("the order"))
+        for key in entry.keys() & {"time", "omega"}:
+            request = request._replace(points=frozen(np.unique(read_values(key, entry[key]))))
+        check_request(model, request)
+    return request
+
+
+def check_request(model: Model, request: Request) -> None:
+    if request.observable:
+        model.observable(request.observable)
+    for state in request.states:
+        model.topology.index(state)
+    if request.start is not None:
+        check_start(model, request.start)
+    if len(request.states) + bool(request.start) < {"passage": 2, "sojourn": 1}.get(
+        request.kind, 0
+    ):
+        raise InputError("a passage needs its start and then its ends, and a sojourn its states")
+    points = request.points
+    if points is not None and not (len(points) and 0 <= points.min() <= points.max() < np.inf):
+        raise InputError("times and frequencies must be given, finite and not negative")
+
+
+def written(request: Request) -> dict[str, Any]:
+    """Return a request as a model file has it."""
+    points = None if request.points is None else request.points.tolist()
+    start = request.start_and_ends[0] if request.kind == "transient" else request.start
+    given = {"start": start, "order": request.order}
+    options = {key: given.get(key, points) for key in OPTIONS if request.kind in OPTIONS[key]}
+    subject = {request.kind: request.observable or list(request.states)}
+    return subject | {key: value for key, value in options.items() if value is not None}

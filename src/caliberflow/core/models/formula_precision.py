@@ -1,0 +1,150 @@
+"""Evaluate formulas to full precision: find where they cancel, and use more digits there.
+
+Every formula runs twice, once with a small disturbance before each step that can cancel. Points at
+which the two runs part, or a step leaves the range of floats, are computed again in MPFR, from the
+decimals as they were written. What is 0/0 even there takes its limit.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from caliberflow.core.models.expressions import FLOATS, Arithmetic, Dual, Formula, Shake, operations
+
+DRAWS = np.random.default_rng(1952).uniform(1, 2, 97).tolist()  # fixed, so that results repeat
+# A disturbance of 2^-40 that grows to 1e-9 stands for a rounding error that grows to 1e-13.
+SHAKEN_BITS, PARTED, UNDERFLOW = 40, 1e-9, 1e-280
+BITS = (192, 768, 3072, 12288)
+
+
+def shaker(size: Any) -> Shake:
+    factors = cycle(1 + size * (draw if n % 3 else -draw) for n, draw in enumerate(DRAWS))
+    return lambda x: x * next(factors)
+
+
+def run(
+    formulas: Sequence[Formula],
+    derived: Mapping[str, Formula],
+    values: Mapping[str, Any],
+    by: Collection[str],
+    arithmetic: Arithmetic,
+) -> list[Dual]:
+    known = {name: Dual(x, {name: 1.0} if name in by else {}) for name, x in values.items()}
+    for name, formula in derived.items():
+        known[name] = formula.evaluate(known, arithmetic)
+    return [formula.evaluate(known, arithmetic) for formula in formulas]
+
+
+def entries(dual: Dual) -> list[Any]:
+    return [dual.value, *dual.slopes.values()]
+
+
+def evaluate(
+    formulas: Sequence[Formula],
+    derived: Mapping[str, Formula],
+    values: Mapping[str, Any],
+    by: Collection[str] = (),
+) -> list[Dual]:
+    """Return each formula at `values`, which may be arrays, with its slopes `by` some of them."""
+    values = {name: np.asarray(value, float)[()] for name, value in values.items()}
+    distinct = list(dict.fromkeys(formulas))
+    found = dict(zip(distinct, run(distinct, derived, values, by, FLOATS), strict=True))
+    doubted = [f for f in distinct if isinstance(f.steps[-1], tuple) or f.steps[0] in derived]
+    if doubted:
+        shaken = FLOATS._replace(shake=shaker(2.0**-SHAKEN_BITS))
+        for formula, other in zip(doubted, run(doubted, derived, values, by, shaken), strict=True):
+            pairs, sound = zip(entries(found[formula]), entries(other), strict=True), np.True_
+            with np.errstate(all="ignore"):
+                for a, b in pairs:
+                    sound = sound & (abs(a - b) < PARTED * abs(a) + UNDERFLOW)
+            if not sound.all():
+                found[formula] = mended(formula, found[formula], ~sound, derived, values)
+    return [found[formula] for formula in formulas]
+
+
+def names_in(formulas: Sequence[Formula], derived: Mapping[str, Formula]) -> set[str]:
+    """Return the names that some formulas use, directly or through derived ones."""
+    used = {name for formula in formulas for name in formula.names}
+    for name in reversed(list(derived)):
+        used |= set(derived[name].names) if name in used else set()
+    return used
+
+
+def mended(
+    formula: Formula,
+    rough: Dual,
+    bad: Any,
+    derived: Mapping[str, Formula],
+    values: Mapping[str, Any],
+) -> Dual:
+    """Compute the `bad` points again, each distinct one once."""
+    used = names_in([formula], derived)
+    needed = {name: inner for name, inner in derived.items() if name in used}
+    names = [name for name in values if name in used]
+    bad, *columns = np.broadcast_arrays(bad, *(values[name] for name in names))
+
+    def at(point: Sequence[Any], arithmetic: Arithmetic) -> list[Any]:
+        given = dict(zip(names, point, strict=True))
+        return entries(run([formula], needed, given, rough.slopes, arithmetic)[0])
+
+    once = cache(lambda *point: exactly(at, point))
+    found = np.array([np.broadcast_to(entry, bad.shape) for entry in entries(rough)], float)
+    for place in map(tuple, np.argwhere(bad)):
+        found[:, *place] = once(*(float(column[place]) for column in columns))
+    return Dual(found[0], dict(zip(rough.slopes, found[1:], strict=True)))
+
+
+def exactly(at: Callable[..., list[Any]], point: Sequence[float]) -> list[float]:
+    """Return a formula's value and slopes at one point, or their limits there."""
+    import gmpy2
+
+    def decimal(x: float) -> Any:
+        return gmpy2.mpfr(repr(x))
+
+    plain = Arithmetic(operations(gmpy2), decimal)
+
+    def settled(bits: int, side: int = 0) -> list[Any]:
+        """Evaluate at the point, or a step to one side. NaN marks what has too few digits."""
+        with gmpy2.context(precision=bits):
+            step = side * gmpy2.exp2(-bits // 12)
+            draws = cycle(DRAWS[:: side or 1])  # the two sides lie in different directions
+            moved = [decimal(x) + step * next(draws) * (abs(x) or 1) for x in point]
+            shaken = plain._replace(shake=shaker(gmpy2.exp2(16 - bits)))
+            pairs = zip(at(moved, plain), at(moved, shaken), strict=True)
+            return [a if agree(a, b) else np.nan for a, b in pairs]
+
+    found = [np.nan]
+    for bits in BITS[:3]:
+        if np.isfinite(found := list(map(float, settled(bits)))).all():
+            return found
+    with gmpy2.context(precision=BITS[0]):
+        on_point = list(map(float, at(list(map(decimal, point)), plain)))
+    right, left = (map(limit, *(settled(bits, side) for bits in BITS[2:])) for side in (1, -1))
+    return [
+        direct if np.isfinite(direct) else joined(*rest)
+        for direct, *rest in zip(found, right, left, on_point, strict=True)
+    ]
+
+
+def agree(a: Any, b: Any) -> bool:
+    return bool(a == b or abs(a - b) < 1e-15 * abs(a) or abs(a) + abs(b) < 5e-324)
+
+
+def limit(near: Any, nearer: Any) -> float:
+    """Return where two values lead: to a number, to zero, or to a pole."""
+    if agree(near, nearer):
+        return float(nearer)
+    if not abs(nearer) > abs(near) / 2:
+        return 0.0 if near == near and nearer == nearer else np.nan
+    return float(np.copysign(np.inf, float(nearer)))
+
+
+def joined(right: float, left: float, on_point: float) -> float:
+    """Return the limit that both sides share, or that of the only side that has one."""
+    sides = [side for side in (right, left) if side == side]
+    if sides and agree(sides[0], sides[-1]):
+        return sides[0]
+    return np.inf if np.isinf([right, left]).all() else on_point

@@ -1,0 +1,92 @@
+"""Derivatives of a statistic by a model's parameters.
+
+Each is a sum over the rates that the parameter moves, and those terms can cancel: a barrier
+speeds a fast step up in both directions, and hardly changes anything. Then more digits are used.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from caliberflow.core.analysis import Statistics, analyze, check_errors
+from caliberflow.core.models.expressions import Arithmetic, operations
+from caliberflow.core.models.formula_precision import run
+from caliberflow.core.network import Network, Observable
+from caliberflow.engine.adjoint import SCALARS
+from caliberflow.engine.precision import TOLERANCE
+
+MOST_STATES = 60  # for which the derivatives are worth a dense solve in MPFR
+BITS = 1500
+
+
+def woken(network: Network, waking: Any) -> Network:
+    """∂/∂ln k vanishes with k. A rate too small to change anything recovers ∂/∂k."""
+    tiny = 1e-60 * network.rate[network.rate > 0].min(initial=1.0)
+    return network.with_rates(np.where(waking, tiny, network.rate))
+
+
+def parameter_slopes(model: Any, observable: Observable) -> dict[str, dict[str, float]]:
+    names = list(model.parameters)
+    stats: Statistics = model.analyze(observable)
+    values, errors = np.full((2, len(names), len(SCALARS)), np.nan)
+    for n, slope in enumerate(model.jacobian(names).T):
+        at, moving = stats, slope != 0
+        if (waking := moving & (stats.network.rate == 0)).any():
+            if observable.entropy:
+                continue
+            at = analyze(woken(stats.network, waking), observable)
+        with np.errstate(all="ignore"):
+            per_log = slope[moving] / at.network.rate[moving]
+            for q, name in enumerate(SCALARS):
+                terms = getattr(at, f"{name}_gradient")[moving] * per_log
+                values[n, q] = terms.sum()
+                errors[n, q] = abs(terms).sum() * at.error[f"{name}_gradient"]
+        is_doubtful = (errors[n] > TOLERANCE * abs(values[n])).any()
+        if is_doubtful and model.topology.size <= MOST_STATES and not waking.any():
+            exact = exact_slopes(model, stats.network, observable, names[n])
+            is_known = np.isfinite(exact)
+            values[n, is_known], errors[n, is_known] = exact[is_known], 0
+    if stats.mean == 0:
+        values[:, SCALARS.index("randomness")] = np.nan
+
+    # As for any vector, errors count against the largest entry, here by ln(parameter).
+    sizes = np.abs([model.parameters[name] or 1 for name in names])[:, None]
+    for name, value, error in zip(SCALARS, (values * sizes).T, (errors * sizes).T, strict=True):
+        known = np.isfinite(value)
+        if error[known].any():
+            relative = error[known].max() / max(abs(value[known]).max(), error[known].max())
+            check_errors({f"the {name}'s derivatives by the parameters": relative})
+    return {
+        name: dict(zip(SCALARS, row, strict=True))
+        for name, row in zip(names, values.tolist(), strict=True)
+    }
+
+
+def exact_slopes(model: Any, network: Network, observable: Observable, name: str) -> Any:
+    """Take a finite difference with hundreds of digits, from the parameters as they were typed."""
+    import gmpy2
+
+    from caliberflow.core.methods.oracle import moments, precise
+
+    def decimal(x: float) -> Any:
+        return gmpy2.mpfr(repr(x))
+
+    def scalars(step: Any) -> Any:
+        given = {key: decimal(float(value)) for key, value in model.parameters.items()}
+        given[name] += step
+        formulas = [transition.rate for transition in model.transitions]
+        found = run(formulas, model.derived, given, (), Arithmetic(operations(gmpy2), decimal))
+        rate = np.array([each.value for each in found])
+        jumps = precise(observable.jumps)
+        if observable.entropy:
+            ratios = rate / rate[network.topology.reverse]
+            jumps = np.array([gmpy2.log(x) if k else k for x, k in zip(ratios, rate, strict=True)])
+        _, mean, variance = moments(network, rate, jumps, precise(observable.dwell))
+        return np.array([mean, variance, variance / mean])
+
+    with gmpy2.context(precision=BITS), np.errstate(all="ignore"):
+        step = gmpy2.exp2(-BITS // 3) * (abs(model.parameters[name]) or 1)
+        above, below = scalars(step), scalars(-step)
+        # What is left of an exact zero is of the third order in the step.
+        is_zero = abs(above - below) <= abs(above) * gmpy2.exp2(-BITS * 5 // 6)
+        return np.where(is_zero, 0, (above - below) / (2 * step)).astype(float)

@@ -1,0 +1,81 @@
+"""Page sizes, the palette's roles, panel letters, users' text, and saving."""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
+
+from caliberflow.core.io.output import atomic
+
+COLUMN, PAGE = 3.375, 7.0  # inches, in Physical Review
+# Places in the style file's palette.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK, WINE, INDIGO = (f"C{n}" for n in range(10))
+GREY = "0.55"
+METHOD_STYLES: dict[str, dict[str, Any]] = {
+    "koza_dense": {"color": RED, "marker": "s"},
+    "koza": {"color": "#EFAE85", "marker": "D", "markersize": 3},
+    "rim": {"color": BLUE, "marker": "o"},
+    "adjoint": {"color": BLACK, "marker": "^"},
+}
+METHOD_NAMES = {
+    "koza_dense": "Koza",
+    "koza": "Koza, tuned solver",
+    "rim": "RIM",
+    "adjoint": "adjoint",
+}
+
+
+def use_style(path: str | Path) -> None:
+    """Apply a style file on top of matplotlib's defaults, whatever the user's own are."""
+    matplotlib.style.use(["default", str(Path(path).resolve())])
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure((width, height), layout="constrained")
+
+
+def letter(axes: Any, text: str, left: float = 0) -> None:
+    """Put a panel's letter above its upper left corner, moved `left` by some points."""
+    shift = ScaledTranslation(-left / 72, 4 / 72, axes.get_figure(root=True).dpi_scale_trans)
+    axes.text(
+        0,
+        1,
+        f"({text})",
+        transform=axes.transAxes + shift,
+        weight="bold",
+        va="bottom",
+        size="large",
+    )
+
+
+def literal(text: object, longest: int = 36) -> str:
+    """Return a user's label so that matplotlib prints it as typed, cut short if it must be."""
+    words = " ".join(str(text).split())
+    if len(words) > longest:
+        words = f"{words[: longest // 2]}…{words[1 - (longest + 1) // 2 :]}"
+    return words.replace("$", r"\$")
+
+
+def tint(colour: Any, strength: float) -> tuple[float, float, float]:
+    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
+    return red, green, blue
+
+
+def concentration(micromolar: float) -> str:
+    return f"{micromolar / 1000:.4g} mM" if micromolar >= 1000 else f"{micromolar:.4g} µM"
+
+
+def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
+    """Save in each path's format, without a date, so that the same figure gives the same bytes."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("once", "Glyph .* missing")
+        for path in map(Path, paths):
+            metadata = {"CreationDate": None} if path.suffix == ".pdf" else None
+            with atomic(path) as draft:
+                figure.savefig(draft, format=path.suffix[1:], metadata=metadata)
+            figure.set_layout_engine("none")  # one layout serves every format

@@ -1,0 +1,56 @@
+"""Hold every measurement against its target."""
+
+import logging
+from itertools import chain
+
+import pandas as pd
+
+from caliberflow.core.models.model import Model
+from caliberflow.extensions.benchmarks import (
+    commands,
+    courses,
+    coverage,
+    dynamics,
+    engine,
+    fitting,
+    real_networks,
+    records,
+    well_connected,
+)
+from caliberflow.paper.scaling.table import blas_threads
+
+log = logging.getLogger(__name__)
+PARTS = (
+    engine,
+    well_connected,
+    real_networks,
+    commands,
+    dynamics,
+    fitting,
+    coverage,
+    records,
+    courses,
+)
+
+
+def benchmark(model: Model) -> pd.DataFrame:
+    rows = []
+    measurements = chain.from_iterable(part.measurements(model) for part in PARTS)
+    for case, peer, measure, target, row in measurements:
+        faster = measure == "times faster"
+        if peer:
+            row["measured"] = (row["seconds"] / row["peer_seconds"]) ** (-1 if faster else 1)
+        met = row["measured"] >= target if faster else row["measured"] <= target
+        rows.append(
+            {
+                "case": case,
+                "against": peer,
+                "measured": row["measured"],
+                "measure": measure,
+                "target": target,
+                "met": bool(met),
+                **row,
+            }
+        )
+        log.info("%s, %s: %.3g %s", case, peer, row["measured"], measure)
+    return pd.DataFrame(rows).assign(blas_threads=blas_threads())

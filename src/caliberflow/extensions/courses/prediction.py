@@ -1,0 +1,230 @@
+"""Predict a model's quantities at each row of a course, with exact derivatives."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from caliberflow.arrays import Floats, Indices
+from caliberflow.core.analysis import analyze_to
+from caliberflow.core.models.expressions import FLOATS, Dual, Formula
+from caliberflow.core.models.formula_precision import evaluate, names_in, run
+from caliberflow.core.models.model import Model
+from caliberflow.core.models.parameter_derivatives import woken
+from caliberflow.core.network import Network, Observable
+from caliberflow.engine.precision import ROUNDING
+from caliberflow.engine.threads import interruptibly
+from caliberflow.errors import InputError, TooLargeError, UndefinedError
+from caliberflow.extensions.courses.reading import Rows
+from caliberflow.extensions.courses.stepping import Steps, follow, matrix_cost, series_cost
+from caliberflow.extensions.dynamics.transient import MOST_WORK, start_weights, steady_conditions
+from caliberflow.extensions.study.quantities import moving_network
+from caliberflow.memory import fits
+
+NUMBERS_AT_ONCE = 2**19  # of the rates or states in one block of rows
+
+
+class Block(NamedTuple):
+    """Some rows. Formulas are evaluated once for each distinct setting of the conditions."""
+
+    rows: slice
+    settings: dict[str, Floats]
+    setting: Indices
+    span: Floats
+    repeats: Indices
+
+
+class Predicted(NamedTuple):
+    rows: slice
+    values: list[Floats]  # for each quantity, as [row, value or slope]
+    errors: list[Floats]  # absolute; only where they are asked for
+
+
+def timeless(model: Model, name: str) -> str:
+    """Say why a quantity has no value at one moment, if it has none."""
+    known = model.named_formulas
+    for statistic in sorted(x for x in names_in([known[name]], known) if "(" in x):
+        kind, subject = statistic.removesuffix(")").split("(")
+        if kind != "mean" or subject not in model.observables:
+            return f"{name} has no meaning at one moment, as {statistic} is taken over a long time"
+    return ""
+
+
+def distinct_settings(
+    conditions: Mapping[str, Floats], count: int
+) -> tuple[dict[str, Floats], Indices]:
+    setting = np.zeros(count, int)
+    for values in conditions.values():
+        own = np.unique(values, return_inverse=True)[1]
+        setting = np.unique(setting * count + own, return_inverse=True)[1]
+    first = np.unique(setting, return_index=True)[1]
+    return {name: values[first] for name, values in conditions.items()}, setting
+
+
+class Predictor:
+    def __init__(
+        self, model: Model, rows: Rows, start: Any, wanted: Sequence[str], free: Sequence[str] = ()
+    ) -> None:
+        for name in wanted:
+            if cause := timeless(model, name):
+                raise UndefinedError(f"{rows.origin}: {cause}")
+        self.model = model
+        self.rows = rows
+        self.start = start
+        self.free = list(free)
+        self.depth = 1 + len(free)
+        known = model.named_formulas
+        self.formulas = [known[name] for name in wanted]
+        used = names_in(self.formulas, known)
+        self.needed = {name: formula for name, formula in known.items() if name in used}
+        self.means = {x: model.observables[x[5:-1]] for x in sorted(used) if "(" in x}
+
+        is_first = np.diff(rows.sweep, prepend=-1) != 0
+        first = {name: values[is_first] for name, values in rows.conditions.items()}
+        held = steady_conditions(start) or {}
+        model.require_parameters(held)
+        first |= {name: np.full(is_first.sum(), float(value)) for name, value in held.items()}
+        self.first_settings, places = distinct_settings(first, int(is_first.sum()))
+        self.begins = np.full(len(rows.time), -1)
+        self.begins[is_first] = places
+        span = np.where(np.r_[is_first[1:], True], 0, np.diff(rows.time, append=0))
+        size = max(NUMBERS_AT_ONCE // self.depth // (len(model.topology) + model.topology.size), 16)
+        self.blocks = [self.block(slice(n, n + size), span) for n in range(0, len(span), size)]
+
+    def block(self, rows: slice, span: Floats) -> Block:
+        span = span[rows]
+        conditions = {name: values[rows] for name, values in self.rows.conditions.items()}
+        settings, setting = distinct_settings(conditions, len(span))
+        differs = (np.diff(setting) != 0) | (abs(np.diff(span)) > 1e-8 * span[1:])
+        ends = np.flatnonzero(np.r_[differs, True])
+        index = np.arange(len(span))
+        return Block(rows, settings, setting, span, ends[np.searchsorted(ends, index)] - index + 1)
+
+    def starts(self, parameters: Mapping[str, float]) -> tuple[Floats, float]:
+        """Return [start, state, value or slope], and its error."""
+        model, topology = self.model, self.model.topology
+        states = np.zeros((self.begins.max() + 1, topology.size, self.depth))
+        points = {**parameters, **self.first_settings}
+        if self.start is not None and steady_conditions(self.start) is None:
+            with model.blamed():
+                weights = start_weights(Network.on(topology, np.ones(len(topology))), self.start)
+            states[:, :, 0] = weights / weights.sum()
+            return states, 0.0
+        network, moves = moving_network(model, points, self.free)
+        if (waking := (network.rate == 0) & moves.any(axis=-1)).any():
+            network = woken(network, waking)
+        watched = [
+            network.occupancy(state) for state in topology.states[: None if self.free else 1]
+        ]
+        fields = ["occupancy", "mean_gradient"] if self.free else ["occupancy"]
+        try:
+            with model.blamed(self.first_settings):
+                found = analyze_to(1e-12, fields, network, watched)
+        except InputError as error:
+            raise type(error)(f"{error}. Give the course another start") from None
+        states[:, :, 0] = found[0].occupancy
+        per_log = moves / np.where(network.rate > 0, network.rate, np.inf)[..., None]
+        for i, stats in enumerate(found if self.free else ()):
+            states[:, i, 1:] = np.einsum("...e,...ep->...p", stats.mean_gradient, per_log)
+        return states, float(np.max(found[0].error["occupancy"]))
+
+    def stacked(self, duals: Sequence[Dual], count: int) -> Floats:
+        """Return [point, formula, value or slope]."""
+        found = np.zeros((len(duals), self.depth, count))
+        for n, (value, slopes) in enumerate(duals):
+            found[n, 0] = value
+            for p, name in enumerate(self.free, 1):
+                if name in slopes:
+                    found[n, p] = slopes[name]
+        return np.ascontiguousarray(found.transpose(2, 0, 1))
+
+    def rates(self, block: Block, parameters: Mapping[str, float], careful: bool) -> Floats:
+        model, count = self.model, int(block.setting.max()) + 1
+        given = {**model.parameters, **parameters, **block.settings}
+        formulas = [transition.rate for transition in model.transitions]
+        rates = self.stacked(computed(formulas, model.derived, given, self.free, careful), count)
+        model.checked_network(rates[:, :, 0].T, block.settings)
+        return rates
+
+    def mean(
+        self, observable: Observable, block: Block, rates: Floats, states: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the expected rate of an observable at each row, and its terms' summed size."""
+        topology, dwell = self.model.topology, observable.dwell
+        mean, gross = dwell @ states, states[:, :, 0] @ abs(dwell)
+        weights = Network.on(topology, rates[:, :, 0]).jump_weights(observable)
+        for e in np.flatnonzero(np.atleast_2d(weights).any(axis=0) | observable.entropy):
+            rate, chance = rates[block.setting, e], states[:, topology.source[e]]
+            weight = weights[block.setting, e, None] if weights.ndim == 2 else weights[e]
+            flux = rate * chance[:, :1]
+            flux[:, 1:] += rate[:, :1] * chance[:, 1:]
+            mean += weight * flux
+            gross += abs(weight * flux[:, :1])[:, 0]
+            if observable.entropy:  # the weight moves too
+                back = rates[block.setting, topology.reverse[e]]
+                by_log = [x[:, 1:] / np.where(x[:, :1], x[:, :1], np.inf) for x in (rate, back)]
+                mean[:, 1:] += flux[:, :1] * (by_log[0] - by_log[1])
+        return mean, gross
+
+    def states(
+        self, block: Block, rates: Floats, starts: Floats, state: Floats
+    ) -> tuple[Floats, float]:
+        """Return the state at each row, and the error that these rows add."""
+        topology = self.model.topology
+        may_square = fits(16.0 * topology.size**2 * self.depth)
+        jumps = float((rates[:, :, 0].sum(axis=1)[block.setting] * block.span).max())
+        cost = series_cost(jumps, len(topology))
+        if may_square:
+            cost = min(cost, matrix_cost(jumps, len(topology), topology.size))
+        if not cost < MOST_WORK:
+            raise TooLargeError(f"{self.rows.origin}: one of its steps would take hours")
+        ends = topology.source.astype(int), topology.target.astype(int)
+        steps = Steps(
+            *ends, rates, block.setting, block.span, block.repeats, self.begins[block.rows]
+        )
+        out = np.empty((len(block.span), *state.shape))
+        if cost * len(out) > 1e9:
+            return out, ROUNDING * interruptibly(follow, steps, starts, state, may_square, out)
+        return out, ROUNDING * follow(steps, starts, state, may_square, out)
+
+    def predict(self, parameters: Mapping[str, float], careful: bool = True) -> Iterator[Predicted]:
+        """Yield block after block. A search need not be `careful` of its formulas' digits."""
+        starts, error = self.starts(parameters)
+        error += 32 * ROUNDING * (self.model.topology.size + len(self.begins)) ** 0.5
+        state = starts[0].copy()
+        for block in self.blocks:
+            rates = self.rates(block, parameters, careful)
+            states, added = self.states(block, rates, starts, state)
+            error += added
+            means = {name: self.mean(x, block, rates, states) for name, x in self.means.items()}
+            given: dict[str, Any] = {**self.model.parameters, **parameters}
+            given |= {name: values[block.rows] for name, values in self.rows.conditions.items()}
+            given |= {name: mean[:, 0] for name, (mean, _) in means.items()}
+            duals = computed(self.formulas, self.needed, given, [*self.free, *means], careful)
+            values = list(self.stacked(duals, len(states)).swapaxes(0, 1))
+            errors = [np.zeros(len(states)) for _ in duals]
+            for value, own_error, (_, slopes) in zip(values, errors, duals, strict=True):
+                for name, (mean, gross) in means.items():
+                    value[:, 1:] += np.reshape(slopes.get(name, 0), (-1, 1)) * mean[:, 1:]
+                    own_error += abs(slopes.get(name, 0)) * gross * error
+            yield Predicted(block.rows, values, errors)
+
+
+def computed(
+    formulas: list[Formula],
+    derived: Mapping[str, Formula],
+    given: Mapping[str, Any],
+    by: Sequence[str],
+    careful: bool,
+) -> list[Dual]:
+    if not careful:
+        distinct = list(dict.fromkeys(formulas))
+        numbers = {name: np.asarray(value, float)[()] for name, value in given.items()}
+        found = dict(zip(distinct, run(distinct, derived, numbers, by, FLOATS), strict=True))
+        if all(
+            np.isfinite(x).all()
+            for dual in found.values()
+            for x in (dual.value, *dual.slopes.values())
+        ):
+            return [found[formula] for formula in formulas]
+    return evaluate(formulas, derived, given, by)

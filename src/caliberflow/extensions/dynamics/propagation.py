@@ -1,0 +1,224 @@
+"""Carry a start forward in time, with the first two moments of the total X.
+
+A row holds, for each state j, P = Prob(j), A = E[Y; j] and B = E[Y²; j], and last the mean of X.
+Y is X less that mean, so the variance is ΣB and no difference of large squares. P only ever adds
+positive terms and is rescaled to sum to one, which keeps a slow rate beside a fast one.
+"""
+
+from typing import NamedTuple
+
+from caliberflow.arrays import Floats, Indices
+from caliberflow.engine.adjoint import (
+    H_SALT,
+    IN_SALT,
+    MEAN_SALT,
+    NOISE_SALT,
+    OUT_SALT,
+    W_SALT,
+    Counted,
+    Weights,
+    count,
+    record,
+    weight,
+)
+from caliberflow.engine.arithmetic.double_double import as_pairs
+from caliberflow.engine.arithmetic.interface import Numbers, lift, shake, value, widen
+from caliberflow.engine.arithmetic.lanes import as_lanes
+from caliberflow.engine.jit import generic, lean_kernel
+from caliberflow.extensions.dynamics.ladder import LANES, PAIRS, SMALLEST
+
+UNSEEN = 1e-300  # a chance below this ends a series too
+CALM = 4  # negligible terms of P that end a series; B starts up to three terms after P
+
+
+class Course(NamedTuple):
+    """What a kernel works from."""
+
+    source: Indices
+    target: Indices
+    rate: Floats
+    weights: Weights
+    start: Floats
+    time: Floats  # ascending
+    fastest: float  # Λ, at least the largest escape rate
+    step: float  # a power of two, so that each time splits exactly into steps
+    doubling: bool
+    bits: int
+
+
+class Space(NamedTuple):
+    stay: Numbers  # Λ less each state's escape rate
+    term: Numbers
+    fresh: Numbers
+
+
+@generic
+def propagate(course: Course, room: Numbers, out: Floats, gauges: Floats) -> None:
+    """Store the occupancy, the mean and the variance at each time."""
+    size, zero = len(course.start), lift(0.0, room[0])
+    width, logs = 3 * size + 1, len(course.weights.reverse)
+    space = Space(room[:size], room[size : size + width], room[size + width : size + 2 * width])
+    rest = room[size + 2 * width :]
+    counted = count(course.weights, 0, course.rate, rest[:logs], zero)
+    first, rows = rest[logs : logs + width], rest[logs + width :]
+    for i in range(size):
+        space.stay[i] = lift(course.fastest, zero)
+    for e in range(len(course.rate)):
+        space.stay[course.source[e]] = space.stay[course.source[e]] - course.rate[e]
+    for n in range(width):
+        first[n] = lift(course.start[n] if n < size else 0.0, zero)
+    recentre(first, first, 0)
+    if course.doubling:
+        by_doubling(course, counted, space, first, rows)
+        for n in range(len(course.time)):
+            store(rows[n * width : (n + 1) * width], out[n], gauges[n])
+        return
+    steps = 0
+    for n in range(len(course.time)):
+        while (steps + 1) * course.step <= course.time[n]:
+            steps += 1
+            advance(course, counted, space, first, course.step, steps)
+        copy(first, rows)
+        advance(course, counted, space, rows[:width], course.time[n] % course.step, n)
+        store(rows[:width], out[n], gauges[n])
+
+
+@generic
+def by_doubling(
+    course: Course, counted: Counted, space: Space, first: Numbers, rows: Numbers
+) -> None:
+    """Double one step from every state again and again, and give each time its binary digits."""
+    size, width, times = len(course.start), len(first), len(course.time)
+    matrix, squared = rows[times * width :], rows[(times + size) * width :]
+    for n in range(times + size):
+        row = rows[n * width : (n + 1) * width]
+        for m in range(width):
+            row[m] = first[m] if n < times else lift(1.0 if m == n - times else 0.0, first[0])
+        span = course.time[n] % course.step if n < times else course.step
+        advance(course, counted, space, row, span, n)
+    span, level = course.step, 0
+    while span <= course.time[-1]:
+        level += 1
+        for n in range(times):
+            if course.time[n] % (2 * span) >= span:
+                row = rows[n * width : (n + 1) * width]
+                follow(row, matrix, space.fresh, row, level + n)
+        span *= 2
+        for i in range(size if span <= course.time[-1] else 0):
+            a, b = i * width, (i + 1) * width
+            follow(matrix[a:b], matrix, space.fresh, squared[a:b], NOISE_SALT * level + a)
+        matrix, squared = squared, matrix
+
+
+@generic
+def advance(
+    course: Course, counted: Counted, space: Space, row: Numbers, span: float, salt: int
+) -> None:
+    """Move a row on by a short time, with the Taylor series of exp((Q + Λ) t)."""
+    (stay, term, fresh), size, zero = space, len(course.start), lift(0.0, row[0])
+    usual = 0.0  # the dwell weight to expect; only the rest can vary
+    for i in range(size):
+        usual += float(value(row[i])) * counted.dwell[i]
+    row[-1] = row[-1] + lift(span, zero) * usual
+    copy(row, term)
+    negligible, n, calm = value(lift(1.0, zero)), 0, 0
+    for _ in range(course.bits // 8):
+        negligible /= 256
+    while calm < CALM:
+        n, calm = n + 1, calm + 1
+        for i in range(size):
+            p, a, b = term[i], term[size + i], term[2 * size + i]
+            f = lift(counted.dwell[i], zero) - usual
+            fresh[i], fresh[size + i] = p * stay[i], a * stay[i] + p * f
+            fresh[2 * size + i] = b * stay[i] + (a + a) * f
+        for e in range(len(course.rate)):
+            i, j, k, g = (
+                course.source[e],
+                course.target[e],
+                course.rate[e],
+                weight(counted, e, zero),
+            )
+            p, a, b = term[i] * k, term[size + i] * k, term[2 * size + i] * k
+            fresh[j] = fresh[j] + p
+            fresh[size + j] = shake(fresh[size + j] + (a + p * g), salt + IN_SALT * n + e)
+            fresh[2 * size + j] = fresh[2 * size + j] + (b + (a + a + p * g) * g)
+        scale = lift(span, zero) / float(n)
+        for m in range(3 * size):
+            term[m] = fresh[m] * scale
+            row[m] = shake(row[m] + term[m], salt + OUT_SALT * n + m)
+            if m < size and value(term[m]) > negligible * value(row[m]) + UNSEEN:
+                calm = 0
+    recentre(row, row, salt)
+
+
+@generic
+def follow(row: Numbers, matrix: Numbers, fresh: Numbers, result: Numbers, salt: int) -> None:
+    """Continue a row from each state j with the matrix's row j."""
+    width, size = len(row), len(row) // 3
+    gained = zero = lift(0.0, row[0])
+    for j in range(size):
+        gained = gained + row[j] * matrix[(j + 1) * width - 1]
+    for m in range(width):
+        fresh[m] = zero
+    for j in range(size):
+        then = matrix[j * width : (j + 1) * width]
+        p, shift = row[j], then[-1] - gained
+        a = row[size + j] + p * shift
+        b, twice = row[2 * size + j] + (row[size + j] + a) * shift, a + a
+        for k in range(size):
+            fresh[k] = fresh[k] + p * then[k]
+            fresh[size + k] = fresh[size + k] + (a * then[k] + p * then[size + k])
+            both = b * then[k] + twice * then[size + k] + p * then[2 * size + k]
+            fresh[2 * size + k] = fresh[2 * size + k] + both
+    fresh[-1] = row[-1] + gained
+    recentre(fresh, result, salt)
+
+
+@generic
+def recentre(row: Numbers, result: Numbers, salt: int) -> None:
+    """Scale P to sum to one, and move the mean of Y into the mean of X."""
+    size = len(row) // 3
+    total = shift = lift(0.0, row[0])
+    for j in range(size):
+        total, shift = total + row[j], shift + row[size + j]
+    scale = lift(1.0, total) / total
+    shift = shift * scale
+    for j in range(size):
+        p, before = row[j] * scale, row[size + j] * scale
+        a = before - p * shift
+        result[j], result[size + j] = shake(p, salt + j), shake(a, salt + H_SALT + j)
+        b = row[2 * size + j] * scale - (before + a) * shift
+        result[2 * size + j] = shake(b, salt + W_SALT + j)
+    result[-1] = shake(row[-1] + shift, salt + MEAN_SALT)
+
+
+@generic
+def copy(row: Numbers, result: Numbers) -> None:
+    for m in range(len(row)):
+        result[m] = row[m]
+
+
+@generic
+def store(row: Numbers, out: Floats, gauges: Floats) -> None:
+    size = len(row) // 3
+    of_occupancy = variance = zero = lift(0.0, row[0])
+    for j in range(size):
+        out[j], variance = value(row[j]), variance + row[2 * size + j]
+        of_occupancy = widen(of_occupancy, row[j] * (1 / (value(row[j]) + SMALLEST)))
+    out[size], out[size + 1] = value(variance), value(row[-1])
+    record(gauges, 0, of_occupancy)
+    record(gauges, 1, widen(zero, variance))
+    record(gauges, 2, widen(zero, row[-1]))
+
+
+@lean_kernel
+def in_lanes(course: Course, room: Floats, out: Floats, gauges: Floats) -> None:
+    propagate(course, as_lanes(room), out, gauges)
+
+
+@lean_kernel
+def in_pairs(course: Course, room: Floats, out: Floats, gauges: Floats) -> None:
+    propagate(course, as_pairs(room), out, gauges)
+
+
+KERNELS = {LANES.width: in_lanes, PAIRS.width: in_pairs, 0: propagate}

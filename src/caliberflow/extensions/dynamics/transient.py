@@ -1,0 +1,258 @@
+"""Occupancies, and the mean and the variance of an observable's total, over a finite time."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from caliberflow.arrays import Floats, frozen
+from caliberflow.core.analysis import Statistics, analyze_to, check_errors, unproved_zero
+from caliberflow.core.network import Network, Observable, as_floats
+from caliberflow.core.topology import State
+from caliberflow.engine.precision import LONG
+from caliberflow.engine.solver import Part, within
+from caliberflow.engine.threads import progress, serial_blas
+from caliberflow.errors import InputError, TooLargeError, suggestion
+from caliberflow.extensions.dynamics import zero_means
+from caliberflow.extensions.dynamics.ladder import Calculation, Rung, climb
+from caliberflow.extensions.dynamics.propagation import KERNELS, Course
+from caliberflow.extensions.dynamics.relaxation import AT_ONCE, Relaxation
+from caliberflow.extensions.dynamics.scales import as_points, escape_rates, times
+from caliberflow.memory import fits, require_memory
+
+# Jumps of the fastest state in one step, and the terms that its series then takes.
+SHORT_STEP, SHORT_TERMS, LONG_STEP, LONG_TERMS = 0.5, 25, 32, 120
+EAGER = 32  # states, up to which the moments are found at once
+MOST_WORK = 1e13  # multiplications: hours
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """What is known at each time. X is the observable's total since time zero."""
+
+    time: Floats
+    occupancy: Floats  # [time, state]
+    mean: Floats  # of X
+    variance: Floats
+    error: Mapping[str, Floats]
+
+
+class Deferred(Transient):
+    """The moments cost many times what the occupancies do, so they wait until they are read."""
+
+    @classmethod
+    def until_read(cls, time: Floats, occupancy: Floats, whole: Callable[[], Transient]) -> Self:
+        result = cls.__new__(cls)
+        vars(result).update(time=time, occupancy=occupancy, _whole=whole)
+        return result
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("mean", "variance", "error"):
+            raise AttributeError(name)
+        whole = self._whole()
+        vars(self).update(mean=whole.mean, variance=whole.variance, error=whole.error)
+        return getattr(whole, name)
+
+
+def transient(
+    network: Network, observable: Observable, time: ArrayLike | None = None, start: Any = None
+) -> Transient:
+    """Follow a network for a finite time.
+
+    Args:
+        network, observable: One network, and what is counted.
+        time: The times, in any order; by default a range that spans the network's time scales.
+        start: A state, or weights per state as a list or by name. By default the steady state. For
+            that at other conditions, give their network, or {"steady": {"V": -80}} for a model's.
+
+    Returns:
+        The `occupancy` at each time, the `mean` and the `variance` of the total until then, and
+        the estimated `error` of each. On a large network the moments are found when first read.
+
+    >>> import caliberflow as cf
+    >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
+    >>> cf.transient(net, net.flux("shut", "open"), [0, 0.25], "shut").occupancy.round(3)
+    array([[1.   , 0.   ],
+           [0.842, 0.158]])
+    """
+    network.require_single("a transient")
+    network.require_own(observable)
+    time = times(network) if time is None else as_points(time, "time")
+    network.jump_weights(observable)  # entropy production needs every reverse
+    steady, start_error = None, 0.0
+    if start is None:
+        steady = analyze_to(1e-12, ("occupancy", "mean"), network, [observable])[0]
+        weights, start_error = steady.occupancy, steady.error["occupancy"]
+    elif isinstance(start, Network) or steady_conditions(start) is not None:
+        before = network_before(network, start)
+        stats = analyze_to(1e-12, ("occupancy",), before, [before.occupancy(before.states[0])])[0]
+        weights = start_weights(network, dict(zip(before.states, stats.occupancy, strict=True)))
+        start_error = stats.error["occupancy"]
+    else:
+        weights = start_weights(network, start)
+    if np.isnan(weights).any():
+        raise TooLargeError(
+            "the iteration gave up on the steady state that this transient starts from"
+        )
+
+    whole = partial(with_moments, network, observable, time, weights, start_error, steady)
+    if network.topology.size <= EAGER:
+        return whole()
+    if steady:
+        occupancy, error = np.broadcast_to(weights, (*time.shape, len(weights))), 0 * time
+    else:
+        occupancy, error = occupancies(network, time, weights)
+    check_errors({"the transient's occupancy": error + start_error})
+    return Deferred.until_read(time, occupancy, whole)
+
+
+def with_moments(
+    network: Network,
+    observable: Observable,
+    time: Floats,
+    start: Floats,
+    start_error: float,
+    steady: Statistics | None,
+) -> Transient:
+    if steady:
+        found, error = evolve(network, observable, time, start, ("occupancy", "variance"))
+        found["mean"] = frozen(np.asarray(steady.mean * time))
+        error["mean"] = np.full(time.shape, steady.error["mean"])
+    else:
+        found, error = from_a_start(network, observable, time, start)
+    error = {name: size + start_error for name, size in error.items()}
+    check_errors({f"the transient's {name}": size for name, size in error.items()})
+    return Transient(time, found["occupancy"], found["mean"][()], found["variance"][()], error)
+
+
+def from_a_start(
+    network: Network, observable: Observable, time: Floats, start: Floats
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Follow a start, without asking ever more digits of a mean that is zero."""
+    is_zero = zero_means.is_zero(network, observable, start)
+    if is_zero is False:
+        return evolve(network, observable, time, start)
+    found, error = evolve(network, observable, time, start, judge_mean=False)
+    if is_zero is None:
+        bound = 1e-12 * np.sqrt(found["variance"])
+        if not (abs(found["mean"]) <= bound).all():
+            return evolve(network, observable, time, start)
+        warnings.warn(unproved_zero(2 * bound.max()), stacklevel=4)
+    zeros = frozen(np.zeros(time.shape))
+    return found | {"mean": zeros}, error | {"mean": zeros}
+
+
+def occupancies(network: Network, time: Floats, start: Floats) -> tuple[Floats, Floats]:
+    """Return the occupancies at each time, and their relative error."""
+    points, back = np.unique(time, return_inverse=True)
+    relaxation = Relaxation(network, points)
+    if not relaxation.cost < MOST_WORK:
+        nothing = network.observable(dwell=np.zeros(len(start)))
+        found, errors = evolve(network, nothing, time, start, ("occupancy",))
+        return found["occupancy"], errors["occupancy"]
+    what = f"following {len(start):,} states"
+    require_memory(8.0 * len(start) * (3 * time.size + AT_ONCE), what)
+    with progress(what) if relaxation.cost > LONG else nullcontext(), serial_blas():
+        occupancy, error = relaxation.follow(start / start.sum())
+    back = back.reshape(time.shape)
+    return frozen(occupancy[back]), error[back]
+
+
+def steady_conditions(start: Any) -> Mapping[str, float] | None:
+    """Return the conditions of a start such as {"steady": {"V": -80}}."""
+    is_steady = isinstance(start, Mapping) and isinstance(start.get("steady"), Mapping)
+    if is_steady and len(start) > 1:
+        raise InputError("a steady start takes nothing beside its conditions")
+    return start["steady"] if is_steady else None
+
+
+def network_before(network: Network, start: Any) -> Network:
+    if isinstance(start, Network):
+        start.require_single("a start")
+        return start
+    if network.at_conditions is None:
+        raise InputError("only a model's network knows conditions; start from another network")
+    return network.at_conditions(start["steady"])
+
+
+def start_weights(network: Network, start: Any) -> Floats:
+    topology = network.topology
+    if isinstance(start, State | np.integer):
+        start = {start: 1}
+    if hasattr(start, "items"):
+        named, start = start, [0.0] * topology.size
+        for state, share in named.items():
+            if isinstance(state, str) and state not in topology.states and len(named) < 4:
+                raise InputError(
+                    f"there is no state {state!r} to start from{suggestion(state, topology.states)}"
+                    f" (to start at other conditions, write {{steady: {{{state}: {share}}}}})"
+                )
+            start[topology.index(state)] = share
+    weights = as_floats(start, "start")
+    if weights.shape != (topology.size,):
+        raise InputError(f"start must be a state, or a weight for each of the {topology.size}")
+    if not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
+        raise InputError("the weights of start must be finite, not negative, and not all zero")
+    return weights
+
+
+def evolve(
+    network: Network,
+    observable: Observable,
+    time: Floats,
+    start: Floats,
+    wanted: tuple[str, ...] = ("occupancy", "variance", "mean"),
+    judge_mean: bool = True,
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Return the `wanted` results and their errors, by doubling or step by step if that is less."""
+    topology, present = network.topology, np.flatnonzero(network.rate)
+    network.jump_weights(observable)  # entropy production needs every reverse
+    size, edges, width = topology.size, len(present), 3 * topology.size + 1
+    whole = Part(np.arange(size), present, topology.solver)
+    ends = topology.source[present], topology.target[present]
+    fastest = float(escape_rates(network).max() * (1 + 1e-9)) or 1.0
+    points, back = np.unique(time, return_inverse=True)
+    jumps = float(points[-1]) * fastest
+
+    def cost(some: Floats, doubling: bool) -> float:
+        term, longest = 10 * (edges + size), float(some[-1]) * fastest
+        if not doubling:
+            return (2 * longest / LONG_STEP + len(some)) * LONG_TERMS * term
+        levels = float(np.log2(4 * longest + 1))
+        return (size + len(some)) * (SHORT_TERMS * term + 6 * levels * size**2)
+
+    matrices = (len(points) + 2 * size) * width
+    doubling = cost(points, True) < cost(points, False) and (
+        fits(32 * matrices) or cost(points, False) > MOST_WORK
+    )
+    numbers = size + 3 * width + edges + (matrices if doubling else width)
+    what = f"following {size:,} states for {jumps:.2g} of their fastest jumps"
+    require_memory(32 * numbers + 16 * time.size * size, what)
+    if not cost(points, doubling) <= MOST_WORK:
+        raise TooLargeError(f"{what} would take hours; ask for shorter times")
+    step = 2.0 ** np.floor(np.log2((SHORT_STEP if doubling else LONG_STEP) / fastest))
+    given = *ends, network.rate[present], within(whole, observable.weights), frozen(start.copy())
+    results = {"occupancy": size, "variance": 1, "mean": 1}
+
+    def run(rung: Rung, chosen: Floats, out: Floats, gauges: Floats) -> None:
+        course = Course(*given, chosen, fastest, float(step), bool(doubling), rung.bits + 16)
+        KERNELS[rung.width](rung.given(course), rung.room(numbers), out, gauges)
+        out[:, size + len(wanted) - 1 :], gauges[:, len(wanted) :] = 0, 0
+        if not judge_mean:  # MPFR is judged by how far it moves, so it gives none
+            gauges[:, 2] = 0
+            out[:, -1] *= rung.width > 0
+
+    found, error = climb(
+        Calculation(run, results, lambda t: cost(t, doubling), numbers, size, what), points
+    )
+    found |= {name: found[name][:, 0] for name in ("variance", "mean")}
+    back = back.reshape(time.shape)
+    return (
+        {name: frozen(np.asarray(found[name][back])) for name in wanted},
+        {name: error[name][back] for name in wanted},
+    )

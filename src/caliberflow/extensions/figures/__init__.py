@@ -1,0 +1,1 @@
+"""Our own figures. In each folder, `table` computes and `figure` draws."""

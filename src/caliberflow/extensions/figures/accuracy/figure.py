@@ -1,0 +1,70 @@
+"""Fig. X2: each method's error against the stiffness of the network."""
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from caliberflow.core.plots.canvas import COLUMN, GREY, METHOD_NAMES, METHOD_STYLES, new_figure
+
+FLOOR, CEILING, PROMISE = 1e-17, 1e2, 1e-9
+SERIES = {"koza": "koza_dense", "rim": "rim", "adjoint": "adjoint"}  # both Kozas are one here
+
+
+def errors(table: pd.DataFrame) -> Figure:
+    figure = new_figure(COLUMN, 3.0)
+    axes = figure.subplots()
+    names = {method: METHOD_NAMES[series] for method, series in SERIES.items()}
+    colours = {names[method]: METHOD_STYLES[series]["color"] for method, series in SERIES.items()}
+    markers = {names[method]: METHOD_STYLES[series]["marker"] for method, series in SERIES.items()}
+    table = table.assign(
+        method=table.method.map(names), error=table.gradient_error.clip(FLOOR, CEILING)
+    )
+    columns = {"x": "decades", "y": "error", "hue": "method", "hue_order": list(colours)}
+    axes.set_yscale("log")
+    sns.stripplot(
+        table,
+        **columns,
+        palette=colours,
+        native_scale=True,
+        dodge=True,
+        jitter=False,
+        size=2.2,
+        alpha=0.45,
+        legend=False,
+        zorder=1.5,
+        ax=axes,
+    )
+    sns.lineplot(
+        table,
+        **columns,
+        palette=colours,
+        style="method",
+        markers=markers,
+        dashes=False,
+        markeredgewidth=0,
+        markersize=4.5,
+        estimator="median",
+        errorbar=("pi", 50),
+        err_kws={"linewidth": 0, "alpha": 0.15},
+        ax=axes,
+    )
+    axes.axhline(PROMISE, color=GREY, lw=0.7, ls="--", zorder=0, label="tolerance")
+    axes.set(
+        ylim=(FLOOR / 3, CEILING * 3),
+        xlabel="decades spanned by the rates",
+        ylabel="relative error of the gradient",
+    )
+    powers = range(-16, 1, 4)
+    axes.set_yticks(
+        [*(10.0**n for n in powers), CEILING], [*(f"$10^{{{n}}}$" for n in powers), r"$\geq 10^2$"]
+    )
+    axes.minorticks_off()
+    axes.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=4,
+        columnspacing=1,
+        handletextpad=0.4,
+        borderaxespad=0,
+    )
+    return figure

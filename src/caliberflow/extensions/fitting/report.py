@@ -1,0 +1,161 @@
+"""A fit as tables, and in words."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caliberflow.core.models.formula_precision import names_in
+from caliberflow.errors import InputError, listing
+from caliberflow.extensions.fitting.point_tables import curves, heading, points
+from caliberflow.extensions.fitting.result import Fit
+from caliberflow.extensions.formats.measurements.parse_heading import unit_of
+
+
+def left_open(fit: Fit, name: str) -> str:
+    (down, up), (low, high) = fit.profiles[name], fit.intervals[name]
+    words = f"The data do not determine {name}"
+    if not down.is_open:
+        return f"{words}, only that it is above {low:.4g}."
+    if not up.is_open:
+        return f"{words}, only that it is below {high:.4g}."
+    return f"{words}."
+
+
+def findings(fit: Fit) -> list[str]:
+    """Say what the data leave open."""
+    lines = [left_open(fit, name) for name in fit.undetermined]
+    for trade in fit.trades:
+        moves = [f"{k} × c" if power == 1 else f"{k} × c^{power:g}" for k, power in trade.items()]
+        lines.append(f"These can be traded freely, by one factor c: {', '.join(moves)}.")
+    for shift in fit.shifts:
+        moves = [
+            f"{k} {weight:+g} c".replace("+1 ", "+ ").replace("-1 ", "- ")
+            for k, weight in shift.items()
+        ]
+        lines.append(f"These can be traded freely, by one amount c: {', '.join(moves)}.")
+    for names in fit.all_trades.curves:
+        lines.append(f"These can be traded against each other along a curve: {', '.join(names)}.")
+    return lines
+
+
+def agreement(table: pd.DataFrame) -> list[str]:
+    """Say what the optima in a table of `rivals` agree on: where their intervals hold the best."""
+    agreed: list[str] = []
+    disputed: list[str] = []
+    for (_, name), rows in table.groupby(["kind", "name"], sort=False):
+        best, slack = rows.iloc[0], 1e-6 * abs(rows.value).max()
+        agrees = rows.value.between(best.low - slack, best.high + slack).all()
+        (agreed if agrees else disputed).append(name)
+    lines = [f"The optima agree on {listing(agreed, 20)}."] if agreed else []
+    if disputed:
+        lines.append(f"The data cannot decide between their {listing(disputed, 20)}.")
+    return lines
+
+
+def summary(fit: Fit) -> pd.DataFrame:
+    fields = ("status", "chi_squared", "degrees_of_freedom", "p_value")
+    row = {name: getattr(fit, name) for name in fields}
+    row["note"] = " ".join([f"{fit.message}.", *findings(fit)])
+    row |= {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "poor": fit.is_poor}
+    return pd.DataFrame([row | {"rivals": len(fit.rivals)}])
+
+
+def parameters(fit: Fit) -> pd.DataFrame:
+    rows = [
+        (name, value, fit.errors[name], *fit.intervals[name], unit_of(fit.model, name))
+        for name, value in fit.values.items()
+    ]
+    table = pd.DataFrame(rows, columns=["parameter", "value", "error", "low", "high", "unit"])
+    table["determined"] = ~table.parameter.isin(fit.undetermined)
+    return table.assign(bound=table.parameter.map(fit.at_bounds))
+
+
+def conditions(fit: Fit) -> dict[str, float]:
+    """Return the model's own values of what the experiments set. Shares and quantities use them."""
+    names = dict.fromkeys(name for term in fit.problem.terms for name in term.conditions)
+    return {name: fit.model.parameters[name] for name in names}
+
+
+def in_words(fit: Fit, values: Mapping[str, float]) -> str:
+    return ", ".join(
+        f"{k} = {value:g} {unit_of(fit.model, k)}".strip() for k, value in values.items()
+    )
+
+
+def quantities(fit: Fit) -> pd.DataFrame:
+    """Return each quantity and derived value that the fit moves, with its band."""
+    model, rows = fit.model, []
+    known = model.named_formulas
+    for name in (*model.quantities, *model.derived):
+        used = names_in([known[name]], known)
+        if any(each in fit.values or "(" in each for each in used):
+            with suppress(InputError):  # it has no value at these conditions
+                rows.append((name, *fit.predict(name).iloc[0], unit_of(model, name)))
+    return pd.DataFrame(rows, columns=["quantity", "value", "low", "high", "unit"])
+
+
+def rivals(fit: Fit) -> pd.DataFrame:
+    """Return what each optimum says by itself. The best is number 0. With no rival, no row."""
+    rows = []
+    for n, optimum in enumerate(fit.apart() if fit.rivals else ()):
+        found: list[tuple[Any, ...]] = [
+            ("parameter", k, v, *optimum.intervals[k]) for k, v in optimum.values.items()
+        ]
+        found += [("quantity", *row[:4]) for row in quantities(optimum).itertuples(index=False)]
+        for observable, group, *share in optimum.shares().itertuples(index=False):
+            found.append(("share", f"{group} in the noise of {observable}", *share))
+        rows += [(n, optimum.chi_squared, *row) for row in found]
+    columns = ["optimum", "chi_squared", "kind", "name", "value", "low", "high"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def profiles(fit: Fit) -> pd.DataFrame:
+    """Return how far χ² rises, in units of a residual's variance, and the rise that means 95%."""
+    rows = []
+    for n, optimum in enumerate([fit, *fit.rivals]):
+        for i, (name, (down, up)) in enumerate(optimum.profiles.items()):
+            for point in (*down.points[:0:-1], *up.points):
+                value = optimum.problem.values(point.x)[i]
+                rise = (point.chi_squared - fit.point.chi_squared) / fit.scale
+                rows.append((name, value, rise, fit.rise / fit.scale, n))
+    return pd.DataFrame(rows, columns=["parameter", "value", "rise", "limit", "optimum"])
+
+
+def experiment_tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    """Gather what records, dwell times and courses show. `note` names each experiment."""
+    parts: dict[str, list[pd.DataFrame]] = {
+        "fit_histograms": [],
+        "fit_neighbours": [],
+        "fit_courses": [],
+    }
+    for number, term in enumerate(fit.problem.terms, 1):
+        fixed = {name: value for name, value in term.conditions.items() if np.ndim(value) == 0}
+        note = ", ".join(filter(None, [Path(term.origin).name, in_words(fit, fixed)]))
+        for name, table in term.tables(fit.problem.values(fit.point.x)).items():
+            parts[name].append(table.assign(experiment=number, note=note, unit=fit.model.time_unit))
+    return {
+        name: pd.concat(some or [pd.DataFrame(columns=["experiment"])])
+        for name, some in parts.items()
+    }
+
+
+def tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    correlations = pd.DataFrame(fit.correlation, columns=[f"with: {name}" for name in fit.values])
+    correlations.insert(0, "parameter", list(fit.values))
+    at = {f"at: {heading(fit, name)}": value for name, value in conditions(fit).items()}
+    return {
+        "fit": summary(fit),
+        "fit_parameters": parameters(fit),
+        "fit_correlations": correlations,
+        "fit_points": points(fit),
+        "fit_curves": curves(fit),
+        "fit_profiles": profiles(fit),
+        "fit_shares": fit.shares().assign(**at),
+        "fit_quantities": quantities(fit).assign(**at),
+        "fit_rivals": rivals(fit),
+        **experiment_tables(fit),
+    }

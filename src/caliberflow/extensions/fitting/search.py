@@ -1,0 +1,162 @@
+"""Fit a model: search from its parameters, and then for rival optima."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from caliberflow.core.models.design_goal import listed
+from caliberflow.core.models.model import Model
+from caliberflow.errors import InputError, InputWarning, listing
+from caliberflow.extensions.fitting.experiments import experiments_of, terms_of
+from caliberflow.extensions.fitting.problem import Problem
+from caliberflow.extensions.fitting.profiles import shown
+from caliberflow.extensions.fitting.result import Fit
+from caliberflow.extensions.fitting.rivals import Exploration
+from caliberflow.extensions.fitting.settling import Optimum, settle
+from caliberflow.extensions.formats.measurements.read import Observations
+from caliberflow.extensions.formats.networks.read import read_model
+from caliberflow.extensions.formats.unit_checks import unit_faults
+
+MOST_CHANGES = 4  # of a problem's weights or precision, after each of which the search goes on
+
+
+def fit(
+    model: Model | str | Path,
+    table: Any,
+    free: str | Iterable[str],
+    *,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    restarts: int | None = None,
+    seed: int = 0,
+    progress: bool = True,
+    **hints: Any,
+) -> Fit:
+    """Fit some parameters to measurements, by maximum likelihood with exact derivatives.
+
+    Args:
+        model: A model with `quantities`, or its file. Its parameters are the start.
+        table: A pandas table or a file. A column named after a parameter is a condition, one
+            named after a quantity a measurement, and `<quantity>_error` its standard error.
+            Or an experiments file, or a list of tables, `Record`s, `Dwells` and `Course`s.
+        free: The parameters to fit. One may change its sign where the model is defined there.
+        bounds: (low, high) by name, with None or infinity for no bound.
+        restarts, seed: Random starts from which to look for rival optima, eight by default.
+            Like parameters are also exchanged. With 0, no rival is looked for.
+        progress: Whether work of over two seconds shows it in a terminal.
+        hints: For a file: encoding, decimal and sheet.
+
+    Returns:
+        A `Fit`. If it is poor, has rivals or did not converge, an `InputWarning` says so.
+
+    >>> import caliberflow as cf
+    >>> from caliberflow.runs.project import installed_project
+    >>> folder = installed_project() / "config"
+    >>> files = folder / "networks/puromycin.yaml", folder / "measurements/puromycin.csv"
+    >>> found = cf.fit(*files, ["Vmax", "K"])
+    >>> print(f"{found.values['Vmax']:.3f} ± {found.errors['Vmax']:.3f}")
+    212.684 ± 6.947
+    """
+    model = model if isinstance(model, Model) else read_model(model)
+    problem = posed(model, table, free, bounds, hints)
+    if not (restarts is None or 0 <= restarts <= 10_000) or seed < 0:
+        raise InputError(f"restarts ({restarts}) must be 0 to 10,000, and seed ({seed}) at least 0")
+
+    with shown(problem, "fit", progress):
+        found = best_of(problem, restarts, seed, progress)
+    if found.is_poor or found.rivals or not found.converged:
+        origins = listing((term.origin for term in problem.terms), 3)
+        warnings.warn(f"{origins}: {found.message}", InputWarning, stacklevel=2)
+    return found
+
+
+def has_changed(optima: list[Optimum]) -> bool:
+    """Check some optima, and learn from the best. Tell whether the problem is now another."""
+    best = optima[0]
+    reweighed = [term.reweigh(best.values) for term in best.problem.terms]
+    return not all(problem.confirm(point) for problem, point in optima) or any(reweighed)
+
+
+def confirmed(optimum: Optimum) -> Optimum:
+    for _ in range(MOST_CHANGES):
+        if not has_changed([optimum]):
+            break
+        optimum = settle(optimum.problem, optimum.point.x)
+    return optimum
+
+
+def best_of(problem: Problem, restarts: int | None, seed: int, progress: bool) -> Fit:
+    problem.counter.count = 0
+    first = settle(problem, problem.start)
+    if first.point.chi_squared == np.inf:
+        raise undefined(problem)
+    first = confirmed(first)
+    if restarts == 0:
+        found = Fit(*first, progress)
+        found.looked_for_rivals = False
+        return found
+
+    for _ in range(MOST_CHANGES):
+        exploration = Exploration(first, lambda optimum: Fit(*optimum, False).rise)
+        optima = exploration.run(restarts, seed)
+        if (len(optima) == 1 and optima[0] is first) or not has_changed(optima):
+            break
+        problem.counter.count = 0
+        first = confirmed(settle(optima[0].problem, optima[0].point.x))
+        optima = [first]
+    found, *others = (Fit(*optimum, progress) for optimum in optima)
+    found.rivals = [rival for rival in others if rival.converged]
+    for rival in found.rivals:
+        rival.is_rival = True
+        # Its intervals end at the same χ² as those of the best.
+        rival.rise = found.rise - max(rival.point.chi_squared - found.point.chi_squared, 0)
+    return found
+
+
+def posed(model: Model, table: Any, free: Any, bounds: Any, hints: Mapping[str, Any]) -> Problem:
+    """Read the data, and check all that can be checked before a search."""
+    names, bounds = list(dict.fromkeys(listed(free) or ())), bounds or {}
+    model.require_parameters([*names, *bounds])
+    for fault in unit_faults(model):
+        raise InputError(f"{fault} Mend the units before a fit")
+    experiments = experiments_of(table, model, hints)
+    if not names:
+        raise InputError("the fit has no free parameter")
+    for name in bounds.keys() - names:
+        raise InputError(f"{name} has bounds, but is not free")
+    is_one_table = len(experiments) == 1 and isinstance(experiments[0], Observations)
+    for each in experiments:
+        if isinstance(each, Observations):
+            check_table(each, names, is_one_table)
+    data = experiments[0] if is_one_table else terms_of(experiments, model, names)
+    problem = Problem(model, data, names, bounds)
+    for term in problem.terms:
+        for name in term.conditions.keys() & names:
+            raise InputError(f"{term.origin}: {name} is a condition here, so it cannot be free")
+    if problem.count < len(names):
+        raise InputError(
+            f"there are {problem.count} points and stays for {len(names)} free parameters"
+        )
+    return problem
+
+
+def check_table(data: Observations, free: list[str], is_alone: bool) -> None:
+    needed, why = len(free) if is_alone else 1, ""
+    if data.error is None:
+        needed += 1
+        why = ", one of them to estimate the errors"
+    if len(data.value) < needed:
+        raise InputError(
+            f"{data.origin}: too few points. It has {len(data.value)}, and {len(free)} free "
+            f"parameters need at least {needed}{why}"
+        )
+
+
+def undefined(problem: Problem) -> InputError:
+    """Say why the model has no value at the start, unless it does so itself."""
+    values = problem.values(problem.start)
+    with np.errstate(all="ignore"):
+        faulty = (term for term in problem.terms if not term.piece(values).is_finite)
+        return next(faulty, problem.terms[0]).undefined(values)

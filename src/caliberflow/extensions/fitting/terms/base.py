@@ -1,0 +1,121 @@
+"""What one experiment adds to a fit. Tables, records, dwell times and courses each have a kind."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from caliberflow.arrays import Floats
+from caliberflow.core.models.model import Model
+from caliberflow.errors import InputError
+
+LARGEST = 1e100  # residual or derivative whose square is still safe
+
+
+class Piece(NamedTuple):
+    """A part of -2 ln L, up to a constant: the sum of squared residuals, plus an offset.
+
+    With J for the Jacobian, its gradient is 2 Jᵀ residuals, and its curvature about 2 JᵀJ.
+    """
+
+    residuals: Floats
+    jacobian: Floats  # by the values of the free parameters
+    offset: float = 0.0
+
+    @property
+    def is_finite(self) -> bool:
+        is_safe = abs(self.residuals).max() < LARGEST and np.isfinite(self.jacobian).all()
+        return bool(is_safe and abs(self.offset) < LARGEST)
+
+
+class Verdict(NamedTuple):
+    """How well a model describes one experiment."""
+
+    log_likelihood: float
+    p_value: float = np.nan  # of a test of the fit, if there can be one
+    words: str = ""  # that test's result
+    scales: int = 0  # how many errors were estimated from the residuals
+    squares: float = np.nan  # of a course's residuals
+
+
+class Term:
+    """One experiment, as a function of the free parameters' values."""
+
+    kind: str  # as an experiments file calls it
+    origin: str  # for messages
+    contents: str  # such as "12 points of velocity"
+    reading: str = ""  # how its file was read
+    conditions: Mapping[str, Any]
+    count: int  # of points or stays
+    is_likelihood = False  # then JᵀJ of its piece is only near the curvature
+    share_free = 1.0  # the share of all points that the parameters leave as degrees of freedom
+
+    def __init__(self, model: Model, free: Sequence[str]) -> None:
+        self.model = model
+        self.free = list(free)
+
+    @property
+    def independent(self) -> float:
+        """How many of its points or stays count."""
+        return self.count
+
+    @property
+    def remarks(self) -> list[str]:
+        return []
+
+    def named(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self.free, values.tolist(), strict=True))
+
+    def piece(self, values: Floats) -> Piece:
+        """For a trial point. Where the model is undefined, it may raise an `InputError`."""
+        raise NotImplementedError
+
+    def confirm(self, values: Floats) -> bool:
+        """Compute a point with every check. False means that the search has to be repeated."""
+        raise NotImplementedError
+
+    def verdict(self, values: Floats) -> Verdict:
+        raise NotImplementedError
+
+    def reweigh(self, values: Floats) -> bool:
+        """Learn from the residuals at the best fit. True means that its weights have changed."""
+        return False
+
+    def tables(self, values: Floats) -> dict[str, Any]:
+        """Return what its figures need, by the name of a fit's table."""
+        return {}
+
+    def undefined(self, values: Floats) -> InputError:
+        """Say why there is no finite piece, unless computing it does so itself."""
+        self.piece(values)
+        return InputError(
+            f"{self.origin}: the model gives it no finite likelihood at the start; "
+            "start from other parameters"
+        )
+
+
+def rounding_variance(measured: Floats) -> float:
+    """Return the least variance that residuals are believed to have."""
+    return float((1e-11 * abs(measured).max()) ** 2 + 1e-300)
+
+
+def with_own_scale(piece: Piece, measured: Floats, freedom: float) -> Piece:
+    """Put the best common error in place of an unknown one. That leaves freedom × ln(squares)."""
+    variance = (piece.residuals @ piece.residuals + piece.offset) / freedom
+    variance = variance + rounding_variance(measured)
+    residuals = piece.residuals / variance**0.5
+    offset = float(freedom * np.log(variance) - residuals @ residuals)
+    return Piece(residuals, piece.jacobian / variance**0.5, offset)
+
+
+def scattered(squares: float, measured: Floats) -> float:
+    """Return ln L of residuals that are normal, with the variance that fits them best."""
+    variance = squares / len(measured) + rounding_variance(measured)
+    return float(-len(measured) / 2 * (np.log(2 * np.pi * variance) + 1))
+
+
+def joined(pieces: Sequence[Piece]) -> Piece:
+    if len(pieces) == 1:
+        return pieces[0]
+    residuals, jacobians, offsets = zip(*pieces, strict=True)
+    return Piece(np.concatenate(residuals), np.concatenate(jacobians), sum(offsets))

@@ -1,0 +1,155 @@
+"""What a time course adds to a fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from caliberflow.arrays import Floats
+from caliberflow.core.models.model import Model
+from caliberflow.errors import InputError
+from caliberflow.extensions.autocorrelation import correlation_time
+from caliberflow.extensions.courses.course import Course, drawn, predictions
+from caliberflow.extensions.courses.prediction import Predictor
+from caliberflow.extensions.dynamics.transient import steady_conditions
+from caliberflow.extensions.fitting.terms.base import (
+    Piece,
+    Term,
+    Verdict,
+    joined,
+    scattered,
+    with_own_scale,
+)
+
+
+class CourseTerm(Term):
+    """Each column of measurements has its own scale, unless it has errors.
+
+    Where neighbouring residuals are alike, several rows count as one, so that the intervals widen.
+    """
+
+    kind = "course"
+
+    def __init__(self, model: Model, free: Sequence[str], course: Course) -> None:
+        super().__init__(model, free)
+        rows = course.rows(model)
+        self.rows = rows._replace(series=[x for x in rows.series if not np.isnan(x.value).all()])
+        self.origin = rows.origin
+        self.reading = rows.reading
+        self.start = course.start
+        self.conditions = rows.conditions
+        for name in (steady_conditions(course.start) or {}).keys() & set(free):
+            raise InputError(f"{self.origin}: its start sets {name}, so that cannot be free")
+        if not self.rows.series:
+            raise InputError(f"{self.origin}: no column holds measurements of a quantity")
+        self.names = [each.name for each in self.rows.series]
+        self.measured = [each.value[~np.isnan(each.value)] for each in self.rows.series]
+        self.count = sum(map(len, self.measured))
+        sweeps = rows.sweep[-1] + 1
+        self.contents = f"{self.count:,} points of {', '.join(dict.fromkeys(self.names))}"
+        self.contents += f" in {sweeps:,} sweeps" if sweeps > 1 else " in time"
+        self.predictor = Predictor(model, self.rows, course.start, self.names, free)
+        self.is_careful = False
+        self.alike = np.ones(len(self.names))  # rows that count as one
+        self.last: tuple[bytes, dict[str, Floats]] = b"", {}
+
+    @property
+    def independent(self) -> float:
+        return float(
+            sum(len(x) / alike for x, alike in zip(self.measured, self.alike, strict=True))
+        )
+
+    @property
+    def remarks(self) -> list[str]:
+        return [
+            f"in {self.origin}, neighbouring residuals of {name} are correlated over about "
+            f"{alike:,.0f} rows, so its part in the intervals was widened {alike**0.5:.2g} times"
+            for name, alike in zip(self.names, self.alike, strict=True)
+            if alike > 1
+        ]
+
+    def triangles(self, values: Floats) -> list[Floats]:
+        """Return R of [Jacobian, residuals] = QR for each column. A search needs no more."""
+        found: list[Any] = [np.zeros((len(values) + 1,) * 2) for _ in self.names]
+        for rows, predicted, _ in self.predictor.predict(self.named(values), self.is_careful):
+            for q, (_, value, error) in enumerate(self.rows.series):
+                both = np.column_stack([predicted[q][:, 1:], predicted[q][:, 0] - value[rows]])
+                if error is not None:
+                    both /= error[rows, None]
+                found[q] = np.linalg.qr(np.vstack([found[q], both[~np.isnan(value[rows])]]), "r")
+        return found
+
+    def piece(self, values: Floats) -> Piece:
+        pieces = []
+        for q, triangle in enumerate(self.triangles(values)):
+            piece = Piece(triangle[:-1, -1], triangle[:-1, :-1], triangle[-1, -1] ** 2)
+            if self.rows.series[q].error is None:
+                piece = with_own_scale(
+                    piece, self.measured[q], self.share_free * len(self.measured[q])
+                )
+            root = self.alike[q] ** 0.5
+            pieces.append(
+                Piece(piece.residuals / root, piece.jacobian / root, piece.offset / root**2)
+            )
+        return joined(pieces)
+
+    def predicted(self, values: Floats) -> dict[str, Floats]:
+        if self.last[0] != values.tobytes():
+            model = self.model.with_parameters(self.named(values))
+            self.last = values.tobytes(), predictions(model, self.rows, self.start, self.names)
+        return self.last[1]
+
+    def residuals(self, values: Floats) -> list[Floats]:
+        predicted = self.predicted(values)
+        return [
+            ((predicted[name] - value) / (1 if error is None else error))[~np.isnan(value)]
+            for name, value, error in self.rows.series
+        ]
+
+    def confirm(self, values: Floats) -> bool:
+        """If plain floats lose a formula's digits, take care of them from now."""
+        exact = self.predicted(values)
+        if self.is_careful:
+            return True
+        with np.errstate(all="ignore"):
+            plain = Predictor(self.model, self.rows, self.start, self.names)
+            blocks = list(plain.predict(self.named(values), careful=False))
+        for q, name in enumerate(self.names):
+            rough = np.concatenate([block.values[q][:, 0] for block in blocks])
+            is_off = ~(abs(rough - exact[name]) <= 1e-9 * np.nanmax(abs(exact[name])))
+            self.is_careful |= bool(is_off[~np.isnan(self.rows.series[q].value)].any())
+        return not self.is_careful
+
+    def reweigh(self, values: Floats) -> bool:
+        alike = np.ones(len(self.names))
+        for q, residuals in enumerate(self.residuals(values)):
+            is_rounding = abs(residuals).max() < 1e-9 * abs(self.measured[q]).max()
+            if self.rows.series[q].error is not None or not is_rounding:
+                alike[q] = correlation_time(residuals)
+        if np.allclose(alike, self.alike, rtol=0.05):
+            return False
+        self.alike = alike
+        return True
+
+    def verdict(self, values: Floats) -> Verdict:
+        log_likelihood = total = tested = freedom = 0.0
+        for q, residuals in enumerate(self.residuals(values)):
+            _, value, error = self.rows.series[q]
+            squares = float(residuals @ residuals)
+            total += squares
+            if error is None:
+                log_likelihood += scattered(squares, self.measured[q])
+            else:
+                log_likelihood -= (
+                    squares / 2 + np.log(np.sqrt(2 * np.pi) * error[~np.isnan(value)]).sum()
+                )
+                tested += squares / self.alike[q]
+                freedom += self.share_free * len(residuals) / self.alike[q]
+        p_value = float(chdtrc(freedom, tested)) if freedom else np.nan
+        scales = sum(each.error is None for each in self.rows.series)
+        words = f"χ² = {tested:.6g} on {freedom:,.0f} degrees of freedom"
+        return Verdict(log_likelihood, p_value, words, scales, total)
+
+    def tables(self, values: Floats) -> dict[str, Any]:
+        return {"fit_courses": drawn(self.model, self.rows, self.predicted(values))}

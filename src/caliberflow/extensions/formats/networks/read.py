@@ -1,0 +1,96 @@
+"""Read a network in any format, by handing the file to the reader that its content calls for."""
+
+import re
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from caliberflow.core.io.detect import format_of
+from caliberflow.core.io.encoding import Hints, decode, read_bytes, warn
+from caliberflow.core.io.label_checks import check_labels
+from caliberflow.core.io.yaml_model import from_nodes
+from caliberflow.core.io.yaml_tree import read_yaml
+from caliberflow.core.models.model import Model
+from caliberflow.core.models.transitions import MANY
+from caliberflow.errors import InputError
+from caliberflow.extensions.formats.networks.arrays import read_array
+from caliberflow.extensions.formats.networks.prism import is_prism, read_prism
+from caliberflow.extensions.formats.networks.rate_tables import read_rates
+from caliberflow.extensions.formats.tables.cells import MOST_WARNINGS
+from caliberflow.extensions.formats.unit_checks import unit_faults
+
+
+def read_model(path: str | Path, **hints: Any) -> Model:
+    """Read a network in any format that docs/files.md lists, which is known by its content.
+
+    Args:
+        path: The file.
+        hints: What it leaves open: encoding, decimal, sheet, orientation, labels, matrix and fix.
+
+    Returns:
+        A `Model`, whose `reading` says how the file was read.
+
+    >>> import pathlib, tempfile, caliberflow as cf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "rates.csv")
+    ...     _ = path.write_bytes(b"from,to,rate\\nshut,open,1\\nopen,shut,3")
+    ...     cf.read_model(path).network()
+    <Network: 2 states, 2 transitions>
+    """
+    model = read_any(path, Hints(**hints))
+    check_labels(model)
+    return model
+
+
+def read_any(path: str | Path, given: Hints) -> Model:
+    data, origin = read_bytes(path), str(path)
+    kind = format_of(path, data)
+    if given.fix and kind != "SBML":
+        raise InputError(f"{path}: only an SBML model has species to fix")
+    if kind == "model file":
+        model = from_nodes(origin, read_yaml(path, given.encoding))
+        for fault in islice(unit_faults(model), MOST_WARNINGS):
+            warn(fault)
+    elif kind == "SBML":
+        from caliberflow.extensions.formats.networks.sbml import read_sbml
+
+        declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data)
+        text = decode(path, data, given.encoding or (declared and declared[1].decode()) or None)
+        model = read_sbml(
+            origin, text, [given.fix] if isinstance(given.fix, str) else given.fix or []
+        )
+    else:
+        model = read_plain(origin, data, kind, given)
+        model.network()  # it has no parameters that could yet mend a bad rate
+    return model
+
+
+def read_plain(path: str, data: bytes, kind: str, hints: Hints) -> Model:
+    if kind not in ("text", "workbook"):
+        return read_array(path, data, kind, hints)
+    numbers_first = re.match(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*[#0-9]", data)
+    likely = (
+        kind == "text"
+        and not hints.labels
+        and (numbers_first or path.endswith((".tra", ".trew", ".srew")))
+    )
+    if likely and is_prism(path, text := decode(path, data, hints.encoding)):
+        return read_prism(path, text)
+    if kind == "text" and data.count(b"\n") + data.count(b"\r") >= MANY:
+        from caliberflow.extensions.formats.networks.long_rate_tables import read_long
+
+        if model := read_long(path, decode(path, data, hints.encoding), hints):
+            return model
+    return read_rates(path, hints)
+
+
+def read_network(path: str, current: Any = None, parameters: Any = None, **hints: Any) -> Model:
+    """Read a network as a config names it. A current that it asks for comes first."""
+    model = read_model(path, **hints).with_parameters(parameters)
+    network = model.network()
+    if not current:
+        return model
+    with model.blamed():
+        asked = {f"current {current[0]} → {current[1]}": network.current(*current)}
+    return replace(model, observables={**asked, **model.observables})

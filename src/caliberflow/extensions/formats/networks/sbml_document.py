@@ -1,0 +1,103 @@
+"""Open an SBML file with libSBML, heed its errors, and look up plain facts in the model."""
+
+import math
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Any
+from xml.parsers import expat
+
+from caliberflow.errors import InputError
+from caliberflow.extensions.formats.networks.optional_import import require
+
+DEEPEST, MOST_TERMS = 600, 5000
+NUMBER = r"(?i)[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|inf|nan)|"
+SECONDS = {1e-6: "µs", 1e-3: "ms", 1: "s", 60: "min", 3600: "h", 86400: "day"}
+
+
+def check_nesting(path: str, text: str) -> None:
+    """libSBML recurses into each element, and into each term of a sum. Too many would crash it."""
+    parser = expat.ParserCreate(namespace_separator=" ")
+    terms = [0]  # so far, of each open element and of those around it
+
+    def start(name: str, _: Any) -> None:
+        terms[-1] += "MathML" in name
+        terms.append(terms[-1])
+        place = f"{path}, line {parser.CurrentLineNumber}"
+        if len(terms) > DEEPEST:
+            raise InputError(f"{place}: it nests deeper than the limit of {DEEPEST} elements")
+        if terms[-1] > MOST_TERMS:
+            raise InputError(f"{place}: a formula has more terms than the limit of {MOST_TERMS:,}")
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: terms.pop()
+    with suppress(expat.ExpatError):  # libSBML stops there too, and says why
+        parser.Parse(text, True)
+
+
+def check_numbers(path: str, text: str) -> None:
+    """libSBML reads as much of a number as it understands, so 1,5 would be 1."""
+    for number in re.finditer(
+        r"<(?:\w+:)?cn\b([^<>]*)>([^<]*)(?:<(?:\w+:)?sep\s*/>([^<]*))?", text
+    ):
+        digits = r"[-+]?[0-9]+" if re.search("integer|rational", number[1]) else NUMBER
+        for part in filter(None, number.groups()[1:]):
+            if not re.fullmatch(digits, part.strip()):
+                line = text.count("\n", 0, number.start()) + 1
+                raise InputError(
+                    f"{path}, line {line}: this is not valid SBML: {part.strip()[:40]!r} is not a "
+                    "number of its type"
+                )
+
+
+def checked_document(path: str, text: str) -> Any:
+    libsbml = require("libsbml", "sbml", f"{path}: reading SBML")
+    if "<!ENTITY" in text:
+        raise InputError(f"{path}: it defines XML entities, which SBML does not use")
+    # The text is decoded by now, whatever its first line says.
+    body = text.lstrip().partition("?>")[2] if text.lstrip().startswith("<?xml") else text
+    text = f'<?xml version="1.0" encoding="UTF-8"?>{body}'
+    check_nesting(path, text)
+    check_numbers(path, text)
+    document = libsbml.readSBMLFromString(text)
+    for fault in map(document.getError, range(document.getNumErrors())):
+        if fault.isFatal() or fault.isError():
+            cause = fault.getShortMessage()
+            detail = fault.getMessage().strip().splitlines()[-1].strip()[:200]
+            raise InputError(
+                f"{path}, line {fault.getLine()}: this is not valid SBML: {cause}. {detail}"
+            )
+    if (model := document.getModel()) is None or document.getLevel() < 2:
+        raise InputError(f"{path}: it holds no model of SBML Level 2 or 3")
+    for package in ("comp", "qual", "multi", "spatial", "arrays", "distrib"):
+        if document.isPackageEnabled(package) and document.getPackageRequired(package):
+            raise InputError(f"{path}: it needs the SBML package {package}; flatten it first")
+    if model.isSetConversionFactor() or any(rule.isAlgebraic() for rule in model.rules):
+        raise InputError(f"{path}: a conversion factor or an algebraic rule is not supported")
+    return document
+
+
+def value_of(holder: Any) -> float:
+    if hasattr(holder, "getSize"):
+        return float(holder.getSize()) if holder.isSetSize() else 1.0
+    return float(holder.getValue()) if holder.isSetValue() else math.nan
+
+
+def net_change(reaction: Any, free: Collection[str]) -> dict[str, float]:
+    change: dict[str, float] = {}
+    for sign, parts in ((-1, reaction.reactants), (1, reaction.products)):
+        for part in (part for part in parts if part.getSpecies() in free):
+            count = part.getStoichiometry() if part.isSetStoichiometry() else 1
+            change[part.getSpecies()] = change.get(part.getSpecies(), 0) + sign * count
+    return {name: count for name, count in change.items() if count}
+
+
+def time_unit(model: Any) -> str:
+    name = model.getTimeUnits() if model.getLevel() > 2 else "time"
+    if (definition := model.getUnitDefinition(name)) is None:
+        return "s" if name in ("time", "second") else "time unit"
+    unit = definition.getUnit(0)
+    size = unit.getMultiplier() * 10.0 ** unit.getScale() if unit and unit.isSecond() else 0
+    return next(
+        (name for length, name in SECONDS.items() if math.isclose(size, length)), "time unit"
+    )

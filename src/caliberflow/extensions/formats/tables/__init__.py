@@ -1,0 +1,1 @@
+"""Split text files and workbooks into rows and cells."""

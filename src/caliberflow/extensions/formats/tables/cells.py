@@ -1,0 +1,276 @@
+"""Split a text file into rows of cells, and read numbers as people write them."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from caliberflow.core.io.encoding import warn
+from caliberflow.errors import InputError
+from caliberflow.extensions.formats.tables.find_columns import find_columns, single_columns
+
+Cell = str | float  # a float comes from a workbook, where it is not ambiguous
+DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
+BLANKS = " \t\n\xa0\u2009\u202f\u200b\u3000"
+MISSING = (
+    *("", "-", "--", "---", "–", "—", "−", ".", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "nan"),
+    *("nd", "n.d.", "n.d", "n/d", "n. d.", "n.m.", "null", "none", "<na>", "missing"),
+)
+HEADER_WITHIN, MOST_WARNINGS = 100, 5
+LONE_NUMBER = re.compile(r"(?<![\w/^.])(?<!\w-)[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w/])")
+NUMERIC = re.compile(r"[-+]?(?=[.,]?[0-9])[0-9.,' ]+(?:[eE][-+]?[0-9]+)?")
+EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+PLAIN = str.maketrans("\u2212\u2013\u2019\xa0\u2009\u202f", "--'   ")
+PLAIN |= {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
+
+
+class Unusable(str):
+    """A cell that is an error if it is used. `cause` names the cell and says why."""
+
+    cause: str
+
+
+class Percent(float):
+    """A number that a workbook shows as a percentage: 0.05 for 5%."""
+
+
+class Row(NamedTuple):
+    place: str
+    cells: list[Cell]  # without the empty ones at its end
+    span: int = 0  # of a line of text: how many cells it has, with those
+
+    def cell(self, column: int) -> Cell:
+        """Return a cell for use."""
+        cell = self.cells[column] if column < len(self.cells) else ""
+        if isinstance(cell, Unusable):
+            raise InputError(f"{self.place}: {cell.cause}")
+        return cell
+
+
+class Sheet(NamedTuple):
+    """One way to see a file as rows, none of them empty."""
+
+    name: str  # of a workbook's sheet
+    delimiter: str  # of a text file
+    rows: list[Row]
+    caution: str = ""  # a warning for whoever uses it
+    text: str = ""  # of a text file
+
+
+def cell_at(row: Row, column: int) -> Cell:
+    """Return a cell to look at, even one that `Row.cell` would refuse."""
+    return row.cells[column] if column < len(row.cells) else ""
+
+
+def with_cell(row: Row, column: int, cell: Cell) -> Row:
+    cells = row.cells + [""] * (column + 1 - len(row.cells))
+    cells[column] = cell
+    return row._replace(cells=cells)
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold() in MISSING
+
+
+def tidy(cells: list[Cell]) -> list[Cell]:
+    cells = [c.strip(BLANKS) if type(c) is str else c for c in cells]
+    while cells and cells[-1] == "":
+        cells.pop()
+    return cells
+
+
+def text_sheets(path: str | Path, text: str) -> Iterator[Sheet]:
+    for delimiter in DELIMITERS:
+        if delimiter in text:
+            lines = split_lines(path, text, delimiter)
+            rows = [Row(f"{path}, line {n}", tidy([*cells]), len(cells)) for n, cells in lines]
+            yield Sheet("", delimiter, [row for row in rows if row.cells], text=text)
+
+
+def split_lines(path: str | Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield the cells of each row, with the line on which it ends."""
+    if delimiter == "  ":
+        text, delimiter = re.sub(r"[ \t]{2,}", "\t", text), "\t"
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}; is a quote open?") from None
+
+
+def skipped(rows: Collection[Row], delimiter: str) -> list[str]:
+    """Warn of the lines that were left out though they hold a number, and count all."""
+    texts = {row.place: (delimiter or " ").join(map(label, row.cells)).strip() for row in rows}
+    numbered = [place for place, text in texts.items() if LONE_NUMBER.search(text)]
+    for place in numbered[:MOST_WARNINGS]:
+        warn(f"{place}: this was skipped, though it holds a number: {texts[place][:80]!r}")
+    if len(numbered) > MOST_WARNINGS:
+        warn(
+            f"{numbered[-1]}: so were {len(numbered) - MOST_WARNINGS:,} more lines, up to this one"
+        )
+    return [f"{len(rows):,} other line{'s' * (len(rows) > 1)}"] if rows else []
+
+
+def unused_columns(header: Row, rows: Collection[Row], columns: Iterable[int]) -> list[str]:
+    """Warn of the columns that were left out though they hold numbers, and name all."""
+    names = []
+    for column in columns:
+        cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell != ""]
+        heading = "".join(map(label, header.cells[column : column + 1]))
+        name = f"the column {repr(heading) if heading else column + 1}"
+        names += [name] if cells else []
+        if any(is_number(cell) or isinstance(cell, Unusable) for cell in cells):
+            warn(f"{header.place}: {name} was ignored, though it holds numbers")
+    return names
+
+
+def label(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(NUMERIC.fullmatch(cell.translate(PLAIN)))
+
+
+class Numbers:
+    """Read a file's numbers. Whether 1,234 has decimals is decided by the other numbers."""
+
+    def __init__(self, cells: Collection[Cell], delimiter: str, decimal: str | None) -> None:
+        marks = {
+            decimal_mark(c.translate(PLAIN)) for c in cells if isinstance(c, str) and is_number(c)
+        }
+        marks.discard("")
+        if decimal not in (None, ".", ","):
+            raise InputError(f"the decimal mark is {decimal!r}; it must be '.' or ','")
+        self.decimal = decimal or (next(iter(marks)) if len(marks) == 1 else "")
+        self.usual = "" if marks else "," if delimiter == ";" else "."
+
+    def read(self, cell: Cell, place: str, what: str) -> float:
+        return float(self.written(cell, place, what))
+
+    def written(self, cell: Cell, place: str, what: str) -> Decimal:
+        """Return a number with the digits that the file shows."""
+        if not isinstance(cell, str):
+            return Decimal(label(cell))
+        if not cell:
+            raise InputError(f"{place}: {what} is empty")
+        text = cell.translate(PLAIN)
+        mark = decimal_mark(text) or self.decimal or self.usual or "."
+        if EITHER_WAY.fullmatch(text) and not self.decimal and text[-4] != self.usual:
+            raise InputError(
+                f"{place}: {what} {cell!r} is ambiguous: it could be {text.replace(',', '.')} or "
+                f"{text[:-4]}{text[-3:]}. Give the decimal mark (--decimal), "
+                "or write the number another way"
+            )
+        grouping = "[' ,]" if mark == "." else "[' .]"
+        whole = rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:{grouping}[0-9]{{3}})+)"
+        if is_number(cell) and re.fullmatch(rf"[-+]?{whole}(?:[{mark}][0-9]*)?(?:[eE].*)?", text):
+            number = float(text := re.sub(grouping, "", text).replace(",", "."))
+            if not number and re.search("[1-9]", re.split("[eE]", text)[0]):
+                raise InputError(
+                    f"{place}: {what} is {cell[:60]!r}, which is too small for a float"
+                )
+            if math.isfinite(number):
+                return Decimal(text if number else re.sub("[eE].*", "e-300", text))
+        raise InputError(f"{place}: {what} is {cell[:60]!r}, which is not a finite number")
+
+
+def decimal_mark(text: str) -> str:
+    """Return the decimal mark that a number shows, if it shows one."""
+    marks = re.findall("[.,]", text)
+    if not marks or EITHER_WAY.fullmatch(text):
+        return ""
+    if len(marks) > 1 and marks[-1] == marks[-2]:
+        return "." if marks[-1] == "," else ","
+    return str(marks[-1])
+
+
+class Table(NamedTuple):
+    """The rows below a recognised header."""
+
+    sheet: Sheet
+    header: Row
+    column: dict[str, int]
+    rows: list[Row]
+    notes: tuple[str, ...] = ()  # on how it was read
+
+    def left_out(self) -> list[str]:
+        """Name what the table does not use, and warn where that holds numbers."""
+        used = {id(row) for row in self.rows}
+        lines = [r for r in self.sheet.rows if id(r) not in used and r.place != self.header.place]
+        others = set(range(max(len(row.cells) for row in self.rows))) - {*self.column.values()}
+        if self.sheet.caution:
+            warn(self.sheet.caution)
+        return unused_columns(self.header, self.rows, sorted(others)) + skipped(
+            lines, self.sheet.delimiter
+        )
+
+    def numbers(self, roles: Collection[str], decimal: str | None) -> Numbers:
+        columns = [self.column[role] for role in roles if role in self.column]
+        return Numbers(
+            [row.cell(c) for row in self.rows for c in columns], self.sheet.delimiter, decimal
+        )
+
+
+def headings(sheet: Sheet, header: Row) -> list[Cell]:
+    """Return a header's cells. Where spaces part them, a unit in brackets joins its heading."""
+    if sheet.delimiter != " ":
+        return header.cells
+    cells: list[str] = []
+    for cell in (label(cell) for cell in header.cells if cell != "#"):
+        if cells and (cell[:1] in ("(", "[") or cells[-1].count("(") > cells[-1].count(")")):
+            cell = f"{cells.pop()} {cell}"
+        cells.append(cell)
+    return [*cells]
+
+
+def find_table(
+    sheet: Sheet, roles: Mapping[str, str], required: Collection[str], find: Any = find_columns
+) -> Table | None:
+    """Look for a header with the required columns, below any title."""
+    for n, header in enumerate(sheet.rows[:HEADER_WITHIN]):
+        cells = headings(sheet, header)
+        found = find(cells, roles)
+        # A sentence such as "rates from A to B" is no header: its words stand apart.
+        if not all(role in found for role in required) or (
+            sheet.delimiter == " " and len(cells) > len(found) + 1
+        ):
+            continue
+        try:
+            column = single_columns(cells, found)
+        except InputError as error:
+            raise InputError(f"{header.place}: {error}") from None
+        rows = [
+            row for row in sheet.rows[n + 1 :] if row.cells != header.cells and not is_remark(row)
+        ]
+        for row in rows:
+            if sheet.delimiter and len(row.cells) > len(cells):
+                raise InputError(
+                    f"{row.place}: {len(row.cells)} cells stand under a header of {len(cells)}, "
+                    f"ending in {row.cells[-1]!r}. Quote a cell that holds {sheet.delimiter!r}"
+                )
+        if not rows:
+            raise InputError(f"{header.place}: there are no rows below the header")
+        return Table(sheet, Row(header.place, cells), column, rows)
+    return None
+
+
+def is_remark(row: Row) -> bool:
+    """Tell a comment or a ruled line from data, in which a label may start with # too."""
+    if not isinstance(first := row.cells[0], str):
+        return False
+    comment = first == "#" or first.startswith("# ") or (first[:1] == "#" and len(row.cells) == 1)
+    return comment or all(re.fullmatch(r"[-=:]{3,}|```\w*|", label(cell)) for cell in row.cells)
+
+
+def only_one(path: str | Path, found: Mapping[str, Any]) -> Any:
+    """Return the one thing found, by sheet name, or say that several sheets hold one."""
+    if len(found) > 1:
+        sheets = " and ".join(map(repr, found))
+        raise InputError(f"{path}: the sheets {sheets} each hold a table; choose one (--sheet)")
+    return next(iter(found.values()))

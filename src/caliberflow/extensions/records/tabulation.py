@@ -1,0 +1,188 @@
+"""Tabulate a stay for all times, by squaring its step again and again.
+
+Short times have their own exact series. After them come octaves. Each has the same number of evenly
+spaced points, with twice the spacing of the one before. Its first quarter is never needed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from caliberflow.arrays import Floats
+from caliberflow.extensions.records import duals
+from caliberflow.extensions.records.lookup import Table, octave_start
+from caliberflow.extensions.records.steps import Nodes, Step, resampling
+
+TINY = 1e-50  # a row below this is scaled up, and its logarithm kept apart
+SMOOTH = 16  # steps after which every row of the matrix is a smooth state
+MOST_OCTAVES = 200
+JUMPS = 2.0  # of the fastest state, within the short times of an ideal stay
+
+
+class Scaled(NamedTuple):
+    """Rows that carry their derivatives, each to be multiplied by exp(log)."""
+
+    rows: Floats
+    logs: Floats
+
+
+def scaled_product(left: Scaled, right: Scaled) -> Scaled:
+    rows, logs = left
+    if right.logs.any():
+        with np.errstate(divide="ignore"):
+            shift = (np.log(abs(rows[0])) + right.logs).max(axis=-1)
+        shift = np.where((shift > -np.inf) & (shift < np.log(TINY)), shift, 0)
+        rows = rows * np.exp(np.minimum(right.logs - shift[..., None], 700))
+        logs = logs + shift
+    rows = duals.product(rows, right.rows)
+    size = abs(rows[0]).max(axis=-1)
+    if (size < TINY).any():
+        size = np.where((size > 0) & (size < TINY), size, 1)
+        rows, logs = rows / size[..., None], logs + np.log(size)
+    return Scaled(rows, logs)
+
+
+class Powers:
+    """The step's matrix to the power 1, 2, 4 and so on."""
+
+    def __init__(self, step: Step) -> None:
+        self.matrix = Scaled(step.matrix, np.zeros(step.matrix.shape[-1]))
+        self.mass = step.mass
+        self.leak = step.leak
+        self.steps = 1
+
+    def applied(self, vector: Floats) -> Floats:
+        moved = duals.product(self.matrix.rows, vector[:, :, None])[:, :, 0]
+        return moved * np.exp(self.matrix.logs)
+
+    def square(self) -> None:
+        self.leak = self.leak + self.applied(self.leak)
+        self.matrix = scaled_product(self.matrix, self.matrix)
+        self.steps *= 2
+        if self.steps == SMOOTH:  # a lone node's polynomial is too rough to keep its mass exactly
+            self.mass = self.applied(self.mass) + self.leak
+        elif self.steps > SMOOTH:
+            self.conserve()
+
+    def narrow(self, down: Floats, up: Floats) -> None:
+        """Go over to a smaller state, which is the present one times `down`."""
+        narrower = Scaled(self.matrix.rows @ down, self.matrix.logs)
+        self.matrix = scaled_product(
+            Scaled(duals.constant(up, len(self.mass)), np.zeros(len(up))), narrower
+        )
+        self.mass = self.mass @ up.T
+        self.leak = self.leak @ up.T
+
+    def conserve(self) -> None:
+        """Make what stays and what leaks add up. A slow leak would else drown in rounding."""
+        rows, logs = self.matrix
+        defect = self.mass - self.leak - self.applied(self.mass)
+        total = abs(rows[0]) @ abs(self.mass[0]) + abs(self.leak[0])
+        share = defect * (logs == 0) / np.where(total > 0, total, np.inf)
+        rows += share[:, :, None] * (abs(rows[0]) * np.sign(self.mass[0]))
+        self.leak = self.leak + share * abs(self.leak[0])
+
+
+def in_order(*series: Scaled) -> Scaled:
+    """Join series of states, each as [time, row]."""
+    rows, logs = zip(*series, strict=True)
+    return Scaled(np.concatenate(rows, axis=1), np.concatenate(logs))
+
+
+def first_octave(step: Step, points: int) -> tuple[Scaled, Powers]:
+    """Return the states after 0, 1, 2 … steps, and the power that spans half of them."""
+    powers = Powers(step)
+    states = Scaled(step.start[:, None], np.zeros((1, step.start.shape[1])))
+    states = in_order(states, scaled_product(states, powers.matrix))
+    while len(states.logs) < points:
+        powers.square()
+        states = in_order(states, scaled_product(states, powers.matrix))
+    return states, powers
+
+
+def all_octaves(first: Scaled, powers: Powers, longest: float, to_the_end: bool) -> Scaled:
+    """Return the states of each octave, up to `longest` steps and perhaps until none is left."""
+    points = len(first.logs)
+    quarter, end = points // 4, 2 * octave_start(points)
+    found = [Scaled(first.rows[:, quarter:], first.logs[quarter:])]
+    gone = min(0.6 * points, 60)  # ln of the factor by which a stay decays before its table ends
+    floor = None
+    while len(found) < MOST_OCTAVES:
+        rows, logs = found[-1]
+        if end * 2.0 ** (len(found) - 1) > longest:
+            left = log_sizes(Scaled(rows[:, end - quarter], logs[end - quarter]))
+            floor = left - gone if floor is None else floor
+            if not to_the_end or (left <= floor).all():
+                break
+        if len(found) > 1:
+            powers.square()
+        early = Scaled(rows[:, quarter::2], logs[quarter::2])
+        middle = scaled_product(early, powers.matrix)
+        found.append(in_order(early, middle, scaled_product(middle, powers.matrix)))
+    return in_order(*found)
+
+
+def log_sizes(states: Scaled) -> Floats:
+    return states.logs + np.log(abs(states.rows[0]).sum(axis=-1) + 1e-300)
+
+
+def assembled(
+    near: Scaled, states: Scaled, out: Floats, points: int, span: float, nodes: Nodes | None
+) -> Table:
+    """Each octave is stored without its decay, which is kept as a line in ln."""
+    low, index = octave_start(points), np.arange(points // 4, points)
+    sizes = log_sizes(states).reshape(-1, len(index), states.logs.shape[1])
+    slope = (sizes[:, index == 2 * low] - sizes[:, index == low]) / low
+    at_zero = sizes[:, index == low] - low * slope
+    line = (at_zero + slope * index[:, None]).reshape(states.logs.shape)
+    far = duals.product(states.rows, out) * np.exp(np.minimum(states.logs - line, 600))[..., None]
+
+    values = np.moveaxis(np.concatenate([near.rows, far], axis=1), 0, -1).copy()
+    lines = np.stack([np.r_[near.logs, at_zero[:, 0]], np.r_[0 * near.logs, slope[:, 0]]], axis=-1)
+    at, barycentric = (nodes.at, nodes.barycentric) if nodes else (np.zeros(0), np.zeros(0))
+    return Table(values, lines, span, at, barycentric, near.rows.shape[1], points, JUMPS)
+
+
+def apparent_table(step: Step, nodes: Nodes, span: float, points: int, longest: float) -> Table:
+    """The short times are the flux at the nodes of each of the first steps."""
+    first, powers = first_octave(step, points)
+    low, count = octave_start(points), len(nodes.at)
+    depth, size, columns = step.out.shape
+    flux = first.rows[:, 1 : low + 1, :, -count * columns :].reshape(depth, low, -1, count, columns)
+    lasts = step.out[:, -columns:] / nodes.end[-1]
+    short = duals.product(flux.swapaxes(2, 3), lasts).reshape(depth, low * count, -1, columns)
+
+    # By now the flux hardly changes within a step, so far fewer nodes hold it.
+    fewer = min(count, 2 * points.bit_length() - 8)
+    own, each = np.eye(size - count * columns), np.eye(columns)
+    down = block_diag(own, np.kron(resampling(count, fewer), each))
+    up = block_diag(own, np.kron(resampling(fewer, count), each))
+    powers.narrow(down, up)
+    states = all_octaves(Scaled(first.rows @ down, first.logs), powers, longest / span, True)
+    near = Scaled(short / span, first.logs[1 : low + 1])
+    return assembled(near, states, up @ step.out / span, points, span, nodes)
+
+
+def ideal_span(fastest: float, points: int) -> float:
+    return JUMPS / fastest / octave_start(points)
+
+
+def ideal_table(
+    step: Step,
+    generator: Floats,
+    fastest: float,
+    size: int,
+    points: int,
+    longest: float,
+    to_the_end: bool,
+) -> Table:
+    """The short times are the terms of the uniformized series."""
+    span = ideal_span(fastest, points)
+    states = all_octaves(*first_octave(step, points), longest / span, to_the_end)
+    terms = 26 + size  # a long chain of steps needs more
+    powers = duals.uniformized_powers(generator, fastest, terms)
+    moved = duals.product(powers, step.out)  # [term, state, column]
+    near = duals.product(moved.swapaxes(2, 3), step.start.swapaxes(1, 2)).swapaxes(2, 3)
+    logs = np.zeros((1, step.start.shape[1]))
+    return assembled(Scaled(near, logs), states, step.out, points, span, None)

@@ -1,0 +1,1 @@
+"""Tables of all that a user's model file asks for."""

@@ -1,0 +1,229 @@
+"""Everything worth knowing about a user's network, as tables."""
+
+from collections.abc import Mapping
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caliberflow.arrays import Floats
+from caliberflow.core.analysis import FIELDS, Statistics, analyze
+from caliberflow.core.cycles import cycle_walks, links, log_ratio
+from caliberflow.core.models.drawing_tables import state_table, transition_table
+from caliberflow.core.models.model import Model
+from caliberflow.core.models.observables import observables_of
+from caliberflow.core.network import Observable
+from caliberflow.engine.adjoint import SCALARS
+from caliberflow.errors import UndefinedError
+from caliberflow.extensions.study.quantities import on_network, quantities
+
+MOST_WEIGHTS = 2 * 10**6  # links × transitions, up to which each net flux gets its own solve
+MOST_CYCLES = 10_000
+
+
+class Study:
+    """The analysis of a model at its parameters."""
+
+    def __init__(self, model: Model, only: str | None = None) -> None:
+        self.model, self.network = model, model.network()
+        # Rates suggest which way a default current runs, so that one analysis mostly does for all.
+        guess = {only: model.observable(only)} if only else observables_of(model, self.network.rate)
+        self.undefined = ""
+        with model.blamed():
+            try:
+                self.analyze(guess)
+            except UndefinedError as error:
+                self.undefined = str(error)
+                self.analyze(guess)
+            if not only and (right := observables_of(model, self.base.flux)).keys() != guess.keys():
+                self.analyze(right)
+
+    def analyze(self, observables: dict[str, Observable]) -> None:
+        network = self.network
+        defined = {k: x for k, x in observables.items() if not (x.entropy and self.undefined)}
+        extra = [] if self.undefined else [network.entropy_production()]
+        found = analyze(
+            network, [*defined.values(), *extra] or [network.occupancy(network.states[0])]
+        )
+        self.observables, self.base = observables, found[0]
+        self.stats = dict(zip(defined, found, strict=False))
+        self.entropy: Statistics | None = found[-1] if extra else None
+
+    @property
+    def entropy_production(self) -> float:
+        return float(self.entropy.mean) if self.entropy else np.nan
+
+    def net_flux(self) -> Floats:
+        """Return flux minus reverse flux. Subtracting them loses the digits of a stiff network."""
+        network, flux, reverse = self.network, self.base.flux, self.model.topology.reverse
+        net, first = flux - np.where(reverse < 0, 0.0, flux[reverse]), links(network)
+        doubtful = first[np.abs(net[first]) < 1e-3 * flux[first]]
+        if len(doubtful) * len(flux) > MOST_WEIGHTS:
+            net[doubtful[np.abs(net[doubtful]) < 1e-9 * flux[doubtful]]] = np.nan
+        elif len(doubtful):
+            places = np.arange(len(flux))
+            currents = [
+                network.observable(1.0 * (places == e) - (places == reverse[e])) for e in doubtful
+            ]
+            net[doubtful] = [stats.mean for stats in analyze(network, currents)]
+        net[reverse[doubtful]] = 0.0 - net[doubtful]
+        return net
+
+    def uncertainty_product(self, name: str) -> tuple[float, str]:
+        """Return V σ / J², which is at least 2 for a current, or NaN and the reason."""
+        observable, reverse = self.observables[name], self.model.topology.reverse
+        if name not in self.stats:
+            return np.nan, self.undefined
+        stats, paired = self.stats[name], reverse >= 0
+        if stats.mean == 0:
+            return np.nan, "the mean is zero, so the randomness is undefined"
+        if observable.dwell.any() or (observable.jumps + observable.jumps[reverse])[paired].any():
+            return np.nan, "not a current, so the uncertainty bound does not apply"
+        if not self.entropy:
+            return np.nan, f"no uncertainty bound, as {self.undefined}"
+        return float(stats.randomness * (self.entropy_production / stats.mean)), ""
+
+    def summary(self) -> pd.DataFrame:
+        rows = []
+        for name in self.observables:
+            product, note = self.uncertainty_product(name)
+            scalars = {q: getattr(self.stats.get(name), q, np.nan) for q in SCALARS}
+            bound = {"entropy_production": self.entropy_production, "uncertainty_product": product}
+            rows.append(
+                {"observable": name, **scalars, **bound, "times_bound": product / 2, "note": note}
+            )
+        # The unit of the mean: a count is per unit of time, and a share of the time has none.
+        per_time = f"1/{self.model.time_unit}"
+        return pd.DataFrame(rows).assign(
+            unit=["" if x.dwell.any() else per_time for x in self.observables.values()]
+        )
+
+    def cycles(self) -> pd.DataFrame:
+        topology, rate = self.model.topology, self.network.rate
+        walks = cycle_walks(self.network, most=MOST_CYCLES)
+        labels = np.fromiter(map(str, topology.labels), object, topology.size)
+        names = [" → ".join(labels[topology.source[np.r_[w, w[0]]]].tolist()) for w in walks]
+        affinity = [log_ratio(rate[w], rate[topology.reverse[w]]) for w in walks]
+        chords = [topology.name(w[0]) for w in walks]
+        return pd.DataFrame({"cycle": names, "transition": chords, "affinity": np.array(affinity)})
+
+    def flows(self) -> dict[str, Floats]:
+        return {"flux": self.base.flux, "net_flux": self.net_flux()}
+
+    def noise(self) -> pd.DataFrame:
+        base = transition_table(self.model).drop(columns="rate")
+        columns = ["observable", *base.columns, "noise", "share", *FIELDS[5:]]
+        parts = [base.assign(observable=name, **sources(x)) for name, x in self.stats.items()]
+        return (
+            pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
+        )
+
+    def parameters(self) -> pd.DataFrame:
+        model = self.model
+        rows = [
+            (name, key, model.parameters[key], model.units.get(key, ""), *slopes.values())
+            for name in self.stats
+            for key, slopes in model.parameter_gradients(self.observables[name]).items()
+        ]
+        columns = [
+            "observable",
+            "parameter",
+            "value",
+            "unit",
+            *(f"{q}_derivative" for q in SCALARS),
+        ]
+        return pd.DataFrame(rows, columns=columns)
+
+    @cached_property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """The tables by name, as docs/networks.md lists them."""
+        noise, states = self.noise(), state_table(self.model)
+        states.insert(1, "occupancy", self.base.occupancy)
+        grouped = noise.groupby(["observable", "group"], sort=False, as_index=False)
+        return {
+            "observables": self.summary(),
+            "states": states,
+            "transitions": transition_table(self.model).assign(**self.flows()),
+            "cycles": self.cycles(),
+            "noise": noise,
+            "groups": grouped[["noise", "share"]].sum(min_count=1),
+            "parameters": self.parameters(),
+            "quantities": quantity_table(self.model),
+        }
+
+    def rows_of(self, observable: str, table: str) -> pd.DataFrame:
+        rows = self.tables[table]
+        return rows[rows.observable == observable].drop(columns="observable")
+
+    def document(self) -> dict[str, Any]:
+        """Return plain data for JSON. The first observable's statistics also stand at the top."""
+        tables, observables = self.tables, {}
+        for row in tables["observables"].to_dict("records"):
+            name, stats = row["observable"], self.stats.get(row["observable"])
+            observables[name] = {
+                **row,
+                **{field: getattr(stats, field, None) for field in FIELDS[1:]},
+                "error": dict(stats.error) if stats else None,
+                "groups": self.rows_of(name, "groups").set_index("group").to_dict("index"),
+                "parameters": self.rows_of(name, "parameters")
+                .set_index("parameter")
+                .to_dict("index"),
+            }
+        return {
+            "read_as": self.model.reading,
+            "states": self.network.states,
+            "occupancy": self.base.occupancy,
+            **next(iter(observables.values())),
+            "transitions": tables["transitions"].to_dict("records"),
+            "cycles": tables["cycles"].to_dict("records"),
+            "observables": observables,
+            "quantities": quantity_data(tables["quantities"]),
+        }
+
+
+def quantity_table(model: Model) -> pd.DataFrame:
+    """Return each quantity, and its derivative by each parameter."""
+    names, rows = list(model.parameters), []
+    gradients = cache(model.parameter_gradients)
+    for name, quantity in model.quantities.items():
+        try:
+            (value,), (slopes,) = quantities(model, [name], by=names)
+            slopes = surer_slopes(model, name, slopes, gradients)
+        except UndefinedError:
+            value, slopes = np.nan, np.full(len(names), np.nan)
+        rows.append((name, value, quantity.unit, *slopes))
+    derivatives = [f"derivative: {name}" for name in names]
+    return pd.DataFrame(rows, columns=["quantity", "value", "unit", *derivatives])
+
+
+def surer_slopes(model: Model, name: str, slopes: Floats, gradients: Any) -> Floats:
+    """Go by each statistic's own derivatives, which get more digits where their terms cancel."""
+    (found,) = on_network(model, [name], model.network(), {}, list(model.parameters))
+    total = np.array([found.slopes.get(key, 0.0) for key in model.parameters], float)
+    for statistic in (key for key in found.slopes if "(" in key):
+        kind, subject = statistic.removesuffix(")").split("(")
+        if subject not in model.observables:
+            return slopes
+        inner = np.array([by[kind] for by in gradients(subject).values()])
+        with np.errstate(all="ignore"):
+            total += found.slopes[statistic] * inner
+    return np.where(np.isfinite(slopes + total), total, slopes)
+
+
+def quantity_data(table: pd.DataFrame) -> dict[str, Any]:
+    names = [column.removeprefix("derivative: ") for column in table.columns[3:]]
+    return {
+        name: {"value": value, "unit": unit, "parameters": dict(zip(names, slopes, strict=True))}
+        for name, value, unit, *slopes in table.itertuples(index=False)
+    }
+
+
+def sources(stats: Statistics) -> dict[str, Floats]:
+    return {"noise": stats.noise, "share": share(stats)} | {
+        q: getattr(stats, q) for q in FIELDS[5:]
+    }
+
+
+def share(stats: Statistics) -> Floats:
+    return stats.noise / (stats.variance if 0 < stats.variance < np.inf else np.nan)

@@ -1,1 +1,0 @@
-"""Read the files that people save, and write the ones that they keep."""

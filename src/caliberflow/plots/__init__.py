@@ -1,1 +1,0 @@
-"""Drawing that figures share, and the figures of a user's network."""
