@@ -1,8 +1,6 @@
 usage:
-  mandatory-flags:
-    desc: Install the package first, with pip install . in the workflow's folder.
   software-stack-deployment:
-    conda: false
+    conda: true
     apptainer: false
     apptainer+conda: false
   report: true

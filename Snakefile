@@ -1,44 +1,48 @@
-# Reproduce Yang and Dill's figures. config/config.yaml has every setting.
+# Reproduce Yang and Dill's figures: snakemake --cores 2 --sdm conda
+# config/config.yaml has every setting, and docs/architecture.md explains the rules.
 
 import sys
+from contextlib import suppress
+from copy import deepcopy
+from pathlib import Path
 
-from caliberflow.runs.config import layered
-from caliberflow.runs.overlays import read_overlays, refuse_repeats
-from caliberflow.runs.planning import plain_errors
-from caliberflow.runs.snakemake_internals import Invocation
+PROJECT = Path(str(workflow.current_basedir))
+sys.path.insert(0, str(PROJECT / "src"))  # in a checkout its own code runs, whatever is installed
+
+from caliberflow.runs.planning import Plan
+
+given = deepcopy(config)
+
+# Snakemake refuses some files that we read, such as those indented with tabs.
+with suppress(WorkflowError, UnicodeError):
+
+    configfile: PROJECT / "config/config.yaml"
+
+
+# Snakemake would also take the run 010 for 8. So the plan reads each file as typed, and checks it.
+PLAN = Plan(workflow, given)
+config, settings, fingerprint = PLAN.config, PLAN.settings, PLAN.fingerprint
+
+
+pathvars:
+    results=f"results/{config['run']}",
+    figures=f"figures/{config['run']}",
 
 
 report: "workflow/report/workflow.rst"
 
 
-INVOCATION = Invocation(workflow)
-PROJECT = INVOCATION.project
-
-with plain_errors():
-    overlays = []
-    if not INVOCATION.is_module:  # a module gets its config from the workflow that uses it
-        refuse_repeats(sys.argv[1:])
-        overlays = read_overlays(INVOCATION.config_files, INVOCATION.config_assignments)
-    config = layered(overlays or [config], PROJECT)
-
-
-include: "workflow/helpers/common.smk"
-include: "workflow/helpers/resources.smk"
-include: "workflow/helpers/jobs.smk"
-include: "workflow/helpers/chunks.smk"
-include: "workflow/helpers/timing.smk"
-include: "workflow/helpers/networks.smk"
-include: "workflow/helpers/fits.smk"
-include: "workflow/helpers/reporting.smk"
-include: "workflow/rules/chunks.smk"
-include: "workflow/rules/conversions.smk"
-include: "workflow/rules/compute.smk"
+include: "workflow/rules/common.smk"
+include: "workflow/rules/tables.smk"
 include: "workflow/rules/timing.smk"
+include: "workflow/rules/claims.smk"
 include: "workflow/rules/figures.smk"
+include: "workflow/rules/beyond_the_paper.smk"
+include: "workflow/rules/conversions.smk"
+include: "workflow/rules/variants.smk"
 include: "workflow/rules/networks.smk"
 include: "workflow/rules/fits.smk"
 include: "workflow/rules/targets.smk"
-include: "workflow/rules/sharing.smk"
 
 
 rule all:
@@ -46,6 +50,12 @@ rule all:
     input:
         EVERYTHING,
     localrule: True
+
+
+include: "workflow/rules/sharing.smk"
+
+
+PLAN.check_results()
 
 
 onsuccess:

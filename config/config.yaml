@@ -12,6 +12,7 @@ kinesin:  # Fig. 2
   near_stall_pN: 1  # the half-width of the region marked around stall
   measurements: null  # a table of your own points to overlay; see docs/config.md
   fit: []  # parameters to fit to those points first, such as [k12, k56]
+  variants: {}  # values to compare in every combination, such as {theta: [0.2, 0.5], k56: [100, 200]}
 
 theta_chain:  # Fig. 3
   substeps: [10, 20, 40, 80, 95, 160, 320]  # 95 substeps make 100 states
@@ -70,3 +71,5 @@ chunk_rows: 250000  # sweeps and ensembles get one job for this many rows; resul
 
 figures:
   style: config/style.mplstyle
+
+custom: {}  # any settings for rules of your own; see docs/workflow.md

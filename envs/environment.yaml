@@ -1,28 +1,24 @@
-# For conda users: conda env create -f envs/environment.yaml, then pip install --no-deps .
-name: caliberflow
+# The jobs' packages under `snakemake --sdm conda`. The versions are exact, because a result is
+# remade when this file changes, and so must not change without it.
 channels:
   - conda-forge
-  - bioconda
+  - nodefaults
 dependencies:
-  - python>=3.11
-  - pip
-  - gmpy2>=2.2
-  - llvmlite>=0.44
-  - matplotlib>=3.10
-  - networkx>=3.3
-  - numba>=0.61
-  - numpy>=2.1
-  - openpyxl>=3.1
-  - pandas>=2.2
-  - pillow>=10
-  - psutil>=6
-  - pydantic>=2.9
-  - pygments>=2.18
-  - pymetis>=2025.2.2
-  - pyyaml>=6
-  - scipy>=1.16
-  - seaborn>=0.13.2
-  - snakemake>=9.20
-  - snakemake-interface-logger-plugins>=2
-  - threadpoolctl>=3.5
-  - tqdm>=4.66
+  - python=3.12
+  - gmpy2=2.3.2
+  - llvmlite=0.50.0
+  - matplotlib-base=3.11.2
+  - networkx=3.7
+  - numba=0.68.0
+  - numpy=2.5.4
+  - openpyxl=3.1.5
+  - pandas=3.0.6
+  - pillow=12.3.0
+  - psutil=7.2.2
+  - pydantic=2.14.1
+  - pymetis=2025.2.2
+  - pyyaml=6.0.3
+  - scipy=1.18.1
+  - seaborn-base=0.13.2
+  - threadpoolctl=3.7.0
+  - tqdm=4.70.1

@@ -1,9 +1,10 @@
 """Measure each method's gradient error on stiffer and stiffer networks."""
 
-from job import job, setting
+from job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.extensions.figures.accuracy.table import gradient_errors
 
-with job() as rule:
-    write_table(gradient_errors(**setting("accuracy")), rule.output.accuracy)
+with job(globals()) as snakemake:
+    settings = snakemake.params.settings
+    write_table(gradient_errors(**settings["accuracy"]), snakemake.output.table)

@@ -2,12 +2,14 @@
 
 from pathlib import Path
 
-from job import PROJECT, job, log, setting
+from job import job, log
 
 from caliberflow.runs.archive import contents, write_archive
+from caliberflow.runs.fingerprints import Code
 
-with job() as rule:
-    run = setting("run")
-    entries = contents(run, rule.input.results, PROJECT)
+with job(globals()) as snakemake:
+    run, project = snakemake.config["run"], Path(snakemake.scriptdir).resolve().parent
+    code = Code(project, snakemake.params.code["conda"])
+    entries = contents(run, snakemake.input.results, project, code)
     if kept := write_archive(entries, Path("results", f"{run}.zip")):
         log.warning("The earlier archive differs, and is kept as %s", kept)

@@ -6,8 +6,8 @@ from caliberflow.core.io.output import read_table, write_text
 from caliberflow.errors import InputError
 from caliberflow.paper.claims.verdicts import tally
 
-with job() as rule:
-    claims = read_table(rule.input.claims)
+with job(globals()) as snakemake:
+    claims = read_table(snakemake.input.claims)
     if (claims.verdict == "failed").any():
-        raise InputError(f"a claim failed; see {rule.input.claims}\n{tally(claims)}")
-    write_text(f"{tally(claims)}\nClaims: {rule.input.claims}", rule.output.verdicts)
+        raise InputError(f"a claim failed; see {snakemake.input.claims}\n{tally(claims)}")
+    write_text(f"{tally(claims)}\nClaims: {snakemake.input.claims}", snakemake.output.verdicts)

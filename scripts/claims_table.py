@@ -7,13 +7,14 @@ from caliberflow.core.io.output import read_table, write_table
 from caliberflow.paper.claims import results
 from caliberflow.paper.claims.verdicts import as_table
 
-with job() as rule:
-    table = {name: read_table(path) for name, path in rule.input.named.items()}
+with job(globals()) as snakemake:
+    table = {name: read_table(path) for name, path in snakemake.input.items()}
+    near_stall = snakemake.params.settings["kinesin.near_stall_pN"]
     claims = [
         *results.bounds(table["ensemble"]),
-        *results.kinesin(table["kinesin"], table["stall"]),
-        *results.exponents("theta_chain", table["theta_chain_fits"]),
-        *results.exponents("all_to_all", table["all_to_all_fits"]),
+        *results.kinesin(table["kinesin"], table["stall"], near_stall),
+        *results.exponents("theta_chain", table["theta_chain_fits"], table["theta_chain"]),
+        *results.exponents("all_to_all", table["all_to_all_fits"], table["all_to_all"]),
         *results.timings(table["theta_chain"], table["all_to_all"]),
     ]
-    write_table(pd.concat([table["identities"], as_table(claims)]), rule.output.claims)
+    write_table(pd.concat([table["identities"], as_table(claims)]), snakemake.output.table)

@@ -5,5 +5,5 @@ from job import job
 from caliberflow.extensions.formats.networks.read import read_model
 from caliberflow.extensions.formats.networks.write import write_model
 
-with job() as rule:
-    write_model(read_model(rule.input.network), rule.output.model)
+with job(globals()) as snakemake:
+    write_model(read_model(snakemake.input.network), snakemake.output.model)

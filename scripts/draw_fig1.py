@@ -6,11 +6,11 @@ from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.paper.theory.figure import overview
 
-with job() as rule:
-    use_style(rule.input.style)
+with job(globals()) as snakemake:
+    use_style(snakemake.input.style)
     figure = overview(
-        read_table(rule.input.example_states),
-        read_table(rule.input.example_transitions),
-        read_table(rule.input.example_matrices),
+        read_table(snakemake.input.example_states),
+        read_table(snakemake.input.example_transitions),
+        read_table(snakemake.input.example_matrices),
     )
-    save_figure(figure, rule.output)
+    save_figure(figure, snakemake.output)

@@ -6,12 +6,12 @@ from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.paper.scaling.figure import chain_scaling
 
-with job() as rule:
-    use_style(rule.input.style)
+with job(globals()) as snakemake:
+    use_style(snakemake.input.style)
     figure = chain_scaling(
-        read_table(rule.input.theta_chain),
-        read_table(rule.input.theta_chain_fits),
-        read_table(rule.input.motor_states),
-        read_table(rule.input.motor_transitions),
+        read_table(snakemake.input.theta_chain),
+        read_table(snakemake.input.theta_chain_fits),
+        read_table(snakemake.input.motor_states),
+        read_table(snakemake.input.motor_transitions),
     )
-    save_figure(figure, rule.output)
+    save_figure(figure, snakemake.output)

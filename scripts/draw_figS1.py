@@ -5,7 +5,7 @@ from job import job
 from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.paper.theory.figure import blocks
 
-with job() as rule:
-    use_style(rule.input.style)
+with job(globals()) as snakemake:
+    use_style(snakemake.input.style)
     figure = blocks()
-    save_figure(figure, rule.output)
+    save_figure(figure, snakemake.output)

@@ -6,9 +6,9 @@ from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.paper.scaling.figure import dense_scaling
 
-with job() as rule:
-    use_style(rule.input.style)
+with job(globals()) as snakemake:
+    use_style(snakemake.input.style)
     figure = dense_scaling(
-        read_table(rule.input.all_to_all), read_table(rule.input.all_to_all_fits)
+        read_table(snakemake.input.all_to_all), read_table(snakemake.input.all_to_all_fits)
     )
-    save_figure(figure, rule.output)
+    save_figure(figure, snakemake.output)

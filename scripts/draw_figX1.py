@@ -6,11 +6,11 @@ from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.paper.scaling.figure import reach
 
-with job() as rule:
-    use_style(rule.input.style)
+with job(globals()) as snakemake:
+    use_style(snakemake.input.style)
     figure = reach(
-        read_table(rule.input.reach),
-        read_table(rule.input.theta_chain),
-        read_table(rule.input.all_to_all),
+        read_table(snakemake.input.reach),
+        read_table(snakemake.input.theta_chain),
+        read_table(snakemake.input.all_to_all),
     )
-    save_figure(figure, rule.output)
+    save_figure(figure, snakemake.output)

@@ -6,6 +6,11 @@ from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.extensions.figures.time_scales.figure import time_resolved
 
-with job() as rule:
-    use_style(rule.input.style)
-    save_figure(time_resolved(*map(read_table, rule.input[:3])), rule.output)
+with job(globals()) as snakemake:
+    use_style(snakemake.input.style)
+    figure = time_resolved(
+        read_table(snakemake.input.kinesin_dwell),
+        read_table(snakemake.input.kinesin_spectrum),
+        read_table(snakemake.input.motor_transitions),
+    )
+    save_figure(figure, snakemake.output)

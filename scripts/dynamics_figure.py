@@ -6,6 +6,6 @@ from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.extensions.plots.dynamics import draw
 
-with job() as rule:
-    use_style(rule.input.style)
-    save_figure(draw(*map(read_table, rule.input.tables)), rule.output)
+with job(globals()) as snakemake:
+    use_style(snakemake.input.style)
+    save_figure(draw(*map(read_table, snakemake.input.tables)), snakemake.output)

@@ -1,12 +1,17 @@
 """Draw random networks; write how the two fluxes of a link respond to one rate."""
 
-from job import job, rows, setting
+from job import job
 
 from caliberflow.core.io.output import write_table
+from caliberflow.core.models.range_size import rows_of
 from caliberflow.paper.bounds.table import ensemble
 
-with job() as rule:
-    given = setting("ensemble")
+with job(globals()) as snakemake:
+    settings = snakemake.params.settings
+    given = settings["ensemble"]
     write_table(
-        ensemble(given["states"], given["decades"], given["seed"], rows()), rule.output.table
+        ensemble(
+            given["states"], given["decades"], given["seed"], rows_of(snakemake.wildcards.rows)
+        ),
+        snakemake.output.table,
     )

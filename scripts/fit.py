@@ -1,5 +1,7 @@
 """Fit a model to measurements."""
 
+from pathlib import Path
+
 from job import job, log
 
 from caliberflow.core.io.output import write_table
@@ -9,8 +11,8 @@ from caliberflow.extensions.fitting.search import fit
 from caliberflow.extensions.formats.networks.read import read_model
 from caliberflow.runs.config import fits_of
 
-with job() as rule:
-    given = fits_of(rule.config)[rule.wildcards.fit]
+with job(globals()) as snakemake:
+    given = fits_of(snakemake.config)[snakemake.wildcards.fit]
     model = read_model(given["model"]).with_parameters(given["parameters"])
     data, hints = data_of(given, model)
     options = {key: given[key] for key in ("bounds", "restarts", "seed") if key in given}
@@ -21,6 +23,6 @@ with job() as rule:
     results = tables(found)
     for line in [*findings(found), *agreement(results["fit_rivals"])]:
         log.warning("%s", line)
-    for name, table in results.items():
-        write_table(table, rule.output.named[name])
-    found.save(rule.output.model)
+    for path in snakemake.output.tables:
+        write_table(results[Path(path).stem], path)
+    found.save(snakemake.output.model)

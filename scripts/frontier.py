@@ -1,19 +1,20 @@
 """Design the quietest motor for each velocity and load."""
 
 import pandas as pd
-from job import job, setting
+from job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.core.io.yaml_model import read_yaml_model
 from caliberflow.core.models.ranges import values_of
 from caliberflow.extensions.figures.frontier.table import frontier
 
-with job() as rule:
-    model, given = read_yaml_model(rule.input.model), setting("frontier")
+with job(globals()) as snakemake:
+    settings = snakemake.params.settings
+    model, given = read_yaml_model(snakemake.input.model), settings["frontier"]
     speeds = values_of(given["speed_factor"]).tolist()
     found = [
         frontier(model, load, speeds, given["within"], given["restarts"], given["seed"])
         for load in given["load_pN"]
     ]
-    write_table(pd.concat(least for least, _ in found), rule.output.frontier)
-    write_table(pd.concat(moves for _, moves in found), rule.output.frontier_rates)
+    write_table(pd.concat(least for least, _ in found), snakemake.output.table)
+    write_table(pd.concat(moves for _, moves in found), snakemake.output.rates)

@@ -1,8 +1,8 @@
-"""Join the chunks of a table."""
+"""Join the parts of a table."""
 
 from job import job
 
 from caliberflow.core.io.output import merge_tables
 
-with job() as rule:
-    merge_tables(rule.input.parts, rule.output.table)
+with job(globals()) as snakemake:
+    merge_tables(snakemake.input.parts, snakemake.output.table)

@@ -8,7 +8,7 @@ from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.extensions.plots.user_network import FIGURES
 
-with job() as rule:
-    use_style(rule.input.style)
-    tables = {Path(path).stem: read_table(path) for path in rule.input.tables}
-    save_figure(FIGURES[rule.wildcards.kind](tables), rule.output)
+with job(globals()) as snakemake:
+    use_style(snakemake.input.style)
+    tables = {Path(path).stem: read_table(path) for path in snakemake.input.tables}
+    save_figure(FIGURES[snakemake.wildcards.kind](tables), snakemake.output)

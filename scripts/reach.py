@@ -1,7 +1,7 @@
 """Time the engine alone, far beyond the sizes of the paper."""
 
 import pandas as pd
-from job import job, setting
+from job import job
 
 from caliberflow.core.families import all_to_all
 from caliberflow.core.io.output import write_table
@@ -9,16 +9,19 @@ from caliberflow.core.io.yaml_model import read_yaml_model
 from caliberflow.paper.kinesin.table import chain_of
 from caliberflow.paper.scaling.table import time_engine
 
-with job(setting("timing")["blas_threads"]) as rule:
+with job(globals()) as snakemake:
+    settings = snakemake.params.settings
     model, seconds, found = (
-        read_yaml_model(rule.input.model),
-        setting("timing")["repeat_seconds"],
+        read_yaml_model(snakemake.input.model),
+        settings["timing"]["repeat_seconds"],
         [],
     )
-    for size in setting("reach")["substeps"]:
-        network = chain_of(model, size, setting("theta_chain.seed"), setting("theta_chain.jitter"))
+    for size in settings["reach"]["substeps"]:
+        network = chain_of(
+            model, size, settings["theta_chain.seed"], settings["theta_chain.jitter"]
+        )
         found.append({"family": "theta_chain", **time_engine(network, size, seconds)})
-    for size in setting("reach")["states"]:
-        network = all_to_all(size, setting("all_to_all.seed"), setting("all_to_all.decades"))
+    for size in settings["reach"]["states"]:
+        network = all_to_all(size, settings["all_to_all.seed"], settings["all_to_all.decades"])
         found.append({"family": "all_to_all", **time_engine(network, size, seconds)})
-    write_table(pd.DataFrame(found), rule.output.reach)
+    write_table(pd.DataFrame(found), snakemake.output.table)

@@ -1,8 +1,9 @@
 """Replace the committed copy of a run."""
 
-from job import job, setting
+from job import job
 
+from caliberflow.runs.provenance import copies_of
 from caliberflow.runs.reference import write_reference
 
-with job() as rule:
-    write_reference(setting("run"), [*rule.input.results, rule.input.benchmark])
+with job(globals()) as snakemake:
+    write_reference(snakemake.config["run"], [*snakemake.input, *copies_of(snakemake.config)])

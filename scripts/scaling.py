@@ -5,7 +5,7 @@ from job import job
 from caliberflow.core.io.output import merge_tables, read_table, write_table
 from caliberflow.paper.scaling.table import fit_exponents
 
-with job() as rule:
-    merge_tables(rule.input.parts, rule.output.table)
-    fits = fit_exponents(read_table(rule.output.table), rule.wildcards.family)
-    write_table(fits, rule.output.fits)
+with job(globals()) as snakemake:
+    merge_tables(snakemake.input.parts, snakemake.output.table)
+    fits = fit_exponents(read_table(snakemake.output.table), snakemake.wildcards.family)
+    write_table(fits, snakemake.output.fits)

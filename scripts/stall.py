@@ -1,14 +1,15 @@
 """Find the stall force at each [ATP], and who makes the noise there."""
 
-from job import job, setting
+from job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.core.io.yaml_model import read_yaml_model
 from caliberflow.core.models.ranges import values_of
 from caliberflow.paper.kinesin.table import stall_table
 
-with job() as rule:
-    model = read_yaml_model(rule.input.model)
-    if not setting("kinesin.fit"):  # or they were the fit's start
-        model = model.with_parameters(setting("kinesin.parameters"))
-    write_table(stall_table(model, values_of(setting("kinesin.atp_uM"))), rule.output.stall)
+with job(globals()) as snakemake:
+    settings = snakemake.params.settings
+    model = read_yaml_model(snakemake.input.model)
+    if not settings["kinesin.fit"]:  # or they were the fit's start
+        model = model.with_parameters(settings["kinesin.parameters"])
+    write_table(stall_table(model, values_of(settings["kinesin.atp_uM"])), snakemake.output.table)

@@ -10,7 +10,7 @@ from typing import Any
 from caliberflow.released.forwarder import Forwarder
 from caliberflow.released.paths import MOVED
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 _HOMES = {
     "Network": "core.network",

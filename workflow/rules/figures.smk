@@ -1,235 +1,219 @@
-# Rules that draw. They read tables and never solve.
+# The paper's figures. These rules read tables, and never solve.
 
 
 rule draw_fig1:
     input:
-        recheck("draw_fig1"),
-        **tables("example_states", "example_transitions", "example_matrices"),
-        style=STYLE,
+        example_states="<results>/example_states.csv",
+        example_transitions="<results>/example_transitions.csv",
+        example_matrices="<results>/example_matrices.csv",
+        style=config["figures"]["style"],
     output:
-        **figure("fig1"),
+        pdf="<figures>/fig1.pdf",
+        png=report(
+            "<figures>/fig1.png",
+            caption="../report/fig1.rst",
+            category="Figures of the paper",
+            labels={"figure": "fig1"},
+        ),
     log:
-        log_of("draw_fig1"),
-    threads: 1
+        "<results>/logs/draw_fig1.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(),
+        mem_mb=1000,
+        runtime=5,
     params:
-        **settings(),
-    shell:
-        python("draw_fig1")
+        settings=settings("figures.style"),
+        code=fingerprint("paper/theory/figure.py", "paper/theory/matrices.py"),
+    script:
+        "../../scripts/draw_fig1.py"
 
 
 rule draw_fig2:
     input:
-        recheck("draw_fig2"),
-        **tables("kinesin", "stall", "motor_states", "motor_transitions"),
-        points=[KINESIN_POINTS] if config["kinesin"]["measurements"] else [],
-        style=STYLE,
+        kinesin="<results>/kinesin.csv",
+        stall="<results>/stall.csv",
+        motor_states="<results>/motor_states.csv",
+        motor_transitions="<results>/motor_transitions.csv",
+        points="<results>/parts/kinesin_points.csv" if config["kinesin"]["measurements"] else [],
+        style=config["figures"]["style"],
     output:
-        **figure("fig2"),
+        pdf="<figures>/fig2.pdf",
+        png=report(
+            "<figures>/fig2.png",
+            caption="../report/fig2.rst",
+            category="Figures of the paper",
+            labels={"figure": "fig2"},
+        ),
     log:
-        log_of("draw_fig2"),
-    threads: 1
+        "<results>/logs/draw_fig2.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(500 * ROWS["kinesin"]),
+        mem_mb=megabytes(500 * ROWS["kinesin"]),
+        runtime=5,
     params:
-        **settings("kinesin.near_stall_pN", "kinesin.measurements"),
-    shell:
-        python("draw_fig2")
+        settings=settings("figures.style", "kinesin.near_stall_pN"),
+        code=fingerprint("paper/kinesin/figure.py", "paper/kinesin/diagram.py"),
+    script:
+        "../../scripts/draw_fig2.py"
 
 
 rule draw_fig3:
     input:
-        recheck("draw_fig3"),
-        **tables("theta_chain", "theta_chain_fits", "motor_states", "motor_transitions"),
-        style=STYLE,
+        theta_chain="<results>/theta_chain.csv",
+        theta_chain_fits="<results>/theta_chain_fits.csv",
+        motor_states="<results>/motor_states.csv",
+        motor_transitions="<results>/motor_transitions.csv",
+        style=config["figures"]["style"],
     output:
-        **figure("fig3"),
+        pdf="<figures>/fig3.pdf",
+        png=report(
+            "<figures>/fig3.png",
+            caption="../report/fig3.rst",
+            category="Figures of the paper",
+            labels={"figure": "fig3"},
+        ),
     log:
-        log_of("draw_fig3"),
-    threads: 1
+        "<results>/logs/draw_fig3.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(),
+        mem_mb=1000,
+        runtime=5,
     params:
-        **settings(),
-    shell:
-        python("draw_fig3")
+        settings=settings("figures.style"),
+        code=fingerprint("paper/scaling/figure.py"),
+    script:
+        "../../scripts/draw_fig3.py"
 
 
 rule draw_fig4:
     input:
-        recheck("draw_fig4"),
-        **tables("ensemble"),
-        style=STYLE,
+        ensemble="<results>/ensemble.csv",
+        style=config["figures"]["style"],
     output:
-        **figure("fig4"),
+        pdf="<figures>/fig4.pdf",
+        png=report(
+            "<figures>/fig4.png",
+            caption="../report/fig4.rst",
+            category="Figures of the paper",
+            labels={"figure": "fig4"},
+        ),
     log:
-        log_of("draw_fig4"),
-    threads: 1
+        "<results>/logs/draw_fig4.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(200 * ROWS["ensemble"], 1e-5 * ROWS["ensemble"]),
+        mem_mb=megabytes(200 * ROWS["ensemble"]),
+        runtime=minutes(1e-5 * ROWS["ensemble"]),
     params:
-        **settings("ensemble.states"),
-    shell:
-        python("draw_fig4")
+        settings=settings("figures.style", "ensemble.states"),
+        code=fingerprint("paper/bounds/figure.py"),
+    script:
+        "../../scripts/draw_fig4.py"
 
 
 rule draw_figS1:
     input:
-        recheck("draw_figS1"),
-        style=STYLE,
+        style=config["figures"]["style"],
     output:
-        **figure("figS1", "Supplement"),
+        pdf="<figures>/figS1.pdf",
+        png=report(
+            "<figures>/figS1.png",
+            caption="../report/figS1.rst",
+            category="Supplement",
+            labels={"figure": "figS1"},
+        ),
     log:
-        log_of("draw_figS1"),
-    threads: 1
+        "<results>/logs/draw_figS1.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(),
+        mem_mb=1000,
+        runtime=5,
     params:
-        **settings(),
-    shell:
-        python("draw_figS1")
+        settings=settings("figures.style"),
+        code=fingerprint("paper/theory/figure.py", "paper/theory/matrices.py"),
+    script:
+        "../../scripts/draw_figS1.py"
 
 
 rule draw_figS2:
     input:
-        recheck("draw_figS2"),
-        **tables("motor_states", "motor_transitions"),
-        style=STYLE,
+        motor_states="<results>/motor_states.csv",
+        motor_transitions="<results>/motor_transitions.csv",
+        style=config["figures"]["style"],
     output:
-        **figure("figS2", "Supplement"),
+        pdf="<figures>/figS2.pdf",
+        png=report(
+            "<figures>/figS2.png",
+            caption="../report/figS2.rst",
+            category="Supplement",
+            labels={"figure": "figS2"},
+        ),
     log:
-        log_of("draw_figS2"),
-    threads: 1
+        "<results>/logs/draw_figS2.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(),
+        mem_mb=1000,
+        runtime=5,
     params:
-        **settings(),
-    shell:
-        python("draw_figS2")
+        settings=settings("figures.style"),
+        code=fingerprint("paper/kinesin/diagram.py"),
+    script:
+        "../../scripts/draw_figS2.py"
 
 
 rule draw_figS3:
     input:
-        recheck("draw_figS3"),
-        **tables("all_to_all", "all_to_all_fits"),
-        style=STYLE,
+        all_to_all="<results>/all_to_all.csv",
+        all_to_all_fits="<results>/all_to_all_fits.csv",
+        style=config["figures"]["style"],
     output:
-        **figure("figS3", "Supplement"),
+        pdf="<figures>/figS3.pdf",
+        png=report(
+            "<figures>/figS3.png",
+            caption="../report/figS3.rst",
+            category="Supplement",
+            labels={"figure": "figS3"},
+        ),
     log:
-        log_of("draw_figS3"),
-    threads: 1
+        "<results>/logs/draw_figS3.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(),
+        mem_mb=1000,
+        runtime=5,
     params:
-        **settings(),
-    shell:
-        python("draw_figS3")
+        settings=settings("figures.style"),
+        code=fingerprint("paper/scaling/figure.py"),
+    script:
+        "../../scripts/draw_figS3.py"
 
 
 rule draw_figS4:
     input:
-        recheck("draw_figS4"),
-        **tables("example_matrices"),
-        style=STYLE,
+        example_matrices="<results>/example_matrices.csv",
+        style=config["figures"]["style"],
     output:
-        **figure("figS4", "Supplement"),
+        pdf="<figures>/figS4.pdf",
+        png=report(
+            "<figures>/figS4.png",
+            caption="../report/figS4.rst",
+            category="Supplement",
+            labels={"figure": "figS4"},
+        ),
     log:
-        log_of("draw_figS4"),
-    threads: 1
+        "<results>/logs/draw_figS4.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(),
+        mem_mb=1000,
+        runtime=5,
     params:
-        **settings(),
-    shell:
-        python("draw_figS4")
-
-
-rule draw_figX1:
-    input:
-        recheck("draw_figX1"),
-        **tables("reach", "theta_chain", "all_to_all"),
-        style=STYLE,
-    output:
-        **figure("figX1", "Beyond the paper"),
-    log:
-        log_of("draw_figX1"),
-    threads: 1
-    resources:
-        **needs(),
-    params:
-        **settings(),
-    shell:
-        python("draw_figX1")
-
-
-rule draw_figX2:
-    input:
-        recheck("draw_figX2"),
-        **tables("accuracy"),
-        style=STYLE,
-    output:
-        **figure("figX2", "Beyond the paper"),
-    log:
-        log_of("draw_figX2"),
-    threads: 1
-    resources:
-        **needs(),
-    params:
-        **settings(),
-    shell:
-        python("draw_figX2")
-
-
-rule draw_figX3:
-    input:
-        recheck("draw_figX3"),
-        **tables("frontier", "frontier_rates"),
-        style=STYLE,
-    output:
-        **figure("figX3", "Beyond the paper"),
-    log:
-        log_of("draw_figX3"),
-    threads: 1
-    resources:
-        **needs(),
-    params:
-        **settings(),
-    shell:
-        python("draw_figX3")
-
-
-rule draw_figX4:
-    input:
-        recheck("draw_figX4"),
-        **tables("example_matrices"),
-        style=STYLE,
-    output:
-        **figure("figX4", "Beyond the paper"),
-    log:
-        log_of("draw_figX4"),
-    threads: 1
-    resources:
-        **needs(),
-    params:
-        **settings(),
-    shell:
-        python("draw_figX4")
-
-
-rule draw_figX5:
-    input:
-        recheck("draw_figX5"),
-        **tables("kinesin_dwell", "kinesin_spectrum", "motor_transitions"),
-        style=STYLE,
-    output:
-        **figure("figX5", "Beyond the paper"),
-    log:
-        log_of("draw_figX5"),
-    threads: 1
-    resources:
-        **needs(),
-    params:
-        **settings(),
-    shell:
-        python("draw_figX5")
+        settings=settings("figures.style"),
+        code=fingerprint("paper/theory/figure.py", "paper/theory/matrices.py"),
+    script:
+        "../../scripts/draw_figS4.py"

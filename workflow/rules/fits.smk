@@ -1,59 +1,49 @@
 # Rules that fit models to the user's measurements.
 
 
-wildcard_constraints:
-    fit="kinesin_fit|fits/[^/]+",
-
-
-rule fits:
-    input:
-        FIT_RESULTS,
-        FIT_FIGURES,
-        SETTINGS,
-    localrule: True
-
-
 rule fit:
     input:
-        recheck("{fit}/fit"),
         model=lambda w: FITS[w.fit]["model"],
         data=lambda w: FITS[w.fit]["data"]["path"],
         experiments=lambda w: FITS[w.fit].get("files", []),
     output:
-        **tables(*ALL_FIT_TABLES, folder=f"{RESULTS}/{{fit}}"),
-        model=f"{RESULTS}/{{fit}}/fitted.yaml",
+        tables=expand("<results>/{{fit}}/{table}.csv", table=ALL_FIT_TABLES),
+        model="<results>/{fit}/fitted.yaml",
     log:
-        log_of("{fit}/fit"),
-    threads: 1
+        "<results>/logs/{fit}/fit.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(seconds=lambda w: 60 * len(FITS[w.fit]["free"])),
+        mem_mb=1000,
+        runtime=lambda w: minutes(60 * len(FITS[w.fit]["free"])),
     params:
-        **settings(fit_settings),
-    shell:
-        python("fit")
+        settings=fit_settings,
+        code=fingerprint(*SOLVERS, "runs/config.py"),
+    script:
+        "../../scripts/fit.py"
 
 
 rule fit_figure:
     input:
-        recheck("{fit}/draw_{view}"),
-        **tables(*ALL_FIT_TABLES, folder=f"{RESULTS}/{{fit}}"),
-        style=STYLE,
+        tables=expand("<results>/{{fit}}/{table}.csv", table=ALL_FIT_TABLES),
+        style=config["figures"]["style"],
     output:
-        pdf=f"{FIGURES}/{{fit}}/{{view}}.pdf",
+        pdf="<figures>/{fit}/{view}.pdf",
         png=report(
-            f"{FIGURES}/{{fit}}/{{view}}.png",
-            "../report/fit.rst",
-            "Your fits",
+            "<figures>/{fit}/{view}.png",
+            caption="../report/fit.rst",
+            category="Your fits",
             labels={"fit": "{fit}", "figure": "{view}"},
         ),
     log:
-        log_of("{fit}/draw_{view}"),
-    wildcard_constraints:
-        view="fit(_[a-z]+)?",
-    threads: 1
+        "<results>/logs/{fit}/draw_{view}.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(),
+        mem_mb=1000,
+        runtime=5,
     params:
-        **settings(),
-    shell:
-        python("fit_figure")
+        settings=settings("figures.style"),
+        code=fingerprint("extensions/plots"),
+    script:
+        "../../scripts/fit_figure.py"

@@ -1,140 +1,141 @@
 # Rules for the user's own networks.
 
 
-wildcard_constraints:
-    kind="network|ranking|sweep",
-    request=r"\w+",
-    part="(-gradients)?",
-
-
-rule networks:
-    input:
-        NETWORK_TABLES,
-        NETWORK_FIGURES,
-        SETTINGS,
-    localrule: True
-
-
 rule network_tables:
     input:
-        recheck("networks/{name}/tables"),
         model=network_file,
     output:
-        **tables(*STUDY, folder=f"{RESULTS}/networks/{{name}}"),
+        observables="<results>/networks/{name}/observables.csv",
+        states="<results>/networks/{name}/states.csv",
+        transitions="<results>/networks/{name}/transitions.csv",
+        cycles="<results>/networks/{name}/cycles.csv",
+        noise="<results>/networks/{name}/noise.csv",
+        groups="<results>/networks/{name}/groups.csv",
+        parameters="<results>/networks/{name}/parameters.csv",
+        quantities="<results>/networks/{name}/quantities.csv",
     log:
-        log_of("networks/{name}/tables"),
+        "<results>/logs/networks/{name}/tables.log",
+    conda:
+        "../../envs/environment.yaml"
     threads: network_threads
     resources:
-        **needs(network_bytes, lambda w: 200 * network_seconds(w)),
+        mem_mb=lambda w: megabytes(network_bytes(w)),
+        runtime=lambda w: minutes(200 * network_seconds(w)),
     params:
-        **settings("networks.{name}"),
-    shell:
-        python("network_tables")
+        settings=settings("networks.{name}"),
+        code=fingerprint(*SOLVERS),
+    script:
+        "../../scripts/network_tables.py"
 
 
 rule network_sweep:
     input:
-        recheck("networks/{name}/sweep/{rows}"),
         model=network_file,
     output:
-        table=f"{RESULTS}/parts/networks/{{name}}/sweep/{{rows}}.csv",
+        table="<results>/parts/networks/{name}/sweep/{rows}.csv",
     log:
-        log_of("networks/{name}/sweep/{rows}"),
-    threads: 1
+        "<results>/logs/networks/{name}/sweep/{rows}.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(
-            lambda w: 4e8 + network_bytes(w) + 4000 * rows_in(w),
-            lambda w: (1e-4 + network_seconds(w)) * rows_in(w),
-        ),
+        mem_mb=lambda w: megabytes(4e8 + network_bytes(w) + 4000 * rows_in(w)),
+        runtime=lambda w: minutes((1e-4 + network_seconds(w)) * rows_in(w)),
     params:
-        **settings("networks.{name}"),
-    shell:
-        python("network_sweep")
+        settings=settings("networks.{name}"),
+        code=fingerprint(*SOLVERS),
+    script:
+        "../../scripts/network_sweep.py"
 
 
 rule network_design:
     input:
-        recheck("networks/{name}/design"),
         model=network_file,
     output:
-        **tables("design", "design_variables", folder=f"{RESULTS}/networks/{{name}}"),
-        model=f"{RESULTS}/networks/{{name}}/designed.yaml",
+        table="<results>/networks/{name}/design.csv",
+        variables="<results>/networks/{name}/design_variables.csv",
+        model="<results>/networks/{name}/designed.yaml",
     log:
-        log_of("networks/{name}/design"),
-    threads: 1
+        "<results>/logs/networks/{name}/design.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(
-            network_bytes,
-            lambda w: 1e5
-            * (5e-4 + network_seconds(w))
-            * (1 + MODELS[w.name].goal.get("restarts", 0)),
-        ),
+        mem_mb=lambda w: megabytes(network_bytes(w)),
+        runtime=design_minutes,
     params:
-        **settings("networks.{name}"),
-    shell:
-        python("network_design")
-
-
-rule network_figure:
-    input:
-        recheck("networks/{name}/draw_{kind}"),
-        tables=tables_for_figure,
-        style=STYLE,
-    output:
-        pdf=f"{FIGURES}/networks/{{name}}/{{kind}}.pdf",
-        png=report(
-            f"{FIGURES}/networks/{{name}}/{{kind}}.png",
-            "../report/network.rst",
-            "Your networks",
-            labels={"network": "{name}", "figure": "{kind}"},
-        ),
-    log:
-        log_of("networks/{name}/draw_{kind}"),
-    threads: 1
-    resources:
-        **needs(lambda w: network_bytes(w) + 2000 * ROWS.get(f"networks/{w.name}/sweep", 0)),
-    params:
-        **settings(),
-    shell:
-        python("network_figure")
+        settings=settings("networks.{name}"),
+        code=fingerprint(*SOLVERS),
+    script:
+        "../../scripts/network_design.py"
 
 
 rule network_dynamics:
     input:
-        recheck("networks/{name}/dynamics/{request}{part}"),
         model=network_file,
     output:
-        table=f"{RESULTS}/networks/{{name}}/dynamics/{{request}}{{part}}.csv",
+        table="<results>/networks/{name}/dynamics/{request}{part}.csv",
     log:
-        log_of("networks/{name}/dynamics/{request}{part}"),
-    threads: 1
+        "<results>/logs/networks/{name}/dynamics/{request}{part}.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(lambda w: 4 * network_bytes(w), lambda w: 1e4 * network_seconds(w)),
+        mem_mb=lambda w: megabytes(4 * network_bytes(w)),
+        runtime=lambda w: minutes(1e4 * network_seconds(w)),
     params:
-        **settings("networks.{name}"),
-    shell:
-        python("network_dynamics")
+        settings=settings("networks.{name}"),
+        code=fingerprint(*SOLVERS),
+    script:
+        "../../scripts/network_dynamics.py"
+
+
+rule network_figure:
+    input:
+        tables=tables_for_figure,
+        style=config["figures"]["style"],
+    output:
+        pdf="<figures>/networks/{name}/{kind}.pdf",
+        png=report(
+            "<figures>/networks/{name}/{kind}.png",
+            caption="../report/network.rst",
+            category="Your networks",
+            labels={"network": "{name}", "figure": "{kind}"},
+        ),
+    log:
+        "<results>/logs/networks/{name}/draw_{kind}.log",
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        mem_mb=lambda w: megabytes(
+            network_bytes(w) + 2000 * ROWS.get(f"networks/{w.name}/sweep", 0)
+        ),
+        runtime=5,
+    params:
+        settings=settings("figures.style"),
+        code=fingerprint("extensions/plots"),
+    script:
+        "../../scripts/network_figure.py"
 
 
 rule dynamics_figure:
     input:
-        recheck("networks/{name}/dynamics/draw-{request}"),
         tables=lambda w: request_tables(w.name, w.request),
-        style=STYLE,
+        style=config["figures"]["style"],
     output:
-        pdf=f"{FIGURES}/networks/{{name}}/dynamics/{{request}}.pdf",
+        pdf="<figures>/networks/{name}/dynamics/{request}.pdf",
         png=report(
-            f"{FIGURES}/networks/{{name}}/dynamics/{{request}}.png",
-            "../report/dynamics.rst",
-            "Your networks",
+            "<figures>/networks/{name}/dynamics/{request}.png",
+            caption="../report/dynamics.rst",
+            category="Your networks",
             labels={"network": "{name}", "figure": "{request}"},
         ),
     log:
-        log_of("networks/{name}/dynamics/draw-{request}"),
-    threads: 1
+        "<results>/logs/networks/{name}/dynamics/draw-{request}.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(network_bytes),
+        mem_mb=lambda w: megabytes(network_bytes(w)),
+        runtime=5,
     params:
-        **settings(),
-    shell:
-        python("dynamics_figure")
+        settings=settings("figures.style"),
+        code=fingerprint("extensions/plots"),
+    script:
+        "../../scripts/dynamics_figure.py"

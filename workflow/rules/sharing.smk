@@ -2,93 +2,105 @@
 
 
 rule settings:
+    """Keep the config, and a copy of each file that it names.
+
+    The copies are no declared outputs, since Snakemake stores every input for each of those.
+    """
     input:
-        recheck("settings"),
-        files=list(COPIES.values()),
+        files=list(file_paths(config).values()),
     output:
-        config=SETTINGS[0],
-        copies=list(COPIES),
+        config="<results>/config.yaml",
     log:
-        log_of("settings"),
+        "<results>/logs/settings.log",
     localrule: True
-    threads: 1
-    resources:
-        **needs(),
+    conda:
+        "../../envs/environment.yaml"
     params:
-        **settings(*config),
-    shell:
-        python("settings")
+        settings=settings(*config),
+        code=fingerprint("runs/provenance.py"),
+        also_writes=copies_of(config),
+    script:
+        "../../scripts/settings.py"
 
 
 rule archive:
     """Write results/<run>.zip. It is no declared output, which Snakemake would delete first."""
     input:
-        results=EVERYTHING,
+        results=rules.all.input,
     log:
-        log_of("archive"),
+        "<results>/logs/archive.log",
     localrule: True
-    threads: 1
-    resources:
-        **needs(),
+    conda:
+        "../../envs/environment.yaml"
     params:
-        **settings("run"),
-    shell:
-        python("archive")
+        settings=settings("run"),
+        code=fingerprint(),
+    script:
+        "../../scripts/archive.py"
 
 
 rule pages:
     input:
-        recheck("pages"),
-        **tables("claims"),
-        model=MOTOR,
-        fitted=[FIG2_MOTOR] * (FIG2_MOTOR != MOTOR),
-        config=SETTINGS[0],
+        claims="<results>/claims.csv",
+        model=config["kinesin"]["model"],
+        fitted=FIG2_MOTOR if config["kinesin"]["fit"] else [],
+        config="<results>/config.yaml",
     output:
-        claims=page("claims"),
-        parameters=page("parameters"),
+        claims=report(
+            "<results>/pages/claims.html",
+            caption="../report/claims.rst",
+            category="Claims",
+            labels={"page": "claims"},
+        ),
+        parameters=report(
+            "<results>/pages/parameters.html",
+            caption="../report/parameters.rst",
+            category="Parameters",
+            labels={"page": "parameters"},
+        ),
     log:
-        log_of("pages"),
+        "<results>/logs/pages.log",
     localrule: True
-    threads: 1
-    resources:
-        **needs(),
+    conda:
+        "../../envs/environment.yaml"
     params:
-        **settings(),
-    shell:
-        python("pages")
+        settings=settings("kinesin.model"),
+        code=fingerprint("runs/pages.py"),
+    script:
+        "../../scripts/pages.py"
 
 
 rule report:
     input:
-        recheck("report"),
         results=EVERYTHING,
         pages=rules.pages.output,
     output:
-        page=f"{RESULTS}/report.html",
+        page="<results>/report.html",
     log:
-        log_of("report"),
+        "<results>/logs/report.log",
     localrule: True
-    threads: 1
-    resources:
-        **needs(),
+    conda:
+        "../../envs/environment.yaml"
     params:
-        **settings(*config),
-    shell:
-        python("report", also=CAPTIONS)
+        settings=settings(*config),
+        code=fingerprint("runs/report.py"),
+        captions=[path.read_text("utf-8") for path in sorted(PROJECT.glob("workflow/report/*"))],
+    script:
+        "../../scripts/report.py"
 
 
 rule reference:
     """Replace the committed copy of a run. No other rule writes there."""
     input:
-        **tables("benchmark"),
         results=EVERYTHING,
+        benchmark="<results>/benchmark.csv",
     log:
-        log_of("reference"),
+        "<results>/logs/reference.log",
     localrule: True
-    threads: 1
-    resources:
-        **needs(),
+    conda:
+        "../../envs/environment.yaml"
     params:
-        **settings("run"),
-    shell:
-        python("reference")
+        settings=settings("run"),
+        code=fingerprint(),
+    script:
+        "../../scripts/reference.py"

@@ -1,94 +1,103 @@
 # Rules that time. Each takes every core, or a whole Slurm node, so that nothing runs beside it.
-
-
-wildcard_constraints:
-    family="|".join(SIZES),
-    size=r"\d+",
-
-
-TIMED.extend(f"{RESULTS}/{family}{end}.csv" for family in SIZES for end in ("", "_fits"))
+# They come first, or they would leave cores idle while they wait for the others.
 
 
 rule time_methods:
     input:
-        recheck("{family}/{size}", check=timing_fits),
-        model=motor_if_needed,
+        model=lambda w: config["kinesin"]["model"] if w.family == "theta_chain" else [],
     output:
-        table=f"{RESULTS}/parts/{{family}}/{{size}}.csv",
+        table="<results>/parts/{family}/{size}.csv",
     log:
-        log_of("{family}/{size}"),
-    priority: 2  # first, or they would leave cores idle while they wait for the others
+        "<results>/logs/{family}/{size}.log",
+    priority: 2
+    conda:
+        "../../envs/environment.yaml"
     threads: timing_threads
     resources:
-        **needs(timing_bytes, timing_seconds),
+        mem_mb=timing_megabytes,
+        runtime=timing_minutes,
         slurm_extra="--exclusive",
     params:
-        **settings("timing", "{family}.seed", "{family}.jitter", "{family}.decades"),
-    shell:
-        python("time_methods")
+        settings=timing_settings,
+        code=fingerprint("paper/scaling/table.py", "paper/kinesin/table.py"),
+        blas_threads=config["timing"]["blas_threads"],
+    script:
+        "../../scripts/time_methods.py"
 
 
 rule scaling:
     input:
-        recheck("scaling/{family}"),
         parts=timings_of,
     output:
-        table=f"{RESULTS}/{{family}}.csv",
-        fits=f"{RESULTS}/{{family}}_fits.csv",
+        table="<results>/{family}.csv",
+        fits="<results>/{family}_fits.csv",
     log:
-        log_of("scaling/{family}"),
-    threads: 1
+        "<results>/logs/scaling/{family}.log",
+    conda:
+        "../../envs/environment.yaml"
     resources:
-        **needs(),
+        mem_mb=1000,
+        runtime=5,
     params:
-        **settings("{family}"),
-    shell:
-        python("scaling")
+        settings=settings("{family}"),
+        code=fingerprint("paper/scaling/table.py"),
+    script:
+        "../../scripts/scaling.py"
 
 
 rule reach:
     input:
-        recheck("reach", check=reach_fits),
-        model=MOTOR,
+        model=config["kinesin"]["model"],
     output:
-        **new_tables("reach", timed=True),
+        table="<results>/reach.csv",
     log:
-        log_of("reach"),
-    priority: 2  # first, or they would leave cores idle while they wait for the others
+        "<results>/logs/reach.log",
+    priority: 2
+    conda:
+        "../../envs/environment.yaml"
     threads: timing_threads
     resources:
-        **needs(
-            reach_bytes,
-            1e-5 * max(config["reach"]["substeps"]) + 1e-9 * max(config["reach"]["states"]) ** 3,
+        mem_mb=reach_megabytes,
+        runtime=minutes(
+            1e-5 * max(config["reach"]["substeps"]) + 1e-9 * max(config["reach"]["states"]) ** 3
         ),
         slurm_extra="--exclusive",
     params:
-        **settings(
+        settings=settings(
             "reach",
             "timing",
+            "kinesin.model",
             "theta_chain.seed",
             "theta_chain.jitter",
             "all_to_all.seed",
             "all_to_all.decades",
         ),
-    shell:
-        python("reach")
+        code=fingerprint("paper/scaling/table.py", "paper/kinesin/table.py"),
+        blas_threads=config["timing"]["blas_threads"],
+    script:
+        "../../scripts/reach.py"
 
 
 rule benchmark:
     input:
-        recheck("benchmark"),
-        model=MOTOR,
+        model=config["kinesin"]["model"],
     output:
-        **tables("benchmark"),
+        table="<results>/benchmark.csv",
     log:
-        log_of("benchmark"),
-    priority: 2  # first, or they would leave cores idle while they wait for the others
+        "<results>/logs/benchmark.log",
+    priority: 2
+    conda:
+        "../../envs/environment.yaml"
     threads: timing_threads
     resources:
-        **needs(3e9, 400),
+        mem_mb=megabytes(3e9),
+        runtime=minutes(400),
         slurm_extra="--exclusive",
     params:
-        **settings(),
-    shell:
-        python("benchmark")
+        settings=settings("kinesin.model"),
+        code=fingerprint(
+            "extensions/benchmarks", "paper/scaling/table.py", "paper/kinesin/table.py", *SOLVERS
+        ),
+        blas_threads=1,
+    script:
+        "../../scripts/benchmark.py"

@@ -4,6 +4,8 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+from caliberflow.errors import listing
+
 
 def reproduce(arguments: Namespace) -> int:
     from caliberflow.runs import launch
@@ -16,7 +18,7 @@ def reproduce(arguments: Namespace) -> int:
 
 
 def verify(arguments: Namespace) -> int:
-    from caliberflow.runs.verify import faults, opened, rerun, run_of
+    from caliberflow.runs.verify import faults, opened, rerun, run_of, unrecorded_in
 
     path = arguments.archive
     with opened(path, arguments.max_gib) as archive:
@@ -24,15 +26,21 @@ def verify(arguments: Namespace) -> int:
             print("\n".join(found))
             print(f"caliberflow: {path} is not intact", file=sys.stderr)
             return 1
-        print(
-            f"{path}: the run {run_of(archive)!r} is intact, {len(archive.namelist())} files",
-            flush=True,
-        )
+        run = run_of(archive)
+        print(f"{path}: the run {run!r} is intact, {len(archive.namelist())} files", flush=True)
+        unrecorded = unrecorded_in(archive)
+    if unrecorded:
+        print(f"No record says how these were made: {listing(map(repr, unrecorded), 50)}")
     if not arguments.rerun:
         return 0
     print("Computing its tables again ...", flush=True)
     untimed = [table for table in rerun(path, arguments.max_gib).tables if not table.timed]
-    tables = [table for table in untimed if not table.is_new]
+    # What a user's own rule made cannot be made again here.
+    tables = [
+        table
+        for table in untimed
+        if not table.is_new and not (table.is_gone and f"results/{run}/{table.table}" in unrecorded)
+    ]
     for table in tables:
         print(f"{'agrees ' if table.agrees else 'DIFFERS'} {table.table}: {table.words}")
     if new := [table.table for table in untimed if table.is_new]:

@@ -13,11 +13,13 @@ from caliberflow.core.io.output import atomic
 from caliberflow.errors import InputError
 from caliberflow.runs import provenance
 from caliberflow.runs.config import DEFAULTS, read_settings, validated
+from caliberflow.runs.fingerprints import Code
 from caliberflow.runs.freshness import Ledger
 from caliberflow.runs.project import CARRIED, LIBRARY, LOGGER_PLUGIN, files_under
-from caliberflow.runs.provenance import as_yaml, file_settings, relocated, sha256
+from caliberflow.runs.provenance import Record, as_yaml, copies_of, file_settings, relocated, sha256
 
 SUMS, RECORD = "SHA256SUMS", "provenance.json"
+UNRECORDED = "no_record"  # in that record: the files that no job of ours made
 README = """\
 # The caliberflow run "{run}"
 
@@ -30,6 +32,7 @@ The figures of Yang and Dill, *Fluctuation-Response Design Rules for Nonequilibr
 | `results/{run}/` | their tables, `claims.csv`, the logs, and the files read, in `inputs/` |
 | `config/config.yaml` | every setting of the run |
 | `provenance.json` | each job, with its software, processor, seeds, inputs and outputs |
+| `no_record` in that file | each file that no recorded job made |
 | the rest | the workflow, the library's source, and the locked package versions |
 
 To check that nothing has changed, in this folder:
@@ -50,27 +53,26 @@ timings and figures too.
 """
 
 
-def contents(run: str, outputs: Iterable[str], project: Path) -> dict[str, Path | bytes]:
-    """Return each entry's name, and its file or its bytes. Run from the working folder."""
-    folder, outputs = Path("results", run), list(outputs)
-    records = provenance.collect(folder / "provenance", outputs)
-    made = {name: digest for record in records for name, digest in record["outputs"].items()}
-    for name in outputs:
-        if made.get(name) != sha256(name):
-            raise InputError(
-                f"{name} is not what a recorded job made, so its provenance is unknown; "
-                "delete it and archive again"
-            )
+def contents(
+    run: str, outputs: Iterable[str], project: Path, code: Code | None = None
+) -> dict[str, Path | bytes]:
+    """Return each entry's name, and its file or its bytes. Run from the working folder.
+
+    Args:
+        outputs: The results to archive. Files in the run's folders that have no record are added.
+        code: If given, a result that other code made is refused.
+    """
+    folder = Path("results", run)
     config = validated(read_settings(folder / "config.yaml"))
-    ledger = Ledger(config, {name: f"{folder}/inputs/{name}" for name in file_settings(config)})
-    for record in records:
-        if changes := ledger.changes(record):
-            name, reason = next(iter(record["outputs"])), changes[0].words
-            raise InputError(f"{name} is not what this config makes: {reason}; run it again")
-    entries: dict[str, Path | bytes] = {name: Path(name) for name in outputs}
-    entries |= {
-        record["log"]: Path(record["log"]) for record in records if Path(record["log"]).exists()
-    }
+    copies = dict(zip(file_settings(config), copies_of(config), strict=True))
+    files = {name: sha256(path) for name, path in copies.items() if Path(path).is_file()}
+    ledger = Ledger(config, files, code)
+    recorded = [name for name in (*outputs, *copies.values()) if name in ledger.makers]
+    records = provenance.collect(folder / "provenance", recorded)
+    check_results(ledger, recorded, records)
+    unrecorded = files_without_record(ledger)
+    logs = [record["log"] for record in records if Path(record["log"]).exists()]
+    entries: dict[str, Path | bytes] = {name: Path(name) for name in recorded + unrecorded + logs}
     for path in (
         file for name in CARRIED if name != "config" for file in files_under(project / name)
     ):
@@ -78,13 +80,37 @@ def contents(run: str, outputs: Iterable[str], project: Path) -> dict[str, Path 
     for path in (*files_under(LIBRARY), *files_under(LIBRARY.with_name(LOGGER_PLUGIN))):
         entries[f"src/{path.relative_to(LIBRARY.parent).as_posix()}"] = path
     entries[DEFAULTS] = as_yaml(relocated(config, f"results/{run}/inputs")).encode()
-    entries[RECORD] = json.dumps(
-        provenance.combine(run, records), indent=1, ensure_ascii=False
-    ).encode()
+    whole_record = provenance.combine(run, records) | {UNRECORDED: unrecorded}
+    entries[RECORD] = json.dumps(whole_record, indent=1, ensure_ascii=False).encode()
     entries["README.md"] = README.format(
         run=run, again="again" if run.lower() != "again" else "anew"
     ).encode()
     return entries
+
+
+def check_results(ledger: Ledger, results: list[str], records: list[Record]) -> None:
+    """Refuse a result that was edited, or that other settings, files or code have made."""
+    for name in results:
+        if ledger.is_edited(name):
+            raise InputError(
+                f"{name} is not what a recorded job made, so its provenance is unknown; "
+                "delete it and archive again"
+            )
+    for record in records:
+        if changes := ledger.changes(record):
+            name, reason = next(iter(record["outputs"])), changes[0].words
+            raise InputError(f"{name} is not what this config makes: {reason}; run it again")
+
+
+def files_without_record(ledger: Ledger) -> list[str]:
+    """Return what else lies in the run's folders, such as the outputs of the user's own rules."""
+    results = Path("results", ledger.run)
+    known = {*ledger.makers, *(record["log"] for record in ledger.records.values())}
+    # These two rules have no outputs, and so write a log and no record.
+    known |= {f"{results}/logs/{rule}.log" for rule in ("archive", "reference")}
+    files = [*files_under(results), *files_under(Path("figures", ledger.run))]
+    files = [path for path in files if not path.is_relative_to(results / "provenance")]
+    return [path.as_posix() for path in files if path.as_posix() not in known]
 
 
 def write_zip(entries: Mapping[str, Path | bytes], path: Path) -> None:

@@ -15,13 +15,15 @@ from caliberflow.runs.project import files_under
 from caliberflow.runs.provenance import sha256
 
 # Columns that another processor need not repeat: rounding errors, where states are drawn, and the
-# rates of a design, many of which hardly matter to its goal.
+# rates of a design, many of which hardly matter to its goal. A fit's `note` names a data file,
+# which an archive renames.
 UNREPEATABLE = {
     "identities": ("measured",),
     "claims": ("measured",),
     "accuracy": ("gradient_error",),
     **dict.fromkeys(("theta_chain", "all_to_all", "reach"), ("repeats", "gradient_error")),
     "states": ("x", "y"),
+    **dict.fromkeys(("fit_histograms", "fit_neighbours", "fit_courses"), ("note",)),
     "design": ("evaluations", "affinities_residual", "mean_residual"),
     "design_variables": ("after", "factor", "bound"),
     "frontier_rates": ("after", "factor", "bound"),
@@ -30,6 +32,9 @@ UNREPEATABLE = {
 DESIGNED = ("frontier", "frontier_rates", "design", "design_variables", *ALL_FIT_TABLES)
 TOLERANCE, DESIGN_TOLERANCE = 1e-8, 1e-3
 FLOOR = 1e-3  # of a column's largest entry; smaller entries are measured against this
+# A derivative is a sum of terms that may cancel. Below this part of the others in its row, which is
+# some 50 roundings, it is zero.
+CANCELLED = 1e-14
 
 
 class Movement(NamedTuple):
@@ -38,6 +43,7 @@ class Movement(NamedTuple):
     agrees: bool
     timed: bool
     is_new: bool = False  # only the second run has it, so there was nothing to compare
+    is_gone: bool = False  # only the first has it
 
 
 class Comparison(NamedTuple):
@@ -83,6 +89,17 @@ def column_movement(old: pd.Series, new: pd.Series) -> Any:
         change = np.abs(a - b) / np.maximum(size, FLOOR * size[np.isfinite(size)].max(initial=0))
     same = (a == b) | (np.isnan(a) & np.isnan(b))
     return np.where(same, 0, np.where(np.isnan(change), np.inf, change))
+
+
+def with_exact_zeros(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with 0 for each derivative that is zero but for rounding."""
+    numbers = table.select_dtypes("float")
+    derivatives = numbers.filter(regex="^derivative: |_derivative$|_gradient$")
+    scale = derivatives.abs().replace(np.inf, np.nan).max(axis=1)
+    if "quantity" in table and "value" in numbers:  # it may depend on no parameter at all
+        scale = np.fmax(scale, numbers["value"].abs())
+    is_zero = derivatives.abs().le(CANCELLED * scale, axis=0)
+    return table.assign(**derivatives.mask(is_zero, 0.0))
 
 
 def table_movement(a: Path, b: Path) -> tuple[str, bool]:
@@ -132,8 +149,13 @@ def table_movement(a: Path, b: Path) -> tuple[str, bool]:
             )
     if len(old) != len(new):
         return f"{len(old):,} → {len(new):,} rows", False
+    # A change counts only if it shows in both forms, so that none arises at the edge of zero.
+    old_zeroed, new_zeroed = with_exact_zeros(old), with_exact_zeros(new)
     moved = {
-        column: column_movement(old[column], new[column])
+        column: np.minimum(
+            column_movement(old[column], new[column]),
+            column_movement(old_zeroed[column], new_zeroed[column]),
+        )
         for column in old.columns
         if column not in UNREPEATABLE.get(a.stem, ())
     }
@@ -173,5 +195,7 @@ def compare(a: Path, b: Path) -> Comparison:
         else:
             words, agrees = f"only in the {'first' if name in first else 'second'}", name in second
         timed = holds_timings(a if name in first else b, name)
-        movements.append(Movement(name, words, agrees, timed, is_new=name not in first))
+        movements.append(
+            Movement(name, words, agrees, timed, name not in first, name not in second)
+        )
     return Comparison(setting_changes(a, b), movements)

@@ -1,7 +1,6 @@
-"""Merge the layers of a config, and check all of it before any job starts."""
+"""Merge the layers of a config, check them against the schema, and find the files they name."""
 
 import difflib
-import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,22 +10,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from caliberflow.core.io.detect import is_model_file
-from caliberflow.core.io.yaml_model import read_yaml_model
 from caliberflow.core.io.yaml_tree import Node, read_yaml
-from caliberflow.core.methods.rim import Basis, memory_needed
-from caliberflow.core.models.model import Model
-from caliberflow.core.models.ranges import grid, values_of
 from caliberflow.errors import InputError, suggestion
-from caliberflow.memory import require_memory
+from caliberflow.runs.links import is_link
 from caliberflow.runs.provenance import file_settings
 from caliberflow.runs.schema import Config, json_schema
 
 Settings = dict[str, Any]
 DEFAULTS = "config/config.yaml"
-BYTES_PER_SUBSTEP, BYTES_PER_DENSE_RATE = 900, 160  # of the engine, measured, with room to spare
-MOST_CHUNKS = 10_000
-SIZES = {"theta_chain": "substeps", "all_to_all": "states"}  # the key that sizes each family
+INTEGER, DECIMAL = r"[-+]?[0-9]+", r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+KEYWORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 
 class Overlay(dict[str, Any]):
@@ -46,10 +39,37 @@ def plain(node: Node) -> Any:
     return None if node.value in ("", "~", "null") else node.value
 
 
+def typed(node: Node) -> Any:
+    """Strip a YAML tree of its places, and convert what looks like a number, a truth value or null.
+
+    This serves the section `custom`, where no schema says what a setting should be.
+    """
+    if isinstance(node.value, dict):
+        return {key: typed(child) for key, child in node.value.items()}
+    if isinstance(node.value, list):
+        return [typed(item) for item in node.value]
+    if node.is_quoted:
+        return node.value
+    if re.fullmatch(INTEGER, node.value):
+        return int(node.value)
+    if re.fullmatch(DECIMAL, node.value):
+        return float(node.value)
+    return KEYWORDS.get(node.value.lower(), node.value)
+
+
+def read_section(key: str, node: Node) -> Any:
+    """Return the settings under one key at the top of a config."""
+    if key == "custom":
+        return typed(node)
+    return plain(node)
+
+
 def read_settings(path: str | Path) -> Settings:
-    root = read_yaml(path)
-    entries = root.mapping("a config")
-    return {key: node.value if key == "run" else plain(node) for key, node in entries.items()}
+    entries = read_yaml(path).mapping("a config")
+    return {
+        key: node.value if key == "run" else read_section(key, node)
+        for key, node in entries.items()
+    }
 
 
 def merged(base: Any, overlay: Any) -> Any:
@@ -110,15 +130,8 @@ def explain(error: Any) -> str:
     return f"config: {place} is {str(error['input'])[:80]!r}: {cause}"
 
 
-def load_config(overlay: Mapping[str, Any], project: str | Path) -> Settings:
-    """Return the checked config for an overlay, whose timings must all fit on this machine."""
-    config = layered([overlay], project)
-    check_sizes(config)
-    return config
-
-
 def layered(overlays: Iterable[Mapping[str, Any]], project: str | Path) -> Settings:
-    """Layer the project's defaults, the working folder's config and the overlays; check them."""
+    """Layer the project's defaults, the working folder's config and the overlays."""
     overlays = list(overlays)
     defaults: Settings = {}
     for path in dict.fromkeys(
@@ -134,9 +147,30 @@ def layered(overlays: Iterable[Mapping[str, Any]], project: str | Path) -> Setti
     for section in (config[key] for key in ("networks", "fits")):
         if len({name.casefold() for name in section}) < len(section):
             raise InputError("config: two networks or fits have names that differ only in case")
-    check_models(config)
-    check_fits(config)
+    check_kinesin_keys(config["kinesin"])
     return config
+
+
+def check_kinesin_keys(kinesin: Settings) -> None:
+    if kinesin["fit"] and not kinesin["measurements"]:
+        raise InputError("config: kinesin.fit needs kinesin.measurements")
+    for section in ("parameters", "variants"):
+        for name, key in (("atp", "atp_uM"), ("load", "load_pN")):
+            if name in kinesin[section]:
+                raise InputError(
+                    f"config: kinesin.{section}: {name} is swept, so set kinesin.{key} instead"
+                )
+
+
+def check_parameter_names(kinesin: Settings) -> None:
+    """Name a misspelt parameter from the model file's text, where the model cannot be built."""
+    listed = read_yaml(kinesin["model"]).mapping("a model file").get("parameters")
+    known = listed.mapping("parameters") if listed else {}
+    for section in ("parameters", "variants", "fit"):
+        for name in kinesin[section]:
+            if name not in known:
+                hint = suggestion(name, known)
+                raise InputError(f"config: kinesin.{section}: there is no parameter {name!r}{hint}")
 
 
 def list_experiments(name: str, fit: Settings, project: Path, beside: list[Path]) -> None:
@@ -147,14 +181,12 @@ def list_experiments(name: str, fit: Settings, project: Path, beside: list[Path]
     copy = f"fits/{name}/data{Path(given).suffix.lower()}"
     files = fit.pop("files", None)
     path = located(given, copy, project, beside)
-    if files and given.endswith(f"inputs/{copy}"):  # its own paths lead nowhere from this copy
+    # The paths in a copy or a link lead nowhere, so the config's own list counts.
+    if files and (given.endswith(f"inputs/{copy}") or is_link(given)):
         fit["files"] = files
     elif is_experiments_file(path):
         with setting(f"fits.{name}"):
-            fit["files"] = [
-                os.path.normpath(entry.path)
-                for entry in read_entries(path, fit["data"]["encoding"])
-            ]
+            fit["files"] = [entry.path for entry in read_entries(path, fit["data"]["encoding"])]
 
 
 def located(given: str, name: str, project: Path, beside: list[Path]) -> str:
@@ -171,8 +203,6 @@ def located(given: str, name: str, project: Path, beside: list[Path]) -> str:
         near = difflib.get_close_matches(str(path), map(str, path.parent.glob("*")), n=1)
         hint = f"; did you mean {near[0]!r}?" if near else ""
         raise InputError(f"config: there is no file {given!r}{hint}")
-    if {"{", "}"} & set(str(found)):
-        raise InputError(f"config: Snakemake cannot use {given!r}, whose path holds a brace")
     return str(found)
 
 
@@ -190,74 +220,6 @@ def setting(place: str) -> Iterator[None]:
         raise type(error)(f"config: {place}: {error}") from None
 
 
-def rates_timed(family: str, size: int) -> int:
-    return 2 * size + 12 if family == "theta_chain" else size * (size - 1)
-
-
-def timing_bytes(family: str, size: int) -> float:
-    """Return the memory for timing all three methods, of which rim needs the most."""
-    return memory_needed(rates_timed(family, size), size)
-
-
-def reach_bytes(family: str, size: int) -> float:
-    """Return the memory for timing the engine alone."""
-    return BYTES_PER_SUBSTEP * size if family == "theta_chain" else BYTES_PER_DENSE_RATE * size**2
-
-
-def check_timing(family: str, size: int) -> None:
-    with setting(f"{family}.{SIZES[family]}"):
-        require_memory(timing_bytes(family, size), f"timing the size {size:,}")
-
-
-def check_sizes(config: Settings) -> None:
-    for family, key in SIZES.items():
-        check_timing(family, max(config[family][key]))
-    check_reach(config)
-
-
-def check_reach(config: Settings) -> None:
-    for family, key in SIZES.items():
-        size = max(config["reach"][key])
-        with setting(f"reach.{key}"):
-            require_memory(reach_bytes(family, size), f"timing the size {size:,}")
-
-
-def read_model(path: str) -> Model:
-    """Read a network, with the readers of other formats only if it needs one."""
-    if is_model_file(path):
-        return read_yaml_model(path)
-    from caliberflow.extensions.formats.networks import read as model_file
-
-    return model_file.read_model(path)
-
-
-def check_models(config: Settings) -> None:
-    from caliberflow.paper.kinesin.table import check_motor
-
-    kinesin = config["kinesin"]
-    check_motor(model := read_model(kinesin["model"]))
-    with setting("kinesin.parameters"):
-        for name, key in (("atp", "atp_uM"), ("load", "load_pN")):
-            if name in kinesin["parameters"]:
-                raise InputError(f"{name} is swept, so set kinesin.{key} instead")
-        model = model.with_parameters(kinesin["parameters"])
-    axes = {"atp": values_of(kinesin["atp_uM"]), "load": values_of(kinesin["load_pN"])}
-    if axes["atp"][0] < 0:
-        raise InputError(f"config: kinesin.atp_uM holds {axes['atp'][0]:g}; it must be 0 or more")
-    with setting("kinesin"):
-        grid(axes, slice(0))
-        model.network(grid({name: values[[0, -1]] for name, values in axes.items()}))
-    if (speeds := values_of(config["frontier"]["speed_factor"]))[0] <= 0:
-        raise InputError(f"config: frontier.speed_factor holds {speeds[0]:g}; it must be above 0")
-    if kinesin["measurements"]:
-        from caliberflow.extensions.formats.measurements.fig2_points import read_measurements
-
-        read_measurements(**kinesin["measurements"])
-    with setting("example.model"):
-        if len(Basis(read_model(config["example"]["model"]).network()).links) > 12:
-            raise InputError("the figures can draw the matrices of 12 links at most")
-
-
 def fits_of(config: Settings) -> dict[str, Settings]:
     """Return each fit of a run, by its folder."""
     fits, kinesin = {f"fits/{name}": fit for name, fit in config["fits"].items()}, config["kinesin"]
@@ -265,25 +227,3 @@ def fits_of(config: Settings) -> dict[str, Settings]:
         given = {"data": kinesin["measurements"], "free": kinesin["fit"]}
         fits["kinesin_fit"] = given | {key: kinesin[key] for key in ("model", "parameters")}
     return fits
-
-
-def check_fits(config: Settings) -> None:
-    if config["kinesin"]["fit"] and not config["kinesin"]["measurements"]:
-        raise InputError("config: kinesin.fit needs kinesin.measurements")
-    for folder, fit in fits_of(config).items():
-        from caliberflow.extensions.fitting.experiments import data_of
-        from caliberflow.extensions.fitting.search import posed
-
-        with setting(re.sub("[/_]", ".", folder, count=1)):
-            model = read_model(fit["model"]).with_parameters(fit["parameters"])
-            data, hints = data_of(fit, model)
-            posed(model, data, fit["free"], fit.get("bounds"), hints)
-
-
-def chunks(rows: int, size: int) -> list[str]:
-    """Name the parts of a table by their rows, as "first-stop"."""
-    if rows > size * MOST_CHUNKS:
-        raise InputError(
-            f"config: chunk_rows is {size}, which makes over {MOST_CHUNKS:,} jobs of {rows:,} rows"
-        )
-    return [f"{first}-{min(first + size, rows)}" for first in range(0, rows, size)]

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from caliberflow.errors import InputError
 from caliberflow.runs.overlays import read_overlays, split_flags
-from caliberflow.runs.project import QUIET, files_under, installed_project
+from caliberflow.runs.project import QUIET, files_under, foreign_source, installed_project
 from caliberflow.runs.snakemake_internals import parse_arguments, run_snakemake
 
 # Options that ask for something of Snakemake's own output.
@@ -81,8 +81,18 @@ def is_writable(folder: str) -> bool:
     return True
 
 
+def hand_over_to(source: Path, arguments: list[str]) -> None:
+    """Replace this process by the command `reproduce` of a checkout's own library."""
+    paths = [str(source), *filter(None, [os.environ.get("PYTHONPATH")])]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
+    command = [sys.executable, "-P", "-m", "caliberflow", "reproduce", *arguments]
+    os.execve(sys.executable, command, environment)
+
+
 def reproduce(arguments: list[str], snakemake_output: bool = False) -> None:
     """Run Snakemake, which ends the process."""
+    if source := foreign_source(Path()):
+        hand_over_to(source, [*arguments, *(["--snakemake-output"] if snakemake_output else [])])
     project = installed_project()
     # A shipped overlay or profile is found even where it has not been written out.
     arguments = [

@@ -8,23 +8,21 @@ import time
 from threading import Thread
 
 PR_SET_PDEATHSIG = 1
+SECONDS_BETWEEN_LOOKS = 0.2  # shorter than a new run takes to start, and too rare to slow a timing
 
 
 def end_with(launcher: int) -> None:
-    """Have this process killed as soon as its parent is gone."""
-    parent = os.getppid()
+    """Have this process killed as soon as the process `launcher` is gone."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
-    else:
-        Thread(target=watch, args=(parent,), daemon=True).start()
-    # It may have died while Python was starting. In a container it is alive, and not the parent.
-    if os.getppid() != launcher and not is_alive(launcher):
-        os._exit(1)
+    # A shell may stand between the two, or the launcher may have died while Python was starting.
+    if sys.platform != "linux" or os.getppid() != launcher:
+        Thread(target=watch, args=(launcher,), daemon=True).start()
 
 
-def watch(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.05)
+def watch(launcher: int) -> None:
+    while is_alive(launcher):
+        time.sleep(SECONDS_BETWEEN_LOOKS)
     os._exit(1)
 
 

@@ -1,92 +1,81 @@
-"""Keep what leaves a run's folders in <run>@outdated, where nothing is ever overwritten."""
+"""Move a run's files without ever losing one.
 
-import fcntl
-import json
+What leaves a run's folders is kept in <run>@outdated, where nothing is overwritten. Snakemake
+deletes a job's outputs before the job starts, and the job may fail. So while jobs run, each result
+is also held under a second name, in a hidden folder there.
+"""
+
 import os
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from caliberflow.runs.freshness import Ledger
+from caliberflow.core.io.output import atomic
 from caliberflow.runs.provenance import sha256
 
+KINDS = ("results", "figures")
+# A result that a job made may be replaced. One that somebody edited must be kept.
+MADE, EDITED = ".held/made", ".held/edited"
 
-def aside(path: str | Path) -> Path:
+
+def aside(path: str | Path, within: str = "") -> Path:
     """Return where results/<run>/… or figures/<run>/… is kept once it is outdated."""
     kind, run, *rest = Path(path).parts
-    return Path(kind, f"{run}@outdated", *rest)
+    return Path(kind, f"{run}@outdated", within, *rest)
 
 
-def keep(path: str | Path) -> None:
-    """Give a file a second name in @outdated. Another that has this name gets its hash added."""
-    target = aside(path)
-    if target.exists():
-        earlier = sha256(target)
-        if earlier == sha256(path):
-            return
+def give_second_name(path: str | Path, name: Path) -> None:
+    name.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        os.link(path, name)
+    except OSError:  # this file system has no hard links
+        with atomic(name) as draft:
+            shutil.copy2(path, draft)
+
+
+def move_to(path: Path, target: Path) -> None:
+    """Move a file. Another that has the target's name gets its hash added to that name."""
+    if target.exists() and (earlier := sha256(target)) != sha256(path):
         target.replace(target.with_stem(f"{target.stem}@{earlier[:12]}"))
     target.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        os.link(path, target)
-    except OSError:  # this file system has no hard links
-        shutil.copy2(path, target)
+    path.replace(target)
+    path.unlink(missing_ok=True)  # a move between two names of one file leaves both
 
 
-def clear_outdated(ledger: Ledger) -> int:
-    """Move every result that no longer matches the settings, and its record. Count the results."""
-    # With --configfile results/<run>/config.yaml, the copies in inputs/ are the run's own sources.
-    sources = {Path(path).resolve() for path in ledger.files.values()}
-    outdated = {place: job for place, job in ledger.records.items() if ledger.changes(job)}
-    moved = 0
-    for place, record in outdated.items():
-        for path in map(Path, record["outputs"]):
-            if path.exists() and path.resolve() not in sources:
-                keep(path)
-                path.unlink()
-                moved += 1
-        aside(place).parent.mkdir(parents=True, exist_ok=True)
-        place.replace(aside(place))
-    return moved
+def set_aside(path: str | Path) -> None:
+    move_to(Path(path), aside(path))
 
 
-def drop_replaced(record: Path, outputs: Iterable[str], since: float) -> list[Path]:
-    """Remove the copies of a job's earlier outputs, now that it has replaced them.
+def hold(path: str, is_edited: bool) -> None:
+    give_second_name(path, aside(path, EDITED if is_edited else MADE))
 
-    Only copies that were kept `since` the run started count. One that is not what the job's earlier
-    `record` says was edited, or is of unknown origin, so it stays. Those are returned.
+
+def held_files(run: str, within: str) -> Iterator[tuple[Path, Path]]:
+    """Yield the second name of each held file, and its first."""
+    for kind in KINDS:
+        folder = aside(Path(kind, run), within)
+        for held in sorted(folder.rglob("[!.]*")):
+            if held.is_file():
+                yield held, Path(kind, run, held.relative_to(folder))
+
+
+def release(run: str) -> list[Path]:
+    """End the holding, and return where each edited file is kept that a job has replaced.
+
+    A result that is missing from the run's folders goes back to its place.
     """
-    made = {}
-    for place in (aside(record), record):
-        with suppress(OSError, ValueError):
-            made = json.loads(place.read_bytes())["outputs"]
-    edited = []
-    for path in outputs:
-        copy = aside(path)
-        if not copy.exists() or copy.stat().st_ctime < since:
-            continue
-        if sha256(copy) in (made.get(path), sha256(path)):
-            remove(copy)
-        else:
-            edited.append(copy)
-    if not any(aside(path).exists() for path in outputs):
-        remove(aside(record))
-    return edited
-
-
-def remove(path: Path) -> None:
-    """Remove a file, and the folders that this leaves empty."""
-    path.unlink(missing_ok=True)
-    with suppress(OSError):
-        os.removedirs(path.parent)
-
-
-@contextmanager
-def alone(run: str) -> Iterator[Path]:
-    """Let one process at a time move a run's files. Yield a file that it may leave a note in."""
-    path = Path(".snakemake", "caliberflow", f"{run}.lock")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("a") as file:
-        with suppress(OSError):  # this file system has no flock
-            fcntl.flock(file, fcntl.LOCK_EX)
-        yield path
+    kept = []
+    for within in (MADE, EDITED):
+        for held, original in held_files(run, within):
+            if not original.exists():
+                move_to(held, original)
+            elif within == EDITED and sha256(held) != sha256(original):
+                move_to(held, aside(original))
+                kept.append(aside(original))
+    for kind in KINDS:
+        folder = aside(Path(kind, run))
+        shutil.rmtree(folder / ".held", ignore_errors=True)
+        with suppress(OSError):  # it is not empty
+            folder.rmdir()
+    return kept

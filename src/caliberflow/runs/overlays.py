@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from caliberflow.core.io.yaml_tree import parse_yaml
 from caliberflow.errors import InputError
-from caliberflow.runs.config import Overlay, Settings, plain, read_settings
+from caliberflow.runs.config import Overlay, Settings, read_section, read_settings
 from caliberflow.runs.snakemake_internals import expand_template
 
 
@@ -46,7 +46,9 @@ def read_assignment(text: str) -> Settings:
         raise InputError(f"config: unknown key {key!r}")
     if key == "run" and not value.startswith(("'", '"')):
         return {key: value}
-    return {key: plain(parse_yaml(value, f"--config {key}")) if value.strip() else None}
+    if not value.strip():
+        return {key: None}
+    return {key: read_section(key, parse_yaml(value, f"--config {key}"))}
 
 
 def read_overlay(path: str | Path) -> Settings:

@@ -1,161 +1,179 @@
-"""Tell Snakemake what the jobs' records know and it does not.
+"""What the Snakefile needs: the checked config, the params of its rules, and a check of results.
 
-Snakemake notices a changed setting in a rule's `params`, and changed code in its command, as long
-as `.snakemake` remembers the job. It misses all else that dates do not show. So every job has one
-more input, a stamp that is always newer than its outputs. It is `ancient` unless the job's record
-shows such a change.
+A default run must be planned with nothing but Snakemake. So this module and all that it imports at
+its top use only the packages that Snakemake brings.
 """
 
-import json
 import os
+import shlex
+import shutil
 import sys
-import time
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from caliberflow.core.io.output import write_text
-from caliberflow.errors import InputError, InputWarning
-from caliberflow.runs import outdated
-from caliberflow.runs.freshness import Change, Ledger, record_path
-from caliberflow.runs.provenance import Record, file_paths, relocated
+from caliberflow.core.io.output import atomic
+from caliberflow.errors import InputError
+from caliberflow.runs.config import Settings, check_parameter_names, layered
+from caliberflow.runs.fingerprints import Code, Fingerprint, drop_stale_bytecode
+from caliberflow.runs.freshness import FILES, Ledger, lookup
+from caliberflow.runs.guard import Guard
+from caliberflow.runs.links import link_special_paths
+from caliberflow.runs.messages import plain_errors, say
+from caliberflow.runs.overlays import read_overlays, refuse_repeats
+from caliberflow.runs.project import LAUNCHER, LAUNCHER_PYTHON, foreign_source
+from caliberflow.runs.provenance import file_paths, relocated, sha256
 from caliberflow.runs.snakemake_internals import Invocation
 
-CODE_CHANGED = Change("code", "the code has changed")
+# What the jobs of a default run import.
+NEEDED = (
+    *("numpy", "scipy", "pandas", "matplotlib", "seaborn"),
+    *("numba", "gmpy2", "networkx", "threadpoolctl", "tqdm"),
+)
+INSTALLING = "use ./run, or install the packages with `pip install .`"
 
 
-class Planner:
-    """The Snakefile's view of one run. `code` has the hash of each script's code."""
+class Plan:
+    """One run, as the Snakefile sees it.
 
-    def __init__(self, config: dict[str, Any], invocation: Invocation) -> None:
-        self.config = config
-        self.run = config["run"]
-        self.invocation = invocation
-        self.code: dict[str, str] = {}
-        self.said: set[str] = set()
-        self.kept: set[str] = set()
-        self.stamp = Path(".snakemake", "caliberflow", f"{self.run}.records_checked")
-        if invocation.plans or not self.stamp.exists():
-            # With the same contents as before, Snakemake would not mind the new date.
-            write_text(f"{time.time()}\n", self.stamp)
-        self.started = self.stamp.stat().st_mtime  # by the file system's own clock
+    Args:
+        workflow: Snakemake's object of that name.
+        given: Snakemake's config before it read our defaults. It counts where there is no command
+            line to read, as when another workflow uses this one.
+    """
 
-    @cached_property
-    def ledger(self) -> Ledger:
-        return Ledger(relocated(self.config, "inputs"), file_paths(self.config))
+    def __init__(self, workflow: Any, given: Settings) -> None:
+        self.invocation = Invocation(workflow)
+        self.missing_packages = [name for name in NEEDED if not is_installed(name)]
+        with plain_errors():
+            self.check_software()
+            self.config = self.read_config(given)
+            link_special_paths(self.config)
+            self.contents = {name: sha256(path) for name, path in file_paths(self.config).items()}
+        self.recorded_config = relocated(self.config, "inputs")
+        self.code = Code(self.invocation.project, self.invocation.uses_conda)
 
-    def say(self, words: str) -> None:
-        if words not in self.said:
-            self.said.add(words)
-            print(f"caliberflow: {words}", file=sys.stderr)
+    def check_software(self) -> None:
+        invocation = self.invocation
+        if foreign_source(invocation.project):
+            raise InputError(
+                "another copy of caliberflow was imported before this checkout's; "
+                "use ./run, or install the checkout with `pip install --editable .`"
+            )
+        if invocation.action != "run":
+            return
+        if invocation.uses_conda:
+            if not (shutil.which("conda") or os.environ.get("CONDA_EXE")):
+                raise InputError(
+                    f"--sdm conda finds no conda; install that from conda-forge, or {INSTALLING}"
+                )
+        elif self.missing_packages:
+            raise InputError(
+                f"this Python lacks {', '.join(self.missing_packages)}; "
+                f"add --sdm conda, or {INSTALLING}"
+            )
 
-    def is_current(self, job: str) -> bool:
-        record = self.ledger.records.get(record_path(self.run, job))
-        return record is not None and not self.changes(record) and not is_incomplete(record)
+    def read_config(self, given: Settings) -> Settings:
+        invocation = self.invocation
+        overlays = []
+        if not invocation.is_module:
+            if invocation.action != "library call":
+                refuse_repeats(sys.argv[1:])
+            overlays = read_overlays(invocation.config_files, invocation.config_assignments)
+        config = layered(overlays or [given], invocation.project)
+        if invocation.action != "one job":
+            self.check_contents(config)
+        return config
 
-    def needs_stamp(self, job: str) -> bool:
-        """Tell whether a job must run for a reason that Snakemake would miss."""
-        if not self.invocation.plans:
-            return False
-        place = record_path(self.run, job)
-        record = self.ledger.records.get(place)
-        if record is None:
-            return "input" in self.invocation.rerun_triggers
-        if self.invocation.touches:
-            self.accept(place, record)
-            return False
+    def check_contents(self, config: Settings) -> None:
+        """Try the config's models and data. Without the packages, the jobs find most faults."""
+        if self.missing_packages:
+            if config["networks"]:
+                raise InputError(
+                    f"planning your own networks needs the packages beside Snakemake; {INSTALLING}"
+                )
+            check_parameter_names(config["kinesin"])
+            return
+        from caliberflow.runs.checks import check_fits, check_models, motor_unit_faults
 
-        triggers = self.invocation.rerun_triggers
-        if self.is_remembered(place, record):
-            triggers -= {"params", "code"}
-        changes = [change for change in self.changes(record) if change.trigger in triggers]
-        for change in changes:
-            self.say(change.words)
-        if changes or is_incomplete(record):
-            return True
+        check_models(config)
+        check_fits(config)
+        for fault in motor_unit_faults(config):
+            say(f"warning: {fault}")
 
-        for path in self.ledger.altered(record):
-            if Path(path).stat().st_mtime <= place.stat().st_mtime:
-                self.say(f"{path} is older than its job, and not what that made")
-                return True
-            self.say(f"warning: {path} was edited; delete it to remake it")
+    def settings(self, *names: str) -> Callable[[Any], Settings]:
+        """Return the param that gives a job some settings, so that it reruns when one changes.
+
+        A name such as "ensemble.seed" may hold wildcards. The param also has the hash of each file
+        that the settings name, as Snakemake would miss an edit that keeps the file's date.
+        """
+
+        def values(wildcards: Any) -> Settings:
+            filled = [name.format(**wildcards) for name in names]
+            found = {name: lookup(self.recorded_config, name) for name in filled}
+            named = [text.removeprefix("inputs/") for text in texts_in(found)]
+            hashes = {name: self.contents[name] for name in named if name in self.contents}
+            return found | {FILES: hashes} if hashes else found
+
+        return values
+
+    def fingerprint(self, *sources: str) -> Fingerprint:
+        """Return the param that reruns a job when its code or a package changes.
+
+        The engine and the shared library always count. `sources` are the other modules and folders
+        of src/caliberflow that the job's script imports.
+        """
+        return self.code.fingerprint(sources)
+
+    def check_results(self) -> None:
+        """Hold each result against its record. Call this once, after the rules."""
+        action = self.invocation.action
+        with plain_errors():
+            if action in ("run", "one job"):
+                introduce_launcher()
+            if action == "one job":
+                return
+            sources = {Path(path).resolve() for path in file_paths(self.config).values()}
+            guard = Guard(self.invocation, self.read_ledger, sources)
+            if action == "run":
+                drop_stale_bytecode()
+                guard.start()
+            elif action == "touch":
+                guard.accept()
+            else:
+                guard.report()
+
+    def read_ledger(self) -> Ledger:
+        return Ledger(self.recorded_config, self.contents, self.code)
+
+
+def is_installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except ImportError:
         return False
 
-    def changes(self, record: Record) -> list[Change]:
-        changes = self.ledger.changes(record)
-        known = (record.get("code"), record.get("accepted", {}).get("code"))
-        if self.code.get(record.get("script", ""), "") not in known:
-            return [*changes, CODE_CHANGED]
-        return changes
 
-    def is_remembered(self, place: Path, record: Record) -> bool:
-        """Tell whether .snakemake knows of the very run of the job that wrote this record."""
-        written = place.stat().st_mtime
-        spans = map(self.invocation.remembered_run, record["outputs"])
-        return all(span is not None and span[0] <= written <= span[1] for span in spans)
-
-    def accept(self, place: Path, record: Record) -> None:
-        """For --touch: note in a record that today's code and files are as good as its own.
-
-        A setting cannot be accepted, since config.yaml would then state what no table used.
-        """
-        if "script" not in record or not self.changes(record):
-            return
-        ledger = self.ledger
-        for change in ledger.setting_changes(record):
-            self.say(f"warning: {change.words}, which --touch cannot accept; the next run remakes")
-        files = [name for name in record["files"] if name in ledger.files]
-        inputs = [path for path in record["inputs"] if ledger.owns(path) and ledger.digest(path)]
-        accepted = {
-            "code": self.code.get(record["script"]),
-            "files": {name: ledger.digest(ledger.files[name]) for name in files},
-            "inputs": {path: ledger.digest(path) for path in inputs},
-        }
-        write_text(json.dumps(record | {"accepted": accepted}), place)
-
-    def describe(
-        self, settings: Mapping[str, Any], wildcards: Any, inputs: Any, outputs: Any
-    ) -> str:
-        """Return what scripts/job.py reads. Snakemake asks for it again as the job gets ready."""
-        if self.invocation.is_running_jobs:
-            self.keep_until_replaced(outputs)
-        triggers = self.invocation.rerun_triggers
-        description = {
-            "settings": settings,
-            "wildcards": dict(wildcards.items()),
-            "input": {"all": [p for p in inputs if p != str(self.stamp)], **dict(inputs.items())},
-            "output": {"all": list(outputs), **dict(outputs.items())},
-            "config": self.config,
-            "launcher": os.getpid(),
-            "started": self.started,
-            # Whoever turns these triggers off wants to go on with the results that are there.
-            "clear_outdated": {"params", "input"} <= triggers,
-        }
-        return json.dumps(description, ensure_ascii=False)
-
-    def keep_until_replaced(self, outputs: Any) -> None:
-        """Snakemake deletes a job's outputs before the job starts, and the job may fail."""
-        waiting = [path for path in outputs if path not in self.kept]
-        self.kept.update(waiting)
-        if any(Path(path).is_file() for path in waiting):
-            with outdated.alone(self.run):
-                for path in filter(os.path.isfile, waiting):
-                    outdated.keep(path)
+def texts_in(value: Any) -> Iterator[str]:
+    """Yield every string among nested settings."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from texts_in(item)
 
 
-def is_incomplete(record: Record) -> bool:
-    """Snakemake leaves a missing table alone while all that was made from it is there."""
-    return not all(Path(path).exists() for path in record["outputs"])
-
-
-@contextmanager
-def plain_errors() -> Iterator[None]:
-    """While the Snakefile reads the user's files, bad input gets one line and no traceback."""
-    try:
-        with warnings.catch_warnings(action="ignore", category=InputWarning):  # the jobs say it
-            yield
-    except InputError as error:
-        raise SystemExit(f"caliberflow: {error}") from None
+def introduce_launcher() -> None:
+    """Tell the jobs which process starts them, and let Snakemake start them from any folder."""
+    os.environ[LAUNCHER] = str(os.getpid())
+    os.environ[LAUNCHER_PYTHON] = sys.executable
+    quoted = shlex.quote(sys.executable)
+    if quoted != sys.executable:
+        # Snakemake puts this path into each script's command without quotes, so a space in it
+        # would fail every job. A relay with a plain name stands in.
+        relay = Path(".snakemake", "caliberflow", "python")
+        with atomic(relay) as draft:
+            draft.write_text(f'#!/bin/sh\nexec {quoted} "$@"\n', encoding="utf-8")
+            draft.chmod(0o755)
+        sys.executable = str(relay)

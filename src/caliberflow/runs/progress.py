@@ -8,10 +8,16 @@ from typing import Any
 
 from tqdm import tqdm
 
+from caliberflow.runs.freshness import job_name
+from caliberflow.runs.messages import FULL_DISK, FULL_DISK_STATUS
+
 ROUTINE = re.compile(
     "Assuming unrestricted|host:|Building DAG|Using |Select jobs|Execute |Complete log|Provided "
     "|Rules claiming|Shutting down|Exiting because|Removing output|Config file|Some jobs were "
-    "|Touching output"
+    "|Touching output|Conda environments: ignored|Activating conda"
+)
+NO_ROOM = re.compile(
+    f"No space left on device|Disk quota exceeded|exit status {FULL_DISK_STATUS}\\b"
 )
 COMPLAINT = re.compile(r"(?ms)^\d\d:\d\d:\d\d ((?:warning|error): .*?)(?=^\d\d:\d\d:\d\d |\Z)")
 
@@ -26,10 +32,19 @@ class Progress(logging.Filter):
         self.started = self.total = 0
         self.held = ""  # Snakemake's account of a failure, in case the job's log has none
         self.explained = False
+        self.is_disk_full = False
+        logging.raiseExceptions = (
+            False  # on a full disk, each line of a log would print a traceback
+        )
 
     def filter(self, record: Any) -> bool:
         event = getattr(getattr(record, "event", None), "name", "")
-        if event == "RUN_INFO":
+        if self.is_disk_full:  # all else that goes wrong follows from that
+            return True
+        if record.levelno >= logging.WARNING and NO_ROOM.search(record.getMessage()):
+            self.is_disk_full = True
+            say(f"caliberflow: {FULL_DISK}")
+        elif event == "RUN_INFO":
             self.total = self.total or record.stats.get("total", 0)
         elif event == "JOB_INFO":
             self.start(record)
@@ -53,7 +68,7 @@ class Progress(logging.Filter):
         if record.log:
             self.running[record.jobid] = log = Path(record.log[0])
             if self.bar is None:
-                say(f"[{self.started}/{self.total}] {name_of(log)}")
+                say(f"[{self.started}/{self.total}] {job_name(log)}")
         self.show()
 
     def finish(self, job: int) -> None:
@@ -69,16 +84,12 @@ class Progress(logging.Filter):
         if log := self.running.pop(record.jobid, None):
             if "error: " not in complain(log):
                 say(self.held or f"{record.rule_msg or ''} {', '.join(record.log[1:])}")
-            say(f"caliberflow: the job {name_of(log)} failed; its log is {log}")
+            say(f"caliberflow: the job {job_name(log)} failed; its log is {log}")
             self.explained = True
 
     def show(self) -> None:
         if self.bar is not None:
-            self.bar.set_description_str(", ".join(map(name_of, self.running.values())))
-
-
-def name_of(log: Path) -> str:
-    return "/".join(log.parts[3:]).removesuffix(".log")
+            self.bar.set_description_str(", ".join(map(job_name, self.running.values())))
 
 
 def say(text: str) -> None:
@@ -89,5 +100,5 @@ def complain(log: Path) -> str:
     """Show the warnings and errors in a job's log, wherever the job ran, and return them."""
     found = COMPLAINT.findall(log.read_text(encoding="utf-8")) if log.is_file() else []
     for text in dict.fromkeys(found):
-        say(f"caliberflow: {name_of(log)}: {text}")
+        say(f"caliberflow: {job_name(log)}: {text}")
     return "".join(found)

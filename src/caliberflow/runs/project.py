@@ -1,15 +1,14 @@
-"""Where the workflow lies, in a checkout or in an installed wheel, and what each script uses."""
+"""Where the workflow lies, in a checkout or in an installed wheel."""
 
-import ast
-import hashlib
-from collections.abc import Iterable, Iterator
-from functools import cache
+from collections.abc import Iterator
 from pathlib import Path
 
 from caliberflow.errors import InputError
 
 LIBRARY = Path(__file__).resolve().parents[1]
 QUIET = "CALIBERFLOW_QUIET"  # in the environment: the launcher shows the warnings in each log
+# Also in the environment, for the jobs: the process id of Snakemake, and its Python.
+LAUNCHER, LAUNCHER_PYTHON = "CALIBERFLOW_LAUNCHER", "CALIBERFLOW_LAUNCHER_PYTHON"
 LOGGER_PLUGIN = "snakemake_logger_plugin_caliberflow"  # a package beside the library
 CARRIED = (
     "CITATION.cff",
@@ -33,6 +32,15 @@ def installed_project() -> Path:
     raise InputError("this installation of caliberflow has no workflow; install it again")
 
 
+def foreign_source(project: Path) -> Path | None:
+    """Return the src/ of a checkout, if this process has loaded the library from elsewhere."""
+    library = project / "src" / "caliberflow"
+    is_checkout = (project / "Snakefile").is_file() and (library / "__init__.py").is_file()
+    if is_checkout and library.resolve() != LIBRARY:
+        return library.parent.resolve()
+    return None
+
+
 def files_under(path: Path) -> Iterator[Path]:
     """Yield a file, or the files of a folder, without caches and hidden files."""
     if path.is_file():
@@ -41,41 +49,3 @@ def files_under(path: Path) -> Iterator[Path]:
         for child in sorted(path.iterdir()):
             if not child.name.startswith((".", "__pycache__")) and child != LIBRARY / "project":
                 yield from files_under(child)
-
-
-@cache
-def imported_by(file: Path) -> frozenset[Path]:
-    """Return the library modules, and the scripts beside it, that a file imports anywhere."""
-    names = set()
-    for node in ast.walk(ast.parse(file.read_bytes())):
-        if isinstance(node, ast.Import):
-            names |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
-    roots = {
-        name: LIBRARY.parent if name.startswith("caliberflow.") else file.parent for name in names
-    }
-    paths = {root / f"{name.replace('.', '/')}.py" for name, root in roots.items()}
-    return frozenset(path for path in paths if path.is_file())
-
-
-def code_of(script: Path) -> list[str]:
-    """Return a script and all that it imports, since Snakemake does not follow imports."""
-    found, waiting = {script}, [script]
-    while waiting:
-        new = imported_by(waiting.pop()) - found
-        found |= new
-        waiting += new
-    return sorted(map(str, found))
-
-
-def code_digest(script: Path, also: Iterable[Path] = ()) -> str:
-    """Return one hash of a script, of all the library that it imports, and of some other files."""
-    files = [*map(Path, code_of(script)), *also]
-    digests = sorted(map(file_digest, files))
-    return hashlib.sha256(b"".join(digests)).hexdigest()
-
-
-@cache
-def file_digest(path: Path) -> bytes:
-    return hashlib.sha256(path.read_bytes()).digest()

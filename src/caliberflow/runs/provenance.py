@@ -114,6 +114,11 @@ def file_paths(config: dict[str, Any]) -> dict[str, str]:
     return {name: section[key] for name, (section, key) in file_settings(config).items()}
 
 
+def copies_of(config: dict[str, Any]) -> list[str]:
+    """Return where the run keeps its copy of each file that the config names."""
+    return [f"results/{config['run']}/inputs/{name}" for name in file_settings(config)]
+
+
 def relocated(config: dict[str, Any], folder: str) -> dict[str, Any]:
     """Return the config as it reads once its files are copied into a folder."""
     config = copy.deepcopy(config)

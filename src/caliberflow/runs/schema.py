@@ -22,7 +22,7 @@ from pydantic import (
     model_validator,
 )
 
-from caliberflow.core.models.ranges import MOST_POINTS, spaced
+from caliberflow.core.models.range_size import MOST_POINTS, count_points
 
 FORMAT = 1
 
@@ -106,7 +106,7 @@ class Range(Section):
 
     @model_validator(mode="after")
     def usable(self) -> "Range":
-        spaced(**self.model_dump())
+        count_points(**self.model_dump())
         return self
 
 
@@ -157,6 +157,7 @@ class Kinesin(Section):
     near_stall_pN: number(0, 100)
     measurements: Annotated[DataFile | None, BeforeValidator(as_file)]
     fit: Names = []
+    variants: dict[str, Values] = {}
 
 
 class ThetaChain(Section):
@@ -243,6 +244,7 @@ class Config(Section):
     fits: dict[Name, Fit] = {}
     chunk_rows: integer(1, 10**8)
     figures: Figures
+    custom: dict[str, Any] = {}  # for the user's own rules, and not checked
 
 
 def json_schema() -> dict[str, Any]:

@@ -17,7 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from caliberflow.errors import InputError
-from caliberflow.runs.archive import RECORD, SUMS
+from caliberflow.runs.archive import RECORD, SUMS, UNRECORDED
 from caliberflow.runs.compare import Comparison, compare
 from caliberflow.runs.config import read_settings, validated
 from caliberflow.runs.provenance import FORMAT, file_settings, relocated
@@ -122,6 +122,14 @@ def run_of(archive: zipfile.ZipFile) -> str:
             f"{archive.filename}: it has the format {version!r}; this caliberflow reads {FORMAT}"
         )
     return run
+
+
+def unrecorded_in(archive: zipfile.ZipFile) -> list[str]:
+    """Return the files that an archive lists as having no record. Call `run_of` first."""
+    listed = json.loads(small_entry(archive, RECORD)).get(UNRECORDED, [])
+    if not isinstance(listed, list) or not all(isinstance(name, str) for name in listed):
+        raise InputError(f"{archive.filename}: {UNRECORDED} in {RECORD} is not a list of files")
+    return listed
 
 
 @contextmanager

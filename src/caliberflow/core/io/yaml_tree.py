@@ -25,6 +25,7 @@ class Node:
 
     value: Any
     place: str
+    is_quoted: bool = False
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.place}: {message}")
@@ -129,7 +130,8 @@ class Builder:
         self.anchors: dict[str, Node] = {}
 
     def node(self, event: Any, depth: int) -> Node:
-        here = Node(getattr(event, "value", ""), f"{self.path}, line {event.start_mark.line + 1}")
+        place = f"{self.path}, line {event.start_mark.line + 1}"
+        here = Node(getattr(event, "value", ""), place, bool(getattr(event, "style", None)))
         if depth > DEEPEST:
             raise here.error(f"the file nests deeper than the limit of {DEEPEST}")
         if isinstance(event, yaml.AliasEvent):

@@ -14,6 +14,7 @@ import scipy.linalg
 
 from caliberflow.arrays import Floats, Indices
 from caliberflow.core.cycles import affinities, cycle_basis, cycle_matrix, links
+from caliberflow.core.methods.rim_memory import PANEL, memory_needed
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import State
 from caliberflow.errors import InputError
@@ -21,13 +22,6 @@ from caliberflow.memory import require_memory
 
 if TYPE_CHECKING:
     import pandas as pd
-
-PANEL = 512  # columns
-
-
-def memory_needed(transitions: int, states: int) -> float:
-    """Return the bytes for A, which is inverted in place, and for work on its node columns."""
-    return 8.0 * transitions * (transitions + 2 * states + 3 * PANEL)
 
 
 class Basis:

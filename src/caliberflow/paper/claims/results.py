@@ -1,6 +1,7 @@
 """Claims about the paper's results, judged from the run's tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from caliberflow.paper.claims.verdicts import (
 )
 
 EXPONENT_WITHIN = 0.4
+POOR_FIT = 3  # a factor that timing noise does not explain, so the times are no power law
 FAMILIES = {"theta_chain": "the Θ chain", "all_to_all": "all-to-all networks"}
 LOOSEST = {"adjoint": EXACT, "rim": 1e-6, "koza": 1e-2, "koza_dense": 1e-2}
 
@@ -30,7 +32,9 @@ def bounds(ensemble: pd.DataFrame) -> Iterator[Claim]:
         yield must_hold(name, claim, paper, measured, slack.min() >= -EXACT)
 
 
-def kinesin(sweep: pd.DataFrame, stall: pd.DataFrame) -> Iterator[Claim]:
+def kinesin(sweep: pd.DataFrame, stall: pd.DataFrame, near_stall: float = 1.0) -> Iterator[Claim]:
+    """Judge the claims of Fig. 2. The figure marks the loads within `near_stall` pN of stall."""
+
     def share(rows: pd.DataFrame, *groups: str) -> float:
         columns = [f"share_{group}" for group in groups]
         return float(rows.reindex(columns=columns).sum(axis=1, skipna=False).min(skipna=False))
@@ -65,34 +69,69 @@ def kinesin(sweep: pd.DataFrame, stall: pd.DataFrame) -> Iterator[Claim]:
         found = share(light[light.atp_uM == atp], *names)
         measured = f"{found:.1%} at {atp:g} µM and {light.load_pN.iloc[0]:g} pN"
         yield may_differ(name, claim, "most of the noise", measured, found > 0.5)
-    found = share(stall.dropna(subset="stall_pN"), "adp_release")
-    measured = (
-        "the motor does not stall"
-        if np.isnan(found)
-        else f"at least {found:.1%} at stall, {stall.stall_pN.max():.4f} pN"
-    )
+    stalls = stall.dropna(subset="stall_pN")
+    distance = (sweep.load_pN - sweep.atp_uM.map(stall.set_index("atp_uM").stall_pN)).abs()
+    region = sweep[distance <= near_stall]
+    least = share(pd.concat([stalls, region]), "adp_release")
+    if stalls.empty:
+        measured = "the motor does not stall"
+    else:
+        at_stall = share(stalls, "adp_release")
+        measured = f"at least {at_stall:.1%} at stall, {stalls.stall_pN.max():.4f} pN"
+        if len(region):
+            measured += (
+                f"; at least {least:.1%} at the sweep's loads within {near_stall:g} pN of it"
+            )
+        else:
+            measured += f"; the sweep has no load within {near_stall:g} pN of it"
     yield may_differ(
         "kinesin-stall",
         "Near stall, branching by ADP release sets the noise",
         "most of the noise",
         measured,
-        found > 0.5,
+        least > 0.5,
     )
 
 
-def exponents(family: str, fits: pd.DataFrame) -> Iterator[Claim]:
+def exponents(
+    family: str, fits: pd.DataFrame, timings: pd.DataFrame | None = None
+) -> Iterator[Claim]:
+    """Compare each fitted exponent with the paper's. With `timings`, say where a fit is poor."""
     for fit in fits.dropna(subset="paper_exponent").to_dict("records"):
         name = fit["method"].removesuffix("_dense")  # the paper has one Koza
-        sizes = f"over sizes {fit['smallest']} to {fit['largest']}"
+        if np.isnan(fit["exponent"]):
+            measured = "no fit: there is one size, or the time is all overhead"
+        else:
+            measured = f"N^{fit['exponent']:.1f} over sizes {fit['smallest']} to {fit['largest']}"
+            if timings is not None:
+                measured += curvature_note(fit, seconds_by_size(timings, fit["method"]))
         yield may_differ(
             f"exponent-{family}-{name}".replace("_", "-").replace(" ", "-"),
             f"How the time of {fit['method']} grows on {FAMILIES[family]}",
             f"N^{fit['paper_exponent']:.1f}",
-            "no fit: there is one size, or the time is all overhead"
-            if np.isnan(fit["exponent"])
-            else f"N^{fit['exponent']:.1f} {sizes}",
+            measured,
             abs(fit["exponent"] - fit["paper_exponent"]) <= EXPONENT_WITHIN,
         )
+
+
+def seconds_by_size(timings: pd.DataFrame, series: str) -> pd.Series:
+    """Return the times of a method, or of one of its stages, as in "rim inversion"."""
+    method, _, stage = series.partition(" ")
+    rows = timings[timings.method == method].set_index("size").sort_index()
+    return rows[f"{stage}_seconds" if stage else "seconds"]
+
+
+def curvature_note(fit: Mapping[str, Any], seconds: pd.Series) -> str:
+    """Return words for a power law that misses a point by far, with the slope of the last two."""
+    log_size, log_time = np.log(seconds.index.to_numpy(float)), np.log(seconds.to_numpy())
+    misses = np.exp(np.abs(np.log(fit["prefactor"]) + fit["exponent"] * log_size - log_time))
+    if misses.max() <= POOR_FIT:
+        return ""
+    last_slope = np.diff(log_time)[-1] / np.diff(log_size)[-1]
+    return (
+        f"; this power law misses the time at size {seconds.index[misses.argmax()]} by a factor of "
+        f"{misses.max():.1f}, and the last slope is {last_slope:.1f}"
+    )
 
 
 def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:

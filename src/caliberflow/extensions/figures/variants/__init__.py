@@ -1,0 +1,1 @@
+"""Kinesin with several sets of parameters, side by side."""
