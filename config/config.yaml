@@ -56,7 +56,7 @@ accuracy:  # Fig. X2
 
 frontier:  # Fig. X3, at the model file's parameters
   load_pN: [1, 7]
-  speed_factor: {start: 0.1, stop: 10, points: 21, scale: log}  # values: times the real velocity
+  speed_factor: {start: 0.1, stop: 10, points: 21, scale: log}  # values: times the model's velocity
   within: 10  # the factor by which each rate may move
   restarts: 16  # random starts at each velocity; with few, slow designs end 1% too high
   seed: 6

@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 import caliberflow as cf
 from caliberflow.core.families import both_ways, log_uniform
+from caliberflow.runs.project import CARRIED
 
 PROJECT = Path(__file__).parents[1]
 DATA, NETWORKS = PROJECT / "tests/data", PROJECT / "config/networks"
@@ -76,3 +78,14 @@ def random_case(rng, spans=(1, 6, 12, 20, 30, 60)):
     mixed = net.observable(rng.normal(size=len(rates)), rng.normal(size=size))
     kinds = [net.entropy_production(), net.current(a, b), net.traffic(a, b), net.flux(a, b)]
     return net, [*kinds, net.occupancy(a), mixed][kind]
+
+
+def copy_checkout(folder):
+    """Copy all that a clone has of the workflow and the library, with the compiled kernels."""
+    folder.mkdir(exist_ok=True)
+    for name in (*CARRIED, ".gitignore", "README.md", "src"):
+        if (PROJECT / name).is_dir():
+            shutil.copytree(PROJECT / name, folder / name, ignore=shutil.ignore_patterns("*.pyc"))
+        else:
+            shutil.copy(PROJECT / name, folder)
+    return folder

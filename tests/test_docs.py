@@ -13,8 +13,8 @@ from support import DATA, PROJECT, reproduce
 
 PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
 BLOCK = re.compile(r'(?ms)^```(\w*)(?: title="(.*?)")?\n(.*?)^```')
-# Other tests run these: the install, the cluster, the rerun, and the tests themselves.
-ELSEWHERE = re.compile(r"pip install|profiles/slurm|--rerun|run test|relock")
+# Other tests run these: the install, the cluster, the rerun, conda, a script, and the tests.
+ELSEWHERE = re.compile(r"pip install|profiles/slurm|--rerun|run test|relock|--sdm|scripts/")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -50,3 +50,11 @@ def test_examples(page, tmp_path, monkeypatch, command, capsys):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+def test_one_page_shows_every_figure_with_the_caption_of_the_report():
+    page = (PROJECT / "docs/figures.md").read_text()
+    captions = list(PROJECT.glob("workflow/report/fig*.rst"))
+    assert len(captions) == 13
+    for caption in captions:
+        assert f"{caption.stem}.png)\n\n{caption.read_text()}" in page, caption.name

@@ -7,38 +7,41 @@ import sys
 import numba
 import openpyxl
 import pytest
-from snakemake.api import SnakemakeApi
-from snakemake.settings.types import ResourceSettings
 from support import PROJECT, run
 
 from caliberflow.engine import numba_internals
 from caliberflow.extensions.formats.tables.openpyxl_internals import stored_cells
 
 SNAKEFILE = """
-from caliberflow.runs.snakemake_internals import Invocation
+from caliberflow.runs.snakemake_internals import NO_JOBS, Invocation
 
 asked = Invocation(workflow)
 asked.config_files, asked.config_assignments, asked.is_module
+assert set(NO_JOBS) <= vars(asked.options).keys()
+assert asked.action == "look" and not asked.uses_conda
+assert asked.rerun_triggers == {"params", "software_env"}
 
 def each_name(wildcards):
-    assert asked.plans and asked.executes and asked.is_local and asked.cores == 1
-    assert not asked.touches and not asked.is_running_jobs
-    assert {"params", "code", "input"} <= asked.rerun_triggers
-    assert asked.remembered_run("absent") is None and not asked.targets_rule("absent")
+    assert asked.starts_jobs_here and asked.cores == 1 and not asked.targets_rule("absent")
+    assert asked.outputs_of_recording_rules(["a.txt", "b.csv"]) == ["b.csv"]
     open("reached", "w").close()
     return []
 
-rule only:
+rule plain:
     input: each_name
+    output: "a.txt"
+
+rule recording:
+    output: "{name}.csv"
+    params: settings={}, code={}
 """
 
 
-def test_snakemake_still_has_what_snakemake_internals_reads(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.slow
+def test_snakemake_still_has_what_snakemake_internals_reads(tmp_path):
     (tmp_path / "Snakefile").write_text(SNAKEFILE)
-    with SnakemakeApi() as api:
-        workflow = api.workflow(ResourceSettings(cores=1), snakefile=tmp_path / "Snakefile")
-        workflow.dag().execute_workflow("dryrun")
+    triggers = ("--rerun-triggers", "params", "software-env")
+    run(sys.executable, "-m", "snakemake", "--dry-run", *triggers, cwd=tmp_path)
     assert (tmp_path / "reached").exists()
 
 
@@ -62,7 +65,7 @@ def test_openpyxl_still_has_what_openpyxl_internals_reads():
 
 def test_no_other_module_reaches_into_them():
     private = re.compile(
-        r"numba\.core|from snakemake\b|import snakemake\b|\bworkflow\.(?!rst)\w|\._cells|\._cache"
+        r"numba\.core|from snakemake\b|import snakemake\b|\bworkflow\.(?!rst|md|current_basedir)\w|\._cells|\._cache"
     )
     files = [PROJECT / "Snakefile", *PROJECT.glob("workflow/**/*.smk")]
     files += [*PROJECT.glob("src/**/*.py"), *PROJECT.glob("scripts/*.py")]

@@ -1,19 +1,21 @@
 """The tables behind the paper's figures and claims."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, assert_allclose
+from support import DATA, NETWORKS, assert_allclose
 
 import caliberflow as cf
 from caliberflow.extensions.benchmarks import engine as benchmark
 from caliberflow.extensions.figures.frontier.table import frontier
+from caliberflow.extensions.figures.time_scales.table import completed_steps
 from caliberflow.paper.bounds.table import ensemble
-from caliberflow.paper.claims import duality, results
+from caliberflow.paper.claims import duality, motor, results
 from caliberflow.paper.claims.identities import check_identities
-from caliberflow.paper.kinesin.table import stall_table, sweep_motor
+from caliberflow.paper.kinesin.table import chain_of, stall_table, sweep_motor
 from caliberflow.paper.scaling import table as timing
 
 
@@ -85,7 +87,7 @@ def test_the_benchmark_compares_like_with_like():
 @pytest.mark.parametrize("seed", range(3))
 def test_every_identity_holds(seed):
     claims = check_identities(3, 500, 500, seed)
-    assert claims.verdict.value_counts().to_dict() == {"reproduced": 27, "erratum": 3}
+    assert claims.verdict.value_counts().to_dict() == {"reproduced": 30, "erratum": 7}
 
 
 def test_a_wrong_result_fails_its_claim(monkeypatch):
@@ -97,3 +99,57 @@ def test_a_wrong_result_fails_its_claim(monkeypatch):
     assert [c.id for c in duality.claims([cf.all_to_all(3)]) if c.verdict == "failed"] == ["rim"]
     outside = pd.DataFrame({"forward": [0.5, 0.4], "backward": [0.2, 0.41]})
     assert [c.verdict for c in results.bounds(outside)] == ["reproduced", "failed", "reproduced"]
+
+
+def test_the_stall_claim_is_judged_over_the_marked_region(kinesin):
+    atp = np.array([5.0, 2000.0])
+    sweep, stall = sweep_motor(kinesin, atp, np.linspace(0, 8, 321)), stall_table(kinesin, atp)
+    wide, narrow = (list(results.kinesin(sweep, stall, width))[-1] for width in (1, 0.5))
+    assert (wide.verdict, narrow.verdict) == ("differs", "reproduced")
+    assert re.search(r"97\.\d% at stall.* 4[56]\.\d% .* within 1 pN", wide.measured)
+
+
+def test_a_power_law_that_misses_a_point_says_so():
+    def measured(seconds):
+        table = pd.DataFrame({"method": "rim", "size": [10, 100, 1000], "seconds": seconds})
+        table = table.assign(inversion_seconds=1, assembly_seconds=1)
+        fits = timing.fit_exponents(table, "theta_chain")
+        return next(results.exponents("theta_chain", fits, table)).measured
+
+    # The line through log times 0, 0 and 3 passes the middle one at 1.
+    assert "size 100 by a factor of 10.0, and the last slope is 3.0" in measured([1, 1, 1000])
+    assert "misses" not in measured([1, 20, 100])
+
+
+def test_the_closure_holds_only_with_its_k54(kinesin, saved):
+    assert [claim.verdict for claim in motor.claims(kinesin)] == ["reproduced", "reproduced"]
+    text = (NETWORKS / "kinesin.yaml").read_text().replace("k25)^2", "k25)")
+    assert motor.closure(cf.read_model(saved(text))).verdict == "differs"
+
+
+def test_substeps_with_other_rates_fail_their_claim(kinesin, monkeypatch):
+    def jittered(model, count, seed, jitter):
+        return chain_of(model, count, seed, 1e-6)
+
+    monkeypatch.setattr(motor, "chain_of", jittered)
+    assert motor.substeps(kinesin).verdict == "failed"
+
+
+def test_completed_steps_leave_out_the_flicker(kinesin):
+    """Against a walk along the jump chain, with each stay at its mean length."""
+    near_stall = kinesin.with_parameters(load=7)
+    network, rng = near_stall.network(), np.random.default_rng(0)
+    rates = network.generator() * (1 - np.eye(6))
+    thresholds = rates.cumsum(axis=1) / rates.sum(axis=1, keepdims=True)
+    stay, pair = 1 / rates.sum(axis=1), (1, 4)  # the states 2 and 5
+    state, arrival, time, steps = 0, None, 0.0, 0
+    for draw in rng.random(200_000):
+        time += stay[state]
+        following = int(np.searchsorted(thresholds[state], draw))
+        if state not in pair:
+            arrival = following
+        elif following not in pair and state != arrival:
+            steps += 1
+        state = following
+    assert_allclose(completed_steps(near_stall).mean, time / steps, rtol=4 / steps**0.5)
+    assert time / steps > 10 * cf.interval(network, near_stall.observable("steps")).mean

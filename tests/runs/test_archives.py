@@ -5,10 +5,15 @@ import json
 import re
 import zipfile
 
+import numpy as np
 import pytest
+from PIL import Image
 from support import DATA, PROJECT
 
-from caliberflow.runs import archive
+from caliberflow.runs import archive, verify
+from caliberflow.runs.compare import Comparison, Movement, table_movement
+from caliberflow.runs.reference import write_reference
+from caliberflow.runs.report import with_inert_data
 
 STORED = DATA / "format-1.zip"
 TABLE = "results/quick/kinesin.csv"
@@ -140,3 +145,65 @@ def test_the_reference_run_is_small_and_agrees_where_it_overlaps(command):
     found = re.search(f"kinesin.csv: 642 → 162 rows; in the 162 they share, {verdict}", out)
     assert float(found[1] or 0) < 1e-13
     assert sum(path.stat().st_size for path in PROJECT.glob("*/reference/**/*.*")) < 3e6
+
+
+@pytest.mark.parametrize(
+    "old, new, agrees",
+    [
+        ("6.82e-21", "6.78e-21", True),
+        ("6.82e-21", "0.0", True),
+        ("6.82e-21", "1e-12", False),
+        ("2e-07", "2.0000002e-07", False),
+        ("0.004", "0.0040000004", False),
+    ],
+)
+def test_a_derivative_that_is_zero_may_round_otherwise(saved, old, new, agrees):
+    text = (
+        "quantity,value,derivative: a,derivative: b,derivative: c\nq,0.004,6.82e-21,2e-07,-0.008\n"
+    )
+    first, second = saved(text, "quantities.csv"), saved(text.replace(old, new), "other.csv")
+    assert table_movement(first, second)[1] == agrees
+
+
+def test_a_tiny_occupancy_is_no_rounding_error(saved):
+    text = "state,occupancy,mean_gradient\na,1e-20,1.0\n"
+    assert not table_movement(saved(text, "a.csv"), saved(text.replace("1e-20", "2e-20"), "b.csv"))[
+        1
+    ]
+
+
+def test_the_name_of_a_renamed_data_file_does_not_count(saved):
+    text = "time,value,note\n0,1.5,steps.csv\n"
+    first = saved(text, "fit_courses.csv")
+    assert table_movement(first, saved(text.replace("steps", "experiment1"), "b.csv"))[1]
+    assert not table_movement(first, saved(text.replace("1.5", "1.6"), "b.csv"))[1]
+
+
+@pytest.mark.parametrize("made_again, status", [(False, 0), (True, 1)])
+def test_a_table_without_a_record_counts_only_if_a_rerun_makes_it(
+    command, entries, packed, monkeypatch, made_again, status
+):
+    record = json.loads(entries["provenance.json"]) | {"no_record": ["results/quick/mine.csv"]}
+    path = packed(entries | {"provenance.json": json.dumps(record).encode()}, honest=True)
+    tables = [
+        Movement("kinesin.csv", "identical", True, False),
+        Movement("mine.csv", "differs", False, False, is_gone=not made_again),
+    ]
+    monkeypatch.setattr(verify, "rerun", lambda *_: Comparison([], tables))
+    assert command("verify", path, "--rerun")[0] == status
+
+
+def test_markup_in_a_reports_data_stays_text():
+    data = {"input": ["a</script><b>.csv"]}
+    page = with_inert_data(f"<script>\n    var rules = {json.dumps(data)};\n</script>")
+    assert page.count("</script>") == 1
+    assert json.loads(page.partition(" = ")[2].partition(";")[0]) == data
+
+
+def test_the_committed_figures_keep_every_colour(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pixels = np.random.default_rng(0).integers(256, size=(40, 40, 3), dtype=np.uint8)
+    (tmp_path / "figures/a").mkdir(parents=True)
+    Image.fromarray(pixels).save("figures/a/fig.png")
+    write_reference("a", ["figures/a/fig.png"])
+    assert (np.asarray(Image.open("figures/reference/fig.png")) == pixels).all()

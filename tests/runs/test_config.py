@@ -10,10 +10,14 @@ from packaging.requirements import Requirement
 from support import PROJECT
 
 import caliberflow as cf
-from caliberflow.runs.config import load_config, read_settings
-from caliberflow.runs.project import CARRIED, code_of
-from caliberflow.runs.provenance import scrubbed
-from caliberflow.runs.schema import json_schema, values_of
+from caliberflow.core.models.range_size import count_values
+from caliberflow.core.models.ranges import values_of
+from caliberflow.runs.checks import load_config
+from caliberflow.runs.config import read_settings
+from caliberflow.runs.fingerprints import PACKAGES
+from caliberflow.runs.project import CARRIED
+from caliberflow.runs.provenance import as_yaml, scrubbed
+from caliberflow.runs.schema import json_schema
 
 PYPROJECT = tomllib.loads((PROJECT / "pyproject.toml").read_text())
 
@@ -34,6 +38,13 @@ def elsewhere(tmp_path, monkeypatch):
         ({"kinesin": {"parameters": {"atp": 1}}}, "set kinesin.atp_uM instead"),
         ({"kinesin": {"parameters": {"k12": -1}}}, "kinesin: .* has the rate -"),
         ({"kinesin": {"parameters": {"k12": "nan"}}}, "kinesin.parameters.k12 is 'nan'"),
+        ({"kinesin": {"variants": {"thta": [1]}}}, "kinesin.variants: .*did you mean 'theta'"),
+        ({"kinesin": {"variants": {"load": [1]}}}, "kinesin.variants: load is swept"),
+        ({"kinesin": {"variants": {"k12": [1, -1]}}}, "kinesin.variants: .* at k12 = -1"),
+        (
+            {"kinesin": {"variants": dict.fromkeys(("k12", "k56"), (1, 2, 3, 4, 5))}},
+            r"25 combinations \(5 of k12 × 5 of k56\), and the figure can draw 24",
+        ),
         ({"kinesin": {"atp_uM": [-5]}}, "kinesin.atp_uM holds -5"),
         ({"kinesin": {"atp_uM": []}}, "kinesin.atp_uM is"),
         ({"kinesin": {"load_pN": {"step": -1}}}, "a step of -1 does not lead from 0 to 8"),
@@ -92,9 +103,13 @@ def test_the_schema_file_is_current():
 
 def test_the_conda_file_and_the_lock_agree_with_the_requirements():
     required = PYPROJECT["project"]["dependencies"]
-    bare = [need.partition(" ;")[0] for need in required]
-    conda = yaml.safe_load((PROJECT / "envs/environment.yaml").read_text())["dependencies"]
-    assert conda == ["python" + PYPROJECT["project"]["requires-python"], "pip", *bare]
+    conda = yaml.safe_load((PROJECT / "envs/environment.yaml").read_text())
+    assert conda["channels"] == ["conda-forge", "nodefaults"]
+    pinned = dict(line.replace("-base=", "=").split("=") for line in conda["dependencies"])
+    assert set(PACKAGES) <= pinned.keys()
+    for need in map(Requirement, required):
+        if not need.name.startswith(("snakemake", "pygments")):  # no job imports these itself
+            assert pinned[need.name] in need.specifier, need
     pins = [Requirement(line) for line in (PROJECT / "envs/main.lock").read_text().splitlines()]
     assert all(not pin.url and str(pin.specifier).startswith("==") for pin in pins)
     for need in map(Requirement, required):
@@ -108,14 +123,27 @@ def test_the_wheel_and_the_archive_carry_the_same_files():
     ) == sorted(CARRIED)
 
 
-def test_a_script_depends_on_what_it_imports_and_no_more():
-    computing, drawing = (
-        " ".join(code_of(PROJECT / f"scripts/{name}.py")) for name in ("kinesin", "draw_fig4")
-    )
-    assert "engine/adjoint.py" in computing
-    assert "plots/" not in computing
-    assert "bounds/figure.py" in drawing
-    assert "engine/" not in drawing
+@pytest.mark.parametrize(
+    "values",
+    [
+        [1.0, 2.0],
+        {"start": 0, "stop": 8, "step": 0.025},
+        {"start": 0.3, "stop": -1, "step": -0.1},
+        {"start": 0, "stop": 1, "step": 0.3},
+        {"start": 0.1, "stop": 0.1, "points": 5, "scale": "log"},
+    ],
+)
+def test_planning_counts_the_values_that_a_job_gets(values):
+    assert count_values(values) == len(values_of(values))
+
+
+def test_custom_settings_are_typed_and_survive_being_stored(saved):
+    text = "custom: {n: 3, x: 1e-3, on: true, none: ~, name: '007', deep: {list: [1, a]}}"
+    config = load_config(read_settings(saved(text)), PROJECT)
+    expected = {"n": 3, "x": 1e-3, "on": True, "none": None, "name": "007"}
+    assert config["custom"] == expected | {"deep": {"list": [1, "a"]}}
+    config["custom"]["text"] = "1e3"
+    assert read_settings(saved(as_yaml(config)))["custom"] == config["custom"]
 
 
 def test_logs_lose_their_folders_and_keep_their_units():

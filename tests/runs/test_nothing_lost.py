@@ -11,6 +11,8 @@ import psutil
 import pytest
 from support import PROJECT, reproduce, run
 
+from caliberflow.runs.guard import lock_run
+
 pytestmark = pytest.mark.slow
 TABLE, FIGURE = "results/paper/ensemble.csv", "figures/paper/fig4.png"
 PART = "results/paper/parts/ensemble/0-20.csv"
@@ -141,3 +143,18 @@ def test_a_profile_sets_the_cores_and_no_home_is_needed(tmp_path):
     environment = {k: v for k, v in os.environ.items() if not k.startswith("XDG_")}
     environment |= {"SNAKEMAKE_PROFILE": str(tmp_path), "HOME": "/dev/null/absent"}
     assert "threads: 7" in reproduce(tmp_path, "reach", "--dry-run", env=environment)
+
+
+def test_a_run_in_which_no_job_finishes_changes_nothing(folder):
+    before = results(folder)
+    reproduce(folder, "no_such_target", *ensemble(9), ok=False)
+    assert results(folder) == before
+    assert not list(folder.glob("*/*@outdated"))
+
+
+def test_a_second_snakemake_leaves_a_running_run_alone(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    before = results(folder)
+    with lock_run("paper"):
+        assert "another Snakemake" in reproduce(folder, "fig4", *ensemble(9), ok=False)
+    assert results(folder) == before

@@ -11,24 +11,23 @@ import subprocess
 import sys
 import sysconfig
 import time
-import tomllib
 import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 import yaml
-from support import NETWORKS, PROJECT, QUICK, RELEASES, run
+from support import NETWORKS, PROJECT, QUICK, RELEASES, assert_allclose, copy_checkout, run
 
+import caliberflow as cf
 from caliberflow.core.io.output import read_table
-from caliberflow.runs.project import CARRIED
 
 FIGURES = [
     f"fig{n}" for n in ("1", "2", "3", "4", "S1", "S2", "S3", "S4", "X1", "X2", "X3", "X4", "X5")
 ]
 pytestmark = pytest.mark.slow
 
-USERS_FIGURES = ("network_figure", "dynamics_figure", "fit_figure")
+USERS_FIGURES = ("draw_variants", "network_figure", "dynamics_figure", "fit_figure")
 TIMING = {"time_methods", "scaling", "reach"}
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -69,6 +68,7 @@ class Workspace:
         )
         overlay["networks"]["branch"] = str(top / "branch.yaml")
         overlay["kinesin"]["measurements"] = str(top / "my points.csv")
+        overlay["kinesin"]["variants"] = {"theta": [0.3, 0.5]}
         (top / "overlay.json").write_text(json.dumps(overlay))
         self.folder.mkdir()
         self.results = self.folder / "results/quick"
@@ -121,6 +121,7 @@ def space(tmp_path_factory):
 def test_the_quick_run_makes_everything(space):
     for name in (
         *FIGURES,
+        "variants",
         "networks/mine/network",
         "networks/mine/ranking",
         "networks/enzyme/sweep",
@@ -134,7 +135,7 @@ def test_the_quick_run_makes_everything(space):
     claims = read_table(space.results / "claims.csv")
     assert list(claims.columns) == ["id", "claim", "paper", "measured", "verdict"]
     assert len(claims) >= 25
-    assert (claims.verdict == "erratum").sum() == 5
+    assert (claims.verdict == "erratum").sum() == 9
     assert "0 failed" in space.printed
     jobs = len(list(space.results.rglob("provenance/**/*.json")))
     assert len(space.printed.splitlines()) <= jobs + 12
@@ -164,6 +165,9 @@ def test_a_kinesin_override_reruns_its_branch_alone(space):
         "settings",
         "claims_table",
         "claims",
+        "variant",
+        "variants_table",
+        "draw_variants",
     }
 
 
@@ -179,28 +183,39 @@ def test_edits_rerun_what_depends_on_them(space):
     )
 
 
-def test_the_paper_needs_no_extension(space):
-    contracts = tomllib.loads((PROJECT / "pyproject.toml").read_text())["tool"]["importlinter"]
-    (tiers,) = (each for each in contracts["contracts"] if "extension" in each["name"])
-    paths = [Path(*name.split(".")[1:]) for name in tiers["forbidden_modules"]]
-    files = [file for path in paths for file in space.library.glob(f"{path}/*.py")]
-    files += [file for path in paths for file in space.library.glob(f"{path}.py")]
-    assert space.library / "files/sbml.py" in files
+def test_an_edit_to_an_extension_reruns_none_of_the_paper(space):
+    files = list(space.library.glob("extensions/**/*.py"))
+    assert space.library / "extensions/formats/networks/sbml.py" in files
     with space.edited(*files):
         # Only the user's measured points call one in.
         assert space.planned("paper") == {"kinesin_points", "draw_fig2", "paper"}
-    needed = space.library / "models/fit_tables.py"  # the names of a rule's outputs
-    with space.edited(*set(files) - {needed}, text=b"\nraise ImportError\n"):
-        printed = run(space.program, "reproduce", "paper", "-n", cwd=space.top)
-    assert "draw_figS4" in printed
+
+
+def test_an_edit_to_an_init_file_counts(space):
+    planned = space.planned_after_editing(space.library / "paper/bounds/__init__.py")
+    assert {"ensemble", "draw_fig4"} <= planned
+    assert "kinesin" not in planned
+
+
+def test_the_variants_are_the_sweep_with_other_parameters(space):
+    variants, sweep = (read_table(space.results / f"{n}.csv") for n in ("variants", "kinesin"))
+    assert list(variants.columns) == ["theta", *sweep.columns]
+    same, other = (variants[variants.theta == theta].iloc[:, 1:] for theta in (0.3, 0.5))
+    assert same.equals(sweep)
+    motor = cf.read_model(NETWORKS / "kinesin.yaml").with_parameters(theta=0.5, atp=2000, load=8)
+    assert_allclose(other.randomness.iloc[-1], motor.analyze("steps").randomness, rtol=1e-12)
 
 
 def test_snakemakes_flags_see_a_library_edit_and_touch_accepts_it(space, tmp_path):
     space = space.copy(tmp_path)
     table = space.results / "ensemble.csv"
     with space.edited(space.library / "paper/bounds/table.py"):
-        assert "Code has changed" in space.reproduce("fig4", "--dry-run")
-        assert "parts/ensemble/0-2000.csv" in space.reproduce("fig4", "--list-changes", "code")
+        printed = space.reproduce("fig4", "--dry-run")
+        assert "Params have changed" in printed
+        assert "outdated, as the code has changed: results/quick/parts/ensemble" in printed
+        assert "\nresults/quick/parts/ensemble" in space.reproduce(
+            "fig4", "--list-changes", "params"
+        )
         assert space.planned("fig4", "--rerun-triggers", "mtime") == set()
         space.reproduce("fig4", "--touch")
         assert space.planned("fig4") == set()
@@ -354,9 +369,8 @@ def test_the_report_works_offline(space, tmp_path):
     assert 'aria-label="Vega visualization"' in shown  # the graph of the rules
 
 
-def test_the_linter_asks_only_for_conda(space):
-    findings = set(re.findall(r"(?m)^ +\* (.*)", space.reproduce("--lint", ok=False)))
-    assert findings == {"Specify a conda environment or container for each rule.:"}
+def test_the_linter_finds_nothing(space):
+    assert "in a good condition" in space.reproduce("--lint")
 
 
 def test_a_failed_claim_fails_the_run_and_leaves_its_table(space, tmp_path):
@@ -370,14 +384,7 @@ def test_a_failed_claim_fails_the_run_and_leaves_its_table(space, tmp_path):
 
 def test_an_install_from_git_writes_its_config_and_knows_its_commit(tmp_path):
     source, folder = tmp_path / "source", tmp_path / "empty"
-    for name in (*CARRIED, "README.md", "src"):
-        source.mkdir(exist_ok=True)
-        if (PROJECT / name).is_dir():
-            shutil.copytree(
-                PROJECT / name, source / name, ignore=shutil.ignore_patterns("__pycache__")
-            )
-        else:
-            shutil.copy(PROJECT / name, source)
+    copy_checkout(source)
     git = [
         "git",
         "-c",
@@ -400,3 +407,12 @@ def test_an_install_from_git_writes_its_config_and_knows_its_commit(tmp_path):
     record = json.loads((folder / "results/edited/provenance/settings.json").read_text())
     commit = run(*git, "rev-parse", "HEAD", cwd=source).strip()
     assert record["environment"]["git"] == {"commit": commit, "changed": False}
+
+    # In the checkout, its own code runs and not the installed copy.
+    table = source / "src/caliberflow/paper/bounds/table.py"
+    table.write_text(table.read_text().replace('"forward"', '"edited"'))
+    snakemake = (tmp_path / "env/bin/python", "-m", "snakemake", "-c1")
+    for rows, command in ((5, snakemake), (6, (program, "reproduce"))):
+        part = f"results/paper/parts/ensemble/0-{rows}.csv"
+        run(*command, part, "--config", f"ensemble={{networks: {rows}}}", cwd=source)
+        assert "edited" in read_table(source / part)

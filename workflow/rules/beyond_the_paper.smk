@@ -64,7 +64,9 @@ rule time_scales:
         runtime=5,
     params:
         settings=settings("time_scales.load_pN", "kinesin.model"),
-        code=fingerprint("extensions/figures/time_scales/table.py", *SOLVERS),
+        code=fingerprint(
+            "extensions/figures/time_scales/table.py", "paper/kinesin/table.py", *SOLVERS
+        ),
     script:
         "../../scripts/time_scales.py"
 

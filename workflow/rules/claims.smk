@@ -23,6 +23,7 @@ rule identities:
 
 rule claims_table:
     input:
+        model=config["kinesin"]["model"],
         identities="<results>/identities.csv",
         kinesin="<results>/kinesin.csv",
         stall="<results>/stall.csv",
@@ -41,8 +42,8 @@ rule claims_table:
         mem_mb=megabytes(500 * ROWS["kinesin"] + 100 * ROWS["ensemble"]),
         runtime=5,
     params:
-        settings=settings("kinesin.near_stall_pN"),
-        code=fingerprint("paper/claims"),
+        settings=settings("kinesin.model", "kinesin.near_stall_pN"),
+        code=fingerprint("paper/claims", "paper/kinesin/table.py"),
     script:
         "../../scripts/claims_table.py"
 

@@ -13,12 +13,11 @@ from pydantic import ValidationError
 from caliberflow.core.io.yaml_tree import Node, read_yaml
 from caliberflow.errors import InputError, suggestion
 from caliberflow.runs.links import is_link
-from caliberflow.runs.provenance import file_settings
+from caliberflow.runs.provenance import DECIMAL, INTEGER, file_settings
 from caliberflow.runs.schema import Config, json_schema
 
 Settings = dict[str, Any]
 DEFAULTS = "config/config.yaml"
-INTEGER, DECIMAL = r"[-+]?[0-9]+", r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 KEYWORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 

@@ -15,6 +15,7 @@ from typing import Any
 from caliberflow import __version__
 
 FORMAT = 1
+INTEGER, DECIMAL = r"[-+]?[0-9]+", r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 Record = dict[str, Any]  # of one job
 # Up to the last separator. A folder's name may hold single spaces, as in "My Documents".
 FOLDERS = re.compile(
@@ -130,9 +131,17 @@ def relocated(config: dict[str, Any], folder: str) -> dict[str, Any]:
 def as_yaml(config: Mapping[str, Any]) -> str:
     import yaml
 
-    return yaml.safe_dump(
-        dict(config), allow_unicode=True, sort_keys=False, default_flow_style=None
+    class Dumper(yaml.SafeDumper):
+        """Quotes text such as 1e3, which PyYAML takes for no number and we take for one."""
+
+    Dumper.add_implicit_resolver(
+        "tag:yaml.org,2002:float", re.compile(f"(?!{INTEGER}$)({DECIMAL})$"), list("-+.0123456789")
     )
+    Dumper.add_implicit_resolver(
+        "tag:yaml.org,2002:int", re.compile(f"{INTEGER}$"), list("-+0123456789")
+    )
+    options: dict[str, Any] = {"sort_keys": False, "default_flow_style": None}
+    return yaml.dump(dict(config), Dumper=Dumper, allow_unicode=True, **options)
 
 
 def seeds(settings: Any, place: str = "") -> dict[str, Any]:

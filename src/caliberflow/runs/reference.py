@@ -20,9 +20,7 @@ def write_reference(run: str, outputs: Iterable[str]) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             image = Image.open(source).convert("RGB")
             image.thumbnail((WIDEST_IMAGE, 2 * WIDEST_IMAGE), Image.Resampling.LANCZOS)
-            image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-                target, optimize=True
-            )
+            image.save(target, optimize=True)
         elif kind == "results" and source.stat().st_size <= LARGEST_TABLE:
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, target)

@@ -9,10 +9,13 @@ from support import PROJECT, assert_allclose
 import caliberflow as cf
 from caliberflow.core.io.output import read_table
 from caliberflow.core.models.drawing_tables import state_table, transition_table
-from caliberflow.core.plots.canvas import save_figure, use_style
+from caliberflow.core.plots.canvas import BLUE, new_figure, save_figure, use_style
+from caliberflow.extensions.figures.variants.figure import compare_variants
+from caliberflow.extensions.figures.variants.table import combination, sweep_variant
 from caliberflow.extensions.plots.user_network import FIGURES
 from caliberflow.extensions.study.result_tables import Study
 from caliberflow.extensions.study.sweeps import sweep
+from caliberflow.paper.kinesin.diagram import group_colours, name_cycles
 from caliberflow.paper.kinesin.figure import noise_sources
 from caliberflow.paper.kinesin.table import stall_table, sweep_motor
 from caliberflow.paper.scaling.figure import dense_scaling
@@ -64,7 +67,44 @@ def test_fig2_for_any_loads_and_levels(kinesin, tmp_path, atp, load):
     assert printed.count("[ATP] = ") == len(atp)
     assert "stall at 7.19 pN" in printed
     assert "measured" in printed
-    assert ("(right)" in printed) == (len(atp) > 1)
+    assert printed.count("velocity (nm/s)") == 1  # no twin axis
+
+
+def test_the_step_has_one_colour_and_each_cycle_its_sense(kinesin):
+    transitions = transition_table(kinesin).assign(steps=kinesin.observable("steps").jumps)
+    assert group_colours(transitions)["step forward"] == BLUE
+    # 1-2-5-6 and 2-3-4-5 both run clockwise as drawn, and the other way in a mirror.
+    for mirror in (1, -1):
+        axes, states = new_figure(3, 3).subplots(), state_table(kinesin)
+        name_cycles(axes, states.assign(x=mirror * states.x), transitions, words=False)
+        assert len(axes.patches) == 2
+        for arrow in axes.patches:
+            x, y = arrow._path_original.vertices.T
+            assert mirror * (x @ np.roll(y, -1) - y @ np.roll(x, -1)) < 0
+
+
+@pytest.mark.parametrize(
+    "variants, atp, load",
+    [
+        ({"theta": [0.3]}, [50], [3]),
+        ({"k56": [100, 100.001], "theta": [0.2, 0.5]}, [0, 1, 10, 1e3], [8, 9]),
+        (
+            {"k12": [1, 2], "k56": [90, 99], "k61": [1e2, 2e2, 3e2], "adp": [0, 1]},
+            [5, 2e3],
+            range(9),
+        ),
+    ],
+)
+@pytest.mark.slow
+def test_every_variant_gets_a_name_of_its_own(kinesin, tmp_path, variants, atp, load):
+    count = np.prod([len(values) for values in variants.values()])
+    sweep = np.array(atp, float), np.array(load, float)
+    parts = [sweep_variant(kinesin, combination(variants, n + 1), *sweep) for n in range(count)]
+    transitions = transition_table(kinesin).assign(steps=kinesin.observable("steps").jumps)
+    figure = compare_variants(pd.concat(parts, ignore_index=True), transitions)
+    assert ("levels of ATP are shown" in words(figure, tmp_path)) == (len(atp) > 3)
+    bars = figure.subfigs[1].axes[0]
+    assert len({label.get_text() for label in bars.get_yticklabels()}) == count
 
 
 @pytest.mark.parametrize("axes", ["{_k: [1, 2, 3]}", "{_k: [1]}", "{_k: [0, 1, 2], mean: [1, 2]}"])
@@ -127,3 +167,11 @@ def test_scaled_times_have_open_markers_and_say_so(tmp_path):
     assert len(scaled)
     assert_allclose(sorted(hollow), sorted(scaled), rtol=1e-12)
     assert "scaled from a sample" in words(figure, tmp_path)
+
+
+def test_the_lines_of_a_scaling_figure_go_through_its_points():
+    timings, fits = reference("all_to_all", "all_to_all_fits")
+    lines = [line for line in dense_scaling(timings, fits).axes[0].lines if len(line.get_ydata())]
+    assert_allclose(
+        np.sort(np.concatenate([x.get_ydata() for x in lines])), np.sort(timings.seconds)
+    )

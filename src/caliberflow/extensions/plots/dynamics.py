@@ -14,6 +14,8 @@ from caliberflow.core.plots.stacks import FEW, stack
 from caliberflow.extensions.plots.user_network import MOST_BARS, bars
 from caliberflow.extensions.plots.user_sweep import LAYERS
 
+DENSITY_LABEL = "probability per decade\n(square-root axis)"
+
 
 def draw(table: pd.DataFrame, gradients: pd.DataFrame | None = None) -> Figure:
     """Draw the tables of one request, whose columns tell its kind."""
@@ -120,7 +122,7 @@ def dwell_density(axes: Any, time: Any, density: Any, mean: float) -> None:
     top = 1.2 * per_decade.max() or 1
     axes.set_yticks([tick for tick in (0, 0.01, 0.1, 0.3, 0.6, 1, 2, 4, 8) if tick < top])
     axes.yaxis.set_major_formatter("{x:g}")
-    axes.set(xscale="log", ylim=(0, top), ylabel="probability per decade")
+    axes.set(xscale="log", ylim=(0, top), ylabel=DENSITY_LABEL)
     axes.margins(x=0)
 
 

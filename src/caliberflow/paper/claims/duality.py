@@ -35,6 +35,19 @@ def by_log_rate(network: Network, function: Callable[[Basis], Any]) -> Floats:
     return np.array([up - down for up, down in pairs]) / (2 * STEP)
 
 
+def log_partition_function(basis: Basis) -> float:
+    """Return lim (1/t) ln ⟨exp(F·X)⟩ over the paths of the network with unit rates.
+
+    That is the largest eigenvalue of its generator, tilted by the forces.
+    """
+    topology, forces, observables = basis.network.topology, basis.forces(), basis.observables()
+    per_jump = forces @ np.array([x.jumps for x in observables])
+    per_time = forces @ np.array([x.dwell for x in observables])
+    tilted = np.diag(per_time - np.bincount(topology.source))
+    np.add.at(tilted, (topology.source, topology.target), np.exp(per_jump))
+    return float(np.linalg.eigvals(tilted).real.max())
+
+
 def misfits(network: Network) -> dict[str, float]:
     basis = Basis(network)
     jacobian, inverse, observables = basis.jacobian(), invert(basis.jacobian()), basis.observables()
@@ -43,7 +56,12 @@ def misfits(network: Network) -> dict[str, float]:
     covariances = covariance(network, observables)
     exact = exact_statistics(network, observables[-1], 400)
     d_jacobian = by_log_rate(network, Basis.jacobian)
+    # The mean rate of ln P/P₀, from jumps and from waiting, against the network with unit rates.
+    waiting = stats[0].occupancy[network.topology.source] @ (network.rate - 1)
+    path_entropy = flux @ np.log(network.rate) - waiting
     return {
+        "partition": misfit(log_partition_function(basis), basis.caliber()),
+        "legendre": misfit(basis.forces() @ means - basis.caliber(), path_entropy),
         "jacobian": misfit(jacobian, by_log_rate(network, Basis.forces)),
         "caliber": misfit(inverse @ by_log_rate(network, Basis.caliber), means),
         "response": misfit(response, covariances),
@@ -82,6 +100,20 @@ def claims(networks: Sequence[Network]) -> Iterator[Claim]:
             "A = ∂F/∂ln k",
             "jacobian",
             DIFFERENCED,
+        ),
+        (
+            "caliber-is-log-partition",
+            "The caliber is the log partition function of the paths",
+            "c = lim (1/t) ln Σ P₀ exp(F·X)",
+            "partition",
+            EXACT,
+        ),
+        (
+            "legendre-transform",
+            "The caliber's Legendre transform is the path entropy",
+            "−s = F·⟨x⟩ − c",
+            "legendre",
+            EXACT,
         ),
         (
             "caliber-generates-means",

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from caliberflow.arrays import Floats
 from caliberflow.core.analysis import analyze, covariance
 from caliberflow.core.methods.rim import Basis
 from caliberflow.core.network import Network
@@ -51,7 +52,16 @@ def landscape_misfits(network: Network) -> dict[str, float]:
         np.array([x.mean_gradient[e] / flux[e] for x, e in zip(kind, links, strict=True)])
         for kind in (currents, traffics)
     )
+    # ∂τ/∂B = −p_ij u − p_ji (w − u), with u = d_traffic. The edge symmetry makes w = 2.
+    forth, back = flux[links], flux[topology.reverse[links]]
+    traffic_by_barrier = np.array([landscape(x).barrier[n] for n, x in enumerate(traffics)])
+
+    def barrier_misfit(w: Floats | float) -> float:
+        return misfit(-forth * d_traffic - back * (w - d_traffic), traffic_by_barrier)
+
     return {
+        "two over pi": barrier_misfit(2 / pi[topology.target[links]]),
+        "two": barrier_misfit(2),
         "occupancy": misfit(
             np.array([landscape(x).energy for x in occupancies]), np.outer(pi, pi) - np.diag(pi)
         ),
@@ -122,4 +132,13 @@ def claims(networks: Sequence[Network]) -> Iterator[Claim]:
         f"off by {of['plus'].max():.1e} as printed, and {of['minus'].max():.1e} corrected",
         printed=of["plus"].max() <= EXACT,
         corrected=of["minus"].max() <= EXACT,
+    )
+    printed, corrected = of["two over pi"].max(), of["two"].max()
+    yield misprint(
+        "misprint-traffic-barrier",
+        "A step towards the traffic's response to its barrier; it holds with 2 for 2/π_j",
+        "∂τ/∂B = −k_ij ∂τ/∂k_ij − k_ji π_j (2/π_j − (1/π_i) ∂τ/∂k_ij)",
+        f"off by {printed:.1e} as printed, and {corrected:.1e} corrected",
+        printed=printed <= EXACT,
+        corrected=corrected <= EXACT,
     )

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.path import Path
 
+from caliberflow.arrays import Floats
 from caliberflow.core.plots.canvas import (
     BLACK,
     BLUE,
@@ -27,23 +29,36 @@ from caliberflow.core.plots.canvas import (
 )
 from caliberflow.core.plots.graph import draw_states, draw_transitions, frame, places
 
-PALETTE = (BLUE, SKY, BLACK, GREY, ORANGE, YELLOW, PURPLE, WINE, RED, INDIGO)
+STEP_COLOURS = (BLUE, SKY)  # as the caption of the paper's Fig. S2 has them
+PALETTE = (GREY, BLACK, ORANGE, YELLOW, PURPLE, WINE, RED, INDIGO)  # for the other groups
 HEADS = {"T": tint(BLUE, 0.35), "D": tint(ORANGE, 0.5), "E": "white"}
 
 
 def group_colours(transitions: pd.DataFrame) -> dict[str, Any]:
-    groups = dict.fromkeys(transitions.group)
-    return {group: tint(PALETTE[n % 10], 0.6 ** (n // 10)) for n, group in enumerate(groups)}
+    """Return each group's colour, in the table's order. Every figure of the motor uses these."""
+    stepping = transitions[transitions.steps != 0].sort_values("steps", ascending=False)
+    colours: dict[str, Any] = dict(zip(stepping.group.unique(), STEP_COLOURS, strict=False))
+    groups = transitions.group.unique()
+    for n, group in enumerate(group for group in groups if group not in colours):
+        rounds, place = divmod(n, len(PALETTE))
+        colours[group] = tint(PALETTE[place], 0.6**rounds)  # paler each time the palette repeats
+    return {group: colours[group] for group in groups}
 
 
-def step_in_blue(transitions: pd.DataFrame) -> dict[str, Any]:
-    """Return the groups' colours, with the mechanical step blue as the paper's caption has it."""
-    step_first = transitions.sort_values("steps", key=abs, ascending=False, kind="stable")
-    return group_colours(step_first)
+def turning_arrow(axes: Any, centre: Floats, radius: float, is_clockwise: bool) -> None:
+    """Draw most of a circle, with an arrowhead that shows its sense."""
+    angles = np.radians(np.linspace(-50, 230, 60))
+    if is_clockwise:
+        angles = angles[::-1]
+    points = centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    arrow = FancyArrowPatch(
+        path=Path(points), arrowstyle="-|>", mutation_scale=7, color=BLACK, lw=0.7
+    )
+    axes.add_patch(arrow)
 
 
 def name_cycles(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame, words: bool) -> None:
-    """Name the two cycles that share the step. The forward one leaves the step's far end first."""
+    """Name the two cycles that share the step, and show the sense in which each is driven."""
     step = transitions.loc[transitions.steps.idxmax()]
     graph = nx.Graph(list(zip(transitions["from"], transitions["to"], strict=True)))
     graph.remove_edge(step["from"], step["to"])
@@ -56,11 +71,19 @@ def name_cycles(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame, word
             np.log(rate.get(pair, 0) + 1e-300) - np.log(rate.get(pair[::-1], 0) + 1e-300)
             for pair in walk[1:]
         )
-        name = (r"$\mathcal{F}$", "\nforward") if drive > 0 else (r"$\mathcal{B}$", "\nbackward")
-        x, y = np.mean([places(states)[state] for state in path], axis=0)
-        axes.text(
-            x, y, name[0] + name[1] * words, ha="center", va="center", size=9 if words else 11
+        corners = np.array([places(states)[state] for state in path])
+        centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
+        x, y = corners.T
+        is_drawn_clockwise = x @ np.roll(y, -1) < y @ np.roll(x, -1)  # by its signed area
+        is_forward = drive > 0
+        radius = 0.25 * np.ptp(corners, axis=0).min()
+        turning_arrow(axes, centre, radius, is_drawn_clockwise == is_forward)
+        symbol, word = (
+            (r"$\mathcal{F}$", "forward") if is_forward else (r"$\mathcal{B}$", "backward")
         )
+        axes.text(*centre, symbol, ha="center", va="center", size=10)
+        if words:
+            axes.text(centre[0], centre[1] - 1.2 * radius, word, ha="center", va="top")
 
 
 def draw_motor(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:
@@ -74,10 +97,10 @@ def draw_motor(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> No
 
 
 def topology(states: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
-    figure = new_figure(COLUMN, 3.9)
+    figure = new_figure(COLUMN, 4.0)
     axes = figure.subplots()
     frame(axes, states, 0.15)
-    colours = step_in_blue(transitions)
+    colours = group_colours(transitions)
     radius = 0.045 * np.ptp(states.x.to_numpy())
     draw_transitions(
         axes, states, transitions, 19, [colours[group] for group in transitions.group], 1.5, 0.09
@@ -104,7 +127,7 @@ def topology(states: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
             weight="bold",
         )
     if states.label.str.fullmatch("[TDE] [TDE]").all():
-        axes.set_title(
+        figure.suptitle(
             "left: trailing head, right: leading head; T = ATP, D = ADP", color="0.3", size=8
         )
     handles = [Line2D([], [], color=colour, lw=2) for colour in colours.values()]

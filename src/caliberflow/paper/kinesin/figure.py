@@ -26,18 +26,20 @@ from caliberflow.paper.kinesin.diagram import draw_motor, group_colours
 
 MOST_LEVELS = 6
 NEAR_STALL = tint(GREEN, 0.18)
+LARGE_SHARE = 0.3  # a thinner band has no room for a label
 DASHES = ("-", "--", "-.", ":")
 
 
 def mark_stall(axes: Any, stall: float, width: float, band: bool = True) -> None:
-    if np.isfinite(stall):
-        limits = axes.get_xlim()
-        if band:
-            axes.axvspan(stall - width, stall + width, color=NEAR_STALL, lw=0, zorder=0)
-        for x in () if band else (stall - width, stall + width):
-            axes.axvline(x, color="white", lw=0.6, zorder=4)
-        axes.axvline(stall, color=BLACK, lw=0.7, ls=":", zorder=4)
-        axes.set_xlim(limits)
+    """Mark stall and the region near it: as a `band` behind the data, or as a strip above them."""
+    if not np.isfinite(stall):
+        return
+    limits = axes.get_xlim()
+    low, high = np.clip([stall - width, stall + width], *limits)
+    bottom, top = (0, 1) if band else (1, 1.13)
+    axes.axvspan(low, high, bottom, top, color=NEAR_STALL, lw=0, zorder=0, clip_on=False)
+    axes.axvline(stall, color=BLACK, lw=0.7, ls=":", zorder=4)
+    axes.set_xlim(limits)
 
 
 def overlay(axes: Any, points: pd.DataFrame, quantity: str, colour: Any) -> None:
@@ -57,37 +59,20 @@ def overlay(axes: Any, points: pd.DataFrame, quantity: str, colour: Any) -> None
         )
 
 
-def magnifications(curves: dict[float, pd.DataFrame]) -> dict[float, float]:
-    """Give the curves that would lie flat a round factor, for an axis of their own."""
-    peaks = {atp: rows.velocity_nm_s.abs().max() for atp, rows in curves.items()}
-    slow = {atp: peak for atp, peak in peaks.items() if 0 < 5 * peak < max(peaks.values())}
-    room = 0.9 * max(peaks.values()) / max(slow.values()) if slow else 1
-    power = 10 ** np.floor(np.log10(room))
-    factor = max(n * power for n in (1, 2, 5) if n * power <= room)
-    return {atp: factor if atp in slow else 1 for atp in curves}
-
-
 def velocity(axes: Any, curves: dict[float, pd.DataFrame], measured: pd.DataFrame | None) -> None:
     shades = colormaps["cividis"](np.linspace(0.5, 0, len(curves))) if len(curves) > 1 else [BLACK]
-    factors = magnifications(curves)
     for n, (atp, colour) in enumerate(zip(reversed(curves), shades[::-1], strict=True)):
-        rows, factor = curves[atp], factors[atp]
+        rows = curves[atp]
         axes.plot(
             rows.load_pN,
-            factor * rows.velocity_nm_s,
+            rows.velocity_nm_s,
             DASHES[n % 4],
             color=colour,
             marker="o" if len(rows) <= FEW else None,
-            label=concentration(atp) + " ATP" + " (right)" * int(factor > 1),
+            label=concentration(atp) + " ATP",
         )
         if measured is not None:
-            points = measured[np.isclose(measured.atp_uM, atp)].copy()
-            points[["velocity_nm_s", "velocity_error"]] *= factor
-            overlay(axes, points, "velocity_nm_s", colour)
-    if (most := max(factors.values())) > 1:
-        right = axes.secondary_yaxis("right", functions=(lambda v: v / most, lambda v: v * most))
-        right.set_color(shades[0])
-        right.set_ylabel("velocity (nm/s)")
+            overlay(axes, measured[np.isclose(measured.atp_uM, atp)], "velocity_nm_s", colour)
     axes.axhline(0, color=GREY, lw=0.5, zorder=1)
     axes.margins(x=0 if len(rows) > FEW else 0.06)
     axes.set(xlabel="load (pN)", ylabel="velocity (nm/s)")
@@ -119,22 +104,24 @@ def name_regimes(
     """Name the groups that make most of the noise far below stall, and at stall."""
     if len(load) <= FEW or not np.ptp(load) > 4 * width:
         return
-    spots = [] if load[0] > stall - 2 * width else [(0, "timing", "left", 4)]
-    if load[0] <= stall <= load[-1]:
-        spots.append((int(np.abs(load - stall).argmin()), "branching", "center", 0))
     box = {"facecolor": "white", "edgecolor": "none", "pad": 1.2, "alpha": 0.9}
-    for n, regime, side, shift in spots:
-        for group, share, top in zip(groups, shares[:, n], shares[:, n].cumsum(), strict=True):
-            if share > 0.3 and (side == "left" or share == shares[:, n].max()):
-                text = f"{regime}:{' ' if side == 'left' else chr(10)}{literal(group, 20)}"
-                style = {"ha": side, "va": "center", "size": 7.5, "bbox": box, "zorder": 6}
-                axes.annotate(
-                    text,
-                    (load[n], top - min(share / 2, 0.25 if side == "center" else 1)),
-                    (shift, 0),
-                    textcoords="offset points",
-                    **style,
-                )
+    style = {"textcoords": "offset points", "size": 7.5, "bbox": box, "zorder": 6}
+    if not load[0] > stall - 2 * width:
+        for group, share, top in zip(groups, shares[:, 0], shares[:, 0].cumsum(), strict=True):
+            if share > LARGE_SHARE:
+                text, place = f"timing: {literal(group, 20)}", (load[0], top - share / 2)
+                axes.annotate(text, place, (4, 0), ha="left", va="center", **style)
+    if load[0] <= stall <= load[-1]:
+        at_stall = shares[:, np.abs(load - stall).argmin()]
+        largest = int(at_stall.argmax())
+        if at_stall[largest] > LARGE_SHARE:
+            # The label stands above the data, and points at the strip from its roomier side.
+            text = f"branching: {literal(groups[largest], 20)}"
+            if stall > load.mean():
+                text, edge, side = f"{text} → ", stall - width, "right"
+            else:
+                text, edge, side = f" ← {text}", stall + width, "left"
+            axes.text(edge, 1.01, text, ha=side, va="bottom", size=7.5)
 
 
 def visible_range(

@@ -71,11 +71,10 @@ def fitted(
     style: dict[str, Any],
     scaled: Any = False,
 ) -> None:
-    """Draw a series, and its power law if it has one."""
+    """Draw a series with its points joined. Its exponent stands in the legend, and is not drawn."""
+    axes.plot(sizes, seconds, color=style["color"], lw=0.8)
     if np.isfinite(fit.exponent):
-        ends = np.array([fit.smallest, fit.largest], float)
-        axes.plot(ends, fit.prefactor * ends**fit.exponent, "--", color=style["color"], lw=0.8)
-        name += f": $N^{{{fit.exponent:.1f}}}$"
+        name += f": fit $N^{{{fit.exponent:.1f}}}$"
     if np.isfinite(fit.paper_exponent):
         name += f" (paper: {fit.paper_exponent:.1f})"
     points(axes, sizes, seconds, scaled, label=name, **style)

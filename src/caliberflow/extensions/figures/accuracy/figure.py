@@ -3,6 +3,8 @@
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from caliberflow.core.plots.canvas import COLUMN, GREY, METHOD_NAMES, METHOD_STYLES, new_figure
 
@@ -11,7 +13,7 @@ SERIES = {"koza": "koza_dense", "rim": "rim", "adjoint": "adjoint"}  # both Koza
 
 
 def errors(table: pd.DataFrame) -> Figure:
-    figure = new_figure(COLUMN, 3.0)
+    figure = new_figure(COLUMN, 3.2)
     axes = figure.subplots()
     names = {method: METHOD_NAMES[series] for method, series in SERIES.items()}
     colours = {names[method]: METHOD_STYLES[series]["color"] for method, series in SERIES.items()}
@@ -59,12 +61,15 @@ def errors(table: pd.DataFrame) -> Figure:
         [*(10.0**n for n in powers), CEILING], [*(f"$10^{{{n}}}$" for n in powers), r"$\geq 10^2$"]
     )
     axes.minorticks_off()
-    axes.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=4,
-        columnspacing=1,
-        handletextpad=0.4,
-        borderaxespad=0,
+    handles, labels = axes.get_legend_handles_labels()
+    key = {
+        "one network": Line2D([], [], color=GREY, ls="", marker="o", markersize=2.2),
+        "median": Line2D([], [], color=GREY),
+        "middle half": Patch(color=GREY, alpha=0.3, lw=0),
+    }
+    axes.get_legend().remove()
+    figure.legend(
+        handles, labels, loc="outside upper center", ncols=4, columnspacing=1, handletextpad=0.4
     )
+    figure.legend(key.values(), key, loc="outside lower center", ncols=3, handletextpad=0.4)
     return figure

@@ -39,7 +39,7 @@ def least(axes: Any, rows: pd.DataFrame) -> None:
         "*",
         color=RED,
         markersize=9,
-        label="real motor",
+        label="the model as given",
     )
     backward = " (walking backward: magnitudes)" if motor.motor_velocity_nm_s < 0 else ""
     axes.set(xscale="log", yscale="log", title=f"load {motor.load_pN:g} pN{backward}")
@@ -97,7 +97,7 @@ def quietest(frontier: pd.DataFrame, moves: pd.DataFrame) -> Figure:
     }
     figure.legend(entries.values(), entries, loc="outside upper center", ncols=4)
     bar = figure.colorbar(
-        mesh, ax=grid[1], label="designed rate / real rate", format=PLAIN, pad=0.02, aspect=14
+        mesh, ax=grid[1], label="designed rate / given rate", format=PLAIN, pad=0.02, aspect=14
     )
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     return figure

@@ -23,7 +23,7 @@ def frontier(
     Every rate may move `within` a factor, and the cycles keep their affinities.
     """
     model = model.with_parameters(load=load)
-    real, step = model.analyze("steps"), model.parameters["step"]
+    given, step = model.analyze("steps"), model.parameters["step"]
     rows, moves = [], []
     for speed in sorted({1.0, *speeds}):
         with model.blamed():
@@ -32,7 +32,7 @@ def frontier(
                 "steps",
                 minimize="randomness",
                 hold="affinities",
-                mean=speed * real.mean,
+                mean=speed * given.mean,
                 within=within,
                 restarts=restarts,
                 seed=seed,
@@ -44,19 +44,19 @@ def frontier(
             {
                 "load_pN": load,
                 "speed_factor": speed,
-                "velocity_nm_s": step * speed * real.mean,
+                "velocity_nm_s": step * speed * given.mean,
                 "randomness": least,
                 "uncertainty_bound": np.nan
                 if np.isnan(least)
                 else uncertainty_bound(found.network, found.after.mean),
                 "status": found.status,
-                "motor_velocity_nm_s": step * real.mean,
-                "motor_randomness": real.randomness,
-                "motor_bound": uncertainty_bound(real.network, real.mean),
+                "motor_velocity_nm_s": step * given.mean,
+                "motor_randomness": given.randomness,
+                "motor_bound": uncertainty_bound(given.network, given.mean),
             }
         )
         groups = [
-            t.group for t, k in zip(model.transitions, real.network.rate, strict=True) if k > 0
+            t.group for t, k in zip(model.transitions, given.network.rate, strict=True) if k > 0
         ]
         if not np.isnan(least):
             moves.append(found.table().assign(group=groups, load_pN=load, speed_factor=speed))

@@ -1,24 +1,27 @@
 """Fig. X5: the time between steps, above the spectrum and each group's share of it."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from caliberflow.core.plots.canvas import PAGE, letter, literal, new_figure
-from caliberflow.extensions.plots.dynamics import dwell_density, stacked_spectrum
+from caliberflow.core.plots.canvas import BLACK, BLUE, GREY, PAGE, letter, literal, new_figure
+from caliberflow.extensions.plots.dynamics import DENSITY_LABEL, dwell_density, stacked_spectrum
 from caliberflow.paper.kinesin.diagram import group_colours
 
 
 def time_resolved(dwell: pd.DataFrame, spectrum: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
     loads, colours = dwell.load_pN.unique(), group_colours(transitions)
-    figure = new_figure(PAGE, 5.2)
+    figure = new_figure(PAGE, 5.5)
     grid = figure.subplots(3, len(loads), squeeze=False, height_ratios=[1, 1.1, 0.9])
     for (top, middle, bottom), load in zip(grid.T, loads, strict=True):
         waits, rows = dwell[dwell.load_pN == load], spectrum[spectrum.load_pN == load]
-        mean = waits["mean"].iloc[0]
-        dwell_density(top, waits.time, waits.density, mean)
+        mean = waits.completed_mean.iloc[0]
+        dwell_density(top, waits.time, waits.completed_density, mean)
+        top.plot(waits.time, np.log(10) * waits.time * waits.density, "--", color=GREY, lw=0.8)
         top.set(xlabel="time between steps (s)", ylabel="")
-        top.set_title(f"load {load:g} pN: a step every {1000 * mean:.3g} ms")
+        top.set_title(f"load {load:g} pN: a completed step every {1000 * mean:.3g} ms")
         middle.sharex(bottom)
         bottom.set(xscale="log", xlabel="angular frequency $\\omega$ (1/s)")
         layers = rows[[f"noise: {group}" for group in colours]].to_numpy().T
@@ -27,9 +30,15 @@ def time_resolved(dwell: pd.DataFrame, spectrum: pd.DataFrame, transitions: pd.D
         # Steps in a row cannot make a randomness above 1, however they are timed.
         slow = "branching" if abs(rows.randomness.iloc[0]) > 1 else "timing"
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1.2, "alpha": 0.9}
-        for x, side, name in ((0.02, "left", slow), (0.98, "right", "single steps")):
+        for x, side, name in ((0.02, "left", slow), (0.98, "right", "single jumps")):
             bottom.text(x, 0.25, name, ha=side, va="center", transform=bottom.transAxes, bbox=box)
-    labels = ("probability per decade", "$S(\\omega)$ (steps²/s)", "share of noise")
+    key = {
+        "completed steps": Line2D([], [], color=BLUE),
+        "their mean": Line2D([], [], color=BLACK, lw=0.7, ls=":"),
+        "all jumps, with flicker": Line2D([], [], color=GREY, lw=0.8, ls="--"),
+    }
+    figure.legend(key.values(), key, loc="outside upper center", ncols=3)
+    labels = (DENSITY_LABEL, "$S(\\omega)$ (steps²/s)", "share of noise")
     for axes, label, name in zip(grid[:, 0], labels, "abc", strict=True):
         axes.set_ylabel(label)
         letter(axes, name, 38)

@@ -7,8 +7,36 @@ import pandas as pd
 
 from caliberflow.core.models.dynamics_requests import Request
 from caliberflow.core.models.model import Model
+from caliberflow.core.network import Network
+from caliberflow.core.topology import State
+from caliberflow.extensions.dynamics.renewal import Wait
 from caliberflow.extensions.dynamics.scales import spanning, time_scales
+from caliberflow.extensions.dynamics.waits import interval
 from caliberflow.extensions.study.dynamics_tables import answer
+from caliberflow.paper.kinesin.table import step_of
+
+
+def completed_steps(motor: Model) -> Wait:
+    """Return the time between completed steps, in either direction.
+
+    Near stall the motor rocks across its step many times, which is flicker and gets it nowhere. A
+    step is completed when the motor leaves the step's two states from the one at which it did not
+    arrive. To tell, each of the two is split by the side of arrival.
+    """
+    network, pair = motor.network(), step_of(motor)
+    numbers: dict[tuple[State, State | None], int] = {}  # of a state with its side of arrival
+    sources, targets, rates, completes = [], [], [], []
+    for source, target, rate in zip(network.source, network.target, network.rate, strict=True):
+        for arrival in pair if source in pair else [None]:
+            next_arrival = None
+            if target in pair:
+                next_arrival = arrival if source in pair else target
+            sources.append(numbers.setdefault((source, arrival), len(numbers)))
+            targets.append(numbers.setdefault((target, next_arrival), len(numbers)))
+            rates.append(rate)
+            completes.append(source in pair and target not in pair and source != arrival)
+    split = Network(sources, targets, rates)
+    return interval(split, split.observable(np.array(completes, float)))
 
 
 def at_loads(model: Model, loads: Sequence[float]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -24,4 +52,9 @@ def at_loads(model: Model, loads: Sequence[float]) -> tuple[pd.DataFrame, pd.Dat
 
     spectrum = table("spectrum", 1 / time[::-1])
     randomness = {load: motor.analyze("steps").randomness for load, motor in motors.items()}
-    return table("interval", time), spectrum.assign(randomness=spectrum.load_pN.map(randomness))
+    waits = [completed_steps(motor) for motor in motors.values()]
+    dwell = table("interval", time).assign(
+        completed_density=np.concatenate([wait.density(time) for wait in waits]),
+        completed_mean=np.repeat([wait.mean for wait in waits], len(time)),
+    )
+    return dwell, spectrum.assign(randomness=spectrum.load_pN.map(randomness))

@@ -11,7 +11,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from caliberflow.core.plots.canvas import (
-    BLACK,
     GREY,
     PAGE,
     concentration,
@@ -26,7 +25,7 @@ DASHES = [(1, 0), (4, 1.5), (1, 1.2), (4, 1.2, 1, 1.2)]  # more kinds cannot be 
 MOST_LEVELS = 3  # of ATP, side by side on a page
 # The randomness diverges at stall. Its axis ends at this multiple of the largest least value of any
 # curve, so that every curve shows its floor.
-HEADROOM = 8
+HEADROOM = 2
 INCHES_PER_BAR, INCHES_PER_LEGEND_ROW = 0.15, 0.16
 
 
@@ -73,6 +72,9 @@ def draw_curves(axes: Any, rows: pd.DataFrame, quantity: str, styles: dict[str, 
 
 
 def randomness_limits(rows: pd.DataFrame) -> tuple[float, float]:
+    """Return limits that show the randomness below stall, or beyond it if no load is below."""
+    if (rows.randomness > 0).any():
+        rows = rows[rows.randomness > 0]
     least = rows.randomness.abs().groupby([rows.variant, rows.atp_uM]).min()
     reach = HEADROOM * least.max() if least.max() > 0 else 1.0
     values = rows.randomness.clip(-reach, reach).fillna(0)
@@ -129,7 +131,7 @@ def curve_styles(table: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Any]]:
     dashes = dict(zip(table.dashes.unique(), DASHES, strict=False))
     handles = {label: Line2D([], [], color=colour) for label, colour in palette.items()}
     for label in filter(None, dashes):
-        handles[label] = Line2D([], [], color=BLACK, dashes=dashes[label])
+        handles[label] = Line2D([], [], color=GREY, dashes=dashes[label])
     return {"palette": palette, "dashes": dashes}, handles
 
 
