@@ -65,7 +65,8 @@ def test_openpyxl_still_has_what_openpyxl_internals_reads():
 
 def test_no_other_module_reaches_into_them():
     private = re.compile(
-        r"numba\.core|from snakemake\b|import snakemake\b|\bworkflow\.(?!rst|md|current_basedir)\w|\._cells|\._cache"
+        r"numba\.core|from snakemake\b|import snakemake\b"
+        r"|\bworkflow\.(?!rst|md|current_basedir)\w|\._cells|\._cache"
     )
     files = [PROJECT / "Snakefile", *PROJECT.glob("workflow/**/*.smk")]
     files += [*PROJECT.glob("src/**/*.py"), *PROJECT.glob("scripts/*.py")]
