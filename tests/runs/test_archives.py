@@ -207,3 +207,15 @@ def test_the_committed_figures_keep_every_colour(tmp_path, monkeypatch):
     Image.fromarray(pixels).save("figures/a/fig.png")
     write_reference("a", ["figures/a/fig.png"])
     assert (np.asarray(Image.open("figures/reference/fig.png")) == pixels).all()
+
+
+def test_a_later_release_may_add_claims_but_not_drop_or_change_one(saved, tmp_path):
+    (tmp_path / "new").mkdir()
+    text = "id,verdict\na,reproduced\nb,erratum\n"
+    first = saved(text, "identities.csv")
+    for later, agrees in (
+        (text + "c,reproduced\n", True),
+        (text.replace("b,", "c,"), False),
+        (text.replace("erratum", "failed") + "c,reproduced\n", False),
+    ):
+        assert table_movement(first, saved(later, "new/identities.csv"))[1] == agrees

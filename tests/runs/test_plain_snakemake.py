@@ -61,7 +61,8 @@ def snakemake_alone(tmp_path_factory):
 
 
 def our_lines(printed):
-    return [line for line in printed.splitlines() if not line.startswith("Using workflow")]
+    snakemakes_own = ("Using workflow", "Cannot set bash", "Cannot fall back to sh")
+    return [line for line in printed.splitlines() if not line.startswith(snakemakes_own)]
 
 
 def test_snakemake_alone_plans_the_run_and_names_what_it_lacks(snakemake_alone, checkout):
@@ -150,9 +151,9 @@ def test_an_edit_that_keeps_date_and_size_runs_and_its_undoing_is_not_archived(
     table = checkout / "src/caliberflow/paper/bounds/table.py"
     run(*SNAKEMAKE, PART, CONFIG, *SMALL, cwd=checkout)
     shutil.rmtree(checkout / ".snakemake")
-    rename_column('"forward"', '"forwerd"')
+    rename_column('"network"', '"netwerk"')
     run(*SNAKEMAKE, PART, *SMALL, cwd=checkout)
-    assert "forwerd" in read_table(checkout / PART)
+    assert "netwerk" in read_table(checkout / PART)
     monkeypatch.chdir(checkout)
     with pytest.raises(cf.InputError, match="the code has changed"):  # ours is without the edit
         archive.contents("paper", [PART], PROJECT, Code(PROJECT, conda=False))

@@ -410,7 +410,7 @@ def test_an_install_from_git_writes_its_config_and_knows_its_commit(tmp_path):
 
     # In the checkout, its own code runs and not the installed copy.
     table = source / "src/caliberflow/paper/bounds/table.py"
-    table.write_text(table.read_text().replace('"forward"', '"edited"'))
+    table.write_text(table.read_text().replace('"network"', '"edited"'))
     snakemake = (tmp_path / "env/bin/python", "-m", "snakemake", "-c1")
     for rows, command in ((5, snakemake), (6, (program, "reproduce"))):
         part = f"results/paper/parts/ensemble/0-{rows}.csv"

@@ -139,10 +139,9 @@ def table_movement(a: Path, b: Path) -> tuple[str, bool]:
             .merge(new[keys].astype(object).reset_index(), how="left")["index"]
         )
         if shared.notna().any() and not (whole and shared.isna().any() and a.stem in DESIGNED):
-            notes, whole = (
-                f"{len(old):,} → {len(new):,} rows; in the {shared.count():,} they share, ",
-                False,
-            )
+            notes = f"{len(old):,} → {len(new):,} rows; in the {shared.count():,} they share, "
+            # A later release may check more of the paper's claims, but must keep each earlier one.
+            whole = a.stem == "identities" and bool(shared.notna().all())
             old, new = (
                 old[shared.notna()].reset_index(drop=True),
                 new.loc[shared.dropna()].reset_index(drop=True),

@@ -157,7 +157,7 @@ def paired(children: list[Node]) -> dict[str, Node]:
         if (name := key.text("a key")) in entries:
             first = entries[name].place.rpartition(", ")[2]
             raise key.error(f"duplicate key {name!r}; it is already on {first}")
-        entries[name] = Node(value.value, key.place)
+        entries[name] = Node(value.value, key.place, value.is_quoted)
     merged = entries.pop("<<").mapping("<<") if "<<" in entries else {}
     if len(merged) > 1000:
         raise children[0].error(f"<< merges {len(merged):,} keys; the limit is 1,000")
