@@ -1,8 +1,8 @@
 # The jobs' packages under `snakemake --sdm conda`. The versions are exact, because a result is
 # remade when this file changes, and so must not change without it.
+# `nodefaults` is left out, as conda 26.7 tries to download it like a channel.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.12
   - gmpy2=2.3.2

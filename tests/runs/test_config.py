@@ -104,7 +104,7 @@ def test_the_schema_file_is_current():
 def test_the_conda_file_and_the_lock_agree_with_the_requirements():
     required = PYPROJECT["project"]["dependencies"]
     conda = yaml.safe_load((PROJECT / "envs/environment.yaml").read_text())
-    assert conda["channels"] == ["conda-forge", "nodefaults"]
+    assert conda["channels"] == ["conda-forge"]
     pinned = dict(line.replace("-base=", "=").split("=") for line in conda["dependencies"])
     assert set(PACKAGES) <= pinned.keys()
     for need in map(Requirement, required):

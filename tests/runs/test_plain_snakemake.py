@@ -61,7 +61,7 @@ def snakemake_alone(tmp_path_factory):
 
 
 def our_lines(printed):
-    snakemakes_own = ("Using workflow", "Cannot set bash", "Cannot fall back to sh")
+    snakemakes_own = ("Using workflow", "Config file", "Cannot set bash", "Cannot fall back to sh")
     return [line for line in printed.splitlines() if not line.startswith(snakemakes_own)]
 
 
