@@ -8,6 +8,7 @@ kinesin:
   near_stall_pN: 1.0
   measurements: null
   fit: []
+  variants: {}
 theta_chain:
   substeps: [10, 20, 40, 80, 95, 160, 320]
   jitter: 0.01
@@ -40,3 +41,4 @@ networks: {}
 fits: {}
 chunk_rows: 250000
 figures: {style: inputs/style.mplstyle}
+custom: {}

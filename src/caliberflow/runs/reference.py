@@ -6,7 +6,9 @@ from pathlib import Path
 
 from PIL import Image
 
-LARGEST_TABLE, WIDEST_IMAGE = 2**20, 1400  # bytes, pixels
+LARGEST_TABLE = 2**20  # bytes
+# Averaging whole blocks of pixels adds few new colours, so the images stay small with no palette.
+SHRINK = 2
 
 
 def write_reference(run: str, outputs: Iterable[str]) -> None:
@@ -18,9 +20,7 @@ def write_reference(run: str, outputs: Iterable[str]) -> None:
         target = Path(kind, "reference", source.relative_to(Path(kind, run)))
         if source.suffix == ".png":
             target.parent.mkdir(parents=True, exist_ok=True)
-            image = Image.open(source).convert("RGB")
-            image.thumbnail((WIDEST_IMAGE, 2 * WIDEST_IMAGE), Image.Resampling.LANCZOS)
-            image.save(target, optimize=True)
+            Image.open(source).convert("RGB").reduce(SHRINK).save(target, optimize=True)
         elif kind == "results" and source.stat().st_size <= LARGEST_TABLE:
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, target)
