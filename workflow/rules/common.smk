@@ -21,6 +21,7 @@ SOLVERS = [
     "extensions/fitting",
     "extensions/formats",
     "extensions/records",
+    "extensions/settings.py",
     "extensions/study",
 ]
 
@@ -215,11 +216,16 @@ def fit_tables(fit):
 
 
 def fit_figures(fit):
-    kinds = ["table"]
-    if FITS[fit].get("files"):
+    if FITS[fit].get("is_points"):
+        kinds = ["table"]
+    elif FITS[fit].get("files"):
         from caliberflow.extensions.fitting.experiment_lists import read_kinds
 
         kinds = read_kinds(FITS[fit]["data"]["path"], FITS[fit]["data"]["encoding"])
+    else:
+        from caliberflow.runs.checks import kind_of_table
+
+        kinds = [kind_of_table(FITS[fit])]
     return [
         f"<figures>/{fit}/{view}.{end}" for view in figure_names(kinds) for end in ("pdf", "png")
     ]

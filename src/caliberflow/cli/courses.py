@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from caliberflow.cli.options import given, start_of
+from caliberflow.cli.options import given, start_of, table_hints
 from caliberflow.cli.printing import headline, print_json, show
 from caliberflow.cli.writing import write_results
 from caliberflow.core.models.dynamics_requests import KINDS
@@ -30,7 +30,7 @@ def follow(model: Model, arguments: Namespace) -> int:
         if given(kind, arguments):
             raise InputError(f"--course and --{kind} need a command each")
     model = with_quantities(model)
-    hints = {name: getattr(arguments, name) for name in ("encoding", "decimal", "sheet")}
+    hints = table_hints(arguments)
     start = arguments.start and start_of(arguments.start, model)
     rows = filled(model, Course(arguments.course, **hints).rows(model))
     predicted = predictions(model, rows, start)

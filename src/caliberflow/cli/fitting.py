@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from caliberflow.cli.options import assignment
+from caliberflow.cli.options import assignment, table_hints
 from caliberflow.cli.printing import print_json, show
 from caliberflow.cli.writing import spare, write_results
 from caliberflow.errors import InputError
@@ -87,8 +87,7 @@ def fit(arguments: Namespace) -> int:
     if arguments.out:
         outputs = [folder / f"{name}.csv" for name in ALL_FIT_TABLES]
         spare(sources, [folder / "fitted.yaml", *outputs])
-    passed = ("restarts", "seed", "encoding", "decimal", "sheet")
-    options = {name: getattr(arguments, name) for name in passed}
+    options = {"restarts": arguments.restarts, "seed": arguments.seed, **table_hints(arguments)}
     bounds = dict(map(bound, arguments.bounds))
     found = search.fit(model, arguments.data, arguments.free, bounds=bounds, **options)
     tables = report.tables(found)

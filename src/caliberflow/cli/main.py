@@ -32,6 +32,18 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> Any:
     return hints
 
 
+def add_column_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("for a table of measurements").add_argument
+    add(
+        "--columns",
+        action="extend",
+        nargs="+",
+        metavar="NAME=COLUMN",
+        help="say what the columns are, by number from 1 or by heading: level=3, current=2,4",
+    )
+    add("--ignore", action="extend", nargs="+", metavar="COLUMN", help="set columns aside")
+
+
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help="a model file, a table of transitions, a rate matrix or SBML")
     parser.add_argument(
@@ -111,6 +123,7 @@ def build_parser() -> argparse.ArgumentParser:
     add_network_arguments(sub)
     sub.add_argument("--out", metavar="FOLDER", help="also write the tables and figures there")
     add_dynamics_arguments(sub)
+    add_column_arguments(sub)
 
     sub = command("design", "networks", "Design a network. These options override the file's goal.")
     add_network_arguments(sub)
@@ -151,6 +164,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--json", action="store_true", help="print JSON, with every digit")
     sub.add_argument("--out", metavar="FOLDER", help="write tables, figures and the model there")
     add_table_arguments(sub)
+    add_column_arguments(sub)
 
     sub = command("convert", "networks", "Write any readable network as a model file.")
     add_file_arguments(sub)

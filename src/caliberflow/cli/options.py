@@ -1,6 +1,7 @@
 """Read the model that a command names, as its options change it."""
 
 import math
+import re
 from argparse import Namespace
 from dataclasses import fields, replace
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from caliberflow.arrays import Floats
-from caliberflow.core.io.encoding import Hints
+from caliberflow.core.io.encoding import Column, Hints
 from caliberflow.core.io.label_checks import check_labels
 from caliberflow.core.io.yaml_sections import check_request
 from caliberflow.core.models import dynamics_requests as requests
@@ -19,6 +20,7 @@ from caliberflow.errors import InputError
 from caliberflow.extensions.formats.networks.read import read_any
 
 KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production")
+COLUMN_HINTS = ("columns", "ignore")
 
 
 def assignment(text: str) -> tuple[str, float]:
@@ -31,8 +33,31 @@ def assignment(text: str) -> tuple[str, float]:
     raise InputError(f"--set {text}: expected NAME=VALUE with a finite number, such as atp=50")
 
 
+def columns_in(text: str) -> list[Column]:
+    """Read a place from 1, several with commas between them, or a heading."""
+    if re.fullmatch(r"[0-9]+(,[0-9]+)*", text.replace(" ", "")):
+        return [int(part) for part in text.replace(" ", "").split(",")]
+    return [text]
+
+
+def table_hints(arguments: Namespace) -> dict[str, Any]:
+    """Return the hints for a table of measurements. A name given twice has a column per sweep."""
+    hints = {name: getattr(arguments, name) for name in ("encoding", "decimal", "sheet")}
+    for text in arguments.columns or ():
+        name, _, where = text.partition("=")
+        if not (name.strip() and where.strip()):
+            raise InputError(f"--columns {text}: expected NAME=COLUMN, such as level=3")
+        hints.setdefault("columns", {}).setdefault(name.strip(), []).extend(columns_in(where))
+    if arguments.ignore:
+        hints["ignore"] = [column for text in arguments.ignore for column in columns_in(text)]
+    return hints
+
+
 def given_model(arguments: Namespace) -> Model:
-    hints = {field.name: getattr(arguments, field.name) for field in fields(Hints)}
+    if any(given(hint, arguments) for hint in COLUMN_HINTS) and not given("course", arguments):
+        raise InputError("--columns and --ignore go with --course")
+    names = [field.name for field in fields(Hints) if field.name not in COLUMN_HINTS]
+    hints = {name: getattr(arguments, name) for name in names}
     model = read_any(arguments.file, Hints(**hints))
     asked = {
         kind: request(kind, arguments, model) for kind in requests.KINDS if given(kind, arguments)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from caliberflow.core.io.detect import is_model_file
+from caliberflow.core.io.encoding import Hints
 from caliberflow.core.io.yaml_model import read_yaml_model
 from caliberflow.core.methods.rim import Basis
 from caliberflow.core.models.model import Model
@@ -84,6 +85,15 @@ def check_fits(config: Settings) -> None:
             model = read_model(fit["model"]).with_parameters(fit["parameters"])
             data, hints = data_of(fit, model)
             posed(model, data, fit["free"], fit.get("bounds"), hints)
+
+
+def kind_of_table(fit: Settings) -> str:
+    """Tell whether a fit's one table holds points, a course or a record."""
+    from caliberflow.extensions.fitting.bare_tables import kind_of_bare_table
+
+    hints = dict(fit["data"])
+    path = hints.pop("path")
+    return kind_of_bare_table(path, read_model(fit["model"]), Hints(**hints))
 
 
 def motor_unit_faults(config: Settings) -> Iterator[str]:

@@ -89,10 +89,12 @@ class Plan:
     def check_contents(self, config: Settings) -> None:
         """Try the config's models and data. Without the packages, the jobs find most faults."""
         if self.missing_packages:
-            if config["networks"]:
-                raise InputError(
-                    f"planning your own networks needs the packages beside Snakemake; {INSTALLING}"
-                )
+            for section in ("networks", "fits"):
+                if config[section]:
+                    raise InputError(
+                        f"planning your own {section} needs the packages beside Snakemake; "
+                        f"{INSTALLING}"
+                    )
             check_parameter_names(config["kinesin"])
             return
         from caliberflow.runs.checks import check_fits, check_models, motor_unit_faults

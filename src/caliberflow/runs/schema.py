@@ -117,14 +117,27 @@ Values = Annotated[
 Seed = integer(0, 2**63 - 1)
 
 
-class DataFile(Section):
+class SavedFile(Section):
     path: str
     encoding: Text | None = None
     decimal: Literal[".", ","] | None = None
     sheet: Text | None = None
 
 
-class NetworkFile(DataFile):
+def as_columns(value: Any) -> Any:
+    """Read one column or a list of them. Digits are a place from 1, and other text a heading."""
+    return [int(each) if str(each).isdecimal() else each for each in as_list(value)]
+
+
+Columns = Annotated[list[int | str], BeforeValidator(as_columns)]
+
+
+class DataFile(SavedFile):
+    columns: dict[str, Columns] | None = None
+    ignore: Columns | None = None
+
+
+class NetworkFile(SavedFile):
     orientation: Literal["row", "column"] | None = None
     labels: Literal["none", "rows", "columns", "both"] | None = None
     matrix: Text | None = None

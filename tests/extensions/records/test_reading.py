@@ -51,7 +51,7 @@ def test_each_format_gives_the_same_stays_and_groups(saved, name):
 
 
 def test_unusable_gaps_segments_and_breaks_end_groups(saved):
-    flags = [0, 8, 0, 0, 0, 8, 0, 0, 0, 2, 0, 0]
+    flags = [0, 0, 0, 0, 0, 8, 0, 0, 0, 2, 0, 0]
     record = cf.read_record(saved(scan(flags), "a.scn"), dead_time=1e-4)
     assert record.groups().first.tolist() == [0, 1, 6]
     twice = cf.read_record(saved(QUB + QUB.replace(": 1 ", ": 2 "), "a.dwt"), dead_time=1e-4)

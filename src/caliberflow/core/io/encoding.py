@@ -3,9 +3,11 @@
 import codecs
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from caliberflow.errors import InputError, InputWarning
 
@@ -20,6 +22,9 @@ MARKS = {
 }
 
 
+Column = int | str  # a place from 1, or a heading
+
+
 @dataclass(frozen=True)
 class Hints:
     """Answers to what a file may leave ambiguous."""
@@ -31,6 +36,38 @@ class Hints:
     labels: str | None = None  # which sides of a matrix have them: one of `SIDES`
     matrix: str | None = None  # its name, in a file with several
     fix: Sequence[str] | None = None  # species of an SBML model to hold constant
+    columns: Mapping[str, Column | Sequence[Column]] | None = None  # by the heading we expect
+    ignore: Sequence[Column] | None = None  # columns of a table of measurements
+
+    def __post_init__(self) -> None:
+        if self.ignore is not None:
+            object.__setattr__(self, "ignore", listed_columns(self.ignore, "ignore"))
+        if self.columns is None:
+            return
+        if not isinstance(self.columns, Mapping):
+            raise InputError("columns must map names to columns, as in {level: 3, duration: 9}")
+        columns = {
+            str(name): listed_columns(where, f"columns: {name}")
+            for name, where in self.columns.items()
+        }
+        for name, where in columns.items():
+            if not where:
+                raise InputError(f"columns: {name} has an empty list")
+        object.__setattr__(self, "columns", columns)
+
+
+def listed_columns(given: Any, what: str) -> list[Column]:
+    """Return one column or several as a list, and refuse what cannot name a column."""
+    is_several = hasattr(given, "__iter__") and not isinstance(given, str)
+    columns: list[Column] = []
+    for column in given if is_several else [given]:
+        if isinstance(column, str) and column.strip():
+            columns.append(column)
+        elif isinstance(column, Integral) and not isinstance(column, bool) and int(column) > 0:
+            columns.append(int(column))
+        else:
+            raise InputError(f"{what}: {column!r} is neither a heading nor a number from 1")
+    return columns
 
 
 def warn(message: str) -> None:

@@ -17,6 +17,9 @@ from caliberflow.core.io.encoding import decode, read_bytes
 from caliberflow.errors import InputError, suggestion
 
 DEEPEST = 20
+# Aliases of aliases can stand for billions of values, and whoever reads the tree visits each.
+# So they may add this many values, and this many more for each one that is written out.
+FREE_ALIASED, ALIASED_PER_WRITTEN = 100_000, 20
 
 
 @dataclass(frozen=True)
@@ -123,11 +126,14 @@ def parse_yaml(text: str, path: str) -> Node:
 
 
 class Builder:
-    """Build nodes from the parser's events. An alias shares its node, so it costs nothing."""
+    """Build nodes from the parser's events. An alias shares its node."""
 
     def __init__(self, path: str, events: Iterator[Any]) -> None:
         self.path, self.events = path, events
         self.anchors: dict[str, Node] = {}
+        self.sizes: dict[str, int] = {}  # how many values each anchor stands for
+        self.written = 0
+        self.aliased = 0
 
     def node(self, event: Any, depth: int) -> Node:
         place = f"{self.path}, line {event.start_mark.line + 1}"
@@ -137,7 +143,13 @@ class Builder:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise here.error(f"*{event.anchor} refers to nothing; if it is text, quote it")
+            self.aliased += self.sizes[event.anchor]
+            limit = FREE_ALIASED + ALIASED_PER_WRITTEN * self.written
+            if self.aliased > limit:
+                raise here.error(f"the aliases stand for more values than the limit of {limit:,}")
             return self.anchors[event.anchor]
+        size_before = self.written + self.aliased
+        self.written += 1
         if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|seq|map)", event.tag):
             raise here.error(f"the tag {event.tag!r} is not supported; if it is text, quote it")
         if isinstance(event, yaml.CollectionStartEvent):
@@ -148,6 +160,7 @@ class Builder:
             here = Node(children if is_list else paired(children), here.place)
         if event.anchor:
             self.anchors[event.anchor] = here
+            self.sizes[event.anchor] = self.written + self.aliased - size_before
         return here
 
 

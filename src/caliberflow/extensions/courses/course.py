@@ -14,10 +14,11 @@ from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
 from caliberflow.core.models.observables import observables_of
-from caliberflow.errors import InputError, UndefinedError
-from caliberflow.extensions.courses.prediction import Predictor, distinct_settings, timeless
+from caliberflow.errors import InputError, TooLargeError, UndefinedError
+from caliberflow.extensions.courses.prediction import Predictor, timeless
 from caliberflow.extensions.courses.reading import Rows, read_long, read_wide
 from caliberflow.extensions.formats.measurements.parse_heading import with_unit
+from caliberflow.extensions.settings import distinct_settings
 
 MOST_FILLED = 1000  # rows of a protocol that gets more times
 EVEN, EARLY = 40, 60  # times within each of its steps
@@ -36,7 +37,7 @@ class Course:
         sweeps: For a table with a column per sweep, the conditions of each: as a list, by heading,
             or as a list per parameter. A value is a number, or {time: value} for steps.
         quantity: What those columns hold, if the model has several.
-        hints: For a file: encoding, decimal and sheet.
+        hints: columns and ignore, and for a file also encoding, decimal and sheet.
 
     >>> import caliberflow as cf
     >>> from caliberflow.runs.project import installed_project
@@ -134,8 +135,14 @@ def filled(model: Model, rows: Rows) -> Rows:
     times = []
     for time, span, rate in zip(rows.time, spans, fastest, strict=True):
         shares = np.zeros(1)
-        if span * rate > 0.1:
-            early = np.geomspace(min(0.03 / (span * rate), 0.01), 1, EARLY, endpoint=False)
+        jumps = float(span) * float(rate)
+        if jumps == np.inf:
+            raise TooLargeError(
+                f"{rows.origin}: at the time {time:g} its conditions give a rate of {rate:.3g}, "
+                "which is too fast to follow. Is a condition in the wrong unit?"
+            )
+        if jumps > 0.1:
+            early = np.geomspace(min(0.03 / jumps, 0.01), 1, EARLY, endpoint=False)
             shares = np.r_[np.linspace(0, 1, EVEN, endpoint=False), early, 1 - 1e-6]
         times.append(np.unique(time + span * shares))
     row = np.repeat(np.arange(len(times)), list(map(len, times)))

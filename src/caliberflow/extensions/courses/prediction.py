@@ -18,6 +18,7 @@ from caliberflow.errors import InputError, TooLargeError, UndefinedError
 from caliberflow.extensions.courses.reading import Rows
 from caliberflow.extensions.courses.stepping import Steps, follow, matrix_cost, series_cost
 from caliberflow.extensions.dynamics.transient import MOST_WORK, start_weights, steady_conditions
+from caliberflow.extensions.settings import distinct_settings
 from caliberflow.extensions.study.quantities import moving_network
 from caliberflow.memory import fits
 
@@ -48,17 +49,6 @@ def timeless(model: Model, name: str) -> str:
         if kind != "mean" or subject not in model.observables:
             return f"{name} has no meaning at one moment, as {statistic} is taken over a long time"
     return ""
-
-
-def distinct_settings(
-    conditions: Mapping[str, Floats], count: int
-) -> tuple[dict[str, Floats], Indices]:
-    setting = np.zeros(count, int)
-    for values in conditions.values():
-        own = np.unique(values, return_inverse=True)[1]
-        setting = np.unique(setting * count + own, return_inverse=True)[1]
-    first = np.unique(setting, return_index=True)[1]
-    return {name: values[first] for name, values in conditions.items()}, setting
 
 
 class Predictor:

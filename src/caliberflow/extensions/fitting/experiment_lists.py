@@ -1,6 +1,7 @@
 """The entries of an experiments file, before any of their data are read."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from caliberflow.core.io.encoding import marked_encoding, read_bytes
 from caliberflow.core.io.yaml_tree import Node, read_yaml
 
 VERSION = 1
-SHARED = ("conditions", "encoding", "decimal", "sheet")
+SHARED = ("conditions", "columns", "ignore", "encoding", "decimal", "sheet")
 OPTIONS = {
     "record": ("dead_time", "critical_time", "gaps_in_model", "unit"),
     "dwells": ("wait", "shortest", "longest", "unit"),
@@ -54,7 +55,10 @@ def entry(folder: Path, node: Node) -> Entry:
     required = ["wait"] if kind == "dwells" else []
     options = dict(node.mapping(f"this {kind}", (kind, *OPTIONS[kind], *SHARED), required))
     named = options.pop(kind)
-    path = folder / Path(named.text("a file's name")).expanduser()
+    given = Path(named.text("a file's name"))
+    with suppress(RuntimeError):  # in a name such as ~$book.xlsx, the tilde means no home folder
+        given = given.expanduser()
+    path = folder / given
     return Entry(kind, str(path), options)
 
 

@@ -21,7 +21,7 @@ from caliberflow.extensions.fitting.terms.base import (
     rounding_variance,
 )
 from caliberflow.extensions.fitting.terms.table import TableTerm
-from caliberflow.extensions.formats.measurements.read import Observations
+from caliberflow.extensions.formats.measurements.points import Observations
 from caliberflow.extensions.study.quantities import quantities
 
 MOST_EVALUATIONS = 2000

@@ -16,7 +16,7 @@ from caliberflow.extensions.fitting.profiles import shown
 from caliberflow.extensions.fitting.result import Fit
 from caliberflow.extensions.fitting.rivals import Exploration
 from caliberflow.extensions.fitting.settling import Optimum, settle
-from caliberflow.extensions.formats.measurements.read import Observations
+from caliberflow.extensions.formats.measurements.points import Observations
 from caliberflow.extensions.formats.networks.read import read_model
 from caliberflow.extensions.formats.unit_checks import unit_faults
 
@@ -40,13 +40,14 @@ def fit(
         model: A model with `quantities`, or its file. Its parameters are the start.
         table: A pandas table or a file. A column named after a parameter is a condition, one
             named after a quantity a measurement, and `<quantity>_error` its standard error.
+            With a column `time` it is a course, and with levels and their times a record.
             Or an experiments file, or a list of tables, `Record`s, `Dwells` and `Course`s.
         free: The parameters to fit. One may change its sign where the model is defined there.
         bounds: (low, high) by name, with None or infinity for no bound.
         restarts, seed: Random starts from which to look for rival optima, eight by default.
             Like parameters are also exchanged. With 0, no rival is looked for.
         progress: Whether work of over two seconds shows it in a terminal.
-        hints: For a file: encoding, decimal and sheet.
+        hints: For a table: columns, ignore, encoding, decimal and sheet.
 
     Returns:
         A `Fit`. If it is poor, has rivals or did not converge, an `InputWarning` says so.

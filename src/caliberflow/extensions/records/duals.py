@@ -3,7 +3,11 @@
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from caliberflow.arrays import Floats, Indices
+from caliberflow.arrays import Floats
+from caliberflow.core.topology import Topology
+
+# A series of this many terms is exact to rounding for half a jump: 0.5¹⁶/16! is 7e-19.
+SERIES_JUMPS, SERIES_TERMS = 0.5, 16
 
 
 def constant(value: Floats, depth: int) -> Floats:
@@ -32,15 +36,22 @@ def product(a: Floats, b: Floats) -> Floats:
     return result.reshape(*a.shape[:-1], b.shape[-1])
 
 
-def matrix_of(size: int, source: Indices, target: Indices, rate: Floats) -> Floats:
+def products(a: Floats, b: Floats) -> Floats:
+    """Multiply each matrix of one stack by its partner in another."""
+    result = a @ b[0]
+    result[1:] += a[0] @ b[1:]
+    return result
+
+
+def matrix_of(topology: Topology, rate: Floats) -> Floats:
     """Return the rates from each state to each, with nothing on the diagonal."""
-    matrix = np.zeros((len(rate), size, size))
-    np.add.at(matrix.T, (target, source), rate.T)
+    matrix = np.zeros((*rate.shape[:-1], topology.size, topology.size))
+    np.add.at(matrix.T, (topology.target, topology.source), rate.T)
     return matrix
 
 
 def less_diagonal(matrix: Floats, escape: Floats) -> Floats:
-    return matrix - escape[:, :, None] * np.eye(matrix.shape[-1])
+    return matrix - escape[..., None] * np.eye(matrix.shape[-1])
 
 
 def uniformized_powers(generator: Floats, fastest: float, count: int) -> Floats:
@@ -64,15 +75,42 @@ def exponentials(generator: Floats, spans: Floats) -> Floats:
     return (poisson @ powers).reshape(len(generator), len(spans), size, size)
 
 
+def scaled_exponentials(generators: Floats, spans: Floats) -> tuple[Floats, Floats]:
+    """Return exp(Q t) for a stack of Q with a time each, and the ln of a factor for each.
+
+    A short time is the uniformized series, and a long one its squares. Both only add, so each
+    entry is accurate against itself, to about one rounding per jump of the fastest state.
+    """
+    depth, count, size, _ = generators.shape
+    fastest = -np.diagonal(generators[0], axis1=1, axis2=2).min(axis=1)
+    squarings = int(np.ceil(np.log2(max((fastest * spans).max() / SERIES_JUMPS, 1))))
+    short = spans / 2.0**squarings
+    identity = constant(np.tile(np.eye(size), (count, 1, 1)), depth)
+    shifted = (generators + identity * fastest[:, None, None]) * short[:, None, None]
+    result = identity
+    for n in range(SERIES_TERMS + size, 0, -1):  # a long chain of steps needs more terms
+        result = identity + products(shifted, result) / n
+
+    logs = -fastest * short
+    for _ in range(squarings):
+        result = products(result, result)
+        largest = result[0].max(axis=(1, 2))
+        result /= largest[:, None, None]
+        logs = 2 * logs + np.log(largest)
+    return result, logs
+
+
 def stationary(rates: Floats) -> Floats:
-    """Solve an irreducible chain by the elimination of Grassmann, Taksar and Heyman."""
+    """Solve irreducible chains by the elimination of Grassmann, Taksar and Heyman."""
     rates, size = rates.copy(), rates.shape[-1]
     for k in range(size - 1, 0, -1):
-        rates[:, :k, k] = over(rates[:, :k, k], rates[:, k, :k].sum(axis=1, keepdims=True))
-        rates[:, :k, :k] += times(rates[:, :k, k, None], rates[:, k, None, :k])
-    weights = constant(np.eye(size)[0], len(rates))
+        escape = rates[..., k, :k].sum(axis=-1, keepdims=True)
+        rates[..., :k, k] = over(rates[..., :k, k], escape)
+        rates[..., :k, :k] += times(rates[..., :k, k, None], rates[..., k, None, :k])
+    weights = np.zeros(rates.shape[:-1])
+    weights[0, ..., 0] = 1
     for k in range(1, size):
-        weights[:, k] = times(weights[:, :k], rates[:, :k, k]).sum(axis=1)
+        weights[..., k] = times(weights[..., :k], rates[..., :k, k]).sum(axis=-1)
     return normalized(weights)
 
 

@@ -9,7 +9,6 @@ from scipy.special import chdtrc
 
 from caliberflow.arrays import Floats
 from caliberflow.extensions.autocorrelation import correlation_time
-from caliberflow.extensions.records import lookup
 from caliberflow.extensions.records.record import Groups
 from caliberflow.extensions.records.stays import Stays
 
@@ -33,12 +32,14 @@ def histogram(
     edges = bin_edges(durations, low, high)
     longer = survival(np.r_[low, edges, high if high < np.inf else edges[-1]])
     seen = longer[0] - (longer[-1] if high < np.inf else 0)
-    counts = np.histogram(durations.clip(edges[0], edges[-1]), edges)[0]
     with np.errstate(all="ignore"):  # a model that is far off may leave nothing to be seen
         expected = -np.diff(longer[1:-1]) * len(durations) / seen
-    return pd.DataFrame(
-        {"low": edges[:-1], "high": edges[1:], "count": counts, "expected": expected}
-    )
+    return counted(durations, edges).assign(expected=expected)
+
+
+def counted(durations: Floats, edges: Floats) -> pd.DataFrame:
+    counts = np.histogram(durations.clip(edges[0], edges[-1]), edges)[0]
+    return pd.DataFrame({"low": edges[:-1], "high": edges[1:], "count": counts})
 
 
 def p_value(table: pd.DataFrame, durations: Floats) -> float:
@@ -81,7 +82,3 @@ def neighbours(stays: Stays, groups: Groups, level: int, longest: float) -> pd.D
     chances = -np.diff(longer, axis=0)[means.index]
     means["expected"] = chances @ stays.mean_by_entry(level) / chances.sum(axis=1)
     return means[means["count"] >= LEAST_PAIRS / 2].reset_index(drop=True)
-
-
-def survival_in(table: lookup.Table, times: Floats) -> Floats:
-    return lookup.plainly_at(table, times)[0, :, 0, 1]

@@ -15,6 +15,7 @@ from caliberflow.engine.jit import generic, kernel, lean_kernel
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, UndefinedError
 from caliberflow.extensions.records import duals
+from caliberflow.extensions.records.levels import resting_first
 from caliberflow.extensions.records.lookup import STENCIL, Table, stencil
 from caliberflow.extensions.records.record import Groups, Record
 from caliberflow.extensions.records.stays import (
@@ -154,7 +155,10 @@ class Evidence:
     """A record in a model's levels, ready to be held against many networks."""
 
     def __init__(self, record: Record, levels: Levels, network: Network) -> None:
+        if any(np.ndim(value) for value in record.conditions.values()):
+            raise InputError(f"{record.source.origin}: its conditions vary, so it needs a model")
         self.record = record
+        levels = resting_first(levels)
         self.level = level_of_each_state(network.topology, levels)
         self.names = list(levels)
         self.groups = groups = record.groups(self.names)

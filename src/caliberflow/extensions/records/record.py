@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,15 @@ from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.core.network import as_floats
-from caliberflow.errors import InputError, suggestion
+from caliberflow.errors import InputError
+from caliberflow.extensions.formats.measurements.column_units import converted
 from caliberflow.extensions.formats.units import conversion
+from caliberflow.extensions.records.durations import MOST_INTERVALS, Unclaimed
+from caliberflow.extensions.records.levels import level_numbers
+from caliberflow.extensions.settings import distinct_settings
 
-MOST_INTERVALS = 10**7
+MOST_SETTINGS = 100  # of the conditions in one record, each of which is solved on its own
+TIME_WITH_UNIT = re.compile(r"\s*([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)\s*((?![eE])[^\W\d_]\S*)\s*")
 SLACK = 1e-12  # by which a change of unit may leave a stay of one dead time short of it
 
 
@@ -27,6 +33,17 @@ class Source(NamedTuple):
     place: Callable[[int], str]
     segment: Any = 0  # the number of each interval's stretch of unbroken recording
     unusable: Any = False
+    frame: float = 0.0  # the time between samples, if the file shows it
+    unclaimed: Unclaimed | None = None
+
+
+class Intervals(NamedTuple):
+    """What a reader found in a file."""
+
+    level: Any
+    duration: Floats  # in seconds
+    source: Source
+    conditions: dict[str, Floats]  # from the file's columns
 
 
 class Groups(NamedTuple):
@@ -41,13 +58,13 @@ class Groups(NamedTuple):
 def as_time(value: Any, what: str, unit: str | None) -> float:
     """Read a number, or a text such as "30 µs" if times have a known `unit`."""
     number: Any = value
-    factor: Any = 1.0
-    if isinstance(value, str) and (parts := re.fullmatch(r"\s*([-+0-9.eE]+)\s*(\D\S*)\s*", value)):
+    factor: Fraction | None = Fraction(1)
+    if isinstance(value, str) and (parts := TIME_WITH_UNIT.fullmatch(value)):
         if unit is None:
             raise InputError(f"{what} is {value!r}; with arrays, give it in the model's unit")
-        number, factor = parts[1], conversion(parts[2], unit) or math.nan
+        number, factor = parts[1], conversion(parts[2], unit)
     try:
-        time = float(number) * factor.as_integer_ratio()[0] / factor.as_integer_ratio()[1]
+        time = float(converted(np.array([float(number)]), factor)[0]) if factor else math.nan
     except (TypeError, ValueError):
         time = math.nan
     if not time >= 0:
@@ -97,7 +114,7 @@ class Record:
         dead_time: float | str = 0,
         critical_time: float | str | None = None,
         gaps_in_model: bool = True,
-        conditions: Mapping[str, float] | None = None,
+        conditions: Mapping[str, Any] | None = None,
         *,
         source: Source | None = None,
     ) -> None:
@@ -134,7 +151,11 @@ class Record:
                 f"{self.source.origin}: no whole stay is left with a dead time of "
                 f"{self.dead_time:g}; its longest interval lasts {durations.max():g}"
             )
-        flags = np.broadcast_to(self.source.unusable, codes.shape)
+        # What comes before a segment's first stay must not be added to the segment before it.
+        owner = begins[np.maximum(np.searchsorted(begins, np.arange(len(codes)), "right") - 1, 0)]
+        is_own = segment == segment[owner]
+        durations = durations * is_own
+        flags = self.source.unusable & is_own
         self.begins = begins[is_whole]  # the interval with which each stay does
         self.codes = codes[self.begins]
         self.segment = segment[self.begins]
@@ -156,37 +177,21 @@ class Record:
 
     def numbers(self, levels: Sequence[str] | None) -> Indices:
         """Return each stay's level as a number. Names need the model's `levels`."""
-        numbers: list[int] = []
-        for name, first in zip(self.names.tolist(), self.first_seen, strict=True):
-            if isinstance(name, str):
-                alike = [
-                    n for n, own in enumerate(levels or ()) if str(own).lower() == name.lower()
-                ]
-                own = levels.index(name) if levels and name in levels else None
-                number = alike[0] if len(alike) == 1 else own
-            else:
-                is_whole = isinstance(name, int | float) and name >= 0 and name % 1 == 0
-                number = int(name) if is_whole and name < len(levels or range(2**31)) else None
-            if number is None:
-                hint = suggestion(name, levels or ())
-                if levels and not isinstance(name, str):
-                    hint = f"; the model's levels count from 0 to {len(levels) - 1}"
-                raise InputError(f"{self.source.place(first)}: there is no level {name!r}{hint}")
-            if number in numbers:
-                other = self.names[numbers.index(number)]
-                raise InputError(f"{self.source.place(first)}: write {name} and {other} in one way")
-            numbers.append(number)
-        return np.array(numbers)[self.codes]
+
+        def place(code: int) -> str:
+            return self.source.place(self.first_seen[code])
+
+        return level_numbers(self.names.tolist(), place, levels)[self.codes]
 
     def groups(self, levels: Sequence[str] | None = None) -> Groups:
         level = self.numbers(levels)
         is_long = self.duration > (self.critical_time or np.inf)
-        is_gap = (level == 0) & (self.unusable | is_long)
+        is_gap = self.unusable | ((level == 0) & is_long)
         group = np.cumsum(is_gap | (np.diff(self.segment, prepend=-1) != 0))
         # A group runs from its first stay above level 0 to its last.
         padded = np.r_[-1, np.where(is_gap, -1, group), -1]
         is_within = (padded[:-2] == group) & (padded[2:] == group) & ~is_gap
-        stay = np.flatnonzero((level > 0) | is_within)
+        stay = np.flatnonzero(((level > 0) & ~is_gap) | is_within)
         first = np.flatnonzero(np.diff(group[stay], prepend=-1, append=-1))
         duration = np.maximum(self.duration[stay], self.dead_time)
         return Groups(level[stay], duration, first, stay)
@@ -211,3 +216,23 @@ class Record:
         other.dead_time = self.dead_time * factor
         other.critical_time = self.critical_time and self.critical_time * factor
         return other
+
+    def by_setting(self) -> list["Record"]:
+        """Split the record into one for each setting of the conditions in its file's columns."""
+        varied = {name: x[self.begins] for name, x in self.conditions.items() if np.ndim(x)}
+        if not varied:
+            return [self]
+        settings, setting = distinct_settings(varied, len(self))
+        if setting.max() >= MOST_SETTINGS:
+            raise InputError(
+                f"{self.source.origin}: it has {setting.max() + 1:,} settings of "
+                f"{', '.join(varied)}; a record may have {MOST_SETTINGS}. Round them to fewer"
+            )
+        parts = []
+        for n in range(setting.max() + 1):
+            part = copy(self)
+            part.conditions = self.conditions | {k: float(x[n]) for k, x in settings.items()}
+            for name in ("begins", "codes", "segment", "duration", "unusable"):
+                setattr(part, name, getattr(self, name)[setting == n])
+            parts.append(part)
+        return parts

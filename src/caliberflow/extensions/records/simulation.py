@@ -9,7 +9,8 @@ from caliberflow.core.analysis import analyze_to
 from caliberflow.core.network import Network
 from caliberflow.engine.jit import kernel
 from caliberflow.errors import InputError, TooLargeError, UndefinedError
-from caliberflow.extensions.records.record import MOST_INTERVALS, Record, as_time
+from caliberflow.extensions.records.durations import MOST_INTERVALS
+from caliberflow.extensions.records.record import Record, as_time
 from caliberflow.extensions.records.stays import Levels, level_of_each_state
 
 WARM_UP = 20  # stays that are dropped, as the one in progress at the start is a long one

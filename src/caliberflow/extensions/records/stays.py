@@ -72,7 +72,7 @@ def recurrent_states(network: Network) -> Indices:
 
 def dual_rates(network: Network, slopes: Floats | None) -> Floats:
     """`slopes` is [direction, transition]: how fast each rate moves."""
-    return network.rate[None] if slopes is None else np.vstack([network.rate, slopes])
+    return network.rate[None] if slopes is None else np.concatenate([network.rate[None], slopes])
 
 
 def nodes_for(fastest: float, tolerance: float) -> int:
@@ -97,9 +97,7 @@ class Stays:
         resolution: Resolution = RESOLUTIONS[2],
     ) -> None:
         topology, kept = network.topology, recurrent_states(network)
-        rates = duals.matrix_of(
-            topology.size, topology.source, topology.target, dual_rates(network, slopes)
-        )
+        rates = duals.matrix_of(topology, dual_rates(network, slopes))
         rates = rates[:, kept][:, :, kept]
         self.dead_time = dead_time
         self.resolution = resolution

@@ -47,6 +47,7 @@ class Term:
     reading: str = ""  # how its file was read
     conditions: Mapping[str, Any]
     count: int  # of points or stays
+    measurements: Floats  # their values or durations
     is_likelihood = False  # then JᵀJ of its piece is only near the curvature
     share_free = 1.0  # the share of all points that the parameters leave as degrees of freedom
 

@@ -45,7 +45,8 @@ class CourseTerm(Term):
             raise InputError(f"{self.origin}: no column holds measurements of a quantity")
         self.names = [each.name for each in self.rows.series]
         self.measured = [each.value[~np.isnan(each.value)] for each in self.rows.series]
-        self.count = sum(map(len, self.measured))
+        self.measurements = np.concatenate(self.measured)
+        self.count = len(self.measurements)
         sweeps = rows.sweep[-1] + 1
         self.contents = f"{self.count:,} points of {', '.join(dict.fromkeys(self.names))}"
         self.contents += f" in {sweeps:,} sweeps" if sweeps > 1 else " in time"

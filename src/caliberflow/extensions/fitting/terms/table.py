@@ -21,7 +21,7 @@ from caliberflow.extensions.fitting.terms.base import (
     with_own_scale,
 )
 from caliberflow.extensions.fitting.terms.tape import Tape
-from caliberflow.extensions.formats.measurements.read import Observations
+from caliberflow.extensions.formats.measurements.points import Observations
 from caliberflow.extensions.study.quantities import quantities
 
 SEARCHING = 1e-9  # the engine's tolerance at a trial point
@@ -38,6 +38,7 @@ class TableTerm(Term):
         self.origin = data.origin
         self.reading = data.reading
         self.conditions = data.conditions
+        self.measurements = data.value
         self.count = len(data.value)
         self.contents = f"{self.count} points of {', '.join(data.quantities)}"
         self.weights = np.ones(self.count) if data.error is None else 1 / data.error

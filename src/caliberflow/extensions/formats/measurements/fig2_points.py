@@ -1,6 +1,7 @@
 """Read a user's measured points for Fig. 2, as any table of measurements is read."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,10 @@ import pandas as pd
 from caliberflow.core.io.encoding import Hints
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Quantity
-from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.columns import check_columns, factors, numbers_of
+from caliberflow.extensions.formats.measurements.kind import ColumnError, Kind
 from caliberflow.extensions.formats.measurements.parse_heading import Names
-from caliberflow.extensions.formats.measurements.read import open_table, series_of
+from caliberflow.extensions.formats.measurements.reader import open_table
+from caliberflow.extensions.formats.measurements.series import mark_measured_rows, series_of
 
 FIGURE_2 = Names(
     parameters={"atp": 0, "load": 0},
@@ -26,25 +27,19 @@ MEASURED = {"velocity": "velocity_nm_s", "randomness": "randomness"}
 COLUMNS = (*REQUIRED, *MEASURED.values(), "velocity_error", "randomness_error")
 
 
-def read_measurements(path: str | Path, **hints: str | None) -> pd.DataFrame:
+def read_measurements(path: str | Path, **hints: Any) -> pd.DataFrame:
     """Return a table with all of `COLUMNS`, and NaN where nothing was measured."""
-    given = Hints(**hints)
-    _, table = open_table(path, FIGURE_2, given)
-    if not FIGURE_2.parameters.keys() <= table.column.keys():
-        raise InputError(f"{path}: found no header with the columns atp_uM and load_pN")
-    check_columns(table, FIGURE_2, strict=False)
-    columns = numbers_of(table, factors(table, FIGURE_2), [*FIGURE_2.parameters], given.decimal)
-    series, _ = series_of(table, FIGURE_2, columns)
-    if not series:
-        raise InputError(
-            f"{table.header.place}: the header has neither velocity_nm_s nor randomness"
-        )
-    for name, values in columns.items():
-        if name == "atp" or name.endswith(("_error", " sd")):
-            for n in np.flatnonzero(values < 0)[:1]:
-                raise InputError(
-                    f"{table.rows[n].place}: {name} is {values[n]:g}; it cannot be negative"
-                )
+    kind = Kind(FIGURE_2, required=[list(MEASURED)], is_strict=False)
+    with open_table(path, kind, Hints(**hints)) as table:
+        if not all(name in table for name in FIGURE_2.parameters):
+            raise ColumnError(f"{path}: found no header with the columns atp_uM and load_pN")
+        columns = table.conditions()
+        series = series_of(table)
+        mark_measured_rows(table, series)
+        errors = {f"{name}_error": error for name, _, error in series if error is not None}
+        for name, values in ({"atp": columns["atp"]} | errors).items():
+            first = values[np.argmax(values < 0)]
+            table.refuse_rows(values < 0, f"{name} is {first:g}; it cannot be negative")
 
     # Each further replicate repeats the rows.
     blocks: list[dict[str, object]] = []

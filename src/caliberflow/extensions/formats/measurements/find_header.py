@@ -1,24 +1,29 @@
-"""Find the header of a table of measurements, and join to it the rows that belong to it."""
+"""Find the sheet, the delimiter and the row that hold the header of a table of measurements."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
 from functools import cache
 
-from caliberflow.core.models.model import Model
+from caliberflow.core.io.encoding import Hints
 from caliberflow.errors import InputError, suggestion
+from caliberflow.extensions.formats.measurements.chosen_columns import (
+    chosen_header,
+    ignored_columns,
+)
+from caliberflow.extensions.formats.measurements.draft import Draft
+from caliberflow.extensions.formats.measurements.kind import SEGMENT_COLUMNS, ColumnError, Kind
 from caliberflow.extensions.formats.measurements.parse_heading import (
-    REPLICATE,
     Heading,
-    Names,
-    bare_unit,
-    factor_for,
     lone_heading,
-    plain_text,
     role,
-    spelled,
     understood,
-    unit_of,
+)
+from caliberflow.extensions.formats.measurements.row_shapes import (
+    have_width,
+    is_one_number,
+    is_spaced,
+    rows_with_numbers,
+    starts_with_digit,
 )
 from caliberflow.extensions.formats.tables.cells import (
     HEADER_WITHIN,
@@ -27,224 +32,154 @@ from caliberflow.extensions.formats.tables.cells import (
     Sheet,
     headings,
     is_number,
+    is_remark,
     label,
     only_one,
 )
-from caliberflow.extensions.formats.units import is_known
 
-NO_UNIT = ("", "-", "–", "—", "1")
-
-
-@dataclass
-class Draft:
-    """A table on its way from the layout that it was saved in to one value per cell."""
-
-    model: Model | Names
-    sheet: Sheet
-    header: Row
-    texts: list[str]  # the headings, for messages
-    meanings: dict[int, Heading]  # by column
-    rows: list[Row]
-    skipped: list[Row]
-    joined: list[Row] = field(default_factory=list)  # the rows that became part of the header
-    unexplained: list[int] = field(default_factory=list)  # the columns that only say ±
-    notes: list[str] = field(default_factory=list)  # how it was read
-
-    def mean(self, column: int, heading: Heading) -> None:
-        """Give a column a new meaning, and the heading to match."""
-        self.texts += [""] * (column + 1 - len(self.texts))
-        self.texts[column] = spelled(heading)
-        self.meanings[column] = heading
-
-    def is_measured(self, column: int) -> bool:
-        return column in self.meanings and self.meanings[column].name in self.model.quantities
+# A line split at its spaces is a sentence, and no header, if it has more unknown words than this.
+MOST_UNKNOWN_WORDS = 2
 
 
-def line_of(row: Row) -> str:
-    return row.place.rpartition(", ")[2]
+def find_header(origin: str, sheets: Sequence[Sheet], kind: Kind, hints: Hints) -> Draft:
+    """Return a draft of the one table that a file holds.
+
+    Args:
+        origin: The file's name, for messages.
+        sheets: A workbook's sheets, or one text split at each of its delimiters.
+        kind: The columns to look for.
+        hints: The user's `columns`, `ignore` and `decimal`.
+    """
+    best: dict[str, Draft] = {}  # by the name of a workbook's sheet
+    for draft in candidates(sheets, kind, hints):
+        name = draft.sheet.name
+        if name not in best or rank(draft) > rank(best[name]):
+            best[name] = draft
+    if not best:
+        raise no_header(origin, sheets, kind, hints)
+
+    complete = {name: draft for name, draft in best.items() if is_complete(draft)}
+    draft = only_one(origin, complete) if complete else max(best.values(), key=rank)
+    if not draft.header.number:
+        refuse_unclear_commas(draft, hints)
+    return draft
 
 
-def find_header(origin: str, sheets: Sequence[Sheet], model: Model | Names) -> Draft:
-    """Start at the row that has the most of the model's names."""
-    meaning = cache(lambda cell: None if is_number(cell) else understood(cell, model))
-    candidates = []
+def candidates(sheets: Sequence[Sheet], kind: Kind, hints: Hints) -> Iterator[Draft]:
     for sheet in sheets:
-        for n, row in enumerate(sheet.rows[:HEADER_WITHIN]):
-            cells = headings(sheet, row)
-            if all(type(cell) is float or not cell for cell in cells):
-                continue
-            meanings = {c: found for c, cell in enumerate(cells) if (found := meaning(cell))}
-            unknown = [cell for cell in cells if not meaning(cell) and not lone_heading(cell)]
-            # A sentence such as "velocity against the load" is no header.
-            if meanings and not (sheet.delimiter == " " and len(unknown) > 2):
-                texts = [label(cell) for cell in cells]
-                rows, above = sheet.rows[n + 1 :], sheet.rows[:n]
-                candidates.append(Draft(model, sheet, row, texts, meanings, rows, above))
-    if not candidates:
-        first = label(sheets[0].rows[0].cells[-1]) if sheets and sheets[0].rows else ""
-        hint = suggestion(first, model.quantities)
-        raise InputError(f"{origin}: no column names a quantity{hint}")
-
-    def count(draft: Draft) -> int:
-        return len({role(heading) for heading in draft.meanings.values()})
-
-    most = max(map(count, candidates))
-    best: dict[str, Draft] = {}
-    for draft in candidates:
-        if count(draft) == most:
-            best.setdefault(draft.sheet.name, draft)
-    return only_one(origin, best)
-
-
-def texts_of(row: Row) -> list[str]:
-    """Return the cells of a row that may be commented out, or be labelled as the units."""
-    cells = row.cells[1:] if row.cells[0] == "#" else row.cells
-    return [re.sub(r"(?i)^units?:\s*", "", plain_text(cell)) for cell in cells]
-
-
-def starts_with_digit(cell: Cell) -> bool:
-    return is_number(cell) or bool(re.match(r"#?\s*[-+−–]?[.,]?[0-9]", label(cell)))
-
-
-def is_unit_row(draft: Draft, row: Row) -> bool:
-    found = False
-    for column, text in enumerate(texts_of(row)):
-        unit = bare_unit(text)
-        if column not in draft.meanings or unit in NO_UNIT:
-            continue
-        if is_number(unit):
-            return False
-        heading = draft.meanings[column]._replace(unit=unit)
-        found = found or is_known(unit) or factor_for(heading, draft.model) is not None
-    return found
-
-
-def join_units(draft: Draft, row: Row) -> None:
-    units = [bare_unit(text) for text in texts_of(row)]
-    if draft.sheet.delimiter in (" ", "  ") and len(units) != len(draft.texts):
-        raise InputError(
-            f"{row.place}: {len(units)} units stand with {len(draft.texts)} headings, so it is "
-            "unclear whose they are. Write - for a column that has none"
-        )
-    for column, heading in list(draft.meanings.items()):
-        unit = units[column] if column < len(units) else ""
-        if unit in NO_UNIT or unit == heading.unit or heading.kind == "n":
-            continue
-        if heading.unit:
-            raise InputError(
-                f"{row.place}: {heading.name} could be in {unit}, as here, or in {heading.unit}, "
-                "as its heading says. Remove one"
-            )
-        draft.mean(column, heading._replace(unit=unit))
-    draft.notes.append(f"units from {line_of(row)}")
-
-
-def subheadings(draft: Draft, row: Row) -> dict[int, Heading]:
-    """Read a second header such as Prism's, with Mean, SEM and N, or Y1 and Y2, under a name."""
-    found = {}
-    for column, text in enumerate(texts_of(row)):
-        owner = max((c for c, text in enumerate(draft.texts[: column + 1]) if text), default=-1)
-        if not text or not draft.is_measured(owner):
-            continue
-        heading, lone = draft.meanings[owner], lone_heading(text)
-        replicate = None if is_number(text) else REPLICATE.fullmatch(text.rpartition(":")[2])
-        if lone:
-            unit = lone.unit if lone.unit or lone.kind else heading.unit
-            found[column] = lone._replace(name=heading.name, unit=unit)
-        elif replicate:
-            found[column] = heading._replace(kind=f"replicate {int(replicate[1])}")
+        if hints.columns:
+            drafts = [chosen_header(sheet, kind, hints)]
         else:
-            return {}
-    return found
+            drafts = [*named_headers(sheet, kind, hints)] or [implied_header(sheet, kind)]
+        yield from filter(None, drafts)
 
 
-def name_lone_columns(draft: Draft) -> None:
-    """Give a column such as SEM or n to the measurement on its left."""
-    for column, text in enumerate(draft.texts):
-        lone = lone_heading(text)
-        if lone is None or not (lone.is_error or lone.kind == "n"):
+def named_headers(sheet: Sheet, kind: Kind, hints: Hints) -> Iterator[Draft]:
+    """Yield a draft for each of the first rows that holds a name that the kind knows."""
+
+    @cache
+    def meaning(cell: Cell) -> Heading | None:
+        heading = None if is_number(cell) else understood(cell, kind.names)
+        if heading and heading.unit and heading.name in kind.labels:
+            # "trace (pA)" holds a signal, and not the label of a trace.
+            return None if heading.name in SEGMENT_COLUMNS else heading
+        return heading
+
+    for n, row in enumerate(sheet.rows[:HEADER_WITHIN]):
+        cells = headings(sheet, row)
+        meanings = {c: found for c, cell in enumerate(cells) if (found := meaning(cell))}
+        if not meanings:
             continue
-        beside = draft.meanings[column - 1] if draft.is_measured(column - 1) else None
-        if column in draft.meanings:
-            if beside and beside.kind == "sd":
-                raise InputError(
-                    f"{draft.header.place}: {text!r} could be the model's parameter, or the number "
-                    f"of replicates behind the SD. For the second, call it {beside.name}_n"
-                )
-        elif beside:
-            draft.mean(column, lone._replace(name=beside.name))
-            if text.strip() in ("±", "+/-", "+-"):
-                draft.unexplained.append(column)
-        elif lone.kind == "n":
-            measured = [c for c in draft.meanings if draft.is_measured(c)]
-            if measured:
-                draft.mean(column, lone._replace(name=draft.meanings[measured[0]].name))
-        elif draft.is_measured(column + 1):
-            name = draft.meanings[column + 1].name
-            raise InputError(
-                f"{draft.header.place}: {text!r} could be the error of {name} or of the column "
-                f"before it. Call it {name}_error, or remove it"
-            )
+        below = sheet.rows[n + 1 :]
+        if sheet.delimiter == " " and is_sentence(cells, meanings, below):
+            continue
+        texts = [label(cell) for cell in cells]
+        ignored = ignored_columns(texts, hints)
+        meanings = {c: heading for c, heading in meanings.items() if c not in ignored}
+        if meanings:
+            yield Draft(kind, sheet, row, texts, meanings, below, sheet.rows[:n], ignored)
 
 
-def number_repeats(draft: Draft) -> None:
-    """A measurement whose heading is repeated letter for letter has a replicate under each."""
-    for text in set(draft.texts):
-        columns = [c for c, other in enumerate(draft.texts) if other == text]
-        if len(columns) > 1 and draft.is_measured(columns[0]):
-            heading = draft.meanings[columns[0]]
-            for n, column in enumerate(columns if not heading.kind else (), 1):
-                draft.mean(column, heading._replace(kind=f"replicate {n}"))
-    # pandas and R save v, v as v, v.1.
-    for column, heading in list(draft.meanings.items()):
-        if not heading.kind and f"{draft.texts[column]}.1" in draft.texts:
-            draft.mean(column, heading._replace(kind="replicate 0"))
+def is_sentence(cells: Sequence[Cell], meanings: dict[int, Heading], below: list[Row]) -> bool:
+    """Tell a title such as "velocity against the load" from a header with spaces between names."""
+    unknown = [cell for c, cell in enumerate(cells) if c not in meanings and not lone_heading(cell)]
+    if len(unknown) <= MOST_UNKNOWN_WORDS:
+        return False
+    has_data_below = bool(below) and any(map(starts_with_digit, below[0].cells))
+    return not (has_data_below and have_width(below, len(cells)))
 
 
-def complete_header(draft: Draft) -> None:
-    """Join the rows of units and of subheadings to the header, and name every column."""
-    below = []
-    for row in draft.rows[:HEADER_WITHIN]:
-        cells = [cell for c, cell in enumerate(texts_of(row)) if c in draft.meanings]
-        if any(map(starts_with_digit, cells)) and not is_unit_row(draft, row):
-            break
-        below.append(row)
-    for row in below:
-        if found := subheadings(draft, row):
-            for column, heading in found.items():
-                draft.mean(column, heading)
-            draft.joined.append(row)
-            draft.notes.append(f"subheadings from {line_of(row)}")
-            break
-    name_lone_columns(draft)
-    number_repeats(draft)
+def rank(draft: Draft) -> tuple[bool, int, bool]:
+    """Order the ways to see one sheet. Of two that rank alike, the first is taken.
 
-    others = [row for row in [*below, *draft.skipped[-1:]] if row not in draft.joined]
-    units = next((row for row in others if is_unit_row(draft, row)), None)
-    if units:
-        join_units(draft, units)
-        draft.joined.append(units)
-    elif below and below[0] not in draft.joined:
-        refuse_unknown_units(draft, below[0])
-    draft.skipped = [row for row in draft.skipped if row not in draft.joined]
-    draft.rows = [row for row in below if row not in draft.joined] + draft.rows[len(below) :]
+    Spaces also stand within headings, so they count as the delimiter only if the rows agree.
+    After that, more known names are better, and then a delimiter that the rows bear out.
+    """
+    rows_agree = have_width(draft.rows, len(draft.texts))
+    roles = {role(heading) for heading in draft.meanings.values()}
+    is_split = rows_agree and draft.width > 1
+    return rows_agree or not is_spaced(draft.sheet), len(roles), is_split
 
 
-def refuse_unknown_units(draft: Draft, row: Row) -> None:
-    """Refuse a row with one word under each heading that has no unit but could have one."""
-    texts = dict(enumerate(texts_of(row)))
-    lacking = [
-        column
-        for column, heading in draft.meanings.items()
-        if unit_of(draft.model, heading.name) and not heading.unit and not heading.kind
-    ]
-    words = [texts.get(column, "") for column in lacking]
-    if (
-        words
-        and len(texts) == len(draft.texts)
-        and all(re.fullmatch(r"\S*\w\S*", w) for w in words)
-    ):
+def is_complete(draft: Draft) -> bool:
+    """Tell whether a draft has the columns that its kind needs, and numbers below them."""
+    present = {heading.name for heading in draft.meanings.values()}
+    if draft.kind.sweeps_of and len(draft.texts) > 1:
+        present.add(draft.kind.sweeps_of)
+    return draft.kind.missing(present) is None and bool(rows_with_numbers(draft.rows))
+
+
+def no_header(origin: str, sheets: Sequence[Sheet], kind: Kind, hints: Hints) -> ColumnError:
+    if hints.columns:
+        return ColumnError(f"{origin}: found no numbers in the columns that `columns` names")
+    wanted = kind.required[0]
+    if wanted[0] in kind.own:
+        return ColumnError(f"{origin}: found no header with a column {wanted[0]!r}")
+    first = label(sheets[0].rows[0].cells[-1]) if sheets and sheets[0].rows else ""
+    hint = suggestion(first, kind.names.quantities)
+    return ColumnError(f"{origin}: no column names a quantity{hint}")
+
+
+def implied_header(sheet: Sheet, kind: Kind) -> Draft | None:
+    """Name the columns of a table that has no header, if it is plain which is which."""
+    names = list(kind.without_header)
+    rows = [row for row in sheet.rows[: 2 * HEADER_WITHIN] if not is_remark(row)]
+    if not names or not rows:
+        return None
+    for row in rows:
+        if len(row.cells) != len(names) or not any(map(is_one_number, row.cells)):
+            return None
+
+    if len(names) == 2:  # a label and a number, in either order
+        first, second = (could_be_levels(rows, column) for column in (0, 1))
+        if first == second:
+            return None
+        if second:
+            names.reverse()
+    header = Row(rows[0].place, [*names], len(names))
+    meanings = {column: Heading(name, False, "") for column, name in enumerate(names)}
+    return Draft(kind, sheet, header, names, meanings, list(sheet.rows), [])
+
+
+def could_be_levels(rows: Sequence[Row], column: int) -> bool:
+    cells = {label(row.cells[column]) for row in rows}
+    are_digits = all(re.fullmatch(r"[0-9]([.,]0*)?", cell) for cell in cells)
+    return are_digits or not any(map(is_number, cells))
+
+
+def refuse_unclear_commas(draft: Draft, hints: Hints) -> None:
+    """Refuse lines such as 3,14 under no header: each could be one number or two."""
+    rows = rows_with_numbers(draft.rows)
+    lines = [",".join(map(label, row.cells)) for row in rows]
+    is_one_column = all(len(row.cells) == 1 for row in rows)
+    if hints.decimal == "," or not (is_one_column or len(draft.meanings) == 1):
+        return
+    if not is_one_column and (draft.sheet.delimiter != "," or hints.decimal):
+        return
+    # A second number would not start with a zero, as the decimals of 3,05 do.
+    if rows and all(re.fullmatch(r"-?[0-9]+,(0|[1-9][0-9]*)", line) for line in lines):
         raise InputError(
-            f"{row.place}: {words[0]!r} could be a remark, or a unit that is not known. "
-            "Remove the row, or write the model's units in it"
+            f"{rows[0].place}: {lines[0]!r} could be one number with a decimal comma, or two "
+            'columns. For one number, give decimal: ",". For two, give decimal: "." and say '
+            "which is which, as in columns: {duration: 2}"
         )

@@ -1,41 +1,30 @@
 """Bring the rows of a table of measurements into one layout: a number or nothing in each cell."""
 
 import re
-from collections.abc import Sequence
 from decimal import Decimal
 from itertools import pairwise
 
-from caliberflow.core.io.encoding import warn
-from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError, listing
-from caliberflow.extensions.formats.measurements.find_header import (
-    Draft,
-    complete_header,
-    find_header,
-    line_of,
-)
-from caliberflow.extensions.formats.measurements.parse_heading import Names, role
+from caliberflow.extensions.formats.measurements.complete_header import complete_header
+from caliberflow.extensions.formats.measurements.draft import Draft, line_of
+from caliberflow.extensions.formats.measurements.kind import ColumnError
+from caliberflow.extensions.formats.measurements.parse_heading import role
 from caliberflow.extensions.formats.measurements.remarks import heed_remarks, set_remarks_aside
 from caliberflow.extensions.formats.tables.cells import (
     Cell,
     Percent,
-    Row,
-    Sheet,
-    Table,
     cell_at,
     is_number,
     is_remark,
     label,
     with_cell,
 )
-from caliberflow.extensions.formats.tables.find_columns import single_columns
 
 PLUS_MINUS = re.compile(r"±|\+/-|\+-")
 
 
-def located(origin: str, sheets: Sequence[Sheet], model: Model | Names) -> Table:
-    """Return the table below the header that has the most of the model's names."""
-    draft = find_header(origin, sheets, model)
+def lay_out(draft: Draft) -> None:
+    """Complete a draft, so that each of its rows is data and each role has one column."""
     drop_row_names(draft)
     complete_header(draft)
     set_remarks_aside(draft)
@@ -43,31 +32,41 @@ def located(origin: str, sheets: Sequence[Sheet], model: Model | Names) -> Table
         raise InputError(f"{draft.header.place}: there are no rows below the header")
     check_widths(draft)
     split_plus_minus(draft)
-    for column in list(draft.meanings):
-        move_percent_signs(draft, column)
-        if not draft.is_measured(column):
+    for column, heading in list(draft.meanings.items()):
+        if not draft.is_label(column):
+            move_percent_signs(draft, column)
+        if not draft.is_measured(column) and heading.name not in draft.kind.never_carried:
             fill_blocks(draft, column)
     heed_remarks(draft)
+    if not any(heading.is_error for heading in draft.meanings.values()):
+        # Without errors, a column n could be anything.
+        draft.meanings = {c: each for c, each in draft.meanings.items() if each.kind != "n"}
+    check_roles(draft)
 
-    has_errors = any(heading.is_error for heading in draft.meanings.values())
-    found: dict[str, list[int]] = {}
+
+def check_roles(draft: Draft) -> None:
+    """Refuse two columns for one role, and a table that lacks a column that its kind needs."""
+    first_column: dict[str, int] = {}
     for column, heading in sorted(draft.meanings.items()):
-        if heading.kind != "n" or has_errors:  # without errors, n could be anything
-            found.setdefault(role(heading), []).append(column)
-    try:
-        columns = single_columns(draft.texts, found)
-    except InputError as error:
-        raise InputError(f"{draft.header.place}: {error}") from None
-    header = Row(draft.header.place, [*draft.texts])
-    sheet = draft.sheet._replace(rows=[*draft.skipped, *draft.rows])
-    return Table(sheet, header, columns, draft.rows, tuple(draft.notes))
+        first = first_column.setdefault(role(heading), column)
+        if first != column:
+            raise ColumnError(
+                f"{draft.header.place}: the columns {draft.text(first)!r} and "
+                f"{draft.text(column)!r} could each be {role(heading)!r}. Set one aside, as in "
+                f"ignore: [{column + 1}]"
+            )
+    present = {heading.name for heading in draft.meanings.values() if not heading.is_error}
+    missing = draft.kind.missing(present)
+    if missing and (missing[0] in draft.kind.own or len(missing) == 1):
+        raise ColumnError(f"{draft.header.place}: this table needs a column {missing[0]!r}")
+    if missing:
+        raise ColumnError(f"{draft.header.place}: no column names a quantity: {listing(missing)}")
 
 
 def drop_row_names(draft: Draft) -> None:
     """R's write.table starts each row with a name, for which the header has no cell."""
     rows = [row for row in draft.rows if not is_remark(row)]
-    width = max(len(draft.texts), draft.header.span) + 1
-    if not rows or any(row.span != width for row in rows):
+    if not rows or any(row.span != draft.width + 1 for row in rows):
         return
     names = [label(row.cells[0]) for row in rows]
     # R quotes the names, and no number.
@@ -76,15 +75,14 @@ def drop_row_names(draft: Draft) -> None:
     are_words = not any(map(is_number, names))
     if len(set(names)) < len(names) or not (are_quoted or are_counted or are_words):
         return
-    if not (are_quoted or are_words):
-        warn(f"{rows[0].place}: the first column has no heading, and was taken for row numbers")
-    draft.skipped += filter(is_remark, draft.rows)
+    draft.has_row_names = True
+    draft.remarks += filter(is_remark, draft.rows)
     draft.rows = [row._replace(cells=row.cells[1:]) for row in rows if row.cells[1:]]
-    draft.notes.append("row names left out")
+    draft.note_reshaping("row names left out")
 
 
 def check_widths(draft: Draft) -> None:
-    width = max(len(draft.texts), draft.header.span)
+    width = draft.width
     for row in draft.rows:
         if draft.sheet.delimiter and len(row.cells) > width:
             raise InputError(
@@ -93,8 +91,8 @@ def check_widths(draft: Draft) -> None:
                 f"{draft.sheet.delimiter!r}"
             )
     for column, heading in draft.meanings.items():
-        is_unnamed = not "".join(draft.texts[column + 1 : column + 2])
-        if draft.is_measured(column) and is_unnamed and not heading.kind:
+        is_unnamed = not draft.text(column + 1) and column + 1 not in draft.ignored
+        if draft.kind.has_errors and draft.is_measured(column) and is_unnamed and not heading.kind:
             for row in draft.rows:
                 if is_number(cell_at(row, column + 1)):
                     raise InputError(
@@ -110,12 +108,13 @@ def split_plus_minus(draft: Draft) -> None:
         cells = (cell_at(row, column) for row in draft.rows)
         if not any(isinstance(cell, str) and PLUS_MINUS.search(cell) for cell in cells):
             continue
-        if not draft.is_measured(column):
+        if not (draft.is_measured(column) and draft.kind.has_errors) or draft.kind.sweeps_of:
             continue
         parts = [PLUS_MINUS.split(label(row.cell(column)), maxsplit=1) for row in draft.rows]
         if heading.is_error and not any(part[0].strip() for part in parts if len(part) == 2):
             errors = (part[-1].strip() for part in parts)
             draft.rows = [with_cell(r, column, e) for r, e in zip(draft.rows, errors, strict=True)]
+            draft.is_reshaped = True
             continue
         added = max(len(draft.texts), *(len(row.cells) for row in draft.rows))
         for n, part in enumerate(parts):
@@ -123,11 +122,11 @@ def split_plus_minus(draft: Draft) -> None:
                 row = with_cell(draft.rows[n], column, part[0].strip(" ("))
                 draft.rows[n] = with_cell(row, added, part[1].strip(" )"))
         kind = heading.kind if heading.is_error else "error"
-        draft.mean(added, heading._replace(is_error=True, kind=kind, unit=""))
-        draft.mean(column, heading._replace(is_error=False, kind=""))
+        draft.assign(added, heading._replace(is_error=True, kind=kind, unit=""))
+        draft.assign(column, heading._replace(is_error=False, kind=""))
         if kind == "error":
             draft.unexplained.append(added)
-        draft.notes.append(f"errors of {heading.name} after ±")
+        draft.note_reshaping(f"errors of {heading.name} after ±")
 
 
 def move_percent_signs(draft: Draft, column: int) -> None:
@@ -155,7 +154,8 @@ def move_percent_signs(draft: Draft, column: int) -> None:
         )
     for n, number in marked.items():
         draft.rows[n] = with_cell(draft.rows[n], column, number)
-    draft.mean(column, heading._replace(unit="%"))
+    draft.assign(column, heading._replace(unit="%"))
+    draft.is_reshaped = True
 
 
 def fill_blocks(draft: Draft, column: int) -> None:
@@ -176,4 +176,4 @@ def fill_blocks(draft: Draft, column: int) -> None:
         for n in range(start + 1, start + length):
             draft.rows[n] = with_cell(draft.rows[n], column, value)
     lines = listing((line_of(draft.rows[n]) for n in starts), 3)
-    draft.notes.append(f"{draft.meanings[column].name} carried down from {lines}")
+    draft.note_reshaping(f"{draft.meanings[column].name} carried down from {lines}")

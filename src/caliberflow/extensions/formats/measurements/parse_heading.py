@@ -1,7 +1,7 @@
 """Understand one heading of a table of measurements: whose column it is, and in what unit."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,21 +16,9 @@ ALIASES = {
     "load": ["force"],
     "velocity": ["speed", "v"],
     "randomness": ["randomness_parameter", "randomnessparameter", "r"],
-    "time": ["t"],
-    "sweep": ["episode"],
-    "duration": [
-        "durations",
-        "dwell",
-        "dwells",
-        "dwell_time",
-        "dwell_times",
-        "dwelltime",
-        "length",
-        "lifetime",
-    ],
-    "event_start": ["event_st.", "event_start_time"],
-    "event_end": ["event_end_time"],
 }
+# These also name other things, such as a temperature. A unit that does not fit rules them out.
+WEAK_ALIASES = ("t", "length")
 # The words that say what a column holds of a measurement. The first kind that fits counts.
 KINDS = {
     "sd": r"s\.?d\.?|st(?:d|andard)?[ _.]*dev(?:iation)?\.?|std(?![ _.]*err)",
@@ -45,17 +33,22 @@ ERRORS = ("sd", "sem", "error")
 ERROR = re.compile("(?i)" + "|".join(WORDS[kind].pattern.removeprefix("(?i)") for kind in ERRORS))
 COUNT = re.compile(r"(?i)[ _]n(?=$|[ _]*[(\[])")
 REPLICATE = re.compile(
-    r"(?i)[ _.#(]*(?:(?:replicate|rep|trial|run|y)[ _.#]*)?([0-9]{1,3})(?:\)|\b|_)(?!/)"
+    r"(?i)[ _.#(]*(?:(?:replicate|rep|trial|run|y)[ _.#]*)?([0-9]{1,5})(?:\)|\b|_)(?!/)"
 )
 
 
 class Names(NamedTuple):
-    """What a table's columns may be called, where no model says it."""
+    """What a table's columns may be called: the names of a model, and those of a kind of table."""
 
     parameters: Mapping[str, float]
     units: Mapping[str, str]
     quantities: Mapping[str, Quantity]
     derived: Mapping[str, object] = {}
+    aliases: Mapping[str, Sequence[str]] = ALIASES  # in lower case, with _ for a space
+
+
+def names_of(model: Model) -> Names:
+    return Names(model.parameters, model.units, model.quantities, model.derived)
 
 
 class Heading(NamedTuple):
@@ -118,6 +111,28 @@ def split_kind(text: str) -> tuple[str, str]:
     return next(iter(kinds), ""), text
 
 
+def trailing_unit(text: str) -> tuple[str, bool]:
+    """Return what may be the unit at the end of any heading, and whether it is in brackets.
+
+    A heading such as "20 mV" or "step (20 mV)" names a condition, and has no unit of its own.
+    """
+    bracketed = re.search(r"[(\[]([^()\[\]]*|1/.*)[)\]]$", text[-LONGEST_HEADING:])
+    if bracketed:
+        unit = bracketed[1].strip()
+        if re.match(r"[-+−]?[0-9]", unit) and not unit.startswith("1/"):
+            return "", False
+        return unit, bool(unit)
+    if re.fullmatch(r"[-+−]?[0-9.,]+ ?\S+", text):
+        return "", False
+    for separator in re.finditer(r"[ _,/]+(?:in )?", text[:LONGEST_HEADING]):
+        unit = text[separator.end() :]
+        # A program may have changed the case, as in sweep_pa or TIME_MS.
+        spellings = (unit, unit.lower(), unit[:-1].lower() + unit[-1:].upper())
+        if re.search(r"[^\W\d_]|%", unit) and any(map(is_known, spellings)):
+            return unit, False
+    return "", False
+
+
 def lone_heading(cell: Cell) -> Heading | None:
     """Understand a heading such as SEM or n, which leaves the name to its neighbour."""
     text = re.sub(r"\.[0-9]+$", "", plain_text(cell))  # pandas and R number a repeated heading
@@ -132,7 +147,7 @@ def lone_heading(cell: Cell) -> Heading | None:
     return None
 
 
-def understood(cell: Cell, model: Model | Names) -> Heading | None:
+def understood(cell: Cell, model: Names) -> Heading | None:
     """Split a heading into a name of the model, a word such as error, and a unit."""
     text = re.sub(r"^\[(\w+)\]", r"\1", plain_text(cell))
     names = [*model.parameters, *model.quantities, *model.derived]
@@ -148,11 +163,11 @@ def understood(cell: Cell, model: Model | Names) -> Heading | None:
     return heading
 
 
-def name_first(text: str, names: list[str], model: Model | Names) -> Heading | None:
+def name_first(text: str, names: list[str], model: Names) -> Heading | None:
     """Of the names that a heading may start with, take the longest, and then the right case."""
-    spellings = {alias: name for name in ALIASES if name in names for alias in ALIASES[name]}
+    spellings = {alias: name for name in names for alias in model.aliases.get(name, ())}
     spellings.update(zip(names, names, strict=True))
-    lowered = text.replace(" ", "_").lower()
+    lowered = text.replace(" ", "_").replace("-", "_").lower()
     ranked = []
     for spelling in [each for each in spellings if lowered.startswith(each.lower())]:
         name = spellings[spelling]
@@ -163,24 +178,30 @@ def name_first(text: str, names: list[str], model: Model | Names) -> Heading | N
         if heading and runs_on:
             is_sure = factor_for(heading, model) if heading.unit else heading.is_error
             heading = heading if len(spelling) > 2 and is_sure else None
+        is_weak = spelling != name and spelling in WEAK_ALIASES
+        if heading and is_weak and heading.unit and factor_for(heading, model) is None:
+            heading = None
         if heading:
             ranked.append(((len(spelling), text.startswith(spelling)), heading))
     best = [heading for rank, heading in ranked if rank == max(ranked)[0]]
     return best[0] if len(best) == 1 else None
 
 
-def qualified(name: str, rest: str, model: Model | Names) -> Heading | None:
+def qualified(name: str, rest: str, model: Names) -> Heading | None:
     """Understand what follows a name in a heading."""
     kind = ""
     if name in model.quantities:
         kind, rest = split_kind(rest)
         if not kind and COUNT.match(rest) and not factor_for(Heading(name, False, rest[1:]), model):
             return Heading(name, False, "", "n")
-        is_unit = factor_for(Heading(name, False, bare_unit(rest)), model)  # such as 1/s
+        unit = bare_unit(rest)  # 1/s is a unit, and a lone 1 is the first replicate
+        is_unit = factor_for(Heading(name, False, unit), model) and rest.strip(" _") != "1"
         if not kind and not is_unit and (replicate := REPLICATE.match(rest)):
             kind, rest = f"replicate {int(replicate[1])}", rest[replicate.end() :]
     heading = Heading(name, kind in ERRORS, bare_unit(rest), "" if kind == "mean" else kind)
-    is_bracketed = rest.rstrip().endswith((")", "]")) and heading.unit != rest.strip(" _,")
+    if re.match(r"[^(\[]*[)\]]", heading.unit):  # two headings, as in "t (s),x (nm)"
+        return None
+    is_bracketed = rest.rstrip().endswith((")", "]")) and heading.unit != rest.strip(" _,/:-")
     if heading.unit[:1].isdigit() and not heading.unit.startswith("1/") and not is_bracketed:
         return None
     if not heading.unit or is_bracketed or is_known(heading.unit) or factor_for(heading, model):

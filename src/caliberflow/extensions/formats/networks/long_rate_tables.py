@@ -4,7 +4,6 @@ That reader sees the first rows and the odd ones as if they were the whole file.
 its warnings and its account of the file are those that it would give for all the rows.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
@@ -25,7 +24,7 @@ from caliberflow.errors import InputError
 from caliberflow.extensions.formats.networks.adapters import in_stated_pairs
 from caliberflow.extensions.formats.networks.find_matrix import NO_RATE
 from caliberflow.extensions.formats.networks.rate_tables import REQUIRED, from_rows, without_header
-from caliberflow.extensions.formats.tables.byte_grid import Grid, distinct
+from caliberflow.extensions.formats.tables.byte_grid import Grid, distinct, plain_numbers
 from caliberflow.extensions.formats.tables.cells import (
     HEADER_WITHIN,
     Sheet,
@@ -89,25 +88,6 @@ def first_table(path: str, lines: str) -> Table | None:
         return table_of([*text_sheets(path, lines)])
     except InputError:
         return None
-
-
-def plain_numbers(cells: Any, mark: str) -> Floats:
-    """Read digits with this decimal mark and an exponent. All else is NaN or infinite."""
-
-    def number(text: bytes) -> float:
-        try:
-            return float(text)
-        except ValueError:
-            return math.nan
-
-    plain = bytes.maketrans(b".,_", b".??" if mark == "." else b"?.?")
-    texts, found = np.frombuffer(cells.tobytes().translate(plain), cells.dtype), []
-    for piece in np.array_split(texts, len(texts) // HEAD + 1):
-        try:
-            found.append(np.array([*map(float, piece.tolist())]))
-        except ValueError:
-            found.append(np.array([*map(number, piece.tolist())]))
-    return np.concatenate(found)
 
 
 def witnesses(

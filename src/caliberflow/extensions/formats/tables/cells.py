@@ -42,6 +42,7 @@ class Row(NamedTuple):
     place: str
     cells: list[Cell]  # without the empty ones at its end
     span: int = 0  # of a line of text: how many cells it has, with those
+    number: int = 0  # its place among the rows from 1, with the empty ones counted
 
     def cell(self, column: int) -> Cell:
         """Return a cell for use."""
@@ -86,21 +87,30 @@ def tidy(cells: list[Cell]) -> list[Cell]:
 def text_sheets(path: str | Path, text: str) -> Iterator[Sheet]:
     for delimiter in DELIMITERS:
         if delimiter in text:
-            lines = split_lines(path, text, delimiter)
-            rows = [Row(f"{path}, line {n}", tidy([*cells]), len(cells)) for n, cells in lines]
-            yield Sheet("", delimiter, [row for row in rows if row.cells], text=text)
+            yield text_sheet(path, text, delimiter)
 
 
-def split_lines(path: str | Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def text_sheet(path: str | Path, text: str, delimiter: str) -> Sheet:
+    rows = []
+    for number, (line, cells) in enumerate(split_lines(path, text, delimiter), 1):
+        if filled := tidy([*cells]):
+            rows.append(Row(f"{path}, line {line}", filled, len(cells), number))
+    return Sheet("", delimiter, rows, text=text)
+
+
+def split_lines(
+    path: str | Path, text: str, delimiter: str, lines_before: int = 0
+) -> Iterator[tuple[int, list[str]]]:
     """Yield the cells of each row, with the line on which it ends."""
     if delimiter == "  ":
         text, delimiter = re.sub(r"[ \t]{2,}", "\t", text), "\t"
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            yield reader.line_num, cells
+            yield lines_before + reader.line_num, cells
     except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}; is a quote open?") from None
+        line = lines_before + reader.line_num
+        raise InputError(f"{path}, line {line}: {error}; is a quote open?") from None
 
 
 def skipped(rows: Collection[Row], delimiter: str) -> list[str]:

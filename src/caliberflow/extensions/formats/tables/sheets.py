@@ -1,6 +1,5 @@
 """Open a table, which is a text file or a workbook."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,15 +10,12 @@ from caliberflow.extensions.formats.tables.cells import Sheet, text_sheets
 from caliberflow.extensions.formats.tables.workbooks import workbook_sheets
 
 
-def read_sheets(path: str | Path, hints: Hints, one_column: bool = False) -> Iterator[Sheet]:
+def read_sheets(path: str | Path, hints: Hints) -> Iterator[Sheet]:
     """Yield a workbook's sheets, or a text file split at each delimiter that it holds."""
     data = read_bytes(path)
     if (kind := format_of(path, data)) == "workbook":
         yield from workbook_sheets(path, data, hints.sheet)
     elif kind == "text":
-        text = decode(path, data, hints.encoding)
-        yield from text_sheets(
-            path, text + "\n\t" * (one_column and not re.search("[\t;,|]", text))
-        )
+        yield from text_sheets(path, decode(path, data, hints.encoding))
     else:
         raise InputError(f"{path}: this is a file of the kind {kind}, and not a table")

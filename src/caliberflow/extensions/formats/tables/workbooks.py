@@ -101,7 +101,7 @@ def as_rows(path: str | Path, sheet: Any, formulas: set[tuple[int, int]]) -> She
     place, found = f"{path}, sheet {sheet.title!r}", []
     for number, cells in sorted(rows.items()):
         if line := tidy([cells.get(n + 1, "") for n in range(max(cells, default=0))]):
-            found.append(Row(f"{place}, row {number}", line))
+            found.append(Row(f"{place}, row {number}", line, number=number))
     hidden = [f"row {n}" for n, row in sheet.row_dimensions.items() if row.hidden and rows.get(n)]
     hidden += [f"column {n}" for n, column in sheet.column_dimensions.items() if column.hidden]
     caution = f"{place}: what is hidden was read like the rest: {listing(hidden)}" if hidden else ""

@@ -1,0 +1,112 @@
+"""What records and dwell times have in common as terms of a fit: an exact likelihood."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caliberflow.arrays import Floats
+from caliberflow.core.analysis import check_errors
+from caliberflow.core.models.model import Model
+from caliberflow.core.models.parameter_derivatives import woken
+from caliberflow.core.network import Network
+from caliberflow.errors import InputError, UndefinedError
+from caliberflow.extensions.fitting.terms.base import Piece, Term, Verdict
+from caliberflow.extensions.formats.units import conversion
+from caliberflow.extensions.records import histograms
+from caliberflow.extensions.records.likelihood import Scores
+from caliberflow.extensions.records.stays import RESOLUTIONS, Resolution
+from caliberflow.extensions.study.quantities import moving_network
+
+SEARCHING = 0.01  # how far ln L may differ between two resolutions, at a fit's optimum
+
+
+def time_factor(unit: str | None, model: Model, origin: str) -> float:
+    factor = conversion(unit, model.time_unit) if unit else 1
+    if factor is None:
+        raise InputError(
+            f"{origin}: its seconds cannot be converted to the model's {model.time_unit}"
+        )
+    return float(factor)
+
+
+class LikelihoodTerm(Term):
+    is_likelihood = True
+
+    def __init__(self, model: Model, free: Sequence[str]) -> None:
+        super().__init__(model, free)
+        self.fineness = 0  # the place among the `RESOLUTIONS` that a search uses
+        self.settings: Mapping[str, Any] = {}  # each condition's value, or its distinct values
+        self.known: dict[tuple[bytes, int], float] = {}
+
+    def scores(self, network: Network, slopes: Floats | None, resolution: Resolution) -> Scores:
+        raise NotImplementedError
+
+    def compared(self, network: Network, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
+        """Return each histogram with the durations in it."""
+        raise NotImplementedError
+
+    def network(self, values: Floats) -> Network:
+        return self.model.network(self.named(values) | dict(self.settings))
+
+    def piece(self, values: Floats) -> Piece:
+        network, moves = moving_network(
+            self.model, self.named(values) | dict(self.settings), self.free
+        )
+        waking = (network.rate == 0) & moves.any(axis=-1)
+        if waking.any():
+            network = woken(network, waking)
+        # Each direction is scaled to move some rate by a factor e, so that scores compare.
+        rates = np.where(network.rate > 0, network.rate, np.inf)
+        rates[waking] = network.rate.max()
+        sizes = abs(moves / rates[..., None]).reshape(-1, len(values)).max(axis=0)
+        moving = np.flatnonzero(sizes)
+        slopes = np.moveaxis(moves[..., moving] / sizes[moving], -1, 0)
+        value, gradient, information = self.scores(network, slopes, RESOLUTIONS[self.fineness])
+        self.known[values.tobytes(), self.fineness] = value
+        if not np.isfinite(information).all():
+            raise UndefinedError(f"{self.origin}: its likelihood has no finite slope")
+
+        spread = np.sqrt(information.diagonal()) + 1e-300
+        strengths, axes = np.linalg.eigh(information / spread / spread[:, None])
+        roots = np.sqrt(np.where(strengths > 1e-13, strengths, 0))
+        residuals, jacobian = np.zeros(len(values)), np.zeros((len(values), len(values)))
+        residuals[moving] = -(gradient / spread) @ axes / np.where(roots, roots, np.inf)
+        jacobian[np.ix_(moving, moving)] = roots[:, None] * axes.T * spread * sizes[moving]
+        return Piece(residuals, jacobian, -2 * value - float(residuals @ residuals))
+
+    def log_likelihood(self, values: Floats, fineness: int) -> float:
+        """The search, its check and its verdict ask for the same ones."""
+        key = values.tobytes(), fineness
+        if key not in self.known:
+            self.known[key] = self.scores(self.network(values), None, RESOLUTIONS[fineness]).value
+        return self.known[key]
+
+    def confirm(self, values: Floats) -> bool:
+        coarse, fine = (self.log_likelihood(values, self.fineness + n) for n in (0, 1))
+        error = abs(coarse - fine)
+        if not error <= SEARCHING and self.fineness + 2 < len(RESOLUTIONS):
+            self.fineness += 1
+            return False
+        if not error <= SEARCHING:
+            check_errors({f"the likelihood of {self.origin}, per stay": error / self.count})
+        return True
+
+    def verdict(self, values: Floats) -> Verdict:
+        network = self.network(values)
+        value = self.log_likelihood(values, self.fineness + 1)
+        tests = [
+            (histograms.p_value(*pair), pair[0].label[0]) for pair in self.compared(network, False)
+        ]
+        tests = [test for test in tests if not np.isnan(test[0])]
+        if not tests:
+            return Verdict(value)
+        least, name = min(tests)
+        words = f"the histogram of {name} rejects the model"
+        return Verdict(value, min(least * len(tests), 1), words)
+
+    def tables(self, values: Floats) -> dict[str, Any]:
+        pairs = self.compared(self.network(values), True)
+        parts = [table.assign(p_value=histograms.p_value(table, x)) for table, x in pairs]
+        return {"fit_histograms": pd.concat(parts)} if parts else {}

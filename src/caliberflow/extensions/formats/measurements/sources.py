@@ -1,0 +1,108 @@
+"""Open a text file, a workbook or a pandas table of measurements, and check its size."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from caliberflow.arrays import Indices
+from caliberflow.core.io import encoding
+from caliberflow.core.io.detect import format_of
+from caliberflow.core.io.encoding import Hints, decode, read_bytes
+from caliberflow.errors import InputError
+from caliberflow.extensions.formats.tables.cells import (
+    DELIMITERS,
+    HEADER_WITHIN,
+    Cell,
+    Row,
+    Sheet,
+    text_sheet,
+    tidy,
+)
+from caliberflow.extensions.formats.tables.workbooks import workbook_sheets
+
+FRAME = "the table"  # what messages call a pandas table
+FIRST_FRAME_ROW = 2  # the number of a pandas table's first row, as its header counts as 1
+HEAD_ROWS = 2 * HEADER_WITHIN  # which show the header and the shape of the data below it
+# Of a wide table fewer rows will do: those in this many characters, and a few more.
+HEAD_SIZE, MORE_ROWS = 2**17, 6
+
+
+class Source(NamedTuple):
+    """A table as it was given.
+
+    Attributes:
+        origin: Its name, for messages.
+        sheets: All rows of a workbook, the first rows of a pandas table, or the first lines of a
+            text file split at each delimiter.
+        text: All of a text file.
+        frame: All of a pandas table, with any named index among its columns.
+        index: The labels of that table's rows.
+    """
+
+    origin: str
+    sheets: list[Sheet]
+    text: str | None = None
+    frame: pd.DataFrame | None = None
+    index: Any = None
+
+
+def open_source(given: Any, hints: Hints) -> Source:
+    if isinstance(given, str | Path):
+        return open_file(str(given), hints)
+    table = pd.DataFrame(given)
+    flat = table.reset_index() if any(table.index.names) else table
+    head = frame_sheet(flat, table.index, np.arange(min(len(flat), HEAD_ROWS)))
+    return Source(FRAME, [head], frame=flat, index=table.index)
+
+
+def largest_file() -> int:
+    """Return the limit in bytes. Recordings are long, so it is four times that of other files."""
+    return 4 * encoding.LARGEST_FILE
+
+
+def open_file(path: str, hints: Hints) -> Source:
+    data = read_bytes(path, largest_file())
+    kind = format_of(path, data)
+    if kind == "workbook":
+        return Source(path, workbook_sheets(path, read_bytes(path), hints.sheet))
+    if kind != "text":
+        raise InputError(f"{path}: this is a file of the kind {kind}, and not a table")
+    text = decode(path, data, hints.encoding)
+    return Source(path, [*head_sheets(path, head_of(text))], text)
+
+
+def head_of(text: str) -> str:
+    """Return the first lines of a text. Empty ones do not count."""
+    end, rows, late_rows = 0, 0, 0
+    while end < len(text) and rows < HEAD_ROWS and late_rows < MORE_ROWS:
+        start, end = end, text.find("\n", end) + 1 or len(text)
+        rows += bool(text[start:end].strip(" \t\n;,|"))
+        late_rows += end > HEAD_SIZE
+    return text[:end]
+
+
+def head_sheets(path: str, head: str) -> Iterator[Sheet]:
+    """Split lines at each delimiter. The tab always counts, so that one column is a table too."""
+    for delimiter in DELIMITERS:
+        if delimiter == "\t" or delimiter in head:
+            yield text_sheet(path, head, delimiter)
+
+
+def frame_cell(value: Any) -> Cell:
+    if isinstance(value, float | int | np.number) and not math.isinf(value):
+        return "" if math.isnan(value) else float(value)
+    return "" if pd.isna(value) else str(value)
+
+
+def frame_sheet(frame: pd.DataFrame, index: Any, positions: Indices) -> Sheet:
+    """Return the header of a pandas table, and some of its rows."""
+    rows = [Row(FRAME, [*map(str, frame.columns)], number=1)]
+    values = frame.iloc[positions].to_numpy(object).tolist()
+    for position, name, cells in zip(positions.tolist(), index[positions], values, strict=True):
+        filled = tidy([*map(frame_cell, cells)])
+        rows.append(Row(f"{FRAME}, row {name}", filled, number=position + FIRST_FRAME_ROW))
+    return Sheet("", "", [row for row in rows if row.cells])
