@@ -204,7 +204,7 @@ def test_the_committed_figures_keep_every_colour(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pixels = np.random.default_rng(0).integers(256, size=(40, 40, 3), dtype=np.uint8)
     (tmp_path / "figures/a").mkdir(parents=True)
-    Image.fromarray(pixels).save("figures/a/fig.png")
+    Image.fromarray(pixels.repeat(2, axis=0).repeat(2, axis=1)).save("figures/a/fig.png")
     write_reference("a", ["figures/a/fig.png"])
     assert (np.asarray(Image.open("figures/reference/fig.png")) == pixels).all()
 

@@ -16,11 +16,13 @@ from caliberflow.errors import InputError
 from caliberflow.extensions.courses.course import (
     Course,
     as_table,
-    drawn,
-    filled,
     predictions,
+    start_in_words,
     with_quantities,
 )
+from caliberflow.extensions.courses.figure_rows import figure_rows
+from caliberflow.extensions.courses.filling import filled
+from caliberflow.extensions.starts import Start
 
 SHOWN = 20  # rows
 
@@ -31,22 +33,25 @@ def follow(model: Model, arguments: Namespace) -> int:
             raise InputError(f"--course and --{kind} need a command each")
     model = with_quantities(model)
     hints = table_hints(arguments)
-    start = arguments.start and start_of(arguments.start, model)
-    rows = filled(model, Course(arguments.course, **hints).rows(model))
+    given_start = start_of(arguments.start, model) if arguments.start else None
+    course = Course(arguments.course, given_start, **hints)
+    rows, start = filled(model, course.rows(model)), course.start_in(model)
     predicted = predictions(model, rows, start)
-    table = as_table(rows, predicted)
+    table = as_table(model, rows, predicted)
+    assumed = start_in_words(rows, Start(model, start, [], rows.origin, {}), model.time_unit)
     if arguments.json:
         columns = {name: table[name].to_numpy() for name in table}
-        print_json({"read_as": model.reading, "reading": rows.reading, "course": columns})
+        about = {"read_as": model.reading, "reading": rows.reading, "assumptions": [assumed]}
+        print_json(about | {"course": columns})
     else:
-        print(f"{headline(model)}\n{rows.origin}: read {rows.reading}")
+        print(f"{headline(model)}\n{rows.origin}: read {rows.reading}\n  assumed: {assumed}")
         some = np.unique(np.linspace(0, len(table) - 1, SHOWN).round().astype(int))
         words = f"{len(some)} of {len(table):,} rows; --json has all"
         show(f"Course, with times in {model.time_unit} ({words})", table.iloc[some])
     if arguments.out:
         from caliberflow.extensions.plots.courses import draw
 
-        shown = drawn(model, rows, predicted)
+        shown = figure_rows(model, rows, start, predicted)
         shown = shown.assign(experiment=1, note=Path(rows.origin).name, unit=model.time_unit)
         sources = [Path(arguments.file), Path(arguments.course)]
         figures = {"course": partial(draw, shown)}

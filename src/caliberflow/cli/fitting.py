@@ -16,13 +16,14 @@ from caliberflow.errors import InputError
 from caliberflow.extensions.fitting import report, search
 from caliberflow.extensions.fitting.experiment_lists import is_experiments_file, read_entries
 from caliberflow.extensions.fitting.result import Fit
+from caliberflow.extensions.fitting.wording import goodness
 from caliberflow.extensions.formats.networks.read import read_model
 from caliberflow.runs.fit_outputs import ALL_FIT_TABLES, FIT_TABLES, figure_names
 
 ATTRIBUTES = (
     *("status", "message", "values", "errors", "intervals", "undetermined", "trades"),
     *("chi_squared", "degrees_of_freedom", "p_value", "covariance", "correlation"),
-    *("shifts", "at_bounds", "log_likelihood", "aic", "reading"),
+    *("shifts", "at_bounds", "log_likelihood", "aic", "reading", "assumptions"),
 )
 
 
@@ -37,9 +38,12 @@ def bound(text: str) -> tuple[str, tuple[float | None, float | None]]:
 
 def document(found: Fit) -> dict[str, Any]:
     """Return plain data for JSON."""
+    shares = found.shares()
     return {name: getattr(found, name) for name in ATTRIBUTES} | {
+        "intervals_are_of": report.scope_of_intervals(found),
         "conditions": report.conditions(found),
-        "shares": found.shares().to_dict("records"),
+        "shares": shares.to_dict("records"),
+        "shares_note": report.without_shares(found, shares),
         "quantities": report.quantities(found).to_dict("records"),
         "rivals": [document(rival) for rival in found.rivals],
     }
@@ -57,15 +61,51 @@ def print_rivals(table: pd.DataFrame, measure: str) -> None:
     print(*report.agreement(table), sep="\n")
 
 
-def print_fit(found: Fit, tables: Mapping[str, pd.DataFrame]) -> None:
-    for term in found.problem.terms:
+def print_first_answer(found: Fit) -> None:
+    """Print what was read, and the best fit so far, ahead of the slower work."""
+    for term, assumed in zip(found.problem.terms, found.assumptions, strict=True):
         where = f" at given {', '.join(term.conditions)}" if term.conditions else ""
         read = f"; read {term.reading}" if term.reading else ""
-        print(f"{term.origin}: {term.contents}{where}{read}")
-    print(f"{found.status}: {found.message}", *report.findings(found), sep="\n")
-    parameters = tables["fit_parameters"].drop(columns=["determined", "bound"])
-    whose = " of the best optimum" if found.rivals else ""
-    show(f"Parameters{whose}, with 95% intervals", parameters)
+        print(f"{term.origin}: {term.contents}{where}{read}\n  assumed: {assumed}")
+    print_best_so_far(found)
+
+
+def print_best_so_far(found: Fit) -> None:
+    print(f"best so far: {report.in_words(found, found.values)}; {goodness(found)}", flush=True)
+
+
+class EarlyAnswers:
+    """Prints each fit that is the best so far."""
+
+    def __init__(self) -> None:
+        self.assumptions: list[str] | None = None  # as they were printed
+
+    def __call__(self, found: Fit) -> None:
+        if self.assumptions is None:
+            print_first_answer(found)
+            self.assumptions = found.assumptions
+        else:
+            print_best_so_far(found)
+
+    def conclude(self, found: Fit) -> None:
+        """Print how the fit ended, and any error scale that a better optimum has changed."""
+        for n, assumed in enumerate(found.assumptions):
+            if self.assumptions and assumed != self.assumptions[n]:
+                print(f"{found.problem.terms[n].origin}\n  now assumed: {assumed}")
+        print(f"{found.status}: {found.message}", flush=True)
+
+
+def print_fit(found: Fit, tables: Mapping[str, pd.DataFrame]) -> None:
+    for line in report.findings(found):
+        print(line)
+    parameters = tables["fit_parameters"].drop(columns=["determined", "bound", "interval_is_of"])
+    title = "Parameters, with 95% intervals"
+    if found.rivals:
+        title = (
+            "Parameters of the best optimum, with 95% intervals. These are of "
+            + report.scope_of_intervals(found)
+        )
+    show(title, parameters)
     if len(found.values) > 1:
         correlations = tables["fit_correlations"].round(3)
         show("Correlations", correlations.rename(columns=lambda c: c.removeprefix("with: ")))
@@ -77,6 +117,8 @@ def print_fit(found: Fit, tables: Mapping[str, pd.DataFrame]) -> None:
     show(f"Quantities, {where}", tables["fit_quantities"].iloc[:, :5])
     shares = tables["fit_shares"].iloc[:, :5]
     show(f"Shares of the noise, {where}", shares, shares.share)
+    if not len(shares):
+        print(f"\n{report.without_shares(found, shares)}")
 
 
 def fit(arguments: Namespace) -> int:
@@ -89,7 +131,11 @@ def fit(arguments: Namespace) -> int:
         spare(sources, [folder / "fitted.yaml", *outputs])
     options = {"restarts": arguments.restarts, "seed": arguments.seed, **table_hints(arguments)}
     bounds = dict(map(bound, arguments.bounds))
-    found = search.fit(model, arguments.data, arguments.free, bounds=bounds, **options)
+    early = None if arguments.json else EarlyAnswers()
+    options |= {"error_scale": arguments.error_scale, "bounds": bounds, "on_best": early}
+    found = search.fit(model, arguments.data, arguments.free, **options)
+    if early:
+        early.conclude(found)
     tables = report.tables(found)
     if arguments.json:
         print_json(document(found))

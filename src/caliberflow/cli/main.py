@@ -160,6 +160,11 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--free", **several, required=True, metavar="NAME", help="what to fit")
     sub.add_argument("--bounds", **several, metavar="NAME=LOW:HIGH", help="either may be empty")
     sub.add_argument("--restarts", type=int, help="random starts (default: 8); 0 skips rivals")
+    sub.add_argument(
+        "--error-scale",
+        choices=("shared", "separate"),
+        help="for measurements without errors: one scale for all, or one per series",
+    )
     sub.add_argument("--seed", type=int, default=0, help="of the random starts")
     sub.add_argument("--json", action="store_true", help="print JSON, with every digit")
     sub.add_argument("--out", metavar="FOLDER", help="write tables, figures and the model there")

@@ -10,6 +10,7 @@ FIT_TABLES = [
     "fit_curves",
     "fit_profiles",
     "fit_shares",
+    "fit_assumptions",
 ]
 # These are empty where a fit has nothing of their kind.
 FURTHER_TABLES = ["fit_quantities", "fit_rivals", "fit_histograms", "fit_neighbours", "fit_courses"]

@@ -158,6 +158,7 @@ class Fit(Section):
     parameters: dict[str, Number] = {}
     bounds: dict[str, tuple[Limit, Limit]] = {}
     restarts: integer(0, 10_000) | None = None
+    error_scale: Literal["shared", "separate"] | None = None
     seed: Seed = 0
     files: list[str] | None = None  # those of an experiments file; a run fills them in
 

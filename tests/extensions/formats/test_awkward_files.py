@@ -150,7 +150,7 @@ def test_a_change_of_unit_moves_no_sample_across_a_step():
     assert seconds.conditions["V"].tolist() == ms.conditions["V"].tolist()
     added_up = cf.Course({"time": np.cumsum([0.1] * 9), "a": 1.0}, sweeps=[{"V": {0: 0, 0.8: 9}}])
     voltage = added_up.rows(cf.read_model(TABLES / "potassium.yaml")).conditions["V"]
-    assert voltage.tolist() == [0] * 7 + [9] * 2
+    assert voltage.tolist() == [0] * 8 + [9] * 2  # the step at 0 has a row too
 
 
 def test_long_and_wide_files_are_read():

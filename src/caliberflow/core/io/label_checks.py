@@ -54,7 +54,10 @@ def check_labels(model: Model) -> None:
             start, goals = request.start_and_ends
             starts += [start] if isinstance(start, str) else set(start) & set(states)
             stops += goals
-    for way, ends, meant in (("in", topology.target, starts), ("out", topology.source, stops)):
+    checks = [("in", topology.target, starts)]
+    if not model.start:  # what runs from a start may well end in a trap
+        checks.append(("out", topology.source, stops))
+    for way, ends, meant in checks:
         lacking = np.flatnonzero(np.bincount(ends[present], minlength=topology.size) == 0)
         lacking = np.setdiff1d(lacking, np.array([topology.index(state) for state in meant], int))
         if len(lacking):

@@ -14,15 +14,13 @@ from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
 from caliberflow.core.models.observables import observables_of
-from caliberflow.errors import InputError, TooLargeError, UndefinedError
+from caliberflow.errors import InputError, UndefinedError, listing
+from caliberflow.extensions.courses.choices import Alternatives, current_values
+from caliberflow.extensions.courses.filling import filled
 from caliberflow.extensions.courses.prediction import Predictor, timeless
 from caliberflow.extensions.courses.reading import Rows, read_long, read_wide
-from caliberflow.extensions.formats.measurements.parse_heading import with_unit
-from caliberflow.extensions.settings import distinct_settings
-
-MOST_FILLED = 1000  # rows of a protocol that gets more times
-EVEN, EARLY = 40, 60  # times within each of its steps
-MOST_DRAWN = 3000  # stretches of time in a figure, each of which keeps its extremes
+from caliberflow.extensions.dynamics.transient import steady_conditions
+from caliberflow.extensions.starts import Start
 
 
 class Course:
@@ -31,11 +29,13 @@ class Course:
     Args:
         table: A pandas table or a file of measurements, with a column `time` and perhaps `sweep`.
             A row's conditions hold until the next row. An empty cell was not measured.
-        start: Of each sweep: a state, weights, or {"steady": conditions}. By default it is the
-            steady state of its first row.
-        conditions: Parameters that hold throughout.
+        start: Of each sweep, at time 0 or at its first row if that is earlier: a state, weights, or
+            {"steady": conditions}. A weight may be a formula of parameters. By default it is the
+            model's `start`, or else the steady state of the first row.
+        conditions: Parameters that hold throughout. Each is a number or a formula of other
+            parameters, or a mapping from the label of each sweep to one.
         sweeps: For a table with a column per sweep, the conditions of each: as a list, by heading,
-            or as a list per parameter. A value is a number, or {time: value} for steps.
+            or as a list per parameter. A value is a number, a formula, or {time: value} for steps.
         quantity: What those columns hold, if the model has several.
         hints: columns and ignore, and for a file also encoding, decimal and sheet.
 
@@ -51,7 +51,7 @@ class Course:
         self,
         table: Any,
         start: Any = None,
-        conditions: Mapping[str, float] | None = None,
+        conditions: Mapping[str, Any] | None = None,
         sweeps: Any = None,
         quantity: str | None = None,
         **hints: Any,
@@ -63,25 +63,85 @@ class Course:
         self.quantity = quantity
         self.hints = Hints(**hints)
 
+    def start_in(self, model: Model) -> Any:
+        """Return the start that holds with a model, or None for the steady state."""
+        if self.start is None and model.start_weights():
+            return dict(model.start)
+        return self.start
+
     def rows(self, model: Model) -> Rows:
         """Read the table, whose headings only a model can make sense of."""
+        start = self.start_in(model)
+        # A steady state at the first row's own conditions is the same at any earlier time.
+        from_zero = start is not None and steady_conditions(start) != {}
         if self.sweeps is None:
             rows = read_long(self.table, model, self.hints)
         else:
-            rows = read_wide(self.table, model, self.hints, self.sweeps, self.quantity)
-        model.require_parameters(self.conditions)
-        for name in self.conditions.keys() & rows.conditions.keys():
-            raise InputError(f"{rows.origin}: {name} changes in it, so it cannot hold throughout")
-        fixed = {name: np.full(len(rows.time), float(x)) for name, x in self.conditions.items()}
-        return rows._replace(conditions=rows.conditions | fixed)
+            rows = read_wide(self.table, model, self.hints, self.sweeps, self.quantity, from_zero)
+        rows = with_conditions(model, rows, self.conditions)
+        return from_time_zero(rows) if from_zero else rows
 
     def predicted(self, model: Model, fill: bool = False) -> pd.DataFrame:
         model = with_quantities(model)
         rows = filled(model, self.rows(model)) if fill else self.rows(model)
-        table = as_table(rows, predictions(model, rows, self.start))
+        table = as_table(model, rows, predictions(model, rows, self.start_in(model)))
         if isinstance(self.table, pd.DataFrame) and len(self.table) == len(table):
             table.index = self.table.index
         return table
+
+
+def with_conditions(model: Model, rows: Rows, given: Mapping[str, Any]) -> Rows:
+    """Add the conditions that hold throughout a course, or throughout each of its sweeps."""
+    model.require_parameters(given)
+    conditions, choices = dict(rows.conditions), dict(rows.choices)
+    for name, value in given.items():
+        if name in rows.conditions:
+            raise InputError(f"{rows.origin}: {name} changes in it, so it cannot hold throughout")
+        if isinstance(value, Mapping):
+            values, which = by_sweep(rows, name, value), rows.sweep
+        else:
+            values, which = [value], np.zeros(len(rows.time), int)
+        conditions[name], choice = Alternatives(model, name, rows.origin).by_row(values, which)
+        if choice.formulas:
+            choices[name] = choice
+    return rows._replace(conditions=conditions, choices=choices)
+
+
+def by_sweep(rows: Rows, name: str, values: Mapping[Any, Any]) -> list[Any]:
+    labels = ["1"] if rows.labels is None else [str(label) for label in rows.labels]
+    given = {str(label): value for label, value in values.items()}
+    if given.keys() != set(labels):
+        raise InputError(
+            f"{rows.origin}: {name} is given for the sweeps {listing(given)}, but its sweeps are "
+            f"{listing(labels)}"
+        )
+    return [given[label] for label in labels]
+
+
+def from_time_zero(rows: Rows) -> Rows:
+    """Give each sweep that begins later a row at time 0, with the conditions of its first."""
+    first = np.flatnonzero(rows.starts_sweep)
+    late = first[rows.time[first] > 0]
+    if not late.size:
+        return rows
+    last = np.r_[first[1:], len(rows.time)] - 1
+    follow_each_other = len(first) > 1 and (rows.time[first[1:]] >= rows.time[last[:-1]]).all()
+    if follow_each_other and (last > first).all():
+        warn(
+            f"{rows.origin}: each sweep begins after the one before it has ended, and each was "
+            "started at time 0. If the clock ran on, count each sweep's time from its own start"
+        )
+    row = np.insert(np.arange(len(rows.time)), late, late)
+    is_added = np.insert(np.zeros(len(rows.time), bool), late, True)
+    return rows.with_times(row, np.insert(rows.time, late, 0.0), is_added)
+
+
+def start_in_words(rows: Rows, start: Start, time_unit: str) -> str:
+    if start.steady == {}:
+        return "starts in the steady state of its first row"
+    first = rows.time[rows.starts_sweep]
+    when = f"at {first[0]:g} {time_unit}" if (first == first[0]).all() else "by time 0"
+    return f"starts {when} in {start.words}"
 
 
 def with_quantities(model: Model) -> Model:
@@ -117,72 +177,10 @@ def predictions(
     return found
 
 
-def as_table(rows: Rows, values: Mapping[str, Floats]) -> pd.DataFrame:
+def as_table(model: Model, rows: Rows, values: Mapping[str, Floats]) -> pd.DataFrame:
     """Return the rows in the order in which they were given."""
     sweeps = {} if rows.labels is None else {"sweep": np.asarray(rows.labels)[rows.sweep]}
-    table = pd.DataFrame({**sweeps, "time": rows.time, **rows.conditions, **values})
-    return table.iloc[np.argsort(rows.order)].reset_index(drop=True)
-
-
-def filled(model: Model, rows: Rows) -> Rows:
-    """Give each long step of a short protocol the times that show all of its relaxations."""
-    if rows.series or len(rows.time) > MOST_FILLED:
-        return rows
-    settings, setting = distinct_settings(rows.conditions, len(rows.time))
-    rates = np.atleast_2d(model.network(settings).rate)
-    fastest = np.array([np.bincount(model.topology.source, rate).max() for rate in rates])[setting]
-    spans = np.diff(rows.time, append=0) * (np.diff(rows.sweep, append=-1) == 0)
-    times = []
-    for time, span, rate in zip(rows.time, spans, fastest, strict=True):
-        shares = np.zeros(1)
-        jumps = float(span) * float(rate)
-        if jumps == np.inf:
-            raise TooLargeError(
-                f"{rows.origin}: at the time {time:g} its conditions give a rate of {rate:.3g}, "
-                "which is too fast to follow. Is a condition in the wrong unit?"
-            )
-        if jumps > 0.1:
-            early = np.geomspace(min(0.03 / jumps, 0.01), 1, EARLY, endpoint=False)
-            shares = np.r_[np.linspace(0, 1, EVEN, endpoint=False), early, 1 - 1e-6]
-        times.append(np.unique(time + span * shares))
-    row = np.repeat(np.arange(len(times)), list(map(len, times)))
-    conditions = {name: values[row] for name, values in rows.conditions.items()}
-    return rows._replace(
-        time=np.concatenate(times),
-        sweep=rows.sweep[row],
-        conditions=conditions,
-        order=np.arange(len(row)),
-    )
-
-
-def drawn(model: Model, rows: Rows, predicted: Mapping[str, Floats]) -> pd.DataFrame:
-    """Return the rows that a figure needs: where the data or the model are extreme in a stretch."""
-    count = len(rows.time)
-    stretch = np.arange(count) * MOST_DRAWN // max(count, MOST_DRAWN) + MOST_DRAWN * rows.sweep
-    unmeasured = [
-        (name, np.full(count, np.nan)) for name in predicted.keys() - {x.name for x in rows.series}
-    ]
-    parts = []
-    for name, value in [
-        *((x.name, x.value) for x in rows.series),
-        *sorted(unmeasured, key=lambda x: x[0]),
-    ]:
-        is_kept = (np.diff(stretch, prepend=-1) != 0) | (np.diff(rows.sweep, append=-1) != 0)
-        for values in (value, predicted[name], value - predicted[name], *rows.conditions.values()):
-            known = pd.Series(values).dropna().groupby(stretch[~np.isnan(values)])
-            is_kept[np.r_[known.idxmin(), known.idxmax()].astype(int)] = True
-        columns = {
-            "sweep": rows.sweep + 1,
-            "time": rows.time,
-            "value": value,
-            "fitted": predicted[name],
-        }
-        columns |= {
-            f"at: {with_unit(model, key)}": values for key, values in rows.conditions.items()
-        }
-        parts.append(
-            pd.DataFrame({key: x[is_kept] for key, x in columns.items()}).assign(
-                label=with_unit(model, name)
-            )
-        )
-    return pd.concat(parts, ignore_index=True)
+    conditions = current_values(model, rows.conditions, rows.choices)
+    table = pd.DataFrame({**sweeps, "time": rows.time, **conditions, **values})
+    order = np.argsort(rows.order)
+    return table.iloc[order[rows.order[order] >= 0]].reset_index(drop=True)

@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.core.analysis import analyze_to
 from caliberflow.core.models.expressions import FLOATS, Dual, Formula
 from caliberflow.core.models.formula_precision import evaluate, names_in, run
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.parameter_derivatives import woken
 from caliberflow.core.network import Network, Observable
 from caliberflow.engine.precision import ROUNDING
 from caliberflow.engine.threads import interruptibly
-from caliberflow.errors import InputError, TooLargeError, UndefinedError
+from caliberflow.errors import TooLargeError, UndefinedError
+from caliberflow.extensions.conditions import with_formulas
+from caliberflow.extensions.courses.choices import with_switches
 from caliberflow.extensions.courses.reading import Rows
 from caliberflow.extensions.courses.stepping import Steps, follow, matrix_cost, series_cost
-from caliberflow.extensions.dynamics.transient import MOST_WORK, start_weights, steady_conditions
+from caliberflow.extensions.dynamics.transient import MOST_WORK
 from caliberflow.extensions.settings import distinct_settings
-from caliberflow.extensions.study.quantities import moving_network
+from caliberflow.extensions.starts import Start
 from caliberflow.memory import fits
 
 NUMBERS_AT_ONCE = 2**19  # of the rates or states in one block of rows
@@ -58,9 +58,11 @@ class Predictor:
         for name in wanted:
             if cause := timeless(model, name):
                 raise UndefinedError(f"{rows.origin}: {cause}")
-        self.model = model
+        model, self.conditions, formulas = with_switches(model, rows.conditions, rows.choices)
+        self.start = Start(model, start, free, rows.origin, formulas)
+        self.model = model = with_formulas(model, formulas)
+        self.formula_conditions = formulas
         self.rows = rows
-        self.start = start
         self.free = list(free)
         self.depth = 1 + len(free)
         known = model.named_formulas
@@ -69,11 +71,8 @@ class Predictor:
         self.needed = {name: formula for name, formula in known.items() if name in used}
         self.means = {x: model.observables[x[5:-1]] for x in sorted(used) if "(" in x}
 
-        is_first = np.diff(rows.sweep, prepend=-1) != 0
-        first = {name: values[is_first] for name, values in rows.conditions.items()}
-        held = steady_conditions(start) or {}
-        model.require_parameters(held)
-        first |= {name: np.full(is_first.sum(), float(value)) for name, value in held.items()}
+        is_first = rows.starts_sweep
+        first = {name: values[is_first] for name, values in self.conditions.items()}
         self.first_settings, places = distinct_settings(first, int(is_first.sum()))
         self.begins = np.full(len(rows.time), -1)
         self.begins[is_first] = places
@@ -83,40 +82,12 @@ class Predictor:
 
     def block(self, rows: slice, span: Floats) -> Block:
         span = span[rows]
-        conditions = {name: values[rows] for name, values in self.rows.conditions.items()}
+        conditions = {name: values[rows] for name, values in self.conditions.items()}
         settings, setting = distinct_settings(conditions, len(span))
         differs = (np.diff(setting) != 0) | (abs(np.diff(span)) > 1e-8 * span[1:])
         ends = np.flatnonzero(np.r_[differs, True])
         index = np.arange(len(span))
         return Block(rows, settings, setting, span, ends[np.searchsorted(ends, index)] - index + 1)
-
-    def starts(self, parameters: Mapping[str, float]) -> tuple[Floats, float]:
-        """Return [start, state, value or slope], and its error."""
-        model, topology = self.model, self.model.topology
-        states = np.zeros((self.begins.max() + 1, topology.size, self.depth))
-        points = {**parameters, **self.first_settings}
-        if self.start is not None and steady_conditions(self.start) is None:
-            with model.blamed():
-                weights = start_weights(Network.on(topology, np.ones(len(topology))), self.start)
-            states[:, :, 0] = weights / weights.sum()
-            return states, 0.0
-        network, moves = moving_network(model, points, self.free)
-        if (waking := (network.rate == 0) & moves.any(axis=-1)).any():
-            network = woken(network, waking)
-        watched = [
-            network.occupancy(state) for state in topology.states[: None if self.free else 1]
-        ]
-        fields = ["occupancy", "mean_gradient"] if self.free else ["occupancy"]
-        try:
-            with model.blamed(self.first_settings):
-                found = analyze_to(1e-12, fields, network, watched)
-        except InputError as error:
-            raise type(error)(f"{error}. Give the course another start") from None
-        states[:, :, 0] = found[0].occupancy
-        per_log = moves / np.where(network.rate > 0, network.rate, np.inf)[..., None]
-        for i, stats in enumerate(found if self.free else ()):
-            states[:, i, 1:] = np.einsum("...e,...ep->...p", stats.mean_gradient, per_log)
-        return states, float(np.max(found[0].error["occupancy"]))
 
     def stacked(self, duals: Sequence[Dual], count: int) -> Floats:
         """Return [point, formula, value or slope]."""
@@ -179,7 +150,7 @@ class Predictor:
 
     def predict(self, parameters: Mapping[str, float], careful: bool = True) -> Iterator[Predicted]:
         """Yield block after block. A search need not be `careful` of its formulas' digits."""
-        starts, error = self.starts(parameters)
+        starts, error = self.start.at({**parameters, **self.first_settings}, self.begins.max() + 1)
         error += 32 * ROUNDING * (self.model.topology.size + len(self.begins)) ** 0.5
         state = starts[0].copy()
         for block in self.blocks:
@@ -188,7 +159,7 @@ class Predictor:
             error += added
             means = {name: self.mean(x, block, rates, states) for name, x in self.means.items()}
             given: dict[str, Any] = {**self.model.parameters, **parameters}
-            given |= {name: values[block.rows] for name, values in self.rows.conditions.items()}
+            given |= {name: values[block.rows] for name, values in self.conditions.items()}
             given |= {name: mean[:, 0] for name, (mean, _) in means.items()}
             duals = computed(self.formulas, self.needed, given, [*self.free, *means], careful)
             values = list(self.stacked(duals, len(states)).swapaxes(0, 1))

@@ -10,13 +10,17 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.core.io.encoding import warn
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError, listing, suggestion
+from caliberflow.extensions.conditions import is_formula
+from caliberflow.extensions.courses.choices import Alternatives, Choice
 from caliberflow.extensions.formats.measurements.kind import ColumnError
 
 # A sample this near to a step, as a share of its time, is at that step. It allows for a change of
 # unit, and for times that a program added up from its sampling interval.
 SAME_MOMENT = 1e-12
 
-Protocol = Mapping[str, Any]  # by parameter: a number, or the values that it steps to, by time
+Protocol = Mapping[
+    str, Any
+]  # by parameter: a number or a formula, or the values that it steps to, by time
 
 
 class SweepRows(NamedTuple):
@@ -24,6 +28,15 @@ class SweepRows(NamedTuple):
     sweep: Indices
     conditions: dict[str, Floats]
     value: Floats
+    choices: dict[str, Choice]
+    is_hidden: np.ndarray  # marks the rows that only start a sweep at time 0
+
+
+class Steps(NamedTuple):
+    """A condition in one sweep."""
+
+    moments: Floats
+    values: list[Any]  # numbers or formulas
 
 
 def protocols_by_column(
@@ -79,6 +92,7 @@ def sweep_rows(
     shared: Mapping[str, Floats],
     protocols: Sequence[Protocol],
     columns: Sequence[Floats],
+    from_zero: bool,
 ) -> SweepRows:
     """Put the sweeps one after the other, each with its conditions at every row.
 
@@ -88,48 +102,64 @@ def sweep_rows(
         time: Of the samples, which all sweeps share.
         shared: The conditions that are columns of the table.
         protocols, columns: The other conditions of each sweep, and its measurements.
+        from_zero: Whether each sweep needs a row at time 0, if its first sample is later.
     """
     names = list(dict.fromkeys(name for protocol in protocols for name in protocol))
     model.require_parameters(names)
     for name in shared.keys() & names:
         raise InputError(f"{origin}: {name} is a column, and is under sweeps too")
     steps = [{name: steps_of(origin, name, x) for name, x in each.items()} for each in protocols]
-    warn_of_late_steps(origin, model, time[0], steps)
+    beginning = min(time[0], 0) if from_zero else time[0]
+    warn_of_late_steps(origin, model, beginning, steps)
 
-    times, values = [], []
-    conditions: dict[str, list[Floats]] = {name: [] for name in (*shared, *names)}
+    times, values, hidden = [], [], []
+    from_columns: dict[str, list[Floats]] = {name: [] for name in shared}
     for own, measured in zip(steps, columns, strict=True):
-        moments = np.unique([moment for each in own.values() for moment in each[0]])
+        moments = np.unique([moment for each in own.values() for moment in each.moments])
         moments = moments[np.isfinite(moments)]
         sampled = at_steps(time, moments)
         # Between two samples, a step needs a row of its own.
-        added = np.setdiff1d(moments[moments < sampled[-1]], sampled)
+        needed = moments[moments < sampled[-1]]
+        lacks_start = min(sampled[0], needed.min(initial=np.inf)) > 0 and from_zero
+        added = np.setdiff1d(np.r_[0.0, needed] if lacks_start else needed, sampled)
         places = np.searchsorted(sampled, added)
         times.append(np.insert(sampled, places, added))
         values.append(np.insert(measured, places, np.nan))
+        hidden.append((times[-1] == 0) & lacks_start)
         for name, column in shared.items():
-            conditions[name].append(np.insert(column, places, column[np.maximum(places - 1, 0)]))
-        for name in names:
-            conditions[name].append(held(own.get(name), times[-1], model.parameters[name]))
+            from_columns[name].append(np.insert(column, places, column[np.maximum(places - 1, 0)]))
+
+    conditions = {name: np.concatenate(parts) for name, parts in from_columns.items()}
+    choices = {}
+    for name in names:
+        own_steps = [own.get(name) for own in steps]
+        conditions[name], choice = held(Alternatives(model, name, origin), own_steps, times)
+        if choice.formulas:
+            choices[name] = choice
     return SweepRows(
         time=np.concatenate(times),
         sweep=np.repeat(np.arange(len(times)), [len(each) for each in times]),
-        conditions={name: np.concatenate(parts) for name, parts in conditions.items()},
+        conditions=conditions,
         value=np.concatenate(values),
+        choices=choices,
+        is_hidden=np.concatenate(hidden),
     )
 
 
-def steps_of(origin: str, name: str, given: Any) -> tuple[Floats, Floats]:
-    """Return the times of a condition's steps, and its values. A number has held forever."""
+def steps_of(origin: str, name: str, given: Any) -> Steps:
+    """Return the times of a condition's steps, and its values. A lone value has held forever."""
     steps = given if isinstance(given, Mapping) else {-np.inf: given}
     try:
-        moments, values = np.array(sorted(steps.items()), float).T
+        by_time = {float(time): x if is_formula(x) else float(x) for time, x in steps.items()}
     except (TypeError, ValueError):
+        by_time = {}
+    if not by_time:
         raise InputError(
-            f"{origin}: under sweeps, {name} is {given!r}. It must be a number, or steps such as "
-            "{0: -80, 5: 20}"
-        ) from None
-    return moments, values
+            f"{origin}: under sweeps, {name} is {given!r}. It must be a number, a formula, or "
+            "steps such as {0: -80, 5: 20}"
+        )
+    moments = sorted(by_time)
+    return Steps(np.array(moments), [by_time[moment] for moment in moments])
 
 
 def at_steps(time: Floats, moments: Floats) -> Floats:
@@ -142,21 +172,29 @@ def at_steps(time: Floats, moments: Floats) -> Floats:
     return moved
 
 
-def held(steps: tuple[Floats, Floats] | None, time: Floats, default: float) -> Floats:
-    """Return a condition at each time.
+def held(
+    alternatives: Alternatives, sweeps: Sequence[Steps | None], times: Sequence[Floats]
+) -> tuple[Floats, Choice]:
+    """Return a condition at each time of each sweep.
 
     A protocol that starts by time 0 also holds its first value before that, as an amplifier holds
-    its voltage before the trigger. Before a later first step, the model's own value holds.
+    its potential before the trigger. One that starts later leaves the model's value until then.
     """
-    if steps is None:
-        return np.full(len(time), default)
-    moments, values = steps
-    before = values[0] if moments[0] <= 0 else default
-    return np.r_[before, values][np.searchsorted(moments, time, "right")]
+    values: list[Any] = [alternatives.model.parameters[alternatives.name]]
+    places = []
+    for steps, time in zip(sweeps, times, strict=True):
+        if steps is None:
+            places.append(np.zeros(len(time), int))
+            continue
+        step = np.searchsorted(steps.moments, time, "right") - 1
+        before_first = len(values) if steps.moments[0] <= 0 else 0
+        places.append(np.where(step < 0, before_first, len(values) + step))
+        values += steps.values
+    return alternatives.by_row(values, np.concatenate(places))
 
 
 def warn_of_late_steps(
-    origin: str, model: Model, first_time: float, steps: Sequence[Mapping[str, Any]]
+    origin: str, model: Model, first_time: float, steps: Sequence[Mapping[str, Steps]]
 ) -> None:
     late = {
         name: moments[0]

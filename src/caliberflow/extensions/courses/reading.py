@@ -1,6 +1,7 @@
 """Read a time course, in the long layout or the wide one."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError, listing, suggestion
+from caliberflow.extensions.courses.choices import Choice
 from caliberflow.extensions.courses.protocols import protocols_by_column, sweep_rows
 from caliberflow.extensions.formats.measurements.kind import (
     SEGMENT_ALIASES,
@@ -39,7 +41,27 @@ class Rows(NamedTuple):
     labels: Any  # of the sweeps, if the table has any
     conditions: dict[str, Floats]
     series: list[Series]
-    order: Indices  # the place of each row in the table
+    order: Indices  # the place of each row in the table, or -1 for one that was added at time 0
+    choices: Mapping[str, Choice] = {}  # for the conditions that are formulas in some rows
+
+    @property
+    def starts_sweep(self) -> np.ndarray:
+        return np.diff(self.sweep, prepend=-1) != 0
+
+    def with_times(self, row: Indices, time: Floats, is_added: np.ndarray) -> "Rows":
+        """Return other rows, each with the conditions of a present one. Added ones are empty."""
+        series = [
+            Series(name, np.where(is_added, np.nan, x[row]), None if error is None else error[row])
+            for name, x, error in self.series
+        ]
+        return self._replace(
+            time=time,
+            sweep=self.sweep[row],
+            conditions={name: values[row] for name, values in self.conditions.items()},
+            series=series,
+            order=np.where(is_added, -1, self.order[row]),
+            choices={name: x._replace(index=x.index[row]) for name, x in self.choices.items()},
+        )
 
 
 def course_kind(model: Model, sweeps_of: str | None = None) -> Kind:
@@ -165,8 +187,13 @@ def check_time(table: MeasuredTable, time: Floats, sweep: Indices, order: Indice
     )
 
 
-def read_wide(source: Any, model: Model, hints: Hints, sweeps: Any, quantity: str | None) -> Rows:
-    """Read a course that has a column for each sweep. `sweeps` gives their conditions."""
+def read_wide(
+    source: Any, model: Model, hints: Hints, sweeps: Any, quantity: str | None, from_zero: bool
+) -> Rows:
+    """Read a course that has a column for each sweep.
+
+    `sweeps` gives their conditions. With `from_zero`, those are needed from time 0 on.
+    """
     quantity = quantity_of_sweeps(model, hints, quantity)
     with open_table(source, course_kind(model, quantity), hints) as table:
         time, shared = time_and_conditions(table, model)
@@ -181,7 +208,7 @@ def read_wide(source: Any, model: Model, hints: Hints, sweeps: Any, quantity: st
         protocols = protocols_by_column(sweeps, headings, model, table.origin, bool(hints.columns))
         columns = [table.numbers(role) for role in roles]
 
-    rows = sweep_rows(table.origin, model, time, shared, protocols, columns)
+    rows = sweep_rows(table.origin, model, time, shared, protocols, columns, from_zero)
     return Rows(
         origin=table.origin,
         reading=f"a column of {quantity} for each sweep: {listing(headings, 4)}",
@@ -190,7 +217,8 @@ def read_wide(source: Any, model: Model, hints: Hints, sweeps: Any, quantity: st
         labels=np.arange(len(roles)) + 1,
         conditions=rows.conditions,
         series=[Series(quantity, rows.value, None)],
-        order=np.arange(len(rows.time)),
+        order=np.where(rows.is_hidden, -1, np.arange(len(rows.time))),
+        choices=rows.choices,
     )
 
 

@@ -3,16 +3,18 @@
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from caliberflow.core.io.encoding import marked_encoding, read_bytes
 from caliberflow.core.io.yaml_tree import Node, read_yaml
+from caliberflow.errors import InputError
 
 VERSION = 1
+ERROR_SCALES = ("shared", "separate")
 SHARED = ("conditions", "columns", "ignore", "encoding", "decimal", "sheet")
 OPTIONS = {
-    "record": ("dead_time", "critical_time", "gaps_in_model", "unit"),
-    "dwells": ("wait", "shortest", "longest", "unit"),
+    "record": ("dead_time", "critical_time", "gaps_in_model", "unit", "ends", "start", "frame"),
+    "dwells": ("wait", "shortest", "longest", "unit", "frame"),
     "course": ("start", "sweeps", "quantity"),
     "table": (),
 }
@@ -31,16 +33,35 @@ def is_experiments_file(path: str | Path) -> bool:
     return bool(has_list) or Path(path).suffix.lower() in (".yaml", ".yml")
 
 
-def read_entries(path: str | Path, encoding: str | None = None) -> list[Entry]:
+def read_top(path: str | Path, encoding: str | None) -> dict[str, Node]:
     root = read_yaml(path, encoding)
     version = root.mapping("an experiments file").get("version")
     if version and version.integer("version") != VERSION:
         raise version.error(
             f"the format version is {version.value}; this caliberflow reads {VERSION}"
         )
-    top = root.mapping(
-        "an experiments file", ("version", "description", "experiments"), ["experiments"]
-    )
+    keys = ("version", "description", "error_scale", "experiments")
+    return root.mapping("an experiments file", keys, ["experiments"])
+
+
+def stated_error_scale(source: Any, encoding: str | None) -> str | None:
+    """Return the `error_scale` atop an experiments file, or atop any in a list of experiments."""
+    if isinstance(source, list | tuple):
+        paths = [each for each in source if isinstance(each, str | Path)]
+        stated = {stated_error_scale(path, encoding) for path in paths} - {None}
+        if len(stated) > 1:
+            raise InputError("the experiments files differ in their error_scale; give one for all")
+        return stated.pop() if stated else None
+    if not (isinstance(source, str | Path) and is_experiments_file(source)):
+        return None
+    node = read_top(source, encoding).get("error_scale")
+    if node and node.text("error_scale") not in ERROR_SCALES:
+        raise node.error(f"error_scale must be shared or separate, but is {node.shown()}")
+    return node.text("error_scale") if node else None
+
+
+def read_entries(path: str | Path, encoding: str | None = None) -> list[Entry]:
+    top = read_top(path, encoding)
     entries = [entry(Path(path).parent, node) for node in top["experiments"].items("experiments")]
     if not entries:
         raise top["experiments"].error("it lists no experiment")

@@ -1,5 +1,6 @@
 """A fit's measured points, and the curves through them, as tables."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -30,11 +31,13 @@ def points(fit: Fit) -> pd.DataFrame:
     parts = []
     for number, term in table_terms(fit):
         data = term.data
-        fitted = fit.problem.predict(fit.point.x, data.quantities, data.conditions)[0]
+        conditions = {**data.conditions, **data.formulas}
+        fitted = fit.problem.predict(fit.point.x, data.quantities, conditions)[0]
         fitted = fitted[data.quantity, data.row]
         residual = (data.value - fitted) * term.weights / fit.scale**0.5
-        for group in term.groups if term.has_own_scales else ():
-            residual[group] /= np.sqrt(np.mean(residual[group] ** 2)) or 1
+        for scatter, group in zip(term.scatters, term.groups, strict=False):
+            scale = fit.problem.scales.scale_of(scatter)
+            residual[group] /= np.sqrt(scale.squares(fit.verdicts) / scale.count) or 1
         columns = {
             "quantity": np.array(data.quantities)[data.quantity],
             "unit": [unit_of(fit.model, data.quantities[q]) for q in data.quantity],
@@ -59,8 +62,11 @@ def spread_over(seen: Floats) -> Floats:
     return np.r_[near_zero, np.geomspace(above[0], seen[-1], CURVE_POINTS - len(near_zero))]
 
 
-def curve(fit: Fit, quantity: str, conditions: dict[str, Any]) -> pd.DataFrame:
-    at = {f"at: {heading(fit, name)}": value for name, value in conditions.items()}
+def curve(
+    fit: Fit, quantity: str, numbers: dict[str, Any], formulas: Mapping[str, str]
+) -> pd.DataFrame:
+    at = {f"at: {heading(fit, name)}": value for name, value in numbers.items()}
+    conditions = {**numbers, **formulas}
     found = fit.predict(quantity, conditions)
     found = found.assign(quantity=quantity, **at)[["quantity", *at, *found]]
     for n, rival in enumerate(fit.rivals, 1):
@@ -82,7 +88,7 @@ def curves(fit: Fit) -> pd.DataFrame:
                 continue
             for setting in settings.to_dict("records"):
                 with suppress(InputError):  # the model is undefined somewhere between the points
-                    found = curve(fit, quantity, setting | {axis: spread_over(seen)})
+                    found = curve(fit, quantity, setting | {axis: spread_over(seen)}, data.formulas)
                     parts.append(found.assign(experiment=number))
     empty = pd.DataFrame(columns=["quantity", "value", "low", "high", "experiment"])
     return pd.concat(parts or [empty])

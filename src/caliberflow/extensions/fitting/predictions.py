@@ -13,8 +13,10 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from caliberflow.arrays import Floats
-from caliberflow.core.models.observables import observables_of, starts_only
+from caliberflow.core.analysis import has_steady_state
+from caliberflow.core.models.observables import observables_of
 from caliberflow.errors import InputError, UndefinedError
+from caliberflow.extensions.conditions import is_formula
 from caliberflow.extensions.fitting.problem import Problem
 from caliberflow.extensions.fitting.terms.table import SEARCHING
 from caliberflow.extensions.study.result_tables import share
@@ -44,8 +46,9 @@ def predicted(region: Region, quantity: str, conditions: Mapping[str, Any]) -> p
     def at(x: Floats) -> Floats:
         return region.problem.predict(x, [quantity], conditions, tolerance=SEARCHING)[0][0]
 
-    for name in conditions.keys() & region.problem.names:
-        raise InputError(f"{name} was fitted, so it cannot be a condition")
+    for name in region.problem.names:
+        if name in conditions and not is_formula(conditions[name]):
+            raise InputError(f"{name} was fitted, so it cannot be a condition")
     (value,), (slopes,) = region.problem.predict(region.x, [quantity], conditions)
     width = np.linalg.norm(slopes @ region.axes.T, axis=1)
     return pd.DataFrame({"value": value, **band(region, at, value - width, value + width)})
@@ -54,7 +57,9 @@ def predicted(region: Region, quantity: str, conditions: Mapping[str, Any]) -> p
 def noise_shares(region: Region, conditions: Mapping[str, float]) -> pd.DataFrame:
     problem, model = region.problem, region.problem.model.with_parameters(conditions)
     parts = [pd.DataFrame(columns=["observable", "group", "share", "low", "high"])]
-    for name, observable in {} if starts_only(model) else observables_of(model).items():
+    if not has_steady_state(model.network(problem.named(region.x))):
+        return parts[0]
+    for name, observable in observables_of(model).items():
 
         def at(x: Floats, counted: Any = observable) -> Floats:
             shares = share(model.analyze(counted, problem.named(x)))

@@ -12,9 +12,12 @@ from caliberflow.arrays import Floats
 from caliberflow.core.models.model import Model
 from caliberflow.engine.threads import in_parallel, serial_blas
 from caliberflow.errors import InputError
+from caliberflow.extensions.conditions import split_conditions, with_formulas
 from caliberflow.extensions.fitting.curvature import with_secants
+from caliberflow.extensions.fitting.error_scales import ErrorScales
 from caliberflow.extensions.fitting.terms.base import (
     LARGEST,
+    Parts,
     Piece,
     Term,
     joined,
@@ -70,6 +73,7 @@ class Problem:
         data: Observations | Sequence[Term],
         free: Sequence[str],
         bounds: Mapping[str, Any],
+        error_scale: str | None = None,
     ) -> None:
         self.model = model
         self.names = list(free)
@@ -83,6 +87,17 @@ class Problem:
         self.size = 1  # of the residuals, once they have been computed
 
         start = np.array([model.parameters[name] for name in free])
+        for term in self.terms:
+            set_and_free = [name for name in free if name in term.conditions]
+            if set_and_free:
+                raise InputError(
+                    f"{term.origin}: {set_and_free[0]} is a condition here, so it cannot be free"
+                )
+        if self.count < len(free):
+            raise InputError(
+                f"there are {self.count} points and stays for {len(free)} free parameters"
+            )
+        self.scales = ErrorScales(self.terms, start, error_scale)
         self.bounds = np.array([checked(name, bounds.get(name), model) for name in free]).T
         lows = [next(iter(bounds[name])) if bounds.get(name) is not None else None for name in free]
         has_low = np.array([low is not None for low in lows])
@@ -149,8 +164,9 @@ class Problem:
         self, x: Floats, names: Sequence[str], conditions: Mapping[str, Any], **options: Any
     ) -> tuple[Floats, Floats]:
         """Return [quantity, condition], and the derivatives by x."""
-        points = self.named(x) | dict(conditions)
-        values, slopes = quantities(self.model, names, points, self.names, **options)
+        numbers, formulas = split_conditions(self.model, conditions, "the prediction")
+        model, points = with_formulas(self.model, formulas), self.named(x) | numbers
+        values, slopes = quantities(model, names, points, self.names, **options)
         with np.errstate(all="ignore"):
             slopes = slopes.reshape(len(names), -1, len(x)) * self.slopes(x)
         return values.reshape(len(names), -1), slopes
@@ -171,12 +187,12 @@ class Problem:
         if self.table:
             return [self.terms[0].piece(values)]
 
-        def piece(term: Term) -> Piece:
+        def parts(term: Term) -> Parts:
             with np.errstate(all="ignore"):  # which each thread sets for itself
-                return term.piece(values)
+                return term.parts(values)
 
         with serial_blas():
-            return in_parallel(piece, self.terms)
+            return self.scales.pieces(in_parallel(parts, self.terms))
 
     def at(self, x: Floats) -> Point:
         self.counter.count += 1

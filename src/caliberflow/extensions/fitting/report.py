@@ -8,16 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from caliberflow.core.analysis import has_steady_state
 from caliberflow.core.models.formula_precision import names_in
 from caliberflow.errors import InputError, listing
 from caliberflow.extensions.fitting.point_tables import curves, heading, points
 from caliberflow.extensions.fitting.result import Fit
 from caliberflow.extensions.formats.measurements.parse_heading import unit_of
 
+# Optima agree on a value if it differs by less than this part of itself, or a share by this much.
+SAME_VALUE, SAME_SHARE = 0.05, 0.01
+
 
 def left_open(fit: Fit, name: str) -> str:
     (down, up), (low, high) = fit.profiles[name], fit.intervals[name]
     words = f"The data do not determine {name}"
+    if fit.rivals:
+        words += " at the best optimum"
     if not down.is_open:
         return f"{words}, only that it is above {low:.4g}."
     if not up.is_open:
@@ -42,26 +48,52 @@ def findings(fit: Fit) -> list[str]:
     return lines
 
 
+def without_shares(fit: Fit, shares: pd.DataFrame) -> str:
+    """Say why a fit's table of shares is empty, if it is."""
+    if len(shares):
+        return ""
+    cause = "in the model's steady state nothing that is counted fluctuates"
+    if not has_steady_state(fit.model.network()):
+        cause = "they belong to a steady state, and the model has no single one"
+    return f"The shares of the noise are left out, as {cause}."
+
+
 def agreement(table: pd.DataFrame) -> list[str]:
-    """Say what the optima in a table of `rivals` agree on: where their intervals hold the best."""
+    """Say which values are the same at all optima in a table of `rivals`, and which are not."""
     agreed: list[str] = []
     disputed: list[str] = []
-    for (_, name), rows in table.groupby(["kind", "name"], sort=False):
-        best, slack = rows.iloc[0], 1e-6 * abs(rows.value).max()
-        agrees = rows.value.between(best.low - slack, best.high + slack).all()
-        (agreed if agrees else disputed).append(name)
+    for (kind, name), rows in table.groupby(["kind", "name"], sort=False):
+        best, size = rows.iloc[0], abs(rows.value).max()
+        slack = 1e-6 * size  # for an interval of no width
+        is_within = rows.value.between(best.low - slack, best.high + slack).all()
+        is_close = np.ptp(rows.value) <= (SAME_SHARE if kind == "share" else SAME_VALUE * size)
+        (agreed if is_within and is_close else disputed).append(name)
     lines = [f"The optima agree on {listing(agreed, 20)}."] if agreed else []
     if disputed:
         lines.append(f"The data cannot decide between their {listing(disputed, 20)}.")
     return lines
 
 
-def summary(fit: Fit) -> pd.DataFrame:
+def scope_of_intervals(fit: Fit) -> str:
+    """Say whose intervals a fit has, if it has rivals."""
+    if not fit.rivals:
+        return ""
+    return f"the best of {len(fit.rivals) + 1} optima alone, and need not hold the rivals"
+
+
+def assumptions(fit: Fit) -> pd.DataFrame:
+    kinds = [term.kind for term in fit.problem.terms]
+    numbers = np.arange(len(kinds)) + 1
+    return pd.DataFrame({"experiment": numbers, "kind": kinds, "assumed": fit.assumptions})
+
+
+def summary(fit: Fit, shares: pd.DataFrame) -> pd.DataFrame:
     fields = ("status", "chi_squared", "degrees_of_freedom", "p_value")
     row = {name: getattr(fit, name) for name in fields}
     row["note"] = " ".join([f"{fit.message}.", *findings(fit)])
     row |= {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "poor": fit.is_poor}
-    return pd.DataFrame([row | {"rivals": len(fit.rivals)}])
+    row |= {"rivals": len(fit.rivals), "shares_note": without_shares(fit, shares)}
+    return pd.DataFrame([row])
 
 
 def parameters(fit: Fit) -> pd.DataFrame:
@@ -71,13 +103,14 @@ def parameters(fit: Fit) -> pd.DataFrame:
     ]
     table = pd.DataFrame(rows, columns=["parameter", "value", "error", "low", "high", "unit"])
     table["determined"] = ~table.parameter.isin(fit.undetermined)
-    return table.assign(bound=table.parameter.map(fit.at_bounds))
+    bounds = table.parameter.map(fit.at_bounds)
+    return table.assign(bound=bounds, interval_is_of=scope_of_intervals(fit))
 
 
 def conditions(fit: Fit) -> dict[str, float]:
     """Return the model's own values of what the experiments set. Shares and quantities use them."""
-    names = dict.fromkeys(name for term in fit.problem.terms for name in term.conditions)
-    return {name: fit.model.parameters[name] for name in names}
+    names = (name for term in fit.problem.terms for name in (*term.conditions, *term.formulas))
+    return {name: fit.model.parameters[name] for name in names if name not in fit.values}
 
 
 def in_words(fit: Fit, values: Mapping[str, float]) -> str:
@@ -147,14 +180,16 @@ def tables(fit: Fit) -> dict[str, pd.DataFrame]:
     correlations = pd.DataFrame(fit.correlation, columns=[f"with: {name}" for name in fit.values])
     correlations.insert(0, "parameter", list(fit.values))
     at = {f"at: {heading(fit, name)}": value for name, value in conditions(fit).items()}
+    shares = fit.shares()
     return {
-        "fit": summary(fit),
+        "fit": summary(fit, shares),
+        "fit_assumptions": assumptions(fit),
         "fit_parameters": parameters(fit),
         "fit_correlations": correlations,
         "fit_points": points(fit),
         "fit_curves": curves(fit),
         "fit_profiles": profiles(fit),
-        "fit_shares": fit.shares().assign(**at),
+        "fit_shares": shares.assign(**at),
         "fit_quantities": quantities(fit).assign(**at),
         "fit_rivals": rivals(fit),
         **experiment_tables(fit),

@@ -21,7 +21,7 @@ from caliberflow.extensions.fitting.profiles import Side, shown, side
 from caliberflow.extensions.fitting.settling import across_zero, lone_steps
 from caliberflow.extensions.fitting.terms.base import Verdict, rounding_variance
 from caliberflow.extensions.fitting.trades import Trades, trades_along
-from caliberflow.extensions.fitting.wording import message_of
+from caliberflow.extensions.fitting.wording import assumptions_of, message_of
 from caliberflow.extensions.formats.networks.write import write_model
 
 LEVEL, IMPROBABLE = 0.95, 1e-3
@@ -44,6 +44,7 @@ class Fit:
             records or several experiments, it is -2 ln L.
         log_likelihood, aic: Of all that was fitted, for comparing mechanisms.
         reading: How the data were read, in a line per experiment.
+        assumptions: For each experiment: its start, ends, frame or dead time, and error scale.
         model: The model at the fitted values.
         status, message: converged or not converged, and how good the fit is.
 
@@ -106,7 +107,12 @@ class Fit:
     def verdicts(self) -> list[Verdict]:
         """How well the model describes each experiment."""
         values = self.problem.values(self.point.x)
-        return in_parallel(lambda term: term.verdict(values), self.problem.terms)
+        own = in_parallel(lambda term: term.verdict(values), self.problem.terms)
+        return self.problem.scales.completed(own)
+
+    @property
+    def assumptions(self) -> list[str]:
+        return assumptions_of(self)
 
     @property
     def log_likelihood(self) -> float:

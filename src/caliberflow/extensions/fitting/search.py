@@ -1,7 +1,7 @@
 """Fit a model: search from its parameters, and then for rival optima."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from caliberflow.core.models.design_goal import listed
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError, InputWarning, listing
+from caliberflow.extensions.fitting.experiment_lists import ERROR_SCALES, stated_error_scale
 from caliberflow.extensions.fitting.experiments import experiments_of, terms_of
 from caliberflow.extensions.fitting.problem import Problem
 from caliberflow.extensions.fitting.profiles import shown
@@ -31,7 +32,9 @@ def fit(
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     restarts: int | None = None,
     seed: int = 0,
+    error_scale: str | None = None,
     progress: bool = True,
+    on_best: Callable[[Fit], Any] | None = None,
     **hints: Any,
 ) -> Fit:
     """Fit some parameters to measurements, by maximum likelihood with exact derivatives.
@@ -46,7 +49,11 @@ def fit(
         bounds: (low, high) by name, with None or infinity for no bound.
         restarts, seed: Random starts from which to look for rival optima, eight by default.
             Like parameters are also exchanged. With 0, no rival is looked for.
+        error_scale: For measurements without errors: "shared" gives all one scale, and "separate"
+            gives each series its own. By default a long series has its own, short ones share, and
+            a lone table of points has one.
         progress: Whether work of over two seconds shows it in a terminal.
+        on_best: Is called with each fit that is the best so far, as soon as it is known.
         hints: For a table: columns, ignore, encoding, decimal and sheet.
 
     Returns:
@@ -61,12 +68,12 @@ def fit(
     212.684 ± 6.947
     """
     model = model if isinstance(model, Model) else read_model(model)
-    problem = posed(model, table, free, bounds, hints)
+    problem = posed(model, table, free, bounds, hints, error_scale)
     if not (restarts is None or 0 <= restarts <= 10_000) or seed < 0:
         raise InputError(f"restarts ({restarts}) must be 0 to 10,000, and seed ({seed}) at least 0")
 
     with shown(problem, "fit", progress):
-        found = best_of(problem, restarts, seed, progress)
+        found = best_of(problem, restarts, seed, progress, on_best)
     if found.is_poor or found.rivals or not found.converged:
         origins = listing((term.origin for term in problem.terms), 3)
         warnings.warn(f"{origins}: {found.message}", InputWarning, stacklevel=2)
@@ -88,12 +95,20 @@ def confirmed(optimum: Optimum) -> Optimum:
     return optimum
 
 
-def best_of(problem: Problem, restarts: int | None, seed: int, progress: bool) -> Fit:
+def best_of(
+    problem: Problem,
+    restarts: int | None,
+    seed: int,
+    progress: bool,
+    on_best: Callable[[Fit], Any] | None = None,
+) -> Fit:
     problem.counter.count = 0
     first = settle(problem, problem.start)
     if first.point.chi_squared == np.inf:
         raise undefined(problem)
     first = confirmed(first)
+    if on_best:
+        on_best(Fit(*first, False))
     if restarts == 0:
         found = Fit(*first, progress)
         found.looked_for_rivals = False
@@ -116,36 +131,40 @@ def best_of(problem: Problem, restarts: int | None, seed: int, progress: bool) -
     return found
 
 
-def posed(model: Model, table: Any, free: Any, bounds: Any, hints: Mapping[str, Any]) -> Problem:
+def posed(
+    model: Model,
+    table: Any,
+    free: Any,
+    bounds: Any,
+    hints: Mapping[str, Any],
+    error_scale: str | None = None,
+) -> Problem:
     """Read the data, and check all that can be checked before a search."""
     names, bounds = list(dict.fromkeys(listed(free) or ())), bounds or {}
     model.require_parameters([*names, *bounds])
     for fault in unit_faults(model):
         raise InputError(f"{fault} Mend the units before a fit")
     experiments = experiments_of(table, model, hints)
+    error_scale = error_scale or stated_error_scale(table, hints.get("encoding"))
+    if error_scale not in (None, *ERROR_SCALES):
+        raise InputError(f"error_scale is {error_scale!r}; it must be shared or separate")
     if not names:
         raise InputError("the fit has no free parameter")
     for name in bounds.keys() - names:
         raise InputError(f"{name} has bounds, but is not free")
     is_one_table = len(experiments) == 1 and isinstance(experiments[0], Observations)
+    if is_one_table and error_scale == "separate":
+        is_one_table = experiments[0].error is not None or len(experiments[0].quantities) == 1
     for each in experiments:
         if isinstance(each, Observations):
             check_table(each, names, is_one_table)
     data = experiments[0] if is_one_table else terms_of(experiments, model, names)
-    problem = Problem(model, data, names, bounds)
-    for term in problem.terms:
-        for name in term.conditions.keys() & names:
-            raise InputError(f"{term.origin}: {name} is a condition here, so it cannot be free")
-    if problem.count < len(names):
-        raise InputError(
-            f"there are {problem.count} points and stays for {len(names)} free parameters"
-        )
-    return problem
+    return Problem(model, data, names, bounds, error_scale)
 
 
 def check_table(data: Observations, free: list[str], is_alone: bool) -> None:
     needed, why = len(free) if is_alone else 1, ""
-    if data.error is None:
+    if data.error is None and is_alone:
         needed += 1
         why = ", one of them to estimate the errors"
     if len(data.value) < needed:

@@ -34,7 +34,8 @@ def poorness(fit: Any) -> str:
 def message_of(fit: Any) -> str:
     parts = [] if fit.converged else ["the search has not converged"]
     parts.append(poorness(fit) if fit.is_poor else goodness(fit))
-    parts += [remark for term in fit.problem.terms for remark in term.remarks]
+    values = fit.problem.values(fit.point.x)
+    parts += [remark for term in fit.problem.terms for remark in term.remarks(values)]
     for i, (name, value) in enumerate(fit.values.items()):
         if name in fit.at_bounds:
             end = "lower" if fit.at_bounds[name] == fit.problem.bounds[0, i] else "upper"
@@ -48,3 +49,15 @@ def message_of(fit: Any) -> str:
     if not fit.looked_for_rivals:
         parts.append("no rival optimum was looked for, as restarts is 0")
     return "; ".join(parts)
+
+
+def assumptions_of(fit: Any) -> list[str]:
+    """Say what was taken for granted, in a line for each experiment."""
+    lines = []
+    for n, term in enumerate(fit.problem.terms):
+        words = [*term.assumptions, *fit.problem.scales.described(n, fit.verdicts)]
+        if fit.problem.estimates_errors:
+            words.append(f"one error scale of {fit.scale**0.5:.3g} for all, from the residuals")
+        words += [f"{name} stands for {formula.text}" for name, formula in term.formulas.items()]
+        lines.append("; ".join(words))
+    return lines

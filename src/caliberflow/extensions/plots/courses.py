@@ -57,10 +57,14 @@ def sweep_colours(
 
 def trace(axes: Any, time: pd.Series, values: pd.Series, colour: Any) -> None:
     """Draw measurements. A long trace goes into a PDF as an image, which keeps that light."""
-    if values.count() <= FEW:
+    # A line cannot show measurements that have rows of the model alone between them.
+    is_measured = values.notna()
+    is_alone = is_measured & values.shift(1).isna() & values.shift(-1).isna()
+    if values.count() <= FEW or is_alone.sum() > values.count() / 2:
         axes.plot(time, values, "o", color=colour, mfc="white", ms=2.5, mew=0.6)
     else:
         axes.plot(time, values, color=tint(colour, 0.55), lw=0.5, rasterized=True)
+        axes.plot(time[is_alone], values[is_alone], ".", color=tint(colour, 0.55), ms=2)
 
 
 def panels_of(table: pd.DataFrame) -> list[tuple[str, str]]:

@@ -97,7 +97,10 @@ def neighbours(tables: Tables) -> Figure:
             *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2
         )
     else:
-        figure.text(0.5, 0.5, "Too few stays follow one at level 0.", ha="center")
+        words = (
+            "Neighbours are compared only in long, steady records\nwith many stays and no frames."
+        )
+        figure.text(0.5, 0.5, words, ha="center")
     return with_verdict(figure, tables)
 
 

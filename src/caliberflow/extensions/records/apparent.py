@@ -17,8 +17,8 @@ from caliberflow.extensions.dynamics import waits
 from caliberflow.extensions.dynamics.scales import as_points, spanning
 from caliberflow.extensions.records import duals, lookup
 from caliberflow.extensions.records.likelihood import by_each_rate, refined
-from caliberflow.extensions.records.record import as_time
 from caliberflow.extensions.records.stays import Resolution, Stays
+from caliberflow.extensions.records.times import as_time
 
 
 @dataclass(frozen=True, eq=False)

@@ -116,3 +116,19 @@ def stationary(rates: Floats) -> Floats:
 
 def normalized(weights: Floats) -> Floats:
     return over(weights, weights.sum(axis=-1, keepdims=True))
+
+
+def absorption(moves: Floats, exits: Floats) -> Floats:
+    """Return [state, exit]: the chance that a chain which starts in a state ends by an exit.
+
+    That is (1 - moves)⁻¹ exits. Each state is eliminated in turn, with no subtraction.
+    """
+    size = moves.shape[-1]
+    both = np.concatenate([moves, exits], axis=-1)
+    for k in range(size):
+        both[:, k, k] = 0
+        both[:, k] = normalized(both[:, k])
+        into = both[:, :, k].copy()
+        both[:, :, k] = 0
+        both += times(into[:, :, None], both[:, None, k])
+    return both[:, :, size:]

@@ -84,7 +84,8 @@ def seconds(table: MeasuredTable, role: str, unit: str | None) -> Floats:
             raise InputError(f"{place}: the durations are in {heading.unit}, not in {unit}")
         return table.numbers(role)
     if given is None:
-        raise InputError(f"{place}: the durations have no unit. Give it, as in unit: ms")
+        what = f"{role} has" if role in ("shortest", "longest") else "the durations have"
+        raise InputError(f"{place}: {what} no unit. Give it, as in unit: ms")
     return converted(table.numbers(role), given)
 
 

@@ -1,7 +1,8 @@
 """The likelihood of dwell times, and the histogram that a model expects of them.
 
 A time that ended counts with its density, and a censored one with its survival. Each is divided by
-the chance that a time lies within the limits of what could be observed.
+the chance that a time lies within the limits of what could be observed. With frames, the chances
+of whole numbers of frames take their places.
 """
 
 import numpy as np
@@ -14,9 +15,17 @@ from caliberflow.errors import UndefinedError
 from caliberflow.extensions.dynamics.waits import Definition
 from caliberflow.extensions.records import histograms
 from caliberflow.extensions.records.dwells import Dwells
-from caliberflow.extensions.records.likelihood import Scores, add_scores
+from caliberflow.extensions.records.forward import add_scores
+from caliberflow.extensions.records.frames import frames_from, frames_up_to
+from caliberflow.extensions.records.likelihood import Scores
 from caliberflow.extensions.records.stays import RESOLUTIONS, Resolution, dual_rates
-from caliberflow.extensions.records.waits import DENSITY, SURVIVAL, WaitLaw, absorption_of
+from caliberflow.extensions.records.waits import (
+    DENSITY,
+    SURVIVAL,
+    WaitLaw,
+    absorption_of,
+    seen_in_frames,
+)
 from caliberflow.extensions.settings import distinct_settings
 
 AT_ONCE = 2**16  # dwell times
@@ -44,11 +53,17 @@ class DwellEvidence:
         self.setting = setting
         self.duration = dwells.duration * factor
         self.censored = dwells.censored
+        self.frame = dwells.frame * factor
+        low, high = dwells.shortest * factor, dwells.longest * factor
+        if self.frame:  # a law in frames holds n of them at the time of n - 1
+            low = (frames_from(low, self.frame) - 1) * self.frame
+            high = frames_up_to(high, self.frame) * self.frame
+        self.time = np.maximum(self.duration - self.frame, 0)
         count = len(self.duration)
         by_time = {
             "setting": setting.astype(float),
-            "low": np.broadcast_to(dwells.shortest * factor, count),
-            "high": np.broadcast_to(dwells.longest * factor, count),
+            "low": np.broadcast_to(low, count),
+            "high": np.broadcast_to(high, count),
         }
         classes, self.class_of_time = distinct_settings(by_time, count)
         self.class_setting = classes["setting"].astype(int)
@@ -59,6 +74,8 @@ class DwellEvidence:
         rate = dual_rates(network, slopes)
         rate = rate.reshape(len(rate), -1, rate.shape[-1])
         chain = absorption_of(network, rate, self.definition)
+        if self.frame:
+            chain = seen_in_frames(chain, self.frame)
         reach = max(2 * self.duration.max(), self.high[np.isfinite(self.high)].max(initial=0))
         return WaitLaw(chain, len(self.duration), reach, resolution.points)
 
@@ -84,7 +101,7 @@ class DwellEvidence:
         gradient, information = np.zeros(directions), np.zeros((directions, directions))
         for first in range(0, len(self.duration), AT_ONCE):
             some = slice(first, first + AT_ONCE)
-            both, logs = law.at(self.setting[some], self.duration[some])
+            both, logs = law.at(self.setting[some], self.time[some])
             found = np.where(self.censored[some], both[..., SURVIVAL], both[..., DENSITY])
             is_impossible = ~(found[0] > 0)
             if is_impossible.any():
@@ -103,12 +120,16 @@ class DwellEvidence:
         with serial_blas():
             law = self.law(network, None, RESOLUTIONS[1])
         ended = self.duration[~self.censored]
-        edges = histograms.bin_edges(ended, self.low.min(), self.high.max())
+        half = self.frame / 2
+        edges = histograms.bin_edges(
+            ended, self.low.min() + half, self.high.max() + half, self.frame
+        )
         if self.censored.any():
-            below = [self.hazard_up_to(law, edge) for edge in edges]
+            expected = np.diff([self.hazard_up_to(law, edge - half) for edge in edges])
+            expected += self.hazard_of_last_frames(law, edges)
         else:
-            below = [self.expected_below(law, edge) for edge in edges]
-        return histograms.counted(ended, edges).assign(expected=np.diff(below))
+            expected = np.diff([self.expected_below(law, edge - half) for edge in edges])
+        return histograms.counted(ended, edges).assign(expected=expected)
 
     def expected_below(self, law: WaitLaw, edge: float) -> float:
         """Return how many of the times should be below an edge, up to a constant."""
@@ -119,5 +140,14 @@ class DwellEvidence:
 
     def hazard_up_to(self, law: WaitLaw, edge: float) -> float:
         """The same for censored data: while a dwell is watched, it ends at the wait's hazard."""
-        watched = np.clip(edge, self.low[self.class_of_time], self.duration)
+        watched = np.clip(edge, self.low[self.class_of_time], self.time)
         return float(-np.log(law.survival(self.setting, watched) + LEAST_SURVIVAL).sum())
+
+    def hazard_of_last_frames(self, law: WaitLaw, edges: Floats) -> Floats:
+        """Return what the frames in which dwells ended add to each bin."""
+        if not self.frame:
+            return np.zeros(len(edges) - 1)
+        ended = ~self.censored
+        values = law.at(self.setting[ended], self.time[ended])[0][0]
+        chance_to_end = values[:, DENSITY] / values[:, SURVIVAL]
+        return histograms.hazard_of_last_frames(self.duration[ended], chance_to_end, edges)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from caliberflow.arrays import Floats
 from caliberflow.core.models.model import Model
-from caliberflow.errors import listing
+from caliberflow.errors import InputError, listing
 from caliberflow.extensions.formats.measurements.kind import SEGMENT_COLUMNS, ColumnError, Kind
 from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
 from caliberflow.extensions.formats.tables.cells import is_number
@@ -20,12 +20,13 @@ from caliberflow.extensions.records.durations import (
 
 YES = ("1", "1.0", "1,0", "true", "yes", "y", "x")
 NO = ("0", "0.0", "0,0", "false", "no", "n", "", "-")
+NO_LIMIT = {"shortest": 0.0, "longest": np.inf}
 
 
 def dwell_kind(wait: str, model: Model | None) -> Kind:
     times = list(dict.fromkeys(("duration", wait, "time")))
     return kind_of_table(
-        times=times,
+        times=[*times, *NO_LIMIT],
         labels=("censored", "count", *LEVEL_COLUMNS, *SEGMENT_COLUMNS),
         required=[times],
         without_header=("duration",),
@@ -88,3 +89,13 @@ def censored_of(table: MeasuredTable) -> Any:
             fault = f"censored is {texts[code]!r}; it must be 1 or 0, or yes or no"
             table.refuse_rows(codes == code, fault)
     return np.isin(lowered, YES)[codes]
+
+
+def limit_of(table: MeasuredTable, role: str, given: Any, unit: str | None) -> Any:
+    """Return the column shortest or longest in seconds, or else what was given for all rows."""
+    if role not in table:
+        return given
+    if np.ndim(given) or given != NO_LIMIT[role]:
+        raise InputError(f"{table.origin}: {role} is a column, and is given for all rows too")
+    limits = seconds(table, role, None if table.headings[role].unit else unit)
+    return np.where(np.isnan(limits), NO_LIMIT[role], limits)

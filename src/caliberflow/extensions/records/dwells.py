@@ -1,7 +1,7 @@
 """Dwell times in no order: many draws of one of a model's waits."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from caliberflow.arrays import frozen
+from caliberflow.arrays import Floats, frozen
 from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.model import Model
-from caliberflow.core.network import as_floats
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.measurements.reader import open_table
 from caliberflow.extensions.records.durations import joined_conditions, unclaimed_columns
-from caliberflow.extensions.records.dwell_tables import censored_of, durations_of, dwell_kind
-from caliberflow.extensions.records.record import SLACK, as_time, checked_durations
+from caliberflow.extensions.records.dwell_tables import (
+    censored_of,
+    durations_of,
+    dwell_kind,
+    limit_of,
+)
+from caliberflow.extensions.records.frames import (
+    common_step,
+    frames_from,
+    frames_up_to,
+    in_whole_frames,
+    is_coarse,
+)
+from caliberflow.extensions.records.times import (
+    SLACK,
+    as_frame,
+    as_time,
+    checked_durations,
+    per_time,
+)
 
 
 class Dwells:
@@ -28,11 +45,16 @@ class Dwells:
         duration: An array in the model's unit of time, or a file with a column `duration` and
             perhaps one `censored`.
         censored: True for each entry that had not ended when the watching did.
-        shortest, longest: The times that could be observed. For a file they are in seconds, or a
-            text such as "50 ms". Entries outside them are left out, with a warning.
-        conditions: The parameters that this experiment sets. Each is a number, or has a value for
-            each time. In a file, a column that is named after a parameter does the same.
+        shortest, longest: The times that could be observed, for all entries or for each. For a
+            file they are in seconds, or a text such as "50 ms", or columns of these names.
+            Entries outside them are left out, with a warning.
+        conditions: The parameters that this experiment sets. Each is a number, a formula of other
+            parameters, or has a value for each time. In a file, a column that is named after a
+            parameter does the same.
         unit: Of a file's durations, unless its header says.
+        frame: The time between samples, or 0 for none. Arrays have none by default. For a file it
+            is the step of which its 50 or more durations are whole multiples, if that is over a
+            fiftieth of their median.
         model: Whose parameters those are. Without it such a column gets a warning, and a fit
             reads the file again for it.
         hints: For a file: columns, ignore, encoding, decimal and sheet.
@@ -47,10 +69,11 @@ class Dwells:
         wait: str,
         duration: ArrayLike | str | Path,
         censored: ArrayLike | None = None,
-        shortest: float | str = 0,
-        longest: float | str = math.inf,
+        shortest: Any = 0,
+        longest: Any = math.inf,
         conditions: Mapping[str, Any] | None = None,
         unit: str | None = None,
+        frame: float | str | None = None,
         *,
         model: Model | None = None,
         **hints: Any,
@@ -61,11 +84,13 @@ class Dwells:
         place: Any = entry_number
         if isinstance(duration, str | Path):
             given = Hints(**hints)
-            arguments = wait, duration, censored, shortest, longest, conditions, unit
+            arguments = wait, duration, censored, shortest, longest, conditions, unit, frame
             with open_table(duration, dwell_kind(wait, model), given) as table:
                 duration = durations_of(table, wait, unit)
                 if "censored" in table and censored is None:
                     censored = censored_of(table)
+                shortest = limit_of(table, "shortest", shortest, unit)
+                longest = limit_of(table, "longest", longest, unit)
                 conditions = joined_conditions(table.origin, table.conditions(), conditions)
             self.origin, self.form, self.time_unit = table.origin, table.reading, "s"
             self.unclaimed = unclaimed_columns(table, given, partial(Dwells, *arguments, **hints))
@@ -77,23 +102,77 @@ class Dwells:
         if flags.shape != times.shape or not np.isin(flags, (0, 1)).all():
             raise InputError(f"censored must be true or false for each of the {len(times):,} times")
 
-        self.shortest = as_time(shortest, "shortest", self.time_unit)
-        self.longest = as_time(longest, "longest", self.time_unit)
-        is_seen = (times >= self.shortest * (1 - SLACK)) & (times <= self.longest * (1 + SLACK))
-        if not (is_seen.any() and self.shortest < self.longest):
-            raise InputError(f"{self.origin}: no time lies from {shortest} to {longest}")
+        self.frame = self.chosen_frame(frame, times)
+        if self.frame:
+            times = in_whole_frames(times, self.frame, place)
+        low = self.limit(shortest, "shortest", len(times), place)
+        high = self.limit(longest, "longest", len(times), place)
+        if flags.any() and np.isfinite(high).any():
+            self.question_longest(times > high * (1 + SLACK), place)
+            high = math.inf
+        is_seen = self.within_limits(times, low, high, place)
+
+        def of_those_seen(values: Any) -> Any:
+            return values[is_seen] if np.ndim(values) else values
+
         self.outside = int((~is_seen).sum())
-        if self.outside:
-            warn(
-                f"{place(int(is_seen.argmin()))}: {self.outside:,} times such as this lie outside "
-                f"{self.shortest:g} to {self.longest:g}, and were left out"
-            )
         self.duration = frozen(times[is_seen])
         self.censored = flags[is_seen].astype(bool)
-        self.conditions = {}
-        for name, value in (conditions or {}).items():
-            values = per_time(value, name, len(times))
-            self.conditions[name] = values[is_seen] if np.ndim(values) else values
+        self.shortest = of_those_seen(low)
+        self.longest = of_those_seen(high)
+        self.conditions = {
+            name: of_those_seen(per_time(value, name, len(times)))
+            for name, value in (conditions or {}).items()
+        }
+
+    def chosen_frame(self, frame: float | str | None, times: Floats) -> float:
+        if frame is not None:
+            return as_frame(frame, self.time_unit)
+        step = common_step(times) if self.time_unit else 0.0
+        return step if is_coarse(step, times) else 0.0
+
+    def limit(self, given: Any, what: str, count: int, place: Callable[[int], str]) -> Any:
+        """Read one time, or one for each entry."""
+        if not np.ndim(given):
+            return as_time(given, what, self.time_unit)
+        limits = per_time(given, what, count)
+        is_bad = ~(limits >= 0)
+        if is_bad.any():
+            raise InputError(f"{place(int(is_bad.argmax()))}: {what} is negative or no number")
+        return limits
+
+    def question_longest(self, is_longer: np.ndarray, place: Callable[[int], str]) -> None:
+        """With both censored times and an upper limit, the likelihood has no maximum."""
+        conflict = (
+            "longest says that longer dwells were never recorded, while censored times are the "
+            "records of such dwells"
+        )
+        if is_longer.any():
+            raise InputError(
+                f"{place(int(is_longer.argmax()))}: this time exceeds longest. But {conflict}. "
+                "Leave out longest, or the censored times"
+            )
+        warn(f"{self.origin}: {conflict}. So longest was not used")
+
+    def within_limits(
+        self, times: Floats, low: Any, high: Any, place: Callable[[int], str]
+    ) -> np.ndarray:
+        """Mark the times that could have been observed, and warn of the others."""
+        if self.frame:
+            low = frames_from(low, self.frame) * self.frame
+            high = frames_up_to(high, self.frame) * self.frame
+        has_range = (low <= high) if self.frame else (low < high)
+        is_seen = (times >= low * (1 - SLACK)) & (times <= high * (1 + SLACK)) & has_range
+        n = int(is_seen.argmin())
+        limits = " to ".join(f"{np.broadcast_to(x, times.shape)[n]:g}" for x in (low, high))
+        if not is_seen.any():
+            raise InputError(f"{self.origin}: no time lies from {limits}")
+        if not is_seen.all():
+            warn(
+                f"{place(n)}: {(~is_seen).sum():,} times such as this lie outside {limits}, "
+                "and were left out"
+            )
+        return is_seen
 
     @property
     def contents(self) -> str:
@@ -106,13 +185,3 @@ class Dwells:
 
 def entry_number(n: int) -> str:
     return f"the dwell times, entry {n + 1}"
-
-
-def per_time(value: Any, what: str, count: int) -> Any:
-    """Return one number, or one for each of the times."""
-    if not np.ndim(value):
-        return value
-    values = as_floats(value, what)
-    if values.shape != (count,):
-        raise InputError(f"{what} must be one number, or one for each of the {count:,} times")
-    return values

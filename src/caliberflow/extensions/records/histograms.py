@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import chdtrc, logsumexp, xlog1py
 
 from caliberflow.arrays import Floats
 from caliberflow.extensions.autocorrelation import correlation_time
@@ -16,20 +16,33 @@ LEAST_EXPECTED = 10  # in each bin of a test
 NEIGHBOUR_BINS, LEAST_PAIRS = 8, 20
 
 
-def bin_edges(durations: Floats, low: float, high: float) -> Floats:
-    """Return even bins in log time, within the times that can be observed."""
+def bin_edges(durations: Floats, low: float, high: float, frame: float = 0.0) -> Floats:
+    """Return even bins in log time, within the times that can be observed.
+
+    With a frame, each edge moves to the nearest point halfway between two whole numbers of them.
+    """
     above = durations[durations > 0]
     first = max(low, above.min() * 0.999 if len(above) else 1)
     first = low if first < 3 * low else first
     last = min(high, max(durations.max() * 1.3, 2 * first))
     per_decade = 10 if len(durations) > 1000 else 5
-    return np.geomspace(first, last, 1 + max(int(per_decade * np.log10(last / first)), 2))
+    edges = np.geomspace(first, last, 1 + max(int(per_decade * np.log10(last / first)), 2))
+    if not frame:
+        return edges
+    frames = np.floor(edges / frame)
+    frames[0] = min(frames[0], np.rint(durations.min() / frame) - 1)
+    return (np.unique(frames) + 0.5) * frame
 
 
 def histogram(
-    durations: Floats, low: float, high: float, survival: Callable[[Floats], Floats]
+    durations: Floats,
+    low: float,
+    high: float,
+    survival: Callable[[Floats], Floats],
+    frame: float = 0.0,
 ) -> pd.DataFrame:
-    edges = bin_edges(durations, low, high)
+    """Count whole stays, and share their number out among the bins as a survival function does."""
+    edges = bin_edges(durations, low, high, frame)
     longer = survival(np.r_[low, edges, high if high < np.inf else edges[-1]])
     seen = longer[0] - (longer[-1] if high < np.inf else 0)
     with np.errstate(all="ignore"):  # a model that is far off may leave nothing to be seen
@@ -40,6 +53,57 @@ def histogram(
 def counted(durations: Floats, edges: Floats) -> pd.DataFrame:
     counts = np.histogram(durations.clip(edges[0], edges[-1]), edges)[0]
     return pd.DataFrame({"low": edges[:-1], "high": edges[1:], "count": counts})
+
+
+def hazard_of_last_frames(durations: Floats, chance_to_end: Floats, edges: Floats) -> Floats:
+    """Return, by bin, the hazard that stays met within the frame in which they ended.
+
+    A frame that is survived adds -ln(1 - h), for the chance h to end in it. One that is not adds
+    the mean of that up to the end, so that on average each frame adds h.
+    """
+    h = np.clip(chance_to_end, 1e-300, 1)
+    hazard = 1 + xlog1py(1 - h, -h) / h
+    return np.histogram(durations, edges, weights=hazard)[0]
+
+
+def trace_histogram(
+    stays: Stays, groups: Groups, entering: Floats, level: int, frame: float
+) -> pd.DataFrame:
+    """Count the whole stays of traces with cut ends, and find how many the model expects.
+
+    Short traces hide long stays, and stays after a jump are not steady. So each stay, finished or
+    not, adds its own hazard for as long as it was watched, given the stays before it. If the model
+    is right, the sum in a bin differs from the count only by chance.
+
+    Args:
+        stays: The model's, with `cut`.
+        groups: The record's stays.
+        entering: [stay, entry]: the chance of each entry as a stay begins, up to a factor.
+        level: Whose stays are counted.
+        frame: The time between samples, or 0.
+    """
+    is_own = groups.level == level
+    duration, is_whole = groups.duration[is_own], ~groups.is_unfinished[is_own]
+    weights = entering[is_own][:, stays.rows(level)]
+    weights = weights / weights.sum(axis=1, keepdims=True)
+
+    def hazard(time: Floats, which: Any) -> Floats:
+        return -logsumexp(stays.log_survival(level, time), axis=1, b=weights[which])
+
+    # An end within the last dead time of a trace would not have been seen.
+    watched = duration - np.where(is_whole, frame / 2, stays.dead_time)
+    watched = np.maximum(watched, stays.dead_time)
+    in_all = hazard(watched, slice(None))
+    edges = bin_edges(duration, stays.dead_time, np.inf, frame)
+    below = [
+        in_all[watched <= edge].sum() + hazard(np.array([edge]), watched > edge).sum()
+        for edge in edges
+    ]
+    expected = np.diff(below)
+    if frame:
+        within_last = hazard(watched[is_whole] + frame, is_whole) - in_all[is_whole]
+        expected += hazard_of_last_frames(duration[is_whole], -np.expm1(-within_last), edges)
+    return counted(duration[is_whole], edges).assign(expected=expected)
 
 
 def p_value(table: pd.DataFrame, durations: Floats) -> float:
@@ -55,7 +119,7 @@ def p_value(table: pd.DataFrame, durations: Floats) -> float:
     if len(starts) < 2:
         return np.nan
     counts, expected = np.add.reduceat(counts, starts), np.add.reduceat(expected, starts)
-    ranks: Any = np.argsort(np.argsort(durations, kind="stable")) - (len(durations) - 1) / 2
+    ranks = pd.Series(durations).rank().to_numpy() - (len(durations) + 1) / 2
     squares = ((counts - expected) ** 2 / expected).sum() / correlation_time(ranks)
     return float(chdtrc(len(starts) - 1, squares))
 
@@ -63,6 +127,8 @@ def p_value(table: pd.DataFrame, durations: Floats) -> float:
 def neighbours(stays: Stays, groups: Groups, level: int, longest: float) -> pd.DataFrame:
     """Return the mean stay at a level, by the length of the stay at level 0 before it."""
     follows = np.flatnonzero((groups.level[:-1] == 0) & (groups.level[1:] == level))
+    is_unfinished = groups.is_unfinished
+    follows = follows[~is_unfinished[follows] & ~is_unfinished[follows + 1]]
     if len(follows) < 2 * LEAST_PAIRS:
         return pd.DataFrame()
     before, after = groups.duration[follows], groups.duration[follows + 1]

@@ -1,35 +1,35 @@
-"""The likelihood of a record, by one pass that carries its derivatives along."""
+"""The likelihood of a record, and its derivatives. docs/method.md has the equations."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from caliberflow.arrays import Floats, Indices, frozen
+from caliberflow.arrays import Floats, frozen
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.network import Network
-from caliberflow.engine.arithmetic.slopes import add_product
-from caliberflow.engine.jit import generic, kernel, lean_kernel
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, UndefinedError
 from caliberflow.extensions.records import duals
+from caliberflow.extensions.records.forward import Chain, Results, Workspace, forward
 from caliberflow.extensions.records.levels import resting_first
-from caliberflow.extensions.records.lookup import STENCIL, Table, stencil
-from caliberflow.extensions.records.record import Groups, Record
+from caliberflow.extensions.records.lookup import STENCIL
+from caliberflow.extensions.records.omissions import warn_of_omissions
+from caliberflow.extensions.records.record import Record
+from caliberflow.extensions.records.sampled_stays import SampledStays
 from caliberflow.extensions.records.stays import (
     RESOLUTIONS,
+    CutEnds,
     Levels,
     Resolution,
     Stays,
     level_of_each_state,
 )
+from caliberflow.extensions.starts import fixed_start
 
 AGREED = 2e-10  # per stay, between two resolutions
 DIRECTIONS = 16  # that are followed at once
-# A score beyond this is an outlier's. Its curvature grows like its size, not like its square.
-USUAL_SCORE = 3.0
 Result = TypeVar("Result")
 
 
@@ -50,105 +50,11 @@ class Likelihood:
     error: float
 
 
-class Chain(NamedTuple):
-    """What the pass needs of the stays. The last axis of each holds a value and its slopes."""
+class Pass(NamedTuple):
+    """What a pass through a record found."""
 
-    values: Floats  # of the table, as [entry, point, next entry × that axis]
-    bounds: Indices
-    start: Floats
-    end: Floats
-    one: Floats
-    dead_time: float
-
-
-Room = tuple[Floats, Floats, Floats, Floats, Floats]
-
-
-@generic
-def add_score(score: Floats, gradient: Floats, information: Floats) -> None:
-    largest = USUAL_SCORE
-    for p in range(len(score)):
-        gradient[p] += score[p]
-        largest = max(largest, abs(score[p]))
-    for p in range(len(score)):
-        weighted = score[p] * USUAL_SCORE / largest
-        for q in range(len(score)):
-            information[p, q] += weighted * score[q]
-
-
-@kernel
-def add_scores(scores: Floats, gradient: Floats, information: Floats) -> None:
-    for n in range(len(scores)):
-        add_score(scores[n], gradient, information)
-
-
-@lean_kernel
-def forward(
-    table: Table,
-    chain: Chain,
-    groups: Groups,
-    room: Room,
-    logs: Floats,
-    totals: tuple[Floats, Floats],
-) -> int:
-    """Store ln of each stay's density, given those before it. Return the first with none, or -1."""
-    bounds, (size, depth) = chain.bounds, chain.start.shape
-    weights, row, chance, fresh, total = room
-    for g in range(len(groups.first) - 1):
-        for j in range(size):
-            for p in range(depth):
-                chance[j, p] = chain.start[j, p]
-        for n in range(groups.first[g], groups.first[g + 1]):
-            time = groups.duration[n] - chain.dead_time
-            first, count, segment, place = stencil(table, time, weights)
-            is_last = n + 1 == groups.first[g + 1]
-            low = 0 if is_last else bounds[groups.level[n + 1]]
-            high = size if is_last else bounds[groups.level[n + 1] + 1]
-            entries = range(bounds[groups.level[n]], bounds[groups.level[n] + 1])
-            lines, top = table.logs[segment], -np.inf
-            for i in entries:
-                if chance[i, 0]:
-                    top = max(top, lines[i, 0] + lines[i, 1] * place)
-
-            fresh[low:high] = 0
-            for i in entries:
-                interpolate(
-                    chain.values[i], first, count, weights, low * depth, row[: (high - low) * depth]
-                )
-                factor = math.exp(min(lines[i, 0] + lines[i, 1] * place - top, 0))
-                for j in range(low, high):
-                    add_product(fresh[j], chance[i], row[(j - low) * depth :], factor)
-
-            total[:] = 0
-            for j in range(low, high):
-                add_product(total, fresh[j], chain.end[j] if is_last else chain.one, 1.0)
-            if not total[0] > 0:
-                return n
-            logs[n], scale = top + math.log(total[0]), 1 / total[0]
-            score = total[1:]
-            for p in range(depth - 1):
-                score[p] *= scale
-            add_score(score, totals[0], totals[1])
-            for j in range(low, high):
-                now = chance[j, 0] = fresh[j, 0] * scale
-                for p in range(1, depth):
-                    chance[j, p] = fresh[j, p] * scale - now * total[p]
-    return -1
-
-
-@generic
-def interpolate(
-    values: Floats, first: int, count: int, weights: Floats, column: int, out: Floats
-) -> None:
-    """Add up weighted points, from some column on. Four at a time is faster."""
-    weights[count : count + 3] = 0
-    out[:] = 0
-    for k in range(0, count, 4):
-        a, b = values[first + k, column:], values[first + k + 1, column:]
-        c, d = values[first + k + 2, column:], values[first + k + 3, column:]
-        of_a, of_b, of_c, of_d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-        for m in range(len(out)):
-            out[m] += (of_a * a[m] + of_b * b[m]) + (of_c * c[m] + of_d * d[m])
+    scores: Scores
+    entering: Floats  # [stay, entry]: the chance of each entry as a stay begins, up to a factor
 
 
 class Evidence:
@@ -169,7 +75,90 @@ class Evidence:
         }
         self.has_bursts = record.gaps_in_model and record.critical_time is not None
         if self.has_bursts:
-            self.longest[0] = record.critical_time
+            self.longest[0] = record.longest_within_group
+        self.needs_steady_entries = self.has_bursts or not groups.starts_cut.all()
+
+    def stays(
+        self,
+        network: Network,
+        slopes: Floats | None,
+        resolution: Resolution,
+        start: Floats | None,
+        longest: Mapping[int, float] | None = None,
+    ) -> Stays:
+        """Tabulate the network's stays as this record's instrument sees them."""
+        record = self.record
+        cut = CutEnds(start, self.needs_steady_entries) if record.ends == "cut" else None
+        options = slopes, longest or self.longest, resolution, cut
+        with np.errstate(all="ignore"), serial_blas():
+            if record.is_sampled:
+                return SampledStays(network, self.level, record.frame, *options)
+            return Stays(network, self.level, record.resolution_time, *options)
+
+    def scores(
+        self,
+        network: Network,
+        slopes: Floats | None,
+        resolution: Resolution,
+        start: Floats | None = None,
+    ) -> Scores:
+        """Return ln L and its slopes.
+
+        Args:
+            network: One network.
+            slopes: [direction, transition]: how fast each rate moves.
+            resolution: Of the tables.
+            start: [value or slope, state], if the record has a start.
+        """
+        return self.follow(self.stays(network, slopes, resolution, start)).scores
+
+    def boundaries(self, stays: Stays) -> tuple[Floats, Floats, Floats, float]:
+        """Return a `Chain`'s start, first and end, and ln of a factor for each use of that end."""
+        end = duals.constant(np.ones(len(stays.entries)), len(stays.generator))
+        start = first = np.zeros_like(end)
+        end_log = 0.0
+        with np.errstate(all="ignore"), serial_blas():
+            if self.has_bursts and 0 in stays.tables:
+                start, end, end_log = stays.around_gaps(self.record.longest_within_group)
+            elif self.needs_steady_entries:
+                start = stays.start
+            if stays.cut:
+                first = stays.first_recognized()
+        return start, first, end, end_log
+
+    def follow(self, stays: Stays, keep_entering: bool = False) -> Pass:
+        """Run the forward algorithm through all stays."""
+        groups, size = self.groups, len(stays.entries)
+        directions = len(stays.generator) - 1
+        depth = 4 * (directions // 4 + 1)  # the processor takes four numbers at once
+
+        def padded(dual: Floats) -> Floats:
+            return np.pad(dual.T, ((0, 0), (0, depth - len(dual)))).copy()
+
+        start, first, end, end_log = self.boundaries(stays)
+        table, values = stays.joined(depth)
+        bounds = np.pad(stays.bounds, (0, len(self.names) + 1 - len(stays.bounds)), "edge")
+        chain = Chain(values, bounds, padded(start), padded(first), padded(end), np.eye(depth)[0])
+        space = Workspace(
+            weights=np.empty(max(table.near, STENCIL) + 3),
+            row=np.empty(size * depth),
+            chance=np.empty((size, depth)),
+            fresh=np.empty((size, depth)),
+            total=np.empty(depth),
+        )
+        results = Results(
+            logs=np.zeros(len(groups.stay)),
+            gradient=np.zeros(depth - 1),
+            information=np.zeros((depth - 1, depth - 1)),
+            entering=np.zeros((len(groups.stay) if keep_entering else 0, size)),
+        )
+        timed = groups._replace(duration=stays.elapsed(groups.duration))
+        failed = forward(table, chain, timed, space, results)
+        if failed >= 0:
+            raise self.explained(failed, stays, chain)
+        value = float(results.logs.sum() + end_log * np.count_nonzero(~groups.ends_cut))
+        information = results.information[:directions, :directions]
+        return Pass(Scores(value, results.gradient[:directions], information), results.entering)
 
     def impossible(self, n: int, cause: str) -> UndefinedError:
         stay = int(self.groups.stay[n])
@@ -178,38 +167,15 @@ class Evidence:
             f"{self.names[self.groups.level[n]]!r}: {cause}"
         )
 
-    def scores(self, network: Network, slopes: Floats | None, resolution: Resolution) -> Scores:
-        record, groups = self.record, self.groups
-        with np.errstate(all="ignore"), serial_blas():
-            stays = Stays(network, self.level, record.dead_time, slopes, self.longest, resolution)
-            start, end, end_log = (
-                stays.start,
-                duals.constant(np.ones(len(stays.entries)), len(stays.start)),
-                0.0,
-            )
-            if self.has_bursts and 0 in stays.tables:
-                start, end, end_log = stays.around_gaps(record.critical_time or 0)
-        bounds = np.pad(stays.bounds, (0, len(self.names) + 1 - len(stays.bounds)), "edge")
-        count, size = len(start) - 1, len(stays.entries)
-        depth = 4 * (count // 4 + 1)  # the processor takes four numbers at once
-        table, values = stays.joined(depth)
-        ends = (np.pad(each.T, ((0, 0), (0, depth - 1 - count))).copy() for each in (start, end))
-        chain = Chain(values, bounds, next(ends), next(ends), np.eye(depth)[0], record.dead_time)
-        shapes = max(table.near, STENCIL) + 3, size * depth, (size, depth), (size, depth), depth
-        room: Any = tuple(map(np.empty, shapes))
-        logs, totals = np.zeros(len(groups.stay)), (np.zeros(depth - 1), np.zeros((depth - 1,) * 2))
-        failed = forward(table, chain, groups, room, logs, totals)
-        if failed >= 0:
-            raise self.explained(failed, stays, start)
-        value = float(logs.sum() + end_log * (len(groups.first) - 1))
-        return Scores(value, totals[0][:count], totals[1][:count, :count])
-
-    def explained(self, n: int, stays: Stays, start: Floats) -> UndefinedError:
-        """The pass stopped at stay n, whose density includes the level that follows."""
-        level, is_first = int(self.groups.level[n]), n in self.groups.first
-        if level not in stays.tables or (is_first and not start[0, stays.rows(level)].any()):
-            return self.impossible(n, "no group can start there")
-        if n + 1 in self.groups.first or not self.groups.duration[n]:
+    def explained(self, n: int, stays: Stays, chain: Chain) -> UndefinedError:
+        """Say why the pass stopped at stay n, whose density includes the level that follows."""
+        groups, level = self.groups, int(self.groups.level[n])
+        group = np.searchsorted(groups.first, n, "right") - 1
+        is_first, starts_cut = n == groups.first[group], groups.starts_cut[group]
+        start = chain.first if starts_cut else chain.start
+        if level not in stays.tables or (is_first and not start[stays.rows(level), 0].any()):
+            return self.impossible(n, f"no {'trace' if starts_cut else 'group'} can start there")
+        if n + 1 in groups.first or not groups.duration[n]:
             return self.impossible(n, "it cannot end as it does")
         hint = "" if stays.dead_time else ". If a brief stay may have been missed, give a dead time"
         return self.impossible(n + 1, f"it cannot follow the stays before it{hint}")
@@ -240,7 +206,8 @@ def likelihood(network: Network, levels: Levels, record: Record) -> Likelihood:
     Args:
         network: One network, which may be driven and have one-way transitions.
         levels: The states that look alike, by name, as `model.levels`. The first is level 0.
-        record: Its times are in the network's unit. Those from a file are in seconds.
+        record: Its times are in the network's unit. Those from a file are in seconds. Its
+            `start`, if it has one, does not move with the rates.
 
     Returns:
         `value`, which is ln L, and its `gradient` by ln(rate). Each is within 1e-9 per stay, or
@@ -254,9 +221,15 @@ def likelihood(network: Network, levels: Levels, record: Record) -> Likelihood:
     -6 [ 0. -3.]
     """
     evidence = Evidence(record, levels, network)
+    warn_of_omissions(record, evidence.names)
+    start = None if record.start is None else fixed_start(network, record.start)
+
+    def scores(slopes: Floats, resolution: Resolution) -> Scores:
+        held = None if start is None else duals.constant(start, 1 + len(slopes))
+        return evidence.scores(network, slopes, resolution, held)
 
     def compute(resolution: Resolution) -> Floats:
-        parts = [evidence.scores(network, slopes, resolution) for slopes in by_each_rate(network)]
+        parts = [scores(slopes, resolution) for slopes in by_each_rate(network)]
         return np.concatenate([[parts[0].value], *(part.gradient for part in parts)])
 
     def differ(coarse: Floats, fine: Floats) -> float:

@@ -24,19 +24,27 @@ def read_record(
     dead_time: float | str = 0,
     critical_time: float | str | None = None,
     gaps_in_model: bool = True,
-    conditions: Mapping[str, float] | None = None,
+    conditions: Mapping[str, Any] | None = None,
     *,
+    segment: Any = None,
+    ends: str | None = None,
+    start: Any = None,
+    frame: float | str | None = None,
     model: Model | None = None,
     **hints: Any,
 ) -> Record:
-    """Read an idealized record. The last stay of a file or a segment is unfinished, and is dropped.
+    """Read an idealized record.
 
     Args:
         path: SCAN's .scn, QuB's .dwt, Clampfit's table of events, or any table with the columns
             level and duration. With `time` in place of the duration, it may have a row per frame.
         unit: Of a table's durations, such as "ms", unless its header says.
         dead_time, critical_time: In seconds, or as a text such as "30 µs".
-        gaps_in_model, conditions: As for a `Record`.
+        gaps_in_model, conditions, ends, start: As for a `Record`.
+        segment: The trace of each interval, in place of those that the file shows.
+        frame: The time between samples, or 0 for none. By default it is the step that the file
+            states, or of which its 50 or more durations are whole multiples, if that is over a
+            fiftieth of the median stay.
         model: Lets a column that is named after one of its parameters be a condition. Without
             it such a column gets a warning, and a fit reads the file again for it.
         hints: For a table: columns, ignore, encoding, decimal and sheet.
@@ -55,6 +63,10 @@ def read_record(
         "dead_time": dead_time,
         "critical_time": critical_time,
         "gaps_in_model": gaps_in_model,
+        "segment": segment,
+        "ends": ends,
+        "start": start,
+        "frame": frame,
     }
     found = read_program_format(path, unit, given)
     if found is None:

@@ -1,10 +1,8 @@
 """An idealized record, its stays once the dead time is imposed, and their groups."""
 
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,17 +10,27 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats, Indices, frozen
-from caliberflow.core.network import as_floats
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.column_units import converted
-from caliberflow.extensions.formats.units import conversion
-from caliberflow.extensions.records.durations import MOST_INTERVALS, Unclaimed
+from caliberflow.extensions.records.dead_time import RawIntervals, SeenStays, impose_dead_time
+from caliberflow.extensions.records.durations import Unclaimed
+from caliberflow.extensions.records.frames import (
+    common_step,
+    frames_from,
+    frames_up_to,
+    in_whole_frames,
+    is_coarse,
+)
 from caliberflow.extensions.records.levels import level_numbers
+from caliberflow.extensions.records.times import (
+    SLACK,
+    as_frame,
+    as_time,
+    checked_durations,
+    per_time,
+)
 from caliberflow.extensions.settings import distinct_settings
 
 MOST_SETTINGS = 100  # of the conditions in one record, each of which is solved on its own
-TIME_WITH_UNIT = re.compile(r"\s*([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)\s*((?![eE])[^\W\d_]\S*)\s*")
-SLACK = 1e-12  # by which a change of unit may leave a stay of one dead time short of it
 
 
 class Source(NamedTuple):
@@ -53,37 +61,34 @@ class Groups(NamedTuple):
     duration: Floats
     first: Indices
     stay: Indices  # the place of each among the record's stays
+    starts_cut: np.ndarray  # whether each group begins with its trace, in the middle of a stay
+    ends_cut: np.ndarray  # whether its last stay was still going on when the trace ended
 
-
-def as_time(value: Any, what: str, unit: str | None) -> float:
-    """Read a number, or a text such as "30 µs" if times have a known `unit`."""
-    number: Any = value
-    factor: Fraction | None = Fraction(1)
-    if isinstance(value, str) and (parts := TIME_WITH_UNIT.fullmatch(value)):
-        if unit is None:
-            raise InputError(f"{what} is {value!r}; with arrays, give it in the model's unit")
-        number, factor = parts[1], conversion(parts[2], unit)
-    try:
-        time = float(converted(np.array([float(number)]), factor)[0]) if factor else math.nan
-    except (TypeError, ValueError):
-        time = math.nan
-    if not time >= 0:
-        raise InputError(f"{what} is {value!r}; it must be a time that is not negative")
-    return time
-
-
-def checked_durations(duration: ArrayLike, place: Callable[[int], str]) -> Floats:
-    durations = as_floats(duration, "duration")
-    if durations.ndim != 1 or not 0 < len(durations) <= MOST_INTERVALS:
-        raise InputError(f"duration must be a list of 1 to {MOST_INTERVALS:,} times")
-    for n in np.flatnonzero(~((durations >= 0) & (durations < np.inf)))[:1]:
-        kind = "negative" if durations[n] < 0 else "not a finite number"
-        raise InputError(f"{place(n)}: the duration is {kind}")
-    return durations
+    @property
+    def is_unfinished(self) -> np.ndarray:
+        marks = np.zeros(len(self.stay), bool)
+        marks[self.first[1:] - 1] = self.ends_cut
+        return marks
 
 
 def interval_number(n: int) -> str:
     return f"the record, interval {n + 1}"
+
+
+def numbered_traces(segment: ArrayLike, count: int, place: Callable[[int], str]) -> Indices:
+    labels = np.asarray(segment)
+    if labels.shape != (count,):
+        raise InputError(f"segment must name the trace of each of the {count:,} intervals")
+    trace = pd.factorize(labels)[0]
+    if (trace < 0).any():
+        raise InputError(f"{place(int(trace.argmin()))}: its segment is missing")
+    returns = np.flatnonzero(np.diff(trace) < 0) + 1
+    if returns.size:
+        raise InputError(
+            f"{place(returns[0])}: segment {labels[returns[0]]} comes again after another, so it "
+            "could go on or be a new trace. Keep each trace together, with a number of its own"
+        )
+    return trace
 
 
 class Record:
@@ -95,10 +100,20 @@ class Record:
         dead_time: Shorter intervals are missed, and so are added to the stay that they interrupt.
         critical_time: A longer stay at level 0 parts two groups of stays, such as bursts.
         gaps_in_model: False if those long gaps come from states that the model lacks.
-        conditions: The parameters that this experiment sets, for a fit.
+        conditions: The parameters that this experiment sets, for a fit. Each is a number, or a
+            formula of other parameters.
+        segment: The number or the name of each interval's trace, if there are several.
+        ends: "cut" counts each trace's first and last stay as unfinished. "drop" leaves out the
+            last, and any at level 0 that begins or ends what is left. A lone trace in arrays keeps
+            its last as whole. The default is "cut" with several traces, a start or a frame, unless
+            there is a critical time.
+        start: Where each trace begins: a state, weights by state, or {"steady": conditions}. By
+            default it is the steady state.
+        frame: The time between samples. Arrays have none by default, and 0 says so of a file.
 
     Attributes:
-        level, duration: Of each stay, once the dead time is imposed.
+        level, duration, segment: Of each stay, once the dead time is imposed.
+        ends, frame: As they were given or found.
         missed: How many intervals were shorter than the dead time.
         reading: All that in one line.
 
@@ -115,6 +130,10 @@ class Record:
         critical_time: float | str | None = None,
         gaps_in_model: bool = True,
         conditions: Mapping[str, Any] | None = None,
+        segment: ArrayLike | None = None,
+        ends: str | None = None,
+        start: Any = None,
+        frame: float | str | None = None,
         *,
         source: Source | None = None,
     ) -> None:
@@ -127,7 +146,7 @@ class Record:
             if self.critical_time <= self.dead_time:
                 raise InputError("the critical time must be longer than the dead time")
         self.gaps_in_model = bool(gaps_in_model)
-        self.conditions = dict(conditions or {})
+        self.start = start
 
         durations = checked_durations(duration, self.source.place)
         levels = np.asarray(level)
@@ -136,31 +155,94 @@ class Record:
         codes, self.names = pd.factorize(levels, use_na_sentinel=False)
         self.first_seen = np.unique(codes, return_index=True)[1]
         self.intervals = len(durations)
-        self.impose_dead_time(codes, durations, last_is_whole=source is None)
+        self.conditions = {
+            name: per_time(value, name, len(durations))
+            for name, value in (conditions or {}).items()
+        }
+        trace = self.trace_numbers(segment)
 
-    def impose_dead_time(self, codes: Indices, durations: Floats, last_is_whole: bool) -> None:
-        segment = np.broadcast_to(self.source.segment, codes.shape)
-        seen = np.flatnonzero(durations >= self.dead_time * (1 - SLACK))
-        self.missed = len(durations) - len(seen)
-        is_new = (np.diff(codes[seen], prepend=-1) != 0) | (np.diff(segment[seen], prepend=-1) != 0)
-        begins = seen[is_new]
-        is_whole = np.diff(segment[begins], append=-1) == 0
-        is_whole[-1:] = last_is_whole
-        if not is_whole.any():
+        intervals = RawIntervals(codes, durations, trace, self.source.unusable)
+        if frame is None:
+            self.frame = self.frame_shown_by(intervals) if source else 0.0
+        else:
+            self.frame = as_frame(frame, self.time_unit)
+        if self.frame:
+            whole = in_whole_frames(durations, self.frame, self.source.place)
+            intervals = intervals._replace(duration=whole)
+        has_traces = bool(trace[0] != trace[-1])
+        self.ends = self.chosen_ends(ends, has_traces)
+        stays = impose_dead_time(intervals, self.shortest_seen)
+        self.keep(stays, durations.max(), last_is_whole=source is None and not has_traces)
+
+    def trace_numbers(self, segment: ArrayLike | None) -> Indices:
+        """Number each interval's trace. A change of a condition starts a new one too."""
+        trace = np.broadcast_to(self.source.segment, self.intervals)
+        if segment is not None:
+            trace = numbered_traces(segment, self.intervals, self.source.place)
+        varied = [values for values in self.conditions.values() if np.ndim(values)]
+        if not varied:
+            return trace
+        changes = [np.diff(values) != 0 for values in (trace, *varied)]
+        return np.r_[0, np.cumsum(np.any(changes, axis=0))]
+
+    def frame_shown_by(self, intervals: RawIntervals) -> float:
+        """Return the step that a file states or shows, if it is long enough to matter."""
+        step = self.source.frame or common_step(intervals.duration)
+        if not step:
+            return 0.0
+        stays = impose_dead_time(intervals, self.dead_time * (1 - SLACK)).duration
+        return step if len(stays) and is_coarse(step, stays) else 0.0
+
+    def chosen_ends(self, ends: str | None, has_traces: bool) -> str:
+        if ends not in (None, "cut", "drop"):
+            raise InputError(f"ends is {ends!r}; it must be cut or drop")
+        if self.start is not None and (ends == "drop" or self.critical_time):
+            other = "a critical time" if self.critical_time else "ends: drop"
+            raise InputError(
+                f"{self.source.origin}: a start says where each trace begins, but with {other} "
+                "stays are taken from the steady state. Give only one of them"
+            )
+        if ends:
+            return ends
+        is_short = has_traces or self.start is not None or self.frame > 0
+        return "cut" if is_short and not self.critical_time else "drop"
+
+    @property
+    def resolution_time(self) -> float:
+        """The dead time of the theory. With frames it lies halfway between two whole numbers."""
+        if not self.frame:
+            return self.dead_time
+        return float(frames_from(self.dead_time, self.frame) - 0.5) * self.frame
+
+    @property
+    def shortest_seen(self) -> float:
+        return self.resolution_time * (1 - SLACK)
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether each frame counts, as no dead time hides a stay of one."""
+        return self.resolution_time < self.frame
+
+    def keep(self, stays: SeenStays, longest_interval: float, last_is_whole: bool) -> None:
+        """Take the stays that count, and note the unfinished ones that are dropped."""
+        is_kept = np.ones(len(stays.duration), bool)
+        if self.ends == "drop":
+            is_kept = np.diff(stays.segment, append=-1) == 0
+            is_kept[-1:] = last_is_whole
+        if not is_kept.any():
+            hint = ". With ends: cut, unfinished stays count too" if len(is_kept) else ""
             raise InputError(
                 f"{self.source.origin}: no whole stay is left with a dead time of "
-                f"{self.dead_time:g}; its longest interval lasts {durations.max():g}"
+                f"{self.dead_time:g}; its longest interval lasts {longest_interval:g}{hint}"
             )
-        # What comes before a segment's first stay must not be added to the segment before it.
-        owner = begins[np.maximum(np.searchsorted(begins, np.arange(len(codes)), "right") - 1, 0)]
-        is_own = segment == segment[owner]
-        durations = durations * is_own
-        flags = self.source.unusable & is_own
-        self.begins = begins[is_whole]  # the interval with which each stay does
-        self.codes = codes[self.begins]
-        self.segment = segment[self.begins]
-        self.duration = frozen(np.add.reduceat(durations, begins)[is_whole])
-        self.unusable = np.logical_or.reduceat(flags, begins)[is_whole]
+        self.missed = stays.missed
+        self.begins = stays.begins[is_kept]  # the interval with which each stay does
+        self.codes = stays.codes[is_kept]
+        self.segment = stays.segment[is_kept]
+        self.duration = frozen(stays.duration[is_kept])
+        self.unusable = stays.unusable[is_kept]
+        self.dropped_codes = stays.codes[~is_kept]
+        self.dropped_duration = stays.duration[~is_kept]
 
     @property
     def level(self) -> Any:
@@ -175,26 +257,53 @@ class Record:
     def place(self, stay: int) -> str:
         return self.source.place(int(self.begins[stay]))
 
-    def numbers(self, levels: Sequence[str] | None) -> Indices:
-        """Return each stay's level as a number. Names need the model's `levels`."""
-
+    def level_of_each_code(self, levels: Sequence[str] | None) -> Indices:
         def place(code: int) -> str:
             return self.source.place(self.first_seen[code])
 
-        return level_numbers(self.names.tolist(), place, levels)[self.codes]
+        return level_numbers(self.names.tolist(), place, levels)
+
+    def numbers(self, levels: Sequence[str] | None) -> Indices:
+        """Return each stay's level as a number. Names need the model's `levels`."""
+        return self.level_of_each_code(levels)[self.codes]
+
+    @property
+    def longest_within_group(self) -> float:
+        """The critical time. With frames it lies halfway between two whole numbers of them."""
+        critical_time = self.critical_time or np.inf
+        if not self.frame:
+            return critical_time
+        return float(frames_up_to(critical_time, self.frame) + 0.5) * self.frame
+
+    def is_gap(self, level: Indices, duration: Floats) -> np.ndarray:
+        """Mark the stays at level 0 that are longer than the critical time."""
+        return (level == 0) & (duration > self.longest_within_group)
 
     def groups(self, levels: Sequence[str] | None = None) -> Groups:
         level = self.numbers(levels)
-        is_long = self.duration > (self.critical_time or np.inf)
-        is_gap = self.unusable | ((level == 0) & is_long)
-        group = np.cumsum(is_gap | (np.diff(self.segment, prepend=-1) != 0))
-        # A group runs from its first stay above level 0 to its last.
+        starts_trace = np.diff(self.segment, prepend=-1) != 0
+        starts_cut = starts_trace & (self.ends == "cut")
+        ends_cut = np.roll(starts_cut, -1)
+        is_gap = self.unusable | self.is_gap(level, self.duration)
+        if self.critical_time and not self.gaps_in_model:  # a short end may be part of a gap
+            is_gap |= (level == 0) & (starts_cut | ends_cut)
+        if self.start is not None:  # after a gap, nothing says where the trace has got to
+            is_gap = pd.Series(is_gap).groupby(self.segment).cummax().to_numpy()
+
+        # Beside a gap or a dropped end, a group starts and ends with a stay above level 0.
+        group = np.cumsum(is_gap | starts_trace)
         padded = np.r_[-1, np.where(is_gap, -1, group), -1]
-        is_within = (padded[:-2] == group) & (padded[2:] == group) & ~is_gap
-        stay = np.flatnonzero(((level > 0) & ~is_gap) | is_within)
+        is_within = ((padded[:-2] == group) | starts_cut) & ((padded[2:] == group) | ends_cut)
+        stay = np.flatnonzero(((level > 0) | is_within) & ~is_gap)
         first = np.flatnonzero(np.diff(group[stay], prepend=-1, append=-1))
-        duration = np.maximum(self.duration[stay], self.dead_time)
-        return Groups(level[stay], duration, first, stay)
+        return Groups(
+            level=level[stay],
+            duration=np.maximum(self.duration[stay], self.resolution_time),
+            first=first,
+            stay=stay,
+            starts_cut=starts_cut[stay[first[:-1]]],
+            ends_cut=ends_cut[stay[first[1:] - 1]],
+        )
 
     def described(self, levels: Sequence[str] | None) -> str:
         if levels is None and any(isinstance(name, str) for name in self.names):
@@ -202,7 +311,9 @@ class Record:
         else:
             groups = self.groups(levels)
             count = max(len(groups.first) - 1, 0)
-            stays = f"{len(groups.stay):,} stays in {count:,} group{'' if count == 1 else 's'}"
+            is_trace = groups.starts_cut & groups.ends_cut
+            kind = "trace" if count and is_trace.all() else "group"
+            stays = f"{len(groups.stay):,} stays in {count:,} {kind}{'' if count == 1 else 's'}"
         return f"{stays}; {self.missed:,} of {self.intervals:,} intervals were below the dead time"
 
     @property
@@ -213,7 +324,9 @@ class Record:
         """Return the record with all its times multiplied, for another unit."""
         other = copy(self)
         other.duration = self.duration * factor
+        other.dropped_duration = self.dropped_duration * factor
         other.dead_time = self.dead_time * factor
+        other.frame = self.frame * factor
         other.critical_time = self.critical_time and self.critical_time * factor
         return other
 

@@ -120,7 +120,7 @@ def trace_starts(table: MeasuredTable, conditions: dict[str, Floats], after_paus
         if labelled and unannounced.any():
             warn(
                 f"{table.place(unannounced.argmax())}: {name} changes within a trace. What "
-                "follows was taken for a new trace, in the steady state"
+                "follows was taken for a new trace"
             )
         starts |= unannounced
 

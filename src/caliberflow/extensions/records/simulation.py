@@ -1,5 +1,6 @@
 """Simulate the record that an instrument would give."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,27 @@ from caliberflow.core.network import Network
 from caliberflow.engine.jit import kernel
 from caliberflow.errors import InputError, TooLargeError, UndefinedError
 from caliberflow.extensions.records.durations import MOST_INTERVALS
-from caliberflow.extensions.records.record import Record, as_time
+from caliberflow.extensions.records.record import Record
 from caliberflow.extensions.records.stays import Levels, level_of_each_state
+from caliberflow.extensions.records.times import as_frame, as_time
+from caliberflow.extensions.records.trace_simulation import (
+    MOST_JUMPS,
+    Exits,
+    exits_of,
+    next_jump,
+    sampled_trace,
+    simulate_traces,
+    trace_lengths,
+)
+from caliberflow.extensions.starts import fixed_start
 
 WARM_UP = 20  # stays that are dropped, as the one in progress at the start is a long one
-JUMPS_AT_ONCE, MOST_JUMPS = 10**7, 2 * 10**9
+JUMPS_AT_ONCE = 10**7
 
 
 @kernel
 def watch(
-    exits: tuple[Indices, Indices, Floats],
+    exits: Exits,
     level: Indices,
     dead_time: float,
     rng: np.random.Generator,
@@ -29,24 +41,20 @@ def watch(
 ) -> None:
     """Note when each recognized stay began. `now` has the state, the time, when the state's level
     was entered, and how many stays are noted, so that a later call can go on."""
-    first, target, cumulative = exits
     state, time, entered, count = int(now[0]), now[1], now[2], int(now[3])
     for _ in range(JUMPS_AT_ONCE):
         if count == len(levels):
             break
-        q, last = first[state], first[state + 1] - 1
-        time += rng.standard_exponential() / cumulative[last]
-        draw = rng.random() * cumulative[last]
-        while q < last and draw >= cumulative[q]:
-            q += 1
-        if level[target[q]] != level[state]:
+        wait, target = next_jump(exits, state, rng)
+        time += wait
+        if level[target] != level[state]:
             if time - entered >= dead_time and (count == 0 or levels[count - 1] != level[state]):
                 # The clock starts again with each stay, so that a short one keeps its digits.
                 levels[count], starts[count] = level[state], entered
                 time -= entered
                 count += 1
             entered = time
-        state = target[q]
+        state = target
     now[0], now[1], now[2], now[3] = state, time, entered, count
 
 
@@ -56,16 +64,26 @@ def simulate_record(
     stays: int = 10_000,
     dead_time: float = 0,
     seed: int = 0,
+    *,
+    traces: int = 1,
+    length: float = math.inf,
+    bleaching: float = 0,
+    frame: float = 0,
+    start: Any = None,
     **options: Any,
 ) -> Record:
-    """Simulate a record in the steady state, with Gillespie's algorithm.
+    """Simulate a record with Gillespie's algorithm: one long trace, or many short ones.
 
     Args:
         network: One network.
         levels: The states that look alike, by name, as `model.levels`.
-        stays: How many are left once the dead time is imposed.
+        stays: How many are left in a long trace once the dead time is imposed.
         dead_time, seed: Shorter events are missed. The same seed gives the same record.
-        options: For the `Record`: critical_time, gaps_in_model and conditions.
+        traces: How many short traces to make. They need a `length` or a rate of `bleaching`.
+        length, bleaching: A trace ends at that time, or at random at that rate, if that is sooner.
+        frame: The time between samples of the level, or 0 to watch it all the time.
+        start: Where each short trace begins, as for a `Record`. By default, in the steady state.
+        options: For the `Record`: critical_time, gaps_in_model, conditions and ends.
 
     Returns:
         A `Record`, whose levels have their names.
@@ -77,26 +95,53 @@ def simulate_record(
     0.4
     """
     network.require_single("a simulation")
-    topology, level = network.topology, level_of_each_state(network.topology, levels)
+    level = level_of_each_state(network.topology, levels)
     if not (0 < stays <= MOST_INTERVALS and stays % 1 == 0):
         raise InputError(
             f"stays is {stays}; it must be a whole number from 1 to {MOST_INTERVALS:,}"
         )
     dead_time = as_time(dead_time, "the dead time", None)
-    (stats,) = analyze_to(1e-3, ["occupancy"], network, [network.occupancy(network.states[0])])
-    if len(set(level[stats.occupancy > 0])) < 2:
-        raise UndefinedError("the network never changes its level in the steady state")
-
-    present = np.flatnonzero(network.rate)
-    order = present[np.argsort(topology.source[present], kind="stable")]
-    first = np.searchsorted(topology.source[order], np.arange(topology.size + 1))
-    cumulative = np.concatenate([x.cumsum() for x in np.split(network.rate[order], first[1:-1])])
-    exits = first, topology.target[order].astype(int), cumulative
+    frame = as_frame(frame, None)
     rng = np.random.default_rng(seed)
-    now = np.array(
-        [rng.choice(topology.size, p=stats.occupancy / stats.occupancy.sum()), 0.0, 0, 0]
-    )
-    seen = np.zeros(WARM_UP + int(stays) + 1, int)
+    names = np.array(list(levels))
+    if length != math.inf or bleaching:
+        lengths = trace_lengths(traces, length, bleaching, rng)
+        weights = steady_occupancy(network) if start is None else fixed_start(network, start)
+        seen = simulate_traces(network, level, weights, lengths, frame, seed)
+        options = {"ends": None if options.get("critical_time") else "cut", **options}
+        options |= {"segment": seen.trace, "start": start, "frame": frame}
+        return Record(names[seen.level], seen.duration, dead_time, **options)
+    if traces != 1 or start is not None:
+        raise InputError("several traces, or a start, need a length or a rate of bleaching")
+
+    occupancy = steady_occupancy(network)
+    if len(set(level[occupancy > 0])) < 2:
+        raise UndefinedError("the network never changes its level in the steady state")
+    if frame:
+        seen = sampled_trace(network, level, occupancy, int(stays), dead_time, frame, seed)
+        return Record(names[seen.level], seen.duration, dead_time, frame=frame, **options)
+    first_state = rng.choice(network.topology.size, p=occupancy / occupancy.sum())
+    numbers, durations = long_trace(network, level, first_state, int(stays), dead_time, rng)
+    return Record(names[numbers], durations, dead_time, **options)
+
+
+def steady_occupancy(network: Network) -> Floats:
+    (stats,) = analyze_to(1e-3, ["occupancy"], network, [network.occupancy(network.states[0])])
+    return stats.occupancy
+
+
+def long_trace(
+    network: Network,
+    level: Indices,
+    first_state: int,
+    stays: int,
+    dead_time: float,
+    rng: np.random.Generator,
+) -> tuple[Indices, Floats]:
+    """Return the levels and the durations of some whole stays in a row."""
+    exits = exits_of(network)
+    now = np.array([first_state, 0.0, 0, 0])
+    seen = np.zeros(WARM_UP + stays + 1, int)
     starts, jumps = np.zeros(len(seen)), 0
     while now[3] < len(seen):
         if jumps * len(seen) > MOST_JUMPS * (now[3] + 10):
@@ -105,5 +150,4 @@ def simulate_record(
             )
         watch(exits, level, dead_time, rng, now, seen, starts)
         jumps += JUMPS_AT_ONCE
-    names = np.array(list(levels))[seen[WARM_UP:-1]]
-    return Record(names, starts[WARM_UP + 1 :], dead_time, **options)
+    return seen[WARM_UP:-1], starts[WARM_UP + 1 :]

@@ -1,6 +1,7 @@
 """The stays of a network at each level, as an instrument with a dead time sees them.
 
-They form a chain. Its states are the entries: those states by which a level can be entered.
+They form a chain. Its states are the entries: those states by which a level can be entered, or
+in which a trace can begin.
 """
 
 from collections.abc import Iterable, Mapping
@@ -19,12 +20,19 @@ from caliberflow.errors import InputError, TooLargeError, UndefinedError, listin
 from caliberflow.extensions.records import duals, lookup
 from caliberflow.extensions.records.lookup import Table
 from caliberflow.extensions.records.steps import Visits, gauss, ideal_step
-from caliberflow.extensions.records.tabulation import apparent_table, ideal_span, ideal_table
+from caliberflow.extensions.records.tabulation import (
+    Extent,
+    Tables,
+    apparent_tables,
+    ideal_span,
+    ideal_tables,
+)
 from caliberflow.memory import require_memory
 
 Levels = Mapping[str, Any]
 FASTEST = 600  # times the inverse dead time; by 745, a state is never recognized in floats
 MOST_STATES = 200
+LEAST_CHANCE = 1e-300  # which keeps a logarithm finite
 
 
 class Resolution(NamedTuple):
@@ -60,14 +68,33 @@ def level_of_each_state(topology: Topology, levels: Levels) -> Indices:
     return level
 
 
-def recurrent_states(network: Network) -> Indices:
+class CutEnds(NamedTuple):
+    """Says that traces begin and end in the middle of a stay."""
+
+    start: Floats | None  # [value or slope, state], or None for the steady state
+    has_gaps: bool  # whether some stays also follow a gap, and so need the steady entries
+
+
+def check_size(network: Network) -> None:
     network.require_single("a record")
     if network.topology.size > MOST_STATES:
         raise TooLargeError(f"stays are followed on up to {MOST_STATES} states")
+
+
+def recurrent_states(network: Network) -> Indices:
+    check_size(network)
     try:
         return np.sort(network.topology.solver.part(network.rate > 0).states)
     except SeveralClassesError as several:
         raise in_pieces(network, several) from None
+
+
+def reached_from(is_source: np.ndarray, is_linked: np.ndarray) -> np.ndarray:
+    """Mark the sources, and all states to which the links [from, to] lead from them."""
+    is_reached = is_source.copy()
+    for _ in range(len(is_reached)):
+        is_reached |= is_linked[is_reached].any(axis=0)
+    return is_reached
 
 
 def dual_rates(network: Network, slopes: Floats | None) -> Floats:
@@ -82,9 +109,21 @@ def nodes_for(fastest: float, tolerance: float) -> int:
 
 
 class Stays:
-    """`tables[a]` has a row for each entry of level a, and a column for each entry of any level.
+    """The stays at each level, tabulated.
 
-    It is the density of a stay's length less the dead time, and of the entry that follows.
+    Args:
+        network: One network.
+        level: Of each state.
+        dead_time: Shorter intervals are missed.
+        slopes: [direction, transition]: how fast each rate moves, if derivatives are wanted.
+        longest: By level, the longest stay that will be looked up.
+        resolution: Of the tables.
+        cut: Given for traces with cut ends.
+
+    Attributes:
+        tables: By level, the density of a stay's length and of the entry that follows. It has a
+            row for each entry of that level, and a column for each entry of any level.
+        unfinished: By level, the chance that a stay has not been seen to end. Only with `cut`.
     """
 
     def __init__(
@@ -95,25 +134,58 @@ class Stays:
         slopes: Floats | None = None,
         longest: Mapping[int, float] | None = None,
         resolution: Resolution = RESOLUTIONS[2],
+        cut: CutEnds | None = None,
     ) -> None:
-        topology, kept = network.topology, recurrent_states(network)
-        rates = duals.matrix_of(topology, dual_rates(network, slopes))
-        rates = rates[:, kept][:, :, kept]
+        check_size(network)
+        rates = duals.matrix_of(network.topology, dual_rates(network, slopes))
+        given = None if cut is None else cut.start
+        if given is None:
+            kept = recurrent_states(network)
+        else:
+            kept = np.flatnonzero(reached_from(abs(given).sum(axis=0) > 0, rates[0] > 0))
+        self.rates = rates = rates[:, kept][:, :, kept]
         self.dead_time = dead_time
         self.resolution = resolution
+        self.cut = cut
+        self.given = None if given is None else given[:, kept]
         self.level = level[kept]
         self.generator = duals.less_diagonal(rates, rates.sum(axis=2))
         self.fastest = float(rates[0].sum(axis=1).max())
 
-        is_entry = (rates[0] * (self.level[:, None] != self.level)).any(axis=0)
-        if not is_entry.any():
-            raise UndefinedError("the network never changes its level in the steady state")
+        self.changes_level = (rates[0] > 0) & (self.level[:, None] != self.level)
+        if not self.changes_level.any():
+            raise UndefinedError(self.never_changes())
+        self.is_entered = self.entered_states()
+        is_entry = self.is_entered | self.occupancy.any(axis=0) if cut else self.is_entered
         entries = np.flatnonzero(is_entry)
         self.entries = entries[np.argsort(self.level[entries], kind="stable")]
         # Level a has the entries from bounds[a] to bounds[a + 1].
         self.bounds = np.searchsorted(self.level[self.entries], np.arange(level.max() + 2))
-        present = np.unique(self.level).tolist()
-        self.tables = {a: self.table(a, (longest or {}).get(a, 0.0)) for a in present}
+        self.tables: dict[int, Table] = {}
+        self.unfinished: dict[int, Table] = {}
+        for a in np.unique(self.level).tolist():
+            self.tabulate(a, (longest or {}).get(a, 0.0))
+
+    def never_changes(self) -> str:
+        if self.given is not None:
+            return "the network never changes its level from that start"
+        return (
+            "the network never changes its level in the steady state. "
+            "If traces end in a trap, give them a start"
+        )
+
+    def entered_states(self) -> np.ndarray:
+        """Mark the states in which a level can first be seen, after another."""
+        return self.changes_level.any(axis=0)
+
+    @cached_property
+    def occupancy(self) -> Floats:
+        """The chance of each state as a trace begins."""
+        return duals.stationary(self.rates) if self.given is None else self.given
+
+    def elapsed(self, duration: Floats) -> Floats:
+        """Return the time at which the tables hold a stay: the time since it was recognized."""
+        return duration - self.dead_time
 
     def rows(self, level: int) -> slice:
         return slice(*self.bounds[level : level + 2])
@@ -131,44 +203,82 @@ class Stays:
         require_memory(8.0 * width**2 * (3 + 5 * len(self.generator)), "following missed events")
         return Visits(self.generator * self.dead_time, self.level, gauss(count))
 
-    def table(self, level: int, longest: float) -> Table:
-        own, entries = np.flatnonzero(self.level == level), self.entries[self.rows(level)]
+    def tabulate(self, level: int, longest: float) -> None:
+        own = np.flatnonzero(self.level == level)
         is_other = self.level[self.entries] != level
-        others, points = self.entries[is_other], self.resolution.points
+        is_next = is_other & self.is_entered[self.entries]
+        if not is_next.any():  # the level is a trap, and its table gets columns of zeros
+            is_next = is_other
+        can_end = None
+        if self.given is not None:
+            can_end = reached_from(self.changes_level.any(axis=1), self.rates[0].T > 0)[own]
+        is_cut = self.cut is not None
+        to_the_end = self.cut is None or self.cut.has_gaps
+        extent = Extent(self.resolution.points, longest, to_the_end, is_cut, can_end)
+
+        entries = self.entries[self.rows(level)]
+        density, survival = self.followed(own, entries, self.entries[is_next], extent)
+        values = np.zeros((*density.values.shape[:2], len(self.entries), len(self.generator)))
+        values[:, :, is_next] = density.values
+        self.tables[level] = density._replace(values=values)
+        if survival is not None:
+            self.unfinished[level] = survival
+
+    def followed(self, own: Indices, entries: Indices, others: Indices, extent: Extent) -> Tables:
+        """Follow a stay in the states `own`, from each of its `entries` to each of the `others`."""
         if self.dead_time:
             step = self.visits.step(own, entries, others)
-            table = apparent_table(step, self.visits.nodes, self.dead_time, points, longest)
-        else:
-            generator, out = self.generator[:, own][:, :, own], self.generator[:, own][:, :, others]
-            start = duals.constant(1.0 * (entries[:, None] == own), len(out))
-            step = ideal_step(
-                generator, out.sum(axis=2), start, out, ideal_span(self.fastest, points)
-            )
-            table = ideal_table(
-                step, generator, self.fastest, len(self.level), points, longest, True
-            )
-        values = np.zeros((*table.values.shape[:2], len(self.entries), len(self.generator)))
-        values[:, :, is_other] = table.values
-        return table._replace(values=values)
+            return apparent_tables(step, self.visits.nodes, self.dead_time, extent)
+        generator, out = self.generator[:, own][:, :, own], self.generator[:, own][:, :, others]
+        start = duals.constant(1.0 * (entries[:, None] == own), len(out))
+        span = ideal_span(self.fastest, extent.points)
+        step = ideal_step(generator, out.sum(axis=2), start, out, span)
+        return ideal_tables(step, generator, self.fastest, len(self.level), extent)
+
+    def first_recognized(self) -> Floats:
+        """Return the chance of each entry to begin the first stay of a trace."""
+        if not self.dead_time:
+            return self.occupancy[:, self.entries]
+        visits = self.visits
+        too_brief = np.einsum("q,dqij->dij", visits.nodes.weights, visits.leaving)
+        long_enough = visits.recognized.sum(axis=2)[:, :, None] * np.eye(len(self.level))
+        outcomes = duals.absorption(too_brief, long_enough)
+        return duals.product(self.occupancy[:, None], outcomes)[:, 0, self.entries]
 
     @cached_property
     def start(self) -> Floats:
         """How often each entry begins a stay, as a share of those at its level."""
-        parts = [lookup.beyond(table, 0.0) for table in self.tables.values()]
-        chain = np.concatenate([rows * np.exp(logs)[:, None] for rows, logs in parts], axis=1)
-        shares = duals.stationary(chain)
+        shares = self.steady_entries()
         for rows in map(self.rows, self.tables):
             shares[:, rows] = duals.normalized(shares[:, rows])
         return shares
 
+    def steady_entries(self) -> Floats:
+        parts = [lookup.beyond(table, 0.0) for table in self.tables.values()]
+        chain = np.concatenate([rows * np.exp(logs)[:, None] for rows, logs in parts], axis=1)
+        entered = np.flatnonzero(self.is_entered[self.entries])
+        shares = np.zeros(chain.shape[:2])
+        shares[:, entered] = duals.stationary(chain[:, entered][:, :, entered])
+        return shares
+
+    def gaps(self, critical_time: float) -> tuple[Floats, Floats]:
+        """Return the chance of a longer stay at level 0 as [entry, next], and a factor's ln."""
+        return lookup.beyond(self.tables[0], max(critical_time - self.dead_time, 0))
+
     def around_gaps(self, critical_time: float) -> tuple[Floats, Floats, float]:
         """Return how a burst starts, its chance of ending by each entry, and the ln of a factor."""
-        gaps, logs = lookup.beyond(self.tables[0], max(critical_time - self.dead_time, 0))
+        gaps, logs = self.gaps(critical_time)
         gaps = gaps * np.exp(logs - logs.max())[:, None]
         start = duals.product(self.start[:, None, self.rows(0)], gaps)[:, 0]
         end = np.zeros_like(start)
         end[:, self.rows(0)] = gaps.sum(axis=2)
         return duals.normalized(start), end, float(logs.max())
+
+    def log_survival(self, level: int, time: Floats) -> Floats:
+        """Return [time, entry]: ln of the chance that a stay lasts longer. It needs `cut`."""
+        # A stay that ends at some time is seen to have ended one dead time later.
+        values, logs = lookup.at(self.unfinished[level], self.elapsed(time + self.dead_time))
+        return np.log(np.maximum(values[0, :, :, 0], LEAST_CHANCE)) + logs
 
     def density(self, level: int, time: Floats) -> Floats:
         """Return the density of a stay's length in the steady state, with its slopes."""
@@ -190,12 +300,19 @@ class Stays:
         return self.dead_time + (times * weights) @ density
 
     def joined(self, depth: int) -> tuple[Table, Floats]:
-        """Return all levels as one table, and its values by entry and point, padded to `depth`."""
+        """Return all levels as one table, and its values by entry and point, padded to `depth`.
+
+        The rows of the unfinished stays, if there are any, follow those of all whole ones.
+        """
+        size = len(self.entries)
+        kinds = [self.tables, self.unfinished] if self.unfinished else [self.tables]
         widest = max(self.tables.values(), key=lambda table: len(table.logs))
-        values = np.zeros((len(self.entries), len(widest.values), len(self.entries), depth))
-        logs = np.zeros((len(widest.logs), len(self.entries), 2))
-        for level, table in self.tables.items():
-            rows, (points, *_, given) = self.rows(level), table.values.shape
-            values[rows, :points, :, :given] = table.values.swapaxes(0, 1)
-            logs[: len(table.logs), rows] = table.logs
-        return widest._replace(logs=logs), values.reshape(*values.shape[:2], -1)
+        values = np.zeros((len(kinds), size, len(widest.values), size, depth))
+        logs = np.zeros((len(widest.logs), len(kinds), size, 2))
+        for kind, tables in enumerate(kinds):
+            for level, table in tables.items():
+                rows, (points, _, columns, given) = self.rows(level), table.values.shape
+                values[kind, rows, :points, :columns, :given] = table.values.swapaxes(0, 1)
+                logs[: len(table.logs), kind, rows] = table.logs
+        joined = widest._replace(logs=logs.reshape(len(logs), -1, 2))
+        return joined, values.reshape(-1, len(widest.values), size * depth)

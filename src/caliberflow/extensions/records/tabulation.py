@@ -12,12 +12,29 @@ from scipy.linalg import block_diag
 from caliberflow.arrays import Floats
 from caliberflow.extensions.records import duals
 from caliberflow.extensions.records.lookup import Table, octave_start
-from caliberflow.extensions.records.steps import Nodes, Step, resampling
+from caliberflow.extensions.records.steps import Nodes, Step, gauss, resampling
 
 TINY = 1e-50  # a row below this is scaled up, and its logarithm kept apart
 SMOOTH = 16  # steps after which every row of the matrix is a smooth state
 MOST_OCTAVES = 200
 JUMPS = 2.0  # of the fastest state, within the short times of an ideal stay
+
+
+class Extent(NamedTuple):
+    """How finely and how far a stay is tabulated."""
+
+    points: int  # per octave
+    longest: float  # the longest time that will be looked up
+    to_the_end: bool  # whether to go on until nothing is left of the stay, as integrals need
+    with_survival: bool = False
+    # Marks the states from which the stay can still end, if some are traps. What they hold sets
+    # the scale of the density, which would else be lost beside what is trapped.
+    can_end: np.ndarray | None = None
+
+
+class Tables(NamedTuple):
+    density: Table
+    survival: Table | None  # the chance that no other level has been recognized yet
 
 
 class Scaled(NamedTuple):
@@ -128,11 +145,21 @@ def log_sizes(states: Scaled) -> Floats:
 
 
 def assembled(
-    near: Scaled, states: Scaled, out: Floats, points: int, span: float, nodes: Nodes | None
+    near: Scaled,
+    states: Scaled,
+    out: Floats,
+    points: int,
+    span: float,
+    nodes: Nodes | None,
+    counted: np.ndarray | None = None,
 ) -> Table:
-    """Each octave is stored without its decay, which is kept as a line in ln."""
+    """Store each octave without its decay, which is kept as a line in ln.
+
+    The decay is that of the `counted` entries of the state, or else of all.
+    """
     low, index = octave_start(points), np.arange(points // 4, points)
-    sizes = log_sizes(states).reshape(-1, len(index), states.logs.shape[1])
+    decaying = states if counted is None else Scaled(states.rows[:1] * counted, states.logs)
+    sizes = log_sizes(decaying).reshape(-1, len(index), states.logs.shape[1])
     slope = (sizes[:, index == 2 * low] - sizes[:, index == low]) / low
     at_zero = sizes[:, index == low] - low * slope
     line = (at_zero + slope * index[:, None]).reshape(states.logs.shape)
@@ -144,14 +171,16 @@ def assembled(
     return Table(values, lines, span, at, barycentric, near.rows.shape[1], points, JUMPS)
 
 
-def apparent_table(step: Step, nodes: Nodes, span: float, points: int, longest: float) -> Table:
-    """The short times are the flux at the nodes of each of the first steps."""
+def apparent_tables(step: Step, nodes: Nodes, span: float, extent: Extent) -> Tables:
+    """Tabulate a stay with a dead time. Short times are held at the nodes of the first steps."""
+    points = extent.points
     first, powers = first_octave(step, points)
     low, count = octave_start(points), len(nodes.at)
     depth, size, columns = step.out.shape
-    flux = first.rows[:, 1 : low + 1, :, -count * columns :].reshape(depth, low, -1, count, columns)
+    early = Scaled(first.rows[:, 1 : low + 1], first.logs[1 : low + 1])
+    flux = early.rows[..., -count * columns :].reshape(depth, low, -1, count, columns)
     lasts = step.out[:, -columns:] / nodes.end[-1]
-    short = duals.product(flux.swapaxes(2, 3), lasts).reshape(depth, low * count, -1, columns)
+    short = duals.product(flux.swapaxes(2, 3), lasts)  # [step, node, row, column]
 
     # By now the flux hardly changes within a step, so far fewer nodes hold it.
     fewer = min(count, 2 * points.bit_length() - 8)
@@ -159,30 +188,73 @@ def apparent_table(step: Step, nodes: Nodes, span: float, points: int, longest: 
     down = block_diag(own, np.kron(resampling(count, fewer), each))
     up = block_diag(own, np.kron(resampling(fewer, count), each))
     powers.narrow(down, up)
-    states = all_octaves(Scaled(first.rows @ down, first.logs), powers, longest / span, True)
-    near = Scaled(short / span, first.logs[1 : low + 1])
-    return assembled(near, states, up @ step.out / span, points, span, nodes)
+    narrow = Scaled(first.rows @ down, first.logs)
+    states = all_octaves(narrow, powers, extent.longest / span, extent.to_the_end)
+
+    counted = None if extent.can_end is None else np.r_[extent.can_end, np.ones(fewer * columns)]
+    near = Scaled(short.reshape(depth, low * count, -1, columns) / span, early.logs)
+    density = assembled(near, states, up @ step.out / span, points, span, nodes, counted)
+    if not extent.with_survival:
+        return Tables(density, None)
+    mass = step.mass[:, :, None]
+    near = early_survival(early, short.sum(axis=-1), mass, nodes)
+    return Tables(density, assembled(near, states, up @ mass, points, span, nodes))
+
+
+def early_survival(early: Scaled, density: Floats, mass: Floats, nodes: Nodes) -> Scaled:
+    """Return the survival at the nodes of the first steps.
+
+    It is what is left at the end of the step, plus what is yet to be recognized within it. Those
+    are the visits that began in the step before, later than the same node.
+
+    Args:
+        early: The state at the end of each step.
+        density: Of the visits that will be recognized, as [value or slope, step, node, row].
+        mass: The chance that each entry of the state stands for, as a column.
+        nodes: Within a step.
+    """
+    at_the_end = duals.product(early.rows, mass)[:, :, None, :, 0]
+    later = (nodes.weights - nodes.integral) @ density
+    pending = np.zeros_like(later)
+    pending[:, 1:] = later[:, :-1] * np.exp(early.logs[:-1] - early.logs[1:])[:, None]
+    survival = at_the_end + pending
+    return Scaled(survival.reshape(len(survival), -1, survival.shape[-1], 1), early.logs)
 
 
 def ideal_span(fastest: float, points: int) -> float:
     return JUMPS / fastest / octave_start(points)
 
 
-def ideal_table(
-    step: Step,
-    generator: Floats,
-    fastest: float,
-    size: int,
-    points: int,
-    longest: float,
-    to_the_end: bool,
-) -> Table:
-    """The short times are the terms of the uniformized series."""
+def ideal_tables(
+    step: Step, generator: Floats, fastest: float, size: int, extent: Extent
+) -> Tables:
+    """Tabulate a stay of which nothing is missed. Short times are the uniformized series."""
+    points = extent.points
     span = ideal_span(fastest, points)
-    states = all_octaves(*first_octave(step, points), longest / span, to_the_end)
+    states = all_octaves(*first_octave(step, points), extent.longest / span, extent.to_the_end)
     terms = 26 + size  # a long chain of steps needs more
     powers = duals.uniformized_powers(generator, fastest, terms)
-    moved = duals.product(powers, step.out)  # [term, state, column]
-    near = duals.product(moved.swapaxes(2, 3), step.start.swapaxes(1, 2)).swapaxes(2, 3)
-    logs = np.zeros((1, step.start.shape[1]))
-    return assembled(Scaled(near, logs), states, step.out, points, span, None)
+
+    def table(out: Floats, counted: np.ndarray | None) -> Table:
+        moved = duals.product(powers, out)  # [term, state, column]
+        near = duals.product(moved.swapaxes(2, 3), step.start.swapaxes(1, 2)).swapaxes(2, 3)
+        logs = np.zeros((1, step.start.shape[1]))
+        return assembled(Scaled(near, logs), states, out, points, span, None, counted)
+
+    survival = table(step.mass[:, :, None], None) if extent.with_survival else None
+    return Tables(table(step.out, extent.can_end), survival)
+
+
+def sampled_tables(step: Step, extent: Extent) -> Tables:
+    """Tabulate a stay that is seen once per frame. A step is a frame, and times count frames."""
+    points = extent.points
+    first, powers = first_octave(step, points)
+    states = all_octaves(first, powers, extent.longest, False)
+    low = octave_start(points)
+
+    def table(out: Floats, counted: np.ndarray | None) -> Table:
+        near = Scaled(duals.product(first.rows[:, :low], out), first.logs[:low])
+        return assembled(near, states, out, points, 1.0, gauss(1), counted)
+
+    survival = table(step.mass[:, :, None], None) if extent.with_survival else None
+    return Tables(table(step.out, extent.can_end), survival)

@@ -13,9 +13,9 @@ from caliberflow.core.network import Network
 from caliberflow.errors import TooLargeError, UndefinedError
 from caliberflow.extensions.dynamics.waits import Definition
 from caliberflow.extensions.records import duals, lookup
-from caliberflow.extensions.records.stays import MOST_STATES, recurrent_states
+from caliberflow.extensions.records.stays import MOST_STATES, reached_from, recurrent_states
 from caliberflow.extensions.records.steps import ideal_step
-from caliberflow.extensions.records.tabulation import ideal_span, ideal_table
+from caliberflow.extensions.records.tabulation import Extent, ideal_span, ideal_tables
 
 DENSITY, SURVIVAL = 0, 1  # the columns of a result
 TIMES_PER_TABLE = 200  # exponentials that cost about as much as one table
@@ -64,13 +64,29 @@ def absorption_of(network: Network, rate: Floats, definition: Definition) -> Abs
     exits = duals.matrix_of(topology, rate * definition.ending).sum(axis=-1)
     start = start_of(network, rate, definition)
 
-    is_reached, is_linked = (start[0] > 0).any(axis=0), going_on[0].any(axis=0)
-    for _ in range(topology.size):
-        is_reached |= is_linked[is_reached].any(axis=0)
+    is_reached = reached_from((start[0] > 0).any(axis=0), going_on[0].any(axis=0))
     going_on, exits = going_on[:, :, is_reached][..., is_reached], exits[..., is_reached]
     generator = duals.less_diagonal(going_on, going_on.sum(axis=-1) + exits)
     out = np.stack([exits, duals.constant(np.ones(exits.shape[1:]), len(rate))], axis=-1)
     return Absorption(start[..., is_reached], generator, exits, out)
+
+
+def seen_in_frames(chain: Absorption, frame: float) -> Absorption:
+    """Return the chain of a wait that is seen once per frame, and begins anywhere within one.
+
+    At the time of n - 1 frames, its density is then the chance to be seen in just n frames, and
+    its survival the chance to be seen in n or more. With A for the mean of exp(G t) over a frame,
+    they take the columns A A exits × frame and A 1.
+    """
+    depth, settings, size = chain.exits.shape
+    with_integral = np.zeros((depth, settings, 2 * size, 2 * size))
+    with_integral[:, :, :size, :size] = chain.generator
+    with_integral[0, :, :size, size:] = np.eye(size) / frame
+    moved, logs = duals.scaled_exponentials(with_integral, np.full(settings, frame))
+    mean = moved[:, :, :size, size:] * np.exp(logs)[:, None, None]
+    out = duals.products(mean, chain.out)
+    out[..., DENSITY] = frame * duals.products(mean, out)[..., DENSITY]
+    return chain._replace(out=out)
 
 
 class WaitLaw:
@@ -94,7 +110,8 @@ class WaitLaw:
         start, generator, exits, out = (each[:, setting] for each in self.chain)
         fastest = float(-generator[0].diagonal().min()) or 1.0
         step = ideal_step(generator, exits, start[:, None], out, ideal_span(fastest, points))
-        return ideal_table(step, generator, fastest, exits.shape[1], points, longest, False)
+        extent = Extent(points, longest, to_the_end=False)
+        return ideal_tables(step, generator, fastest, exits.shape[1], extent).density
 
     def at(self, setting: Indices, times: Floats) -> tuple[Floats, Floats]:
         """Return [value or slope, time, column], and the ln of a factor for each time."""

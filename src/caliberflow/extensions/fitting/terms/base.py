@@ -1,13 +1,16 @@
 """What one experiment adds to a fit. Tables, records, dwell times and courses each have a kind."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from caliberflow.arrays import Floats
+from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
+from caliberflow.extensions.conditions import split_conditions, with_formulas
 
 LARGEST = 1e100  # residual or derivative whose square is still safe
 
@@ -28,6 +31,22 @@ class Piece(NamedTuple):
         return bool(is_safe and abs(self.offset) < LARGEST)
 
 
+@dataclass(eq=False)
+class Scatter:
+    """A series of measurements that has no errors, so that its residuals must set their scale."""
+
+    quantity: str
+    measured: Floats
+    alike: float = 1.0  # how many neighbouring points count as one
+
+
+class Parts(NamedTuple):
+    """What an experiment adds to a fit."""
+
+    weighted: list[Piece]  # of data with errors, or with a likelihood of their own
+    unscaled: list[Piece]  # the residuals of each of its `scatters`, which still need a scale
+
+
 class Verdict(NamedTuple):
     """How well a model describes one experiment."""
 
@@ -36,6 +55,8 @@ class Verdict(NamedTuple):
     words: str = ""  # that test's result
     scales: int = 0  # how many errors were estimated from the residuals
     squares: float = np.nan  # of a course's residuals
+    # The sum of squares of each of its `scatters`. A term leaves their part out of its ln L.
+    unscaled_squares: tuple[float, ...] = ()
 
 
 class Term:
@@ -45,7 +66,7 @@ class Term:
     origin: str  # for messages
     contents: str  # such as "12 points of velocity"
     reading: str = ""  # how its file was read
-    conditions: Mapping[str, Any]
+    conditions: Mapping[str, Any]  # those that are numbers
     count: int  # of points or stays
     measurements: Floats  # their values or durations
     is_likelihood = False  # then JᵀJ of its piece is only near the curvature
@@ -54,6 +75,13 @@ class Term:
     def __init__(self, model: Model, free: Sequence[str]) -> None:
         self.model = model
         self.free = list(free)
+        self.formulas: Mapping[str, Formula] = {}  # the conditions that are formulas
+        self.scatters: list[Scatter] = []
+
+    def set_conditions(self, conditions: Mapping[str, Any]) -> None:
+        """Note the conditions, and write those that are formulas into this term's model."""
+        self.conditions, self.formulas = split_conditions(self.model, conditions, self.origin)
+        self.model = with_formulas(self.model, self.formulas)
 
     @property
     def independent(self) -> float:
@@ -61,7 +89,12 @@ class Term:
         return self.count
 
     @property
-    def remarks(self) -> list[str]:
+    def assumptions(self) -> list[str]:
+        """What it takes for granted about the experiment, apart from the scale of its errors."""
+        raise NotImplementedError
+
+    def remarks(self, values: Floats) -> list[str]:
+        """Return what a reader of the fit with these values should know."""
         return []
 
     def named(self, values: Floats) -> dict[str, float]:
@@ -70,6 +103,9 @@ class Term:
     def piece(self, values: Floats) -> Piece:
         """For a trial point. Where the model is undefined, it may raise an `InputError`."""
         raise NotImplementedError
+
+    def parts(self, values: Floats) -> Parts:
+        return Parts([self.piece(values)], [])
 
     def confirm(self, values: Floats) -> bool:
         """Compute a point with every check. False means that the search has to be repeated."""
@@ -98,15 +134,6 @@ class Term:
 def rounding_variance(measured: Floats) -> float:
     """Return the least variance that residuals are believed to have."""
     return float((1e-11 * abs(measured).max()) ** 2 + 1e-300)
-
-
-def with_own_scale(piece: Piece, measured: Floats, freedom: float) -> Piece:
-    """Put the best common error in place of an unknown one. That leaves freedom × ln(squares)."""
-    variance = (piece.residuals @ piece.residuals + piece.offset) / freedom
-    variance = variance + rounding_variance(measured)
-    residuals = piece.residuals / variance**0.5
-    offset = float(freedom * np.log(variance) - residuals @ residuals)
-    return Piece(residuals, piece.jacobian / variance**0.5, offset)
 
 
 def scattered(squares: float, measured: Floats) -> float:

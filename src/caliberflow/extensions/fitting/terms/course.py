@@ -8,23 +8,23 @@ from scipy.special import chdtrc
 
 from caliberflow.arrays import Floats
 from caliberflow.core.models.model import Model
-from caliberflow.errors import InputError
+from caliberflow.errors import InputError, listing
 from caliberflow.extensions.autocorrelation import correlation_time
-from caliberflow.extensions.courses.course import Course, drawn, predictions
+from caliberflow.extensions.courses.course import Course, predictions, start_in_words
+from caliberflow.extensions.courses.figure_rows import figure_rows
 from caliberflow.extensions.courses.prediction import Predictor
-from caliberflow.extensions.dynamics.transient import steady_conditions
 from caliberflow.extensions.fitting.terms.base import (
+    Parts,
     Piece,
+    Scatter,
     Term,
     Verdict,
     joined,
-    scattered,
-    with_own_scale,
 )
 
 
 class CourseTerm(Term):
-    """Each column of measurements has its own scale, unless it has errors.
+    """A course, whose columns of measurements need an error scale unless they have errors.
 
     Where neighbouring residuals are alike, several rows count as one, so that the intervals widen.
     """
@@ -37,10 +37,8 @@ class CourseTerm(Term):
         self.rows = rows._replace(series=[x for x in rows.series if not np.isnan(x.value).all()])
         self.origin = rows.origin
         self.reading = rows.reading
-        self.start = course.start
-        self.conditions = rows.conditions
-        for name in (steady_conditions(course.start) or {}).keys() & set(free):
-            raise InputError(f"{self.origin}: its start sets {name}, so that cannot be free")
+        self.start = course.start_in(model)
+        self.conditions = {k: x for k, x in rows.conditions.items() if k not in rows.choices}
         if not self.rows.series:
             raise InputError(f"{self.origin}: no column holds measurements of a quantity")
         self.names = [each.name for each in self.rows.series]
@@ -50,7 +48,10 @@ class CourseTerm(Term):
         sweeps = rows.sweep[-1] + 1
         self.contents = f"{self.count:,} points of {', '.join(dict.fromkeys(self.names))}"
         self.contents += f" in {sweeps:,} sweeps" if sweeps > 1 else " in time"
-        self.predictor = Predictor(model, self.rows, course.start, self.names, free)
+        self.predictor = Predictor(model, self.rows, self.start, self.names, free)
+        self.formulas = self.predictor.formula_conditions
+        self.unscaled = [q for q, each in enumerate(self.rows.series) if each.error is None]
+        self.scatters = [Scatter(self.names[q], self.measured[q]) for q in self.unscaled]
         self.is_careful = False
         self.alike = np.ones(len(self.names))  # rows that count as one
         self.last: tuple[bytes, dict[str, Floats]] = b"", {}
@@ -62,7 +63,15 @@ class CourseTerm(Term):
         )
 
     @property
-    def remarks(self) -> list[str]:
+    def assumptions(self) -> list[str]:
+        words = [start_in_words(self.rows, self.predictor.start, self.model.time_unit)]
+        words.append("each sample is an instant")
+        with_errors = [each.name for each in self.rows.series if each.error is not None]
+        if with_errors:
+            words.append(f"errors of {listing(dict.fromkeys(with_errors))} as given")
+        return words
+
+    def remarks(self, values: Floats) -> list[str]:
         return [
             f"in {self.origin}, neighbouring residuals of {name} are correlated over about "
             f"{alike:,.0f} rows, so its part in the intervals was widened {alike**0.5:.2g} times"
@@ -81,19 +90,17 @@ class CourseTerm(Term):
                 found[q] = np.linalg.qr(np.vstack([found[q], both[~np.isnan(value[rows])]]), "r")
         return found
 
-    def piece(self, values: Floats) -> Piece:
-        pieces = []
+    def parts(self, values: Floats) -> Parts:
+        parts = Parts([], [])
         for q, triangle in enumerate(self.triangles(values)):
+            triangle = triangle / self.alike[q] ** 0.5
             piece = Piece(triangle[:-1, -1], triangle[:-1, :-1], triangle[-1, -1] ** 2)
-            if self.rows.series[q].error is None:
-                piece = with_own_scale(
-                    piece, self.measured[q], self.share_free * len(self.measured[q])
-                )
-            root = self.alike[q] ** 0.5
-            pieces.append(
-                Piece(piece.residuals / root, piece.jacobian / root, piece.offset / root**2)
-            )
-        return joined(pieces)
+            (parts.unscaled if q in self.unscaled else parts.weighted).append(piece)
+        return parts
+
+    def piece(self, values: Floats) -> Piece:
+        weighted, unscaled = self.parts(values)
+        return joined(weighted + unscaled)
 
     def predicted(self, values: Floats) -> dict[str, Floats]:
         if self.last[0] != values.tobytes():
@@ -131,16 +138,19 @@ class CourseTerm(Term):
         if np.allclose(alike, self.alike, rtol=0.05):
             return False
         self.alike = alike
+        for scatter, q in zip(self.scatters, self.unscaled, strict=True):
+            scatter.alike = alike[q]
         return True
 
     def verdict(self, values: Floats) -> Verdict:
         log_likelihood = total = tested = freedom = 0.0
+        unscaled_squares = []
         for q, residuals in enumerate(self.residuals(values)):
             _, value, error = self.rows.series[q]
             squares = float(residuals @ residuals)
             total += squares
             if error is None:
-                log_likelihood += scattered(squares, self.measured[q])
+                unscaled_squares.append(squares)
             else:
                 log_likelihood -= (
                     squares / 2 + np.log(np.sqrt(2 * np.pi) * error[~np.isnan(value)]).sum()
@@ -148,9 +158,9 @@ class CourseTerm(Term):
                 tested += squares / self.alike[q]
                 freedom += self.share_free * len(residuals) / self.alike[q]
         p_value = float(chdtrc(freedom, tested)) if freedom else np.nan
-        scales = sum(each.error is None for each in self.rows.series)
         words = f"χ² = {tested:.6g} on {freedom:,.0f} degrees of freedom"
-        return Verdict(log_likelihood, p_value, words, scales, total)
+        return Verdict(log_likelihood, p_value, words, 0, total, tuple(unscaled_squares))
 
     def tables(self, values: Floats) -> dict[str, Any]:
-        return {"fit_courses": drawn(self.model, self.rows, self.predicted(values))}
+        model = self.model.with_parameters(self.named(values))
+        return {"fit_courses": figure_rows(model, self.rows, self.start, self.predicted(values))}

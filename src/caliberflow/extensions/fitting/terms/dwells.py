@@ -29,8 +29,7 @@ class DwellTerm(LikelihoodTerm):
         if dwells.wait not in waits:
             hint = suggestion(dwells.wait, waits)
             raise InputError(f"{model.origin}: its dynamics have no wait {dwells.wait!r}{hint}")
-        self.conditions = dwells.conditions
-        model.require_parameters(self.conditions)
+        self.set_conditions(dwells.conditions)
         self.measurements = dwells.duration
         self.count = len(dwells.duration)
         varied = {name: x for name, x in self.conditions.items() if np.ndim(x)}
@@ -38,18 +37,48 @@ class DwellTerm(LikelihoodTerm):
         self.settings = {**self.conditions, **settings}
 
         first_setting = {name: np.ravel(x)[0] for name, x in self.settings.items()}
-        definition = definition_of(model, model.dynamics[dwells.wait], model.network(first_setting))
+        network = self.model.network(first_setting)
+        definition = definition_of(self.model, model.dynamics[dwells.wait], network)
         factor = time_factor(dwells.time_unit, model, self.origin)
         self.evidence = DwellEvidence(dwells, factor, definition, setting)
+        self.shortest = dwells.shortest * factor
+        self.longest = dwells.longest * factor
         self.contents = dwells.contents
         self.reading = dwells.form
 
-    def scores(self, network: Network, slopes: Floats | None, resolution: Resolution) -> Scores:
+    @property
+    def assumptions(self) -> list[str]:
+        evidence = self.evidence
+        start = "as in the steady state" if evidence.definition.is_steady else "at its own start"
+        words = [f"independent waits, each begun {start}"]
+        words.append("censored times unfinished" if evidence.censored.any() else "no time cut off")
+        if np.ndim(self.shortest) or np.ndim(self.longest):
+            words.append("each seen within limits of its own")
+        elif self.longest < np.inf:
+            words.append(f"seen from {self.shortest:.6g} to {self.with_unit(self.longest)}")
+        elif self.shortest:
+            words.append(f"seen from {self.with_unit(self.shortest)} on")
+        elif not evidence.frame:
+            words.append("none too brief to be seen")
+        words.append(
+            f"frames of {self.with_unit(evidence.frame)}" if evidence.frame else "no frames"
+        )
+        return words
+
+    def remarks(self, values: Floats) -> list[str]:
+        if not self.evidence.frame:
+            return []
+        ending = self.network(values).rate * self.evidence.definition.ending
+        return self.blur_remarks(float(ending.max()), self.evidence.frame)
+
+    def scores(
+        self, network: Network, slopes: Floats | None, resolution: Resolution, start: Floats | None
+    ) -> Scores:
         return self.evidence.scores(network, slopes, resolution)
 
-    def compared(self, network: Network, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
+    def compared(self, values: Floats, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
         ended = self.evidence.duration[~self.evidence.censored]
         if not len(ended):
             return []
-        table = self.evidence.histogram(network)
+        table = self.evidence.histogram(self.network(values))
         return [(table.assign(ideal=np.nan, label=self.evidence.wait), ended)]

@@ -20,6 +20,7 @@ from caliberflow.extensions.records.stays import RESOLUTIONS, Resolution
 from caliberflow.extensions.study.quantities import moving_network
 
 SEARCHING = 0.01  # how far ln L may differ between two resolutions, at a fit's optimum
+BLURRED = 0.15  # a rate per frame, from which a camera's exposure biases it by over 2%
 
 
 def time_factor(unit: str | None, model: Model, origin: str) -> float:
@@ -40,12 +41,35 @@ class LikelihoodTerm(Term):
         self.settings: Mapping[str, Any] = {}  # each condition's value, or its distinct values
         self.known: dict[tuple[bytes, int], float] = {}
 
-    def scores(self, network: Network, slopes: Floats | None, resolution: Resolution) -> Scores:
+    def scores(
+        self, network: Network, slopes: Floats | None, resolution: Resolution, start: Floats | None
+    ) -> Scores:
         raise NotImplementedError
 
-    def compared(self, network: Network, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
+    def start_at(self, values: Floats) -> Floats | None:
+        """Return [value or slope by each free parameter, state], if the experiment has a start."""
+        return None
+
+    def compared(self, values: Floats, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
         """Return each histogram with the durations in it."""
         raise NotImplementedError
+
+    def fixed_start_at(self, values: Floats) -> Floats | None:
+        start = self.start_at(values)
+        return None if start is None else start[:1]
+
+    def with_unit(self, time: float) -> str:
+        return f"{time:.6g} {self.model.time_unit}"
+
+    def blur_remarks(self, rate: float, frame: float) -> list[str]:
+        """Say so if a rate is fast enough for a camera's exposure to matter."""
+        if rate * frame < BLURRED:
+            return []
+        return [
+            f"in {self.origin} a rate is {rate * frame:.2g} per frame. Frames were taken as "
+            "instants; if a camera averaged over each, a rate of 0.15 per frame comes out about 2% "
+            "low, and one of 0.45 about 10%"
+        ]
 
     def network(self, values: Floats) -> Network:
         return self.model.network(self.named(values) | dict(self.settings))
@@ -61,9 +85,16 @@ class LikelihoodTerm(Term):
         rates = np.where(network.rate > 0, network.rate, np.inf)
         rates[waking] = network.rate.max()
         sizes = abs(moves / rates[..., None]).reshape(-1, len(values)).max(axis=0)
+        start = self.start_at(values)
+        if start is not None:
+            weights = np.where(start[0] > 0, start[0], 1)
+            sizes = np.maximum(sizes, abs(start[1:] / weights).max(axis=1))
         moving = np.flatnonzero(sizes)
+        if start is not None:
+            start = np.vstack([start[0], start[1:][moving] / sizes[moving, None]])
         slopes = np.moveaxis(moves[..., moving] / sizes[moving], -1, 0)
-        value, gradient, information = self.scores(network, slopes, RESOLUTIONS[self.fineness])
+        resolution = RESOLUTIONS[self.fineness]
+        value, gradient, information = self.scores(network, slopes, resolution, start)
         self.known[values.tobytes(), self.fineness] = value
         if not np.isfinite(information).all():
             raise UndefinedError(f"{self.origin}: its likelihood has no finite slope")
@@ -80,7 +111,9 @@ class LikelihoodTerm(Term):
         """The search, its check and its verdict ask for the same ones."""
         key = values.tobytes(), fineness
         if key not in self.known:
-            self.known[key] = self.scores(self.network(values), None, RESOLUTIONS[fineness]).value
+            start = self.fixed_start_at(values)
+            scores = self.scores(self.network(values), None, RESOLUTIONS[fineness], start)
+            self.known[key] = scores.value
         return self.known[key]
 
     def confirm(self, values: Floats) -> bool:
@@ -94,10 +127,9 @@ class LikelihoodTerm(Term):
         return True
 
     def verdict(self, values: Floats) -> Verdict:
-        network = self.network(values)
         value = self.log_likelihood(values, self.fineness + 1)
         tests = [
-            (histograms.p_value(*pair), pair[0].label[0]) for pair in self.compared(network, False)
+            (histograms.p_value(*pair), pair[0].label[0]) for pair in self.compared(values, False)
         ]
         tests = [test for test in tests if not np.isnan(test[0])]
         if not tests:
@@ -107,6 +139,6 @@ class LikelihoodTerm(Term):
         return Verdict(value, min(least * len(tests), 1), words)
 
     def tables(self, values: Floats) -> dict[str, Any]:
-        pairs = self.compared(self.network(values), True)
+        pairs = self.compared(values, True)
         parts = [table.assign(p_value=histograms.p_value(table, x)) for table, x in pairs]
         return {"fit_histograms": pd.concat(parts)} if parts else {}

@@ -15,8 +15,10 @@ from caliberflow.errors import InputError, TooLargeError
 from caliberflow.extensions.fitting.terms.likelihood import LikelihoodTerm, time_factor
 from caliberflow.extensions.records import histograms
 from caliberflow.extensions.records.likelihood import Evidence, Scores
+from caliberflow.extensions.records.omissions import NEGLIGIBLE_ENDS
 from caliberflow.extensions.records.record import Record
 from caliberflow.extensions.records.stays import RESOLUTIONS, Resolution, Stays
+from caliberflow.extensions.starts import Start
 
 FASTEST_TRIAL = 150  # jumps per dead time. Beyond that a trial is dear, and no rate is determined
 
@@ -29,51 +31,130 @@ class RecordTerm(LikelihoodTerm):
         self.origin = record.source.origin
         if not model.levels:
             raise InputError(f"{model.origin}: it has no levels, which {self.origin} needs")
-        self.conditions = self.settings = record.conditions
-        model.require_parameters(self.conditions)
-        start = model.network(self.conditions)
+        self.set_conditions(record.conditions)
+        self.settings = self.conditions
+        self.start = None
+        if record.start is not None:
+            self.start = Start(model, record.start, free, self.origin, self.formulas)
+        network = self.model.network(self.conditions)
         self.record = record.scaled(time_factor(record.time_unit, model, self.origin))
-        self.evidence = Evidence(self.record, model.levels, start)
+        self.evidence = Evidence(self.record, model.levels, network)
         self.measurements = record.duration
         self.count = len(self.evidence.groups.stay)
         self.contents = record.described(self.evidence.names)
         self.reading = record.source.form
-        self.fastest = max(FASTEST_TRIAL, 2 * self.jumps_per_dead_time(start))
+        self.fastest = max(FASTEST_TRIAL, 2 * self.jumps_per_dead_time(network))
+
+    @property
+    def assumptions(self) -> list[str]:
+        record = self.record
+        words = [f"starts in {self.start.words if self.start else 'the steady state'}"]
+        if record.ends == "cut":
+            words.append("ends cut, so each trace's first and last stay are unfinished")
+        elif len(record.dropped_duration):
+            words.append("ends dropped")
+        else:
+            words.append("ends dropped only at level 0, as the last stay is whole")
+        if record.critical_time:
+            cause = "in the model" if record.gaps_in_model else "not in the model"
+            words.append(f"gaps over {self.with_unit(record.critical_time)}, which are {cause}")
+        words.append(f"frames of {self.with_unit(record.frame)}" if record.frame else "no frames")
+        if record.resolution_time and not record.is_sampled:
+            words.append(f"a dead time of {self.with_unit(record.resolution_time)}")
+        elif not record.frame:
+            words.append("no dead time")
+        return words
+
+    def remarks(self, values: Floats) -> list[str]:
+        if not self.record.is_sampled:
+            return []
+        network, level = self.network(values), self.evidence.level
+        source, target = network.topology.source, network.topology.target
+        leaving = np.bincount(source, network.rate * (level[source] != level[target]))
+        return self.blur_remarks(float(leaving.max()), self.record.frame)
 
     def jumps_per_dead_time(self, network: Network) -> float:
-        return float(
-            np.bincount(network.topology.source, network.rate).max() * self.record.dead_time
-        )
+        if self.record.is_sampled:
+            return 0.0
+        fastest = np.bincount(network.topology.source, network.rate).max()
+        return float(fastest * self.record.resolution_time)
 
-    def scores(self, network: Network, slopes: Floats | None, resolution: Resolution) -> Scores:
+    def start_at(self, values: Floats) -> Floats | None:
+        if self.start is None:
+            return None
+        return self.start.at(self.named(values) | dict(self.conditions)).values[0].T
+
+    def scores(
+        self, network: Network, slopes: Floats | None, resolution: Resolution, start: Floats | None
+    ) -> Scores:
         if self.jumps_per_dead_time(network) > self.fastest:
             raise TooLargeError(f"{self.origin}: a rate is too far past the dead time")
-        return self.evidence.scores(network, slopes, resolution)
+        return self.evidence.scores(network, slopes, resolution, start)
 
-    def stays(self, network: Network, dead_time: float) -> Stays:
-        longest = {level: 2 * time for level, time in self.evidence.longest.items()}
+    @property
+    def longest_shown(self) -> dict[int, float]:
+        """By level, how far a histogram may reach."""
+        margin = 2 * self.record.resolution_time
+        return {level: 2 * time + margin for level, time in self.evidence.longest.items()}
+
+    def steady_stays(self, network: Network, dead_time: float) -> Stays:
+        level = self.evidence.level
         with np.errstate(all="ignore"), serial_blas():
-            return Stays(network, self.evidence.level, dead_time, None, longest, RESOLUTIONS[1])
+            return Stays(network, level, dead_time, None, self.longest_shown, RESOLUTIONS[1])
 
-    def compared(self, network: Network, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
-        groups, dead_time = self.evidence.groups, self.record.dead_time
-        apparent = self.stays(network, dead_time)
-        ideal = self.stays(network, 0) if with_ideal and dead_time else None
-        found = []
-        for level in np.unique(groups.level).tolist():
-            durations = groups.duration[groups.level == level]
-            high = (level == 0 and self.record.critical_time) or np.inf
-            binned = partial(histograms.histogram, durations, dead_time, high)
+    def compared(self, values: Floats, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
+        groups, names = self.evidence.groups, self.evidence.names
+        is_whole = ~groups.is_unfinished
+        levels = np.unique(groups.level[is_whole]).tolist()
+        whole = {level: groups.duration[is_whole & (groups.level == level)] for level in levels}
+        with np.errstate(all="ignore"):
+            if self.record.ends == "cut" and not self.record.critical_time:
+                tables = self.trace_histograms(values, levels)
+            else:
+                tables = self.steady_histograms(values, whole, with_ideal)
+        return [(tables[level].assign(label=names[level]), whole[level]) for level in levels]
+
+    def stays_as_seen(self, values: Floats) -> Stays:
+        network, start = self.network(values), self.fixed_start_at(values)
+        return self.evidence.stays(network, None, RESOLUTIONS[1], start, self.longest_shown)
+
+    def trace_histograms(self, values: Floats, levels: list[int]) -> dict[int, pd.DataFrame]:
+        stays, groups = self.stays_as_seen(values), self.evidence.groups
+        entering = self.evidence.follow(stays, keep_entering=True).entering
+        binned = partial(histograms.trace_histogram, stays, groups, entering)
+        return {level: binned(level, self.record.frame).assign(ideal=np.nan) for level in levels}
+
+    def steady_histograms(
+        self, values: Floats, durations: dict[int, Floats], with_ideal: bool
+    ) -> dict[int, pd.DataFrame]:
+        record, apparent = self.record, self.stays_as_seen(values)
+        has_ideal = with_ideal and record.dead_time and not record.frame
+        ideal = self.steady_stays(self.network(values), 0) if has_ideal else None
+        tables = {}
+        for level, own in durations.items():
+            high = record.longest_within_group if level == 0 else np.inf
+            binned = partial(
+                histograms.histogram, own, apparent.dead_time, high, frame=record.frame
+            )
             table = binned(partial(apparent.survival, level))
             table["ideal"] = binned(partial(ideal.survival, level)).expected if ideal else np.nan
-            found.append((table.assign(label=self.evidence.names[level]), durations))
-        return found
+            tables[level] = table
+        return tables
+
+    @property
+    def has_steady_neighbours(self) -> bool:
+        """Whether pairs of whole stays are a fair sample of the steady state."""
+        groups = self.evidence.groups
+        unfinished = groups.duration[groups.is_unfinished].sum() / groups.duration.sum()
+        return self.start is None and not self.record.frame and unfinished <= NEGLIGIBLE_ENDS
 
     def tables(self, values: Floats) -> dict[str, Any]:
-        stays, names = self.stays(self.network(values), self.record.dead_time), self.evidence.names
-        longest = self.record.critical_time or np.inf
+        if not self.has_steady_neighbours:
+            return super().tables(values)
+        stays = self.steady_stays(self.network(values), self.record.dead_time)
+        groups, names = self.evidence.groups, self.evidence.names
         parts = [
-            histograms.neighbours(stays, self.evidence.groups, level, longest).assign(
+            histograms.neighbours(stays, groups, level, self.record.longest_within_group).assign(
                 label=name, group=names[0]
             )
             for level, name in enumerate(names)

@@ -13,12 +13,12 @@ from caliberflow.engine.jit import COMPILES
 from caliberflow.errors import InputError
 from caliberflow.extensions.fitting.terms.base import (
     LARGEST,
+    Parts,
     Piece,
+    Scatter,
     Term,
     Verdict,
-    joined,
     scattered,
-    with_own_scale,
 )
 from caliberflow.extensions.fitting.terms.tape import Tape
 from caliberflow.extensions.formats.measurements.points import Observations
@@ -28,7 +28,7 @@ SEARCHING = 1e-9  # the engine's tolerance at a trial point
 
 
 class TableTerm(Term):
-    """Measured points. Beside other experiments, each quantity without errors gets a scale."""
+    """Measured points. Beside other experiments, each quantity without errors needs a scale."""
 
     kind = "table"
 
@@ -37,17 +37,30 @@ class TableTerm(Term):
         self.data = data
         self.origin = data.origin
         self.reading = data.reading
-        self.conditions = data.conditions
+        self.set_conditions({**data.conditions, **data.formulas})
         self.measurements = data.value
         self.count = len(data.value)
         self.contents = f"{self.count} points of {', '.join(data.quantities)}"
         self.weights = np.ones(self.count) if data.error is None else 1 / data.error
         self.groups = [slice(None)] if alone else self.by_quantity()
         self.has_own_scales = data.error is None and not alone
+        if self.has_own_scales:
+            names = [data.quantities[q] for q in np.unique(data.quantity)]
+            self.scatters = [
+                Scatter(name, data.value[group])
+                for name, group in zip(names, self.groups, strict=True)
+            ]
         self.tape: Tape | None = None
         if COMPILES:
             with suppress(KeyError, RecursionError):
-                self.tape = Tape(model, data.quantities, data.conditions, self.free)
+                self.tape = Tape(self.model, data.quantities, data.conditions, self.free)
+
+    @property
+    def assumptions(self) -> list[str]:
+        words = ["the steady state at each point"]
+        if self.data.error is not None:
+            words.append("errors as given")
+        return words
 
     def by_quantity(self) -> list[Any]:
         return [self.data.quantity == q for q in np.unique(self.data.quantity)]
@@ -75,15 +88,13 @@ class TableTerm(Term):
         return self.exactly(values, tolerance=SEARCHING)
 
     def piece(self, values: Floats) -> Piece:
+        return self.quickly(values)
+
+    def parts(self, values: Floats) -> Parts:
         piece = self.quickly(values)
         if not self.has_own_scales:
-            return piece
-        parts = []
-        for group in self.groups:
-            measured = self.data.value[group]
-            part = Piece(piece.residuals[group], piece.jacobian[group])
-            parts.append(with_own_scale(part, measured, self.share_free * len(measured)))
-        return joined(parts)
+            return Parts([piece], [])
+        return Parts([], [Piece(piece.residuals[g], piece.jacobian[g]) for g in self.groups])
 
     def confirm(self, values: Floats) -> bool:
         """If the tape was off, do without it from now."""
@@ -102,10 +113,12 @@ class TableTerm(Term):
 
     def verdict(self, values: Floats) -> Verdict:
         residuals, data = self.quickly(values).residuals, self.data
-        if data.error is None:
-            parts = [scattered((residuals[g] ** 2).sum(), data.value[g]) for g in self.groups]
-            return Verdict(sum(parts), scales=len(parts))
+        if self.has_own_scales:
+            sums = tuple(float((residuals[group] ** 2).sum()) for group in self.groups)
+            return Verdict(0.0, unscaled_squares=sums)
         squares = float(residuals @ residuals)
+        if data.error is None:
+            return Verdict(scattered(squares, data.value), scales=1)
         log_likelihood = -squares / 2 - np.log(np.sqrt(2 * np.pi) * data.error).sum()
         p_value = float(chdtrc(max(self.share_free * self.count, 1), squares))
         return Verdict(log_likelihood, p_value, f"χ² = {squares:.6g} for {self.count} points")

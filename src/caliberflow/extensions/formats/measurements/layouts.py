@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 from itertools import pairwise
 
-from caliberflow.errors import InputError, listing
+from caliberflow.errors import InputError, listing, suggestion
 from caliberflow.extensions.formats.measurements.complete_header import complete_header
 from caliberflow.extensions.formats.measurements.draft import Draft, line_of
 from caliberflow.extensions.formats.measurements.kind import ColumnError
@@ -60,7 +60,9 @@ def check_roles(draft: Draft) -> None:
     if missing and (missing[0] in draft.kind.own or len(missing) == 1):
         raise ColumnError(f"{draft.header.place}: this table needs a column {missing[0]!r}")
     if missing:
-        raise ColumnError(f"{draft.header.place}: no column names a quantity: {listing(missing)}")
+        hints = [suggestion(label(cell), missing) for cell in draft.header.cells]
+        hint = next((hint for hint in hints if "did you mean" in hint), f": {listing(missing)}")
+        raise ColumnError(f"{draft.header.place}: no column names a quantity{hint}")
 
 
 def drop_row_names(draft: Draft) -> None:

@@ -1,5 +1,6 @@
 """Read measured points: steady-state values of a model's quantities, at various conditions."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ class Observations(NamedTuple):
     value: Floats
     error: Floats | None
     reading: str = ""  # how the table was read, in one line
+    formulas: Mapping[str, str] = {}  # further conditions, which are formulas of parameters
 
 
 def read_observations(source: Any, model: Model, **hints: Any) -> Observations:
