@@ -20,6 +20,7 @@ from caliberflow.extensions.fitting.wording import goodness
 from caliberflow.extensions.formats.networks.read import read_model
 from caliberflow.runs.fit_outputs import ALL_FIT_TABLES, FIT_TABLES, figure_names
 
+MANY_PANELS = 8  # free parameters, from which a fit's figures take several seconds
 ATTRIBUTES = (
     *("status", "message", "values", "errors", "intervals", "undetermined", "trades"),
     *("chi_squared", "degrees_of_freedom", "p_value", "covariance", "correlation"),
@@ -150,7 +151,7 @@ def fit(arguments: Namespace) -> int:
         for name in tables.keys() - kept.keys():  # an earlier fit may have left one
             if (folder / f"{name}.csv").exists():
                 kept[name] = tables[name]
-        written = write_results(kept, figures, folder, sources)
+        written = write_results(kept, figures, folder, sources, len(found.values) >= MANY_PANELS)
         found.save(folder / "fitted.yaml")
         print(f"\nWrote fitted.yaml, {', '.join(written)} to {folder}", file=sys.stderr)
     return int(not found.converged)

@@ -111,9 +111,12 @@ def interruptibly(work: Callable[..., Result], *arguments: Any) -> Result:
 
 
 @contextmanager
-def progress(what: str, total: int | None = None) -> Iterator[Callable[[int], Any]]:
+def progress(
+    what: str, total: int | None = None, wanted: bool = True
+) -> Iterator[Callable[[int], Any]]:
     """In a terminal, show what is being done and for how long. Yield a function that counts."""
-    if not (sys.stderr and sys.stderr.isatty()) or current_thread() is not main_thread():
+    is_watched = sys.stderr and sys.stderr.isatty() and current_thread() is main_thread()
+    if not (wanted and is_watched):
         yield lambda _: None
         return
     from tqdm import tqdm

@@ -18,7 +18,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "benchmarks.well_connected": ("extensions.benchmarks.well_connected",),
     "cli.networks": ("cli.options",),
     "courses": (),
-    "courses.course": ("extensions.courses.course",),
+    "courses.course": ("extensions.courses.course", "extensions.courses.figure_rows"),
     "courses.prediction": ("extensions.courses.prediction",),
     "courses.reading": ("extensions.courses.reading",),
     "courses.stepping": ("extensions.courses.stepping",),

@@ -79,12 +79,14 @@ def check_kinesin(config: Settings) -> None:
 def check_fits(config: Settings) -> None:
     for folder, fit in fits_of(config).items():
         from caliberflow.extensions.fitting.experiments import data_of
-        from caliberflow.extensions.fitting.search import posed
+        from caliberflow.extensions.fitting.search import read_problem
 
         with setting(re.sub("[/_]", ".", folder, count=1)):
             model = read_model(fit["model"]).with_parameters(fit["parameters"])
             data, hints = data_of(fit, model)
-            posed(model, data, fit["free"], fit.get("bounds"), hints)
+            stated = hints.pop("error_scale", None)
+            error_scale = fit.get("error_scale") or stated
+            read_problem(model, data, fit["free"], fit.get("bounds"), hints, error_scale)
 
 
 def kind_of_table(fit: Settings) -> str:

@@ -16,14 +16,14 @@ from caliberflow.runs.provenance import sha256
 
 # Columns that another processor need not repeat: rounding errors, where states are drawn, and the
 # rates of a design, many of which hardly matter to its goal. A fit's `note` names a data file,
-# which an archive renames.
+# which an archive renames, or is prose whose numbers stand in other columns.
 UNREPEATABLE = {
     "identities": ("measured",),
     "claims": ("measured",),
     "accuracy": ("gradient_error",),
     **dict.fromkeys(("theta_chain", "all_to_all", "reach"), ("repeats", "gradient_error")),
     "states": ("x", "y"),
-    **dict.fromkeys(("fit_histograms", "fit_neighbours", "fit_courses"), ("note",)),
+    **dict.fromkeys(("fit", "fit_histograms", "fit_neighbours", "fit_courses"), ("note",)),
     "design": ("evaluations", "affinities_residual", "mean_residual"),
     "design_variables": ("after", "factor", "bound"),
     "frontier_rates": ("after", "factor", "bound"),
@@ -35,6 +35,7 @@ FLOOR = 1e-3  # of a column's largest entry; smaller entries are measured agains
 # A derivative is a sum of terms that may cancel. Below this part of the others in its row, which is
 # some 50 roundings, it is zero.
 CANCELLED = 1e-14
+AT_END = 0.005  # of the rise; a profile's end is found to 0.002 of it
 
 
 class Movement(NamedTuple):
@@ -102,11 +103,21 @@ def with_exact_zeros(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**derivatives.mask(is_zero, 0.0))
 
 
+def comparable_rows(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the rows that only serve to draw a curve, and that each release places anew."""
+    if name == "fit_courses" and "value" in table:
+        return table.dropna(subset="value").reset_index(drop=True)
+    if name == "fit_profiles" and {"rise", "limit"} <= {*table}:
+        is_end = np.isclose(table.rise, table.limit, rtol=AT_END)
+        return table[is_end].drop(columns="rise").reset_index(drop=True)
+    return table
+
+
 def table_movement(a: Path, b: Path) -> tuple[str, bool]:
     if sha256(a) == sha256(b):
         return "identical", True
     try:
-        old, new = read_table(a), read_table(b)
+        old, new = (comparable_rows(a.stem, read_table(path)) for path in (a, b))
     except ValueError as error:
         return f"cannot be read as a table ({str(error).strip()})", False
     # A later release may add columns, so only those of the first run have to be there.

@@ -10,8 +10,9 @@ from scipy.signal import lfilter
 from support import NETWORKS, assert_allclose
 
 import caliberflow as cf
-from caliberflow.extensions.courses.course import drawn, predictions
-from caliberflow.extensions.fitting.search import posed
+from caliberflow.extensions.courses.course import predictions
+from caliberflow.extensions.courses.figure_rows import drawn
+from caliberflow.extensions.fitting.search import read_problem
 
 MODEL = NETWORKS / "potassium.yaml"
 FREE = ["up", "down", "Vup", "Vdown", "g"]
@@ -112,7 +113,7 @@ def test_derivatives_through_the_start_short_and_long_steps_and_entropy(saved):
     table = pd.DataFrame(
         {"time": time, "load": 2 + np.sin(np.arange(30)), "velocity": 500, "heat": 900}
     )
-    problem = posed(
+    problem = read_problem(
         model, cf.Course(table.assign(heat_error=50)), ["k56", "theta", "step"], None, {}
     )
     point = problem.at(problem.start)

@@ -11,7 +11,7 @@ from support import NETWORKS, assert_allclose, reproduce
 import caliberflow as cf
 from caliberflow.core.io.output import read_table
 from caliberflow.extensions.benchmarks import fitting as benchmark
-from caliberflow.extensions.fitting.search import posed
+from caliberflow.extensions.fitting.search import read_problem
 
 MODEL, DATA = NETWORKS / "puromycin.yaml", NETWORKS.parent / "measurements/puromycin.csv"
 PAIR = "transitions: [{from: a, to: b, rate: 1}, {from: b, to: a, rate: 1}]\n"
@@ -127,8 +127,10 @@ def test_a_formula_that_cancels_is_fitted_with_all_its_digits(curve):
 
 
 def test_the_tape_agrees_with_the_formulas(kinesin):
-    problem = posed(kinesin, benchmark.synthetic(kinesin, 1), [*benchmark.TRUTH, "step"], None, {})
-    assert problem.confirm(problem.at(problem.start + 0.3)) and problem.tape
+    problem = read_problem(
+        kinesin, benchmark.synthetic(kinesin, 1), [*benchmark.TRUTH, "step"], None, {}
+    )
+    assert problem.confirm(problem.at(problem.start + 0.3)) and problem.terms[0].tape
 
 
 @pytest.mark.parametrize(
@@ -143,7 +145,7 @@ def test_the_tape_agrees_with_the_formulas(kinesin):
     ],
 )
 def test_tables_as_people_save_them(kinesin, saved, text):
-    data = posed(kinesin, saved(text, "points.csv"), "k12", None, {}).data
+    data = read_problem(kinesin, saved(text, "points.csv"), "k12", None, {}).data
     assert data.value.tolist() == [700, 40] and data.error.tolist() == [20, 3]
     assert [data.conditions[k][data.row].tolist() for k in ("atp", "load")] == [[2000, 5], [1, 2]]
 

@@ -260,7 +260,7 @@ def test_each_way_to_save_gives_the_same_data(kind, saving, count, saved):
 @pytest.mark.parametrize("kind", [points, long_course, wide_course])
 def test_a_pandas_table_is_read_and_accounted_for_like_a_file(kind, count, saved):
     path = saved(text_of(rows_of(kind, 0, count)), "table.csv")
-    table = pd.read_csv(path, float_precision="round_trip")
+    table = pd.read_csv(path)
     assert outcome(kind, table) == outcome(kind, path)
     table.loc[count - 30 if count > 30 else 5, "bath"] = 21.5
     assert "bath" in " ".join(outcome(kind, table).said)

@@ -104,8 +104,8 @@ def test_a_row_per_frame_is_a_record():
     run = ((table.state.diff() != 0) | (table.trace.diff() != 0)).cumsum()
     runs = table.groupby(run).agg(trace=("trace", "first"), frames=("state", "size"))
     record = cf.read_record(TABLES / "rec_moments.csv")
-    is_whole = runs.trace.diff(-1) == 0
-    assert_allclose(record.duration, runs.frames[is_whole] / 1000)
+    assert (record.frame, record.ends) == (0.001, "cut")
+    assert_allclose(record.duration, runs.frames / 1000)
     bare = cf.fit(TABLES / "gate.yaml", TABLES / "rec_moments.csv", ["a", "b"], restarts=0)
     assert [*bare.values.values()] == fitted("rec_moments")
 
@@ -233,7 +233,7 @@ def test_a_record_may_hold_several_settings(saved):
     both = pd.concat([table.assign(c=1), pd.read_csv(TABLES / "rec_condition.csv")[table.columns]])
     path = saved(both.fillna(10).to_csv(index=False), "both.csv")
     with warnings.catch_warnings(action="ignore"):
-        record = cf.read_record(path)
+        record = cf.read_record(path, ends="drop")
     found = cf.fit(TABLES / "gate.yaml", record, ["a", "b"], restarts=0)
     assert_allclose([*found.values.values()], fitted("rec"), rtol=2e-5)
     assert [term.conditions for term in found.problem.terms] == [{"c": 1}, {"c": 10}]

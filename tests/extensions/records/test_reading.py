@@ -54,8 +54,9 @@ def test_unusable_gaps_segments_and_breaks_end_groups(saved):
     flags = [0, 0, 0, 0, 0, 8, 0, 0, 0, 2, 0, 0]
     record = cf.read_record(saved(scan(flags), "a.scn"), dead_time=1e-4)
     assert record.groups().first.tolist() == [0, 1, 6]
-    twice = cf.read_record(saved(QUB + QUB.replace(": 1 ", ": 2 "), "a.dwt"), dead_time=1e-4)
-    assert twice.groups().first.tolist() == [0, 7, 14]
+    twice = saved(QUB + QUB.replace(": 1 ", ": 2 "), "a.dwt")
+    assert cf.read_record(twice, dead_time=1e-4, ends="drop").groups().first.tolist() == [0, 7, 14]
+    assert cf.read_record(twice, dead_time=1e-4).groups().first.tolist() == [0, 9, 18]
     starts = [0, 1, 2, 3, 50, 51, 52, 53]
     lines = [f"{(n + 1) % 2},{t},{t + 1},1\n" for n, t in enumerate(starts)]
     path = saved(

@@ -78,4 +78,6 @@ def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
             metadata = {"CreationDate": None} if path.suffix == ".pdf" else None
             with atomic(path) as draft:
                 figure.savefig(draft, format=path.suffix[1:], metadata=metadata)
-            figure.set_layout_engine("none")  # one layout serves every format
+            # One layout serves every format. With no engine at all, none is drawn twice.
+            with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+                figure.set_layout_engine(None)

@@ -1,17 +1,20 @@
-"""The time of whole `caliberflow analyze` processes."""
+"""The time of whole `caliberflow` processes."""
 
+import json
 import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from caliberflow.core.models.model import Model
 from caliberflow.extensions.benchmarks.race import Measurement, Work, on_two_cores, race
+from caliberflow.extensions.formats.networks.write import write_model
 
 NO_RATES = np.ones(1)
 
@@ -22,6 +25,16 @@ def process(*arguments: str | Path, empty_cache_in: str = "") -> Work:
         subprocess.check_output([sys.executable, *arguments], env=os.environ | cache)
 
     return run
+
+
+def whole_fit(
+    model: Model, experiments: list[dict[str, Any]], free: list[str], folder: Path
+) -> Work:
+    """Return the default `caliberflow fit`, with its rivals, intervals and figures."""
+    files = folder / "model.yaml", folder / "experiments.yaml"
+    write_model(model, files[0])
+    files[1].write_text(json.dumps({"experiments": experiments}))
+    return process("-m", "caliberflow", "fit", *files, "--free", *free, "--out", folder / "out")
 
 
 def ring_table(path: Path, states: int) -> Path:

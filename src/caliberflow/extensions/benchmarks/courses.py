@@ -1,6 +1,8 @@
 """The speed of a fit to a long recording, and how a course grows."""
 
 from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,8 @@ from scipy.linalg import expm
 from caliberflow.arrays import Floats
 from caliberflow.core.models.model import Model
 from caliberflow.extensions.benchmarks.cases import model_of
-from caliberflow.extensions.benchmarks.race import Measurement, in_a_process, race
+from caliberflow.extensions.benchmarks.commands import whole_fit
+from caliberflow.extensions.benchmarks.race import Measurement, in_a_process, on_two_cores, race
 from caliberflow.extensions.courses.course import Course
 from caliberflow.extensions.fitting.search import fit
 
@@ -47,13 +50,17 @@ def recording(samples: int) -> pd.DataFrame:
     return table.assign(current=model_of(GATES).course(Course(table)).current + noise)
 
 
-def search(table: pd.DataFrame, factor: Floats | float = 2.0) -> float:
+def moved_start(factor: Floats | float) -> tuple[Model, list[str]]:
+    """Return the model with its free parameters moved off the truth, and their names."""
     model = model_of(GATES)
     free = [name for name in model.parameters if name != "V"]
     factors = np.resize(factor, len(free)) ** np.resize([1, -0.5], len(free))
-    start = model.with_parameters(
-        {k: model.parameters[k] * x for k, x in zip(free, factors, strict=True)}
-    )
+    moved = {k: model.parameters[k] * x for k, x in zip(free, factors, strict=True)}
+    return model.with_parameters(moved), free
+
+
+def search(table: pd.DataFrame, factor: Floats | float = 2.0) -> float:
+    start, free = moved_start(factor)
     found = fit(start, Course(table), free, restarts=0, progress=False)
     assert found.converged and found.chi_squared < 1.05 * 0.02**2 * len(table)
     return found.chi_squared
@@ -64,6 +71,12 @@ def measurements(_: Model) -> Iterator[Measurement]:
     generators = 0.1 * np.stack([model_of(GATES).network().generator()] * len(table))
     row = race(two, lambda factor: search(table, factor), lambda _: expm(generators), 3)
     yield "search of 9 parameters, 80,000 samples", "one batched expm", "times as long", 5, row
+    with TemporaryDirectory() as folder, on_two_cores():
+        table.to_csv(Path(folder, "recording.csv"), index=False)
+        start, free = moved_start(two)
+        command = whole_fit(start, [{"course": "recording.csv"}], free, Path(folder))
+        row = race(two, command, lambda factor: search(table, factor), 1)
+    yield "whole command, 9 parameters, 80,000 samples", "one search", "times as long", 18, row
     long, short = recording(10**6), recording(10**5)
     row = race(two, lambda factor: search(long, factor), lambda factor: search(short, factor), 1)
     yield "search, 10⁶ samples", "10⁵ samples", "times as long", 12, row

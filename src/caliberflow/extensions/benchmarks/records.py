@@ -2,13 +2,18 @@
 
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from caliberflow.arrays import Floats
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputWarning
 from caliberflow.extensions.benchmarks.cases import model_of
+from caliberflow.extensions.benchmarks.commands import whole_fit
 from caliberflow.extensions.benchmarks.race import Measurement, in_a_process, on_two_cores, race
 from caliberflow.extensions.fitting.search import fit
 from caliberflow.extensions.records.likelihood import likelihood
@@ -17,6 +22,7 @@ from caliberflow.extensions.records.simulation import simulate_record
 
 DEAD_TIME, STAYS = 30e-6, 10_400  # of each of the receptor's four records
 CONCENTRATIONS = (10, 30, 100, 1000)  # µM
+HJCFIT_SEARCH = 1170  # the calls that L-BFGS-B needs for a point estimate on the glycine records
 # A cycle that is driven one way. With its dead time, a fifth of all stays are missed.
 CYCLE = """
 parameters: {activate: 500, gate: 4000, close: 1500, reopen: 3000}
@@ -52,7 +58,7 @@ def receptor() -> Model:
     return model_of("\n".join(lines))
 
 
-def against_hjcfit() -> Measurement:
+def against_hjcfit() -> Iterator[Measurement]:
     from HJCFIT.likelihood import Log10Likelihood
 
     model = receptor()
@@ -81,7 +87,30 @@ def against_hjcfit() -> Measurement:
     with on_two_cores():
         row = race(truth * np.resize([2, 0.5], len(free)), ours, theirs, 5)
     row["disagreement"] = abs(theirs(truth) * np.log(10) / exact - 1)
-    return "search of 14 rates, 41,600 stays", "200 calls of hjcfit", "times as long", 1, row
+    yield "search of 14 rates, 41,600 stays", "200 calls of hjcfit", "times as long", 1, row
+
+    def their_search(_: Floats) -> None:
+        for _call in range(HJCFIT_SEARCH):
+            for peer, generator in peers:
+                peer(generator)
+
+    start = model.with_parameters(
+        dict(zip(free, truth * np.resize([2, 0.5], len(free)), strict=True))
+    )
+    with TemporaryDirectory() as folder, on_two_cores():
+        experiments = [saved_record(record, Path(folder)) for record in records]
+        command = whole_fit(start, experiments, free, Path(folder))
+        row = race(np.ones(1), command, their_search, 1)
+    peer_name = f"{HJCFIT_SEARCH:,} calls of hjcfit"
+    yield "whole command, 14 rates, 41,600 stays", peer_name, "times as long", 1, row
+
+
+def saved_record(record: Record, folder: Path) -> dict[str, Any]:
+    """Write a record as a table, and return its entry in an experiments file."""
+    name = f"record{record.conditions['c']}.csv"
+    table = pd.DataFrame({"level": record.level, "duration (s)": record.duration})
+    table.to_csv(folder / name, index=False)
+    return {"record": name, "dead_time": DEAD_TIME, "conditions": record.conditions}
 
 
 def long_record(stays: int) -> tuple[Model, Record]:
@@ -105,7 +134,7 @@ def intervals_missed(seed: int, stays: int = 2000) -> int:
 
 
 def measurements(_: Model) -> Iterator[Measurement]:
-    yield against_hjcfit()
+    yield from against_hjcfit()
     long, short = long_record(10**6), long_record(10**5)
     row = race(np.ones(1), lambda _: likelihood_of(*long), lambda _: likelihood_of(*short), 2)
     yield "likelihood, 10⁶ stays", "10⁵ stays", "times as long", 12, row

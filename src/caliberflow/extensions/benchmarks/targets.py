@@ -13,6 +13,7 @@ from caliberflow.extensions.benchmarks import (
     dynamics,
     engine,
     fitting,
+    intervals,
     real_networks,
     records,
     well_connected,
@@ -28,6 +29,7 @@ PARTS = (
     dynamics,
     fitting,
     coverage,
+    intervals,
     records,
     courses,
 )

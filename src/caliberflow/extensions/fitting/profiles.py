@@ -1,104 +1,170 @@
-"""Profile likelihoods: move one parameter, and fit the others again, until χ² has risen enough."""
+"""Profile likelihoods: move one parameter, and fit the others again, until χ² has risen enough.
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from typing import Any, NamedTuple
+This is the stepping method of Raue et al., Bioinformatics 25, 1923 (2009). It follows any profile,
+and finds out whether one ends at all. `near_profiles` is quicker on those that are near parabolas.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
 from caliberflow.arrays import Floats
-from caliberflow.engine.threads import progress
-from caliberflow.extensions.fitting.problem import Point, Problem
+from caliberflow.extensions.fitting.point import Point
+from caliberflow.extensions.fitting.problem import Problem
 
 FAR = 1e6  # the factor beyond which a side counts as open
-FLAT_FOR = 10  # times a signed value; a profile that has not risen at all by then is open too
-LONGEST_STEP, MOST_STEPS = 1.5, 100  # a step is in x
+LONGEST_STEP = 1.5  # in x, or a factor of 4.5; a longer one could jump into another valley
+MOST_STEPS = 100  # along a side; reaching `FAR` takes a dozen
+AT_LIMIT = 1e-9  # of x: the rounding within which a bound, or `FAR`, has been reached
+SLOW_CLIMB = 0.2  # of the way to the end; after a step that gained less, the next is twice as long
+RETREAT = 4  # the factor by which a step shrinks after it met an undefined model
+STEEPEST_VALLEY = 10  # how much faster than the held variable another is expected to move
+STRAIGHT_VALLEY = 3  # in x; if the linear interval is wider, its direction is no guide
+HIGHEST = 100  # times the rise; above this all points count alike, which keeps root finding smooth
+NEAR_END = 0.01  # of the way; a point that is no further below the end counts as the end
+NEAR_START = 2  # in x; a variable that is further off may have run onto a plateau
+# A signed parameter often stands in an exponent, and would overflow long before `FAR`. Its side is
+# open if it has moved by `FLAT_FOR` times its size while χ² rose by less than `FLAT` of the rise.
+FLAT_FOR, FLAT = 10, 1e-5
 
 
 class Side(NamedTuple):
+    """One half of a profile."""
+
     points: list[Point]  # from the minimum outwards; the last one ends a closed side
     end: float  # in x
     is_open: bool
 
 
-@contextmanager
-def shown(problem: Problem, what: str, wanted: bool) -> Iterator[None]:
-    """In a terminal, show that long work on a problem goes on."""
-    with progress(what) if wanted else nullcontext() as problem.counter.show:
-        try:
-            yield
-        finally:
-            problem.counter.show = None
+class Care(NamedTuple):
+    """How finely a side is followed."""
+
+    first_step: float  # as a share of the linear interval
+    least_step: float  # as a share of the first, below which the side is given up as open
+    tolerance: float  # of each search, as a share of the rise
+    slack: float  # of the end, as a share of the way there
 
 
-def side(problem: Problem, best: Point, i: int, sign: int, rise: float, along: Floats) -> Side:
-    """Follow variable i up or down, at first `along` a line on which χ² should rise by `rise`."""
-    bound, origin = (problem.high if sign > 0 else problem.low)[i], problem.start[i]
-    reach = max(sign * (origin - best.x[i]), 0) + (np.log(FAR) if problem.log[i] else FAR)
-    limit = best.x[i] + sign * min(reach, abs(bound - best.x[i]))
-    step = min(along[i] / 3, LONGEST_STEP / 3) if along[i] > 0 else LONGEST_STEP / 3
-    points, slope = [best], along / along[i] if 0 < along[i] < 3 else np.zeros(len(along))
-
-    # Records and courses are dear, and their profiles close to parabolas, so they get less care.
-    is_dear = problem.table is None
-    least_step = step / 10 if is_dear else 1e-14
-    step *= 1.55 if is_dear else 1
-
-    def profiled(value: float, guess: Floats) -> Point:
-        guess = np.where(np.arange(len(guess)) == i, value, guess)
-        if is_dear:
-            return problem.search(guess, i, 1e-3 * rise / problem.count)
-        return problem.search(guess, i, max(1e-14, 1e-7 * rise / (best.chi_squared + rise)))
-
-    def excess(point: Point) -> float:
-        return float(np.sqrt(np.clip((point.chi_squared - best.chi_squared) / rise, 0, 100))) - 1
-
-    for _ in range(MOST_STEPS):
-        last = points[-1]
-        if abs(limit - last.x[i]) < 1e-9 * (1 + abs(limit)) or step < least_step:
-            break
-        value = last.x[i] + sign * min(step, abs(limit - last.x[i]))
-        point = profiled(value, last.x + slope * (value - last.x[i]))
-        if point.chi_squared == np.inf and (point := profiled(value, last.x)).chi_squared == np.inf:
-            step /= 4
-            continue
-        if excess(point) >= 0:
-            point = crossing(profiled, excess, last, point, i, 1e-3 if is_dear else 0)
-            if is_dear and abs(point.x - best.x).max() < 2 and excess(point) > -0.01:
-                return Side([*points, point], point.x[i], False)
-            # Others that have run off to a plateau cannot come back by themselves.
-            again = profiled(point.x[i], np.clip(point.x, problem.start - 2, problem.start + 2))
-            if excess(again) > -0.01 and excess(point) > -0.01:
-                return Side([*points, point], point.x[i], False)
-            point = min(point, again, key=excess)
-        if point.x[i] != last.x[i]:
-            slope = np.clip((point.x - last.x) / (point.x[i] - last.x[i]), -10, 10)
-        if excess(point) - excess(last) < 0.2:
-            step = min(2 * step, LONGEST_STEP) if problem.log[i] else 2 * step
-        points.append(point)
-        # A signed parameter often stands in an exponent, and would overflow long before `FAR`.
-        is_far = abs(point.x[i] - best.x[i]) > FLAT_FOR * max(abs(best.x[i]), 1)
-        if is_far and not problem.log[i] and point.chi_squared - best.chi_squared < 1e-5 * rise:
-            return Side(points, bound, True)
-    reached = abs(limit - points[-1].x[i]) < 1e-9 * (1 + abs(limit))
-    return Side(points, bound if reached else points[-1].x[i], True)
+# Tables are cheap, and get ends that are good to seven digits. Records and courses are costly, and
+# get three: a thousandth of an interval is far below its own uncertainty.
+FINE = Care(first_step=1 / 3, least_step=0, tolerance=1e-7, slack=0)
+QUICK = Care(first_step=0.517, least_step=0.065, tolerance=1e-3, slack=1e-3)
+SHORTEST_STEP = 1e-14  # in x, which rounding would swallow
+ROOT_TOLERANCE = 1e-7  # of the step within which the end lies
 
 
-def crossing(
-    profiled: Any, excess: Any, inner: Point, outer: Point, i: int, slack: float = 0
-) -> Point:
-    """Return the point between two at which the profile has risen by just enough."""
-    found = {0.0: inner, 1.0: outer}
+class Walk:
+    """Follows the profile of one variable, up or down from the optimum.
 
-    def at(share: float) -> Point:
-        if share not in found:
-            guess = inner.x + share * (outer.x - inner.x)
-            found[share] = profiled(guess[i], guess)
-        return found[share]
+    Args:
+        problem: What was fitted.
+        best: Its optimum.
+        i: The variable's place.
+        sign: 1 for up, and -1 for down.
+        rise: By how much χ² has risen at the end of an interval.
+    """
 
-    def miss(share: float) -> float:
-        left = excess(at(share))
-        return left if abs(left) > slack else 0
+    def __init__(self, problem: Problem, best: Point, i: int, sign: int, rise: float) -> None:
+        self.problem = problem
+        self.best = best
+        self.i = i
+        self.sign = sign
+        self.rise = rise
+        self.care = QUICK if problem.is_costly else FINE
+        self.bound = problem.high[i] if sign > 0 else problem.low[i]
+        # `FAR` counts from the optimum, or from the start if that lies further out.
+        to_start = max(sign * (problem.start[i] - best.x[i]), 0)
+        reach = to_start + (np.log(FAR) if problem.log[i] else FAR)
+        self.limit = best.x[i] + sign * min(reach, abs(self.bound - best.x[i]))
 
-    return at(brentq(miss, 0, 1, xtol=1e-7))
+    def profiled(self, value: float, guess: Floats) -> Point:
+        """Hold the variable at a value, and fit the others from a guess."""
+        guess = guess.copy()
+        guess[self.i] = value
+        size = self.problem.count if self.problem.is_costly else self.best.chi_squared + self.rise
+        tolerance = max(self.care.tolerance * self.rise / size, SHORTEST_STEP)
+        return self.problem.search(guess, self.i, tolerance)
+
+    def excess(self, point: Point) -> float:
+        """Return how far a point is past the end: -1 at the optimum, and linear on a parabola."""
+        risen = (point.chi_squared - self.best.chi_squared) / self.rise
+        return float(np.sqrt(np.clip(risen, 0, HIGHEST))) - 1
+
+    def is_at_limit(self, point: Point) -> bool:
+        return bool(abs(self.limit - point.x[self.i]) < AT_LIMIT * (1 + abs(self.limit)))
+
+    def is_flat_for_long(self, point: Point) -> bool:
+        best = self.best.x[self.i]
+        is_far = abs(point.x[self.i] - best) > FLAT_FOR * max(abs(best), 1)
+        is_flat = point.chi_squared - self.best.chi_squared < FLAT * self.rise
+        return bool(is_far and is_flat and not self.problem.log[self.i])
+
+    def follow(self, linear_end: Floats) -> Side:
+        """Step outwards. `linear_end` is the move in x that would end the side of a parabola."""
+        i, width = self.i, linear_end[self.i]
+        step = self.care.first_step * (min(width, LONGEST_STEP) if width > 0 else LONGEST_STEP)
+        least_step = max(self.care.least_step * step, SHORTEST_STEP)
+        valley = linear_end / width if 0 < width < STRAIGHT_VALLEY else np.zeros(len(linear_end))
+        points = [self.best]
+        for _ in range(MOST_STEPS):
+            last = points[-1]
+            if self.is_at_limit(last) or step < least_step:
+                break
+            point = self.next_point(last, step, valley)
+            if point.chi_squared == np.inf:
+                step /= RETREAT
+                continue
+            if self.excess(point) >= 0:
+                point = self.end_between(last, point)
+                if self.excess(point) > -NEAR_END:
+                    return Side([*points, point], point.x[i], is_open=False)
+
+            moved = point.x - last.x
+            if moved[i]:
+                valley = np.clip(moved / moved[i], -STEEPEST_VALLEY, STEEPEST_VALLEY)
+            if self.excess(point) - self.excess(last) < SLOW_CLIMB:
+                step = min(2 * step, LONGEST_STEP) if self.problem.log[i] else 2 * step
+            points.append(point)
+            if self.is_flat_for_long(point):
+                return Side(points, self.bound, is_open=True)
+        end = self.bound if self.is_at_limit(points[-1]) else points[-1].x[i]
+        return Side(points, end, is_open=True)
+
+    def next_point(self, last: Point, step: float, valley: Floats) -> Point:
+        """Take a step along the valley, or else with the others where they were."""
+        move = self.sign * min(step, abs(self.limit - last.x[self.i]))
+        value = last.x[self.i] + move
+        point = self.profiled(value, last.x + valley * move)
+        return self.profiled(value, last.x) if point.chi_squared == np.inf else point
+
+    def end_between(self, inner: Point, outer: Point) -> Point:
+        """Return the end of the side, or a lower point if what looked like the end was none."""
+        point = self.crossing(inner, outer)
+        is_end = self.excess(point) > -NEAR_END
+        is_near = abs(point.x - self.best.x).max() < NEAR_START
+        if is_end and is_near and self.problem.is_costly:
+            return point
+        # Others that have run off to a plateau cannot come back by themselves.
+        start = self.problem.start
+        pulled_back = np.clip(point.x, start - NEAR_START, start + NEAR_START)
+        again = self.profiled(point.x[self.i], pulled_back)
+        if is_end and self.excess(again) > -NEAR_END:
+            return point
+        return min(point, again, key=self.excess)
+
+    def crossing(self, inner: Point, outer: Point) -> Point:
+        """Return the point between two at which the profile has risen by just enough."""
+        found = {0.0: inner, 1.0: outer}
+
+        def point_at(share: float) -> Point:
+            if share not in found:
+                guess = inner.x + share * (outer.x - inner.x)
+                found[share] = self.profiled(guess[self.i], guess)
+            return found[share]
+
+        def miss(share: float) -> float:
+            excess = self.excess(point_at(share))
+            return excess if abs(excess) > self.care.slack else 0
+
+        return point_at(brentq(miss, 0, 1, xtol=ROOT_TOLERANCE))

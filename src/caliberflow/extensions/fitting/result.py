@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,15 @@ from scipy.special import chdtrc, ndtri, stdtrit
 
 from caliberflow.arrays import Floats, frozen
 from caliberflow.engine.threads import in_parallel
+from caliberflow.engine.threads import progress as show_progress
 from caliberflow.errors import InputWarning
 from caliberflow.extensions.fitting.curvature import with_true_curvature
+from caliberflow.extensions.fitting.near_profiles import NearProfile, Parabola
+from caliberflow.extensions.fitting.point import Point
 from caliberflow.extensions.fitting.predictions import Region, covering, noise_shares, predicted
-from caliberflow.extensions.fitting.problem import Point, Problem
-from caliberflow.extensions.fitting.profiles import Side, shown, side
-from caliberflow.extensions.fitting.settling import across_zero, lone_steps
+from caliberflow.extensions.fitting.problem import Problem
+from caliberflow.extensions.fitting.profiles import Side, Walk
+from caliberflow.extensions.fitting.settling import Optimum, across_zero, lone_steps
 from caliberflow.extensions.fitting.terms.base import Verdict, rounding_variance
 from caliberflow.extensions.fitting.trades import Trades, trades_along
 from caliberflow.extensions.fitting.wording import assumptions_of, message_of
@@ -154,9 +157,9 @@ class Fit:
     @cached_property
     def profiles(self) -> dict[str, tuple[Side, Side]]:
         """Each parameter's profile, downwards and upwards."""
-        with shown(self.problem, "profiles", self.progress):
-            while (found := self.follow_profiles()) is None:
-                pass
+        found = None
+        while found is None:
+            found = self.follow_profiles()
         visited = [point for sides in found.values() for each in sides for point in each.points]
         best = min(visited, key=lambda point: point.chi_squared)
         if best.chi_squared < self.point.chi_squared - 0.01 * self.rise and not self.is_rival:
@@ -168,20 +171,41 @@ class Fit:
 
     def follow_profiles(self) -> dict[str, tuple[Side, Side]] | None:
         """Return None if a profile goes on across zero. That changes the variables of all."""
-        if self.problem.has_likelihood:
-            self.stand_at(self.problem, with_true_curvature(self.point, self.problem.at))
-        problem, point, found = self.problem, self.point, {}
-        for i, name in enumerate(problem.names):
-            along = self.inverse[i] * np.sqrt(self.rise / (self.inverse[i, i] or np.inf))
-            down = side(problem, point, i, -1, self.rise, along)
-            signed = down.end == -np.inf and across_zero(
-                problem, point, i, down.points[-1], self.rise
-            )
+        whose = "a rival's" if self.is_rival else "the"
+        with show_progress(f"4/4 {whose} intervals", len(self.values), self.progress) as tick:
+            problem, guessed = self.problem, self.point
+            if problem.has_likelihood:
+                at_each = partial(problem.map, problem.at)
+                self.stand_at(problem, with_true_curvature(guessed, at_each))
+            parabola = Parabola(self.point, guessed, self.rise) if problem.is_costly else None
+
+            def follow(i: int) -> tuple[Side, Side] | Optimum:
+                found = self.profile_of(i, parabola)
+                tick(1)
+                return found
+
+            # A cheap problem goes one by one, so that a change of variables wastes nothing.
+            places = range(len(problem.names))
+            profiles = problem.map(follow, places) if problem.is_costly else map(follow, places)
+            sides = {}
+            for name, found in zip(problem.names, profiles, strict=True):
+                if isinstance(found, Optimum):
+                    self.stand_at(*found)
+                    return None
+                sides[name] = found
+        return sides
+
+    def profile_of(self, i: int, parabola: Parabola | None) -> tuple[Side, Side] | Optimum:
+        """Return both sides of a profile, or the optimum in new variables if it crosses zero."""
+        problem, point, variance = self.problem, self.point, self.inverse[i, i]
+        linear_end = self.inverse[i] * np.sqrt(self.rise / (variance or np.inf))
+        down, up = NearProfile(problem, parabola, i).sides(linear_end) if parabola else (None, None)
+        down = down or Walk(problem, point, i, -1, self.rise).follow(linear_end)
+        if down.end == -np.inf:
+            signed = across_zero(problem, point, i, down.points[-1], self.rise)
             if signed:
-                self.stand_at(*signed)
-                return None
-            found[name] = down, side(problem, point, i, 1, self.rise, along)
-        return found
+                return signed
+        return down, up or Walk(problem, point, i, 1, self.rise).follow(linear_end)
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:

@@ -6,31 +6,65 @@ each optimum is tried with any two like parameters exchanged.
 
 import heapq
 from collections.abc import Callable
-from itertools import combinations
+from itertools import combinations, count
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from caliberflow.arrays import Floats
-from caliberflow.extensions.fitting.problem import Point
+from caliberflow.extensions.fitting.point import Point
+from caliberflow.extensions.fitting.screening import Pace, Screen, promised, sampled_terms
 from caliberflow.extensions.fitting.settling import Optimum, settle
+from caliberflow.extensions.fitting.valleys import SAME_PLACE, are_joined
 
-RESTARTS, SCATTER = 8, 1.5  # by default; and the standard deviation of a start, in x
-BUDGET = 19  # times the evaluations of the first search
-SHORT_SEARCH = 12  # evaluations; a first search that starts at its end counts as this long
-MOST_OPTIMA, MOST_PAIRS = 24, 100
-SAME_PLACE = 0.01  # in x
-BARRIER = 1e-3  # of χ², in units of a residual's variance; a lower one does not part two optima
+RESTARTS = 8  # by default, of which the first half are always tried
+SCATTER = 1.5  # the standard deviation of a start in x, which is a factor of 4.5
+# Costly searches run side by side in sets of this many, however many cores there are, so that the
+# result does not depend on that.
+AT_ONCE = 4
+# All else counts in searches, each as long as the first. One that starts at its end counts as this
+# many evaluations.
+SHORT_SEARCH = 12
+BUDGET = 19  # for the whole exploration
+SCREENED_BUDGET = 5  # the same, where searches are given up early and so take a quarter as long
+FOR_STARTS = 0.7  # of that budget, which leaves the rest to the exchanges
+LONGEST_FROM_START, LONGEST_FROM_EXCHANGE = 3, 2
+MOST_OPTIMA, MOST_PAIRS = 24, 100  # all orders of four rates, and all pairs of 14 parameters
+ROUGH = 1e-6  # of χ²: the tolerance of a search that only has to show where it leads
+SAME_HEIGHT = 1e-6  # of a residual's variance; a new optimum must be lower by more to be better
+
+
+class Exchange(NamedTuple):
+    promise: float  # the χ² that one linear step from it would reach
+    number: int  # in the order of listing, which settles ties
+    values: Floats
 
 
 class Exploration:
-    """`optima` holds those within the intervals' rise of the best, which comes first."""
+    """Searches from other starts.
+
+    Args:
+        first: The optimum that the model's own parameters led to.
+        rise_at: Says by how much χ² has risen at the ends of an optimum's intervals.
+
+    Attributes:
+        optima: Those within that rise of the best, which comes first.
+    """
 
     def __init__(self, first: Optimum, rise_at: Callable[[Optimum], float]) -> None:
         self.optima = [first]
         self.rise_at = rise_at
         self.rise = rise_at(first)
-        self.exchanges: list[tuple[float, int, Floats]] = []  # a heap, by the χ² that they promise
+        self.counter = first.problem.counter
+        self.cost = max(self.counter.count, SHORT_SEARCH)
+        self.at_once = AT_ONCE if first.problem.is_costly else 1
+        self.exchanges: list[Exchange] = []  # a heap
         self.exchanged: list[Optimum] = []
+        self.numbers = count()
+        self.sample = sampled_terms(first.problem)
+        searches = SCREENED_BUDGET if self.sample else BUDGET
+        self.budget = self.counter.count + searches * self.cost
+        self.screen = self.new_screen()
 
     @property
     def best(self) -> Optimum:
@@ -40,66 +74,109 @@ class Exploration:
     def limit(self) -> float:
         return self.best.point.chi_squared + self.rise
 
-    def run(self, restarts: int | None, seed: int) -> list[Optimum]:
-        counter = self.best.problem.counter
-        cost = max(counter.count, SHORT_SEARCH)
-        budget = counter.count + BUDGET * cost
-        rng = np.random.default_rng(seed)
-        for n in range(RESTARTS if restarts is None else restarts):
-            if restarts is None and n >= RESTARTS / 2 and counter.count > 0.7 * budget:
-                break
-            problem = self.best.problem
-            centre = problem.start if n % 2 == 0 else self.best.point.x
-            start = centre + rng.normal(0, SCATTER, len(centre))
-            self.search_from(start, 3 * cost + SHORT_SEARCH if restarts is None else None)
-        budget = max(budget, counter.count + 2 * cost)
+    def new_screen(self) -> Screen | None:
+        return Screen(self.sample, self.optima, self.rise) if self.sample else None
 
+    def try_random_starts(
+        self, restarts: int | None, seed: int, tick: Callable[[int], Any]
+    ) -> None:
+        """Search from the given number of starts, or from as many as the budget allows."""
+        rng = np.random.default_rng(seed)
+        total = RESTARTS if restarts is None else restarts
+        most = LONGEST_FROM_START * self.cost + SHORT_SEARCH if restarts is None else None
+        for first in range(0, total, self.at_once):
+            is_optional = restarts is None and first >= RESTARTS / 2
+            if is_optional and self.counter.count > FOR_STARTS * self.budget:
+                break
+            starts = []
+            for n in range(first, min(first + self.at_once, total)):
+                centre = self.best.problem.start if n % 2 == 0 else self.best.point.x
+                starts.append(centre + rng.normal(0, SCATTER, len(centre)))
+            self.search_from(starts, most, tick)
+
+    def try_exchanges(self, tick: Callable[[int], Any]) -> None:
+        """Search from the most promising exchanges. Past the budget, only a likely rival counts."""
+        most = LONGEST_FROM_EXCHANGE * self.cost
+        self.budget = max(self.budget, self.counter.count + most)
         while len(self.optima) < MOST_OPTIMA:
             self.list_exchanges()
-            if not self.exchanges:
+            starts: list[Floats] = []
+            while self.exchanges and len(starts) < self.at_once:
+                is_spent = self.counter.count > self.budget
+                if is_spent and self.exchanges[0].promise > self.limit:
+                    break
+                starts.append(self.best.problem.variables(heapq.heappop(self.exchanges).values))
+            if not starts:
                 break
-            promise, _, values = heapq.heappop(self.exchanges)
-            if counter.count > budget and promise > self.limit:
-                break
-            self.search_from(self.best.problem.variables(values), 2 * cost)
-        return self.optima
+            self.search_from(starts, most, tick)
 
     def list_exchanges(self) -> None:
-        """Add the exchanges of each new optimum, with the χ² that one linear step would reach."""
+        """Add the exchanges of each new optimum."""
+        problem = self.best.problem
+        units = [problem.model.units.get(name, "") for name in problem.names]
+        pairs = [(i, j) for i, j in combinations(range(len(units)), 2) if units[i] == units[j]]
+
+        def promise(values: Floats) -> float:
+            x = problem.variables(values)
+            if not np.isfinite(x).all() or self.is_known(x):
+                return np.inf
+            if self.screen:
+                return self.best.point.chi_squared + self.screen.promised_rise(x)
+            return promised(problem, x)
+
         for optimum in self.optima:
             if any(optimum is other for other in self.exchanged):
                 continue
             self.exchanged.append(optimum)
-            problem = self.best.problem
-            units = [problem.model.units.get(name, "") for name in problem.names]
-            pairs = [(i, j) for i, j in combinations(range(len(units)), 2) if units[i] == units[j]]
-            for i, j in pairs[:MOST_PAIRS]:
-                values = optimum.values
-                values[[i, j]] = values[[j, i]]
-                x = problem.variables(values)
-                if np.isfinite(x).all() and not self.is_known(x):
-                    point = problem.at(np.clip(x, problem.low, problem.high))
-                    if point.is_finite:
-                        entry = promised(point), problem.evaluations, values
-                        heapq.heappush(self.exchanges, entry)
+            swaps = [swapped(optimum.values, i, j) for i, j in pairs[:MOST_PAIRS]]
+            for values, chi_squared in zip(swaps, problem.map(promise, swaps), strict=True):
+                if chi_squared < np.inf:
+                    exchange = Exchange(chi_squared, next(self.numbers), values)
+                    heapq.heappush(self.exchanges, exchange)
 
     def is_known(self, x: Floats) -> bool:
         places = (self.best.problem.variables(optimum.values) for optimum in self.optima)
         return any(abs(x - place).max() < SAME_PLACE for place in places)
 
-    def search_from(self, x: Floats, most: int | None) -> None:
-        problem = self.best.problem
+    def search_from(
+        self, starts: list[Floats], most: int | None, tick: Callable[[int], Any]
+    ) -> None:
+        """Search from some starts side by side, and then add what they found, in their order."""
+        problem, before = self.best.problem, list(self.optima)
+
+        def search(x: Floats) -> Floats | None:
+            end = self.promising_end(x, most)
+            tick(1)
+            return end
+
+        for end in problem.map(search, starts):
+            if end is not None and not self.is_known(
+                self.best.problem.variables(problem.values(end))
+            ):
+                self.add(settle(problem, end))
+        if list(map(id, before)) != list(map(id, self.optima)):
+            self.screen = self.new_screen()
+
+    def promising_end(self, x: Floats, most: int | None) -> Floats | None:
+        """Search roughly from a start. Return where that ends, unless it is known or far worse."""
         if not np.isfinite(x).all() or self.is_known(x):
-            return
-        point = problem.search(x, None, 1e-6, most, self.is_known)
-        if self.is_known(point.x) or not point.chi_squared < self.limit + 2 * self.rise:
-            return
-        self.add(settle(problem, point.x))
+            return None
+        start = self.screen.promising_end(x, most) if self.screen else x
+        if start is None:
+            return None
+        # A rough search may stop short, so it gets twice the rise to spare.
+        pace = Pace(self.limit + 2 * self.rise)
+
+        def should_stop(point: Point) -> bool:
+            return self.is_known(point.x) or (bool(self.screen) and pace.is_hopeless(point))
+
+        point = self.best.problem.search(start, None, ROUGH, most, should_stop)
+        return point.x if point.chi_squared < pace.limit else None
 
     def add(self, new: Optimum) -> None:
         if not new.point.chi_squared < self.limit:
             return
-        margin = 1e-6 * new.problem.variance(new.point)
+        margin = SAME_HEIGHT * new.problem.variance(new.point)
         is_best = new.point.chi_squared < self.best.point.chi_squared - margin
         if new.point.chi_squared + self.rise < self.best.point.chi_squared:
             self.optima = []
@@ -117,43 +194,7 @@ class Exploration:
         self.optima[1:] = sorted(others, key=lambda other: other.point.chi_squared)
 
 
-def promised(point: Point) -> float:
-    """Return χ² after a damped Gauss-Newton step, were the model linear."""
-    step = np.linalg.lstsq(point.jacobian, -point.residuals, rcond=1e-6)[0]
-    step = step / max(abs(step).max(), 1)
-    left = point.residuals + point.jacobian @ step
-    return float(left @ left + point.offset)
-
-
-def are_joined(one: Optimum, other: Optimum) -> bool:
-    """Tell whether a valley with no barrier leads from one optimum to another.
-
-    The walk moves the variable that differs most to its goal, while the others follow the valley.
-    It then holds that one, and goes on with the next.
-    """
-    problem = one.problem
-    for i in np.flatnonzero(problem.log & (other.values <= 0)).tolist():
-        problem = problem.rescaled(i, one.values[i], False)
-    x, goal = problem.variables(one.values), problem.variables(other.values)
-    height = max(one.point.chi_squared, other.point.chi_squared)
-    height += BARRIER * problem.variance(one.point)
-
-    def is_low_between(start: Floats) -> bool:
-        # An uneven share, as a third optimum may lie just halfway.
-        return problem.at(start + 0.38 * (goal - start)).chi_squared <= height
-
-    held: list[int] = []
-    while abs(goal - x).max() > SAME_PLACE and not is_low_between(x):
-        i = int(abs(goal - x).argmax())
-        held.append(i)
-        start, share = x, 0.0
-        for next_share in (0.38, 0.7, 1.0):
-            guess = x + (goal - x) * (next_share - share) / (1 - share)
-            if next_share == 1 and share:  # aiming at the goal itself would jump any barrier
-                guess = x + (x - start) * (1 - share) / share
-                guess[held] = goal[held]
-            point = problem.search(guess, held, 1e-8)
-            if not point.chi_squared <= height:
-                return False
-            x, share = point.x, next_share
-    return True
+def swapped(values: Floats, i: int, j: int) -> Floats:
+    other = values.copy()
+    other[[i, j]] = values[[j, i]]
+    return other

@@ -9,13 +9,13 @@ import numpy as np
 
 from caliberflow.core.models.design_goal import listed
 from caliberflow.core.models.model import Model
+from caliberflow.engine.threads import progress as show_progress
 from caliberflow.errors import InputError, InputWarning, listing
 from caliberflow.extensions.fitting.experiment_lists import ERROR_SCALES, stated_error_scale
 from caliberflow.extensions.fitting.experiments import experiments_of, terms_of
 from caliberflow.extensions.fitting.problem import Problem
-from caliberflow.extensions.fitting.profiles import shown
 from caliberflow.extensions.fitting.result import Fit
-from caliberflow.extensions.fitting.rivals import Exploration
+from caliberflow.extensions.fitting.rivals import RESTARTS, Exploration
 from caliberflow.extensions.fitting.settling import Optimum, settle
 from caliberflow.extensions.formats.measurements.points import Observations
 from caliberflow.extensions.formats.networks.read import read_model
@@ -32,8 +32,8 @@ def fit(
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     restarts: int | None = None,
     seed: int = 0,
-    error_scale: str | None = None,
     progress: bool = True,
+    error_scale: str | None = None,
     on_best: Callable[[Fit], Any] | None = None,
     **hints: Any,
 ) -> Fit:
@@ -68,12 +68,11 @@ def fit(
     212.684 ± 6.947
     """
     model = model if isinstance(model, Model) else read_model(model)
-    problem = posed(model, table, free, bounds, hints, error_scale)
+    problem = read_problem(model, table, free, bounds, hints, error_scale)
     if not (restarts is None or 0 <= restarts <= 10_000) or seed < 0:
         raise InputError(f"restarts ({restarts}) must be 0 to 10,000, and seed ({seed}) at least 0")
 
-    with shown(problem, "fit", progress):
-        found = best_of(problem, restarts, seed, progress, on_best)
+    found = best_of(problem, restarts, seed, progress, on_best)
     if found.is_poor or found.rivals or not found.converged:
         origins = listing((term.origin for term in problem.terms), 3)
         warnings.warn(f"{origins}: {found.message}", InputWarning, stacklevel=2)
@@ -95,6 +94,17 @@ def confirmed(optimum: Optimum) -> Optimum:
     return optimum
 
 
+def explored(first: Optimum, restarts: int | None, seed: int, progress: bool) -> list[Optimum]:
+    """Return the best optimum, and then its rivals."""
+    total = RESTARTS if restarts is None else restarts
+    with show_progress("2/4 rivals, from random starts", total, progress) as tick:
+        exploration = Exploration(first, lambda optimum: Fit(*optimum, False).rise)
+        exploration.try_random_starts(restarts, seed, tick)
+    with show_progress("3/4 rivals, from exchanged parameters", None, progress) as tick:
+        exploration.try_exchanges(tick)
+    return exploration.optima
+
+
 def best_of(
     problem: Problem,
     restarts: int | None,
@@ -102,27 +112,32 @@ def best_of(
     progress: bool,
     on_best: Callable[[Fit], Any] | None = None,
 ) -> Fit:
+    """Search from the start, and then for better optima and rivals."""
     problem.counter.count = 0
-    first = settle(problem, problem.start)
-    if first.point.chi_squared == np.inf:
-        raise undefined(problem)
-    first = confirmed(first)
+    with show_progress("1/4 searching from the start", None, progress):
+        first = settle(problem, problem.start)
+        if first.point.chi_squared == np.inf:
+            raise undefined(problem)
+        first = confirmed(first)
+    from_start = Fit(*first, progress)
     if on_best:
-        on_best(Fit(*first, False))
+        on_best(from_start)
     if restarts == 0:
-        found = Fit(*first, progress)
-        found.looked_for_rivals = False
-        return found
+        from_start.looked_for_rivals = False
+        return from_start
 
     for _ in range(MOST_CHANGES):
-        exploration = Exploration(first, lambda optimum: Fit(*optimum, False).rise)
-        optima = exploration.run(restarts, seed)
+        optima = explored(first, restarts, seed, progress)
         if (len(optima) == 1 and optima[0] is first) or not has_changed(optima):
             break
         problem.counter.count = 0
         first = confirmed(settle(optima[0].problem, optima[0].point.x))
         optima = [first]
     found, *others = (Fit(*optimum, progress) for optimum in optima)
+    if found.point is from_start.point:
+        found = from_start
+    elif on_best:
+        on_best(found)
     found.rivals = [rival for rival in others if rival.converged]
     for rival in found.rivals:
         rival.is_rival = True
@@ -131,7 +146,7 @@ def best_of(
     return found
 
 
-def posed(
+def read_problem(
     model: Model,
     table: Any,
     free: Any,

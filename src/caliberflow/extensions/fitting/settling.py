@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats
-from caliberflow.extensions.fitting.problem import Point, Problem
+from caliberflow.extensions.fitting.point import Point
+from caliberflow.extensions.fitting.problem import Problem
 
 FAR_OFF = 1e3  # the factor by which a unit may miss its parameter's scale
 WORTHWHILE = 1e-6  # a fall of χ², in units of a residual's variance

@@ -7,7 +7,8 @@ import numpy as np
 import scipy.linalg
 
 from caliberflow.arrays import Floats
-from caliberflow.extensions.fitting.problem import Point, Problem
+from caliberflow.extensions.fitting.point import Point
+from caliberflow.extensions.fitting.problem import Problem
 
 FACTORS = (0.1, 0.5, 2, 10)
 SHIFTS = (-3, -0.5, 0.5, 3)  # times the smallest of the values that move

@@ -23,7 +23,7 @@ class SeenStays(NamedTuple):
     missed: int  # how many intervals were too short
 
 
-def impose_dead_time(intervals: RawIntervals, shortest: float) -> SeenStays:
+def seen_stays(intervals: RawIntervals, shortest: float) -> SeenStays:
     """Begin a stay with each interval that is long enough and at a new level. Add all else to it.
 
     What comes before the first stay of a trace is left out.

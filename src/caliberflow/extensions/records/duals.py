@@ -5,6 +5,8 @@ from scipy.special import gammaln, xlogy
 
 from caliberflow.arrays import Floats
 from caliberflow.core.topology import Topology
+from caliberflow.engine.arithmetic.slopes import add_product
+from caliberflow.engine.jit import kernel
 
 # A series of this many terms is exact to rounding for half a jump: 0.5¹⁶/16! is 7e-19.
 SERIES_JUMPS, SERIES_TERMS = 0.5, 16
@@ -121,14 +123,33 @@ def normalized(weights: Floats) -> Floats:
 def absorption(moves: Floats, exits: Floats) -> Floats:
     """Return [state, exit]: the chance that a chain which starts in a state ends by an exit.
 
-    That is (1 - moves)⁻¹ exits. Each state is eliminated in turn, with no subtraction.
+    The moves and exits are chances or rates. For chances the result is (1 - moves)⁻¹ exits.
     """
-    size = moves.shape[-1]
-    both = np.concatenate([moves, exits], axis=-1)
+    both = np.ascontiguousarray(np.concatenate([moves, exits], axis=-1).transpose(1, 2, 0))
+    eliminate_states(both)
+    return both[:, moves.shape[-1] :].transpose(2, 0, 1)
+
+
+@kernel
+def eliminate_states(weights: Floats) -> None:
+    """Pass on what goes to each state in turn, with no subtraction. Slopes are the last axis."""
+    size, width, depth = weights.shape
+    total, into = np.empty(depth), np.empty(depth)
     for k in range(size):
-        both[:, k, k] = 0
-        both[:, k] = normalized(both[:, k])
-        into = both[:, :, k].copy()
-        both[:, :, k] = 0
-        both += times(into[:, :, None], both[:, None, k])
-    return both[:, :, size:]
+        row = weights[k]
+        row[k] = 0
+        total[:] = 0
+        for j in range(width):
+            for p in range(depth):
+                total[p] += row[j, p]
+        for j in range(width):
+            share = row[j, 0] / total[0]
+            for p in range(1, depth):
+                row[j, p] = (row[j, p] - share * total[p]) / total[0]
+            row[j, 0] = share
+        for i in range(size):
+            for p in range(depth):
+                into[p] = weights[i, k, p]
+                weights[i, k, p] = 0
+            for j in range(width):
+                add_product(weights[i, j], into, row[j], 1.0)

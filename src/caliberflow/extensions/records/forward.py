@@ -8,8 +8,8 @@ import numpy as np
 from caliberflow.arrays import Floats, Indices
 from caliberflow.engine.arithmetic.slopes import add_product
 from caliberflow.engine.jit import generic, kernel, lean_kernel
+from caliberflow.extensions.records.groups import Groups
 from caliberflow.extensions.records.lookup import Table, stencil
-from caliberflow.extensions.records.record import Groups
 
 # A score beyond this is an outlier's. Its curvature grows like its size, not like its square.
 USUAL_SCORE = 3.0

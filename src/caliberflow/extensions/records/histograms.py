@@ -9,7 +9,7 @@ from scipy.special import chdtrc, logsumexp, xlog1py
 
 from caliberflow.arrays import Floats
 from caliberflow.extensions.autocorrelation import correlation_time
-from caliberflow.extensions.records.record import Groups
+from caliberflow.extensions.records.groups import Groups
 from caliberflow.extensions.records.stays import Stays
 
 LEAST_EXPECTED = 10  # in each bin of a test

@@ -1,6 +1,7 @@
 """The likelihood of a record, and its derivatives. docs/method.md has the equations."""
 
 from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -13,6 +14,7 @@ from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, UndefinedError
 from caliberflow.extensions.records import duals
 from caliberflow.extensions.records.forward import Chain, Results, Workspace, forward
+from caliberflow.extensions.records.groups import Groups
 from caliberflow.extensions.records.levels import resting_first
 from caliberflow.extensions.records.lookup import STENCIL
 from caliberflow.extensions.records.omissions import warn_of_omissions
@@ -67,16 +69,26 @@ class Evidence:
         levels = resting_first(levels)
         self.level = level_of_each_state(network.topology, levels)
         self.names = list(levels)
-        self.groups = groups = record.groups(self.names)
+        groups = record.groups(self.names)
         if not len(groups.stay):
             raise InputError(f"{record.source.origin}: it has no stay above level 0")
-        self.longest = {
-            a: groups.duration[groups.level == a].max() for a in set(groups.level.tolist())
-        }
         self.has_bursts = record.gaps_in_model and record.critical_time is not None
+        self.take(groups)
+
+    def take(self, groups: Groups) -> None:
+        self.groups = groups
+        self.longest = {
+            a: groups.duration[groups.level == a].max() for a in np.unique(groups.level).tolist()
+        }
         if self.has_bursts:
-            self.longest[0] = record.longest_within_group
+            self.longest[0] = self.record.longest_within_group
         self.needs_steady_entries = self.has_bursts or not groups.starts_cut.all()
+
+    def sampled(self, thinning: float) -> "Evidence":
+        """Return the evidence of about one in `thinning` of the stays."""
+        other = copy(self)
+        other.take(self.groups.sampled(thinning))
+        return other
 
     def stays(
         self,
@@ -86,10 +98,16 @@ class Evidence:
         start: Floats | None,
         longest: Mapping[int, float] | None = None,
     ) -> Stays:
-        """Tabulate the network's stays as this record's instrument sees them."""
+        """Tabulate the network's stays as this record's instrument sees them.
+
+        A histogram gives its own `longest` stays, and gets tables that can be integrated.
+        """
         record = self.record
-        cut = CutEnds(start, self.needs_steady_entries) if record.ends == "cut" else None
-        options = slopes, longest or self.longest, resolution, cut
+        cut = CutEnds(start) if record.ends == "cut" else None
+        integrated = [0] if self.has_bursts else []
+        if longest and record.start is None:
+            integrated = list(range(len(self.names)))
+        options = slopes, longest or self.longest, resolution, cut, integrated
         with np.errstate(all="ignore"), serial_blas():
             if record.is_sampled:
                 return SampledStays(network, self.level, record.frame, *options)

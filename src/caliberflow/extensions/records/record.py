@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.errors import InputError
-from caliberflow.extensions.records.dead_time import RawIntervals, SeenStays, impose_dead_time
+from caliberflow.extensions.records.dead_time import RawIntervals, SeenStays, seen_stays
 from caliberflow.extensions.records.durations import Unclaimed
 from caliberflow.extensions.records.frames import (
     common_step,
@@ -20,6 +20,7 @@ from caliberflow.extensions.records.frames import (
     in_whole_frames,
     is_coarse,
 )
+from caliberflow.extensions.records.groups import Groups
 from caliberflow.extensions.records.levels import level_numbers
 from caliberflow.extensions.records.times import (
     SLACK,
@@ -52,23 +53,6 @@ class Intervals(NamedTuple):
     duration: Floats  # in seconds
     source: Source
     conditions: dict[str, Floats]  # from the file's columns
-
-
-class Groups(NamedTuple):
-    """The stays that count. Group g runs from `first[g]` to `first[g + 1]`."""
-
-    level: Indices
-    duration: Floats
-    first: Indices
-    stay: Indices  # the place of each among the record's stays
-    starts_cut: np.ndarray  # whether each group begins with its trace, in the middle of a stay
-    ends_cut: np.ndarray  # whether its last stay was still going on when the trace ended
-
-    @property
-    def is_unfinished(self) -> np.ndarray:
-        marks = np.zeros(len(self.stay), bool)
-        marks[self.first[1:] - 1] = self.ends_cut
-        return marks
 
 
 def interval_number(n: int) -> str:
@@ -130,12 +114,12 @@ class Record:
         critical_time: float | str | None = None,
         gaps_in_model: bool = True,
         conditions: Mapping[str, Any] | None = None,
+        *,
+        source: Source | None = None,
         segment: ArrayLike | None = None,
         ends: str | None = None,
         start: Any = None,
         frame: float | str | None = None,
-        *,
-        source: Source | None = None,
     ) -> None:
         self.source = source or Source("the record", "", interval_number)
         self.time_unit = "s" if source else None  # None is the model's own
@@ -160,19 +144,17 @@ class Record:
             for name, value in (conditions or {}).items()
         }
         trace = self.trace_numbers(segment)
+        self.source = self.source._replace(segment=trace)
 
-        intervals = RawIntervals(codes, durations, trace, self.source.unusable)
         if frame is None:
-            self.frame = self.frame_shown_by(intervals) if source else 0.0
+            self.frame = self.frame_shown_by(codes, durations) if source else 0.0
         else:
             self.frame = as_frame(frame, self.time_unit)
         if self.frame:
-            whole = in_whole_frames(durations, self.frame, self.source.place)
-            intervals = intervals._replace(duration=whole)
+            durations = in_whole_frames(durations, self.frame, self.source.place)
         has_traces = bool(trace[0] != trace[-1])
         self.ends = self.chosen_ends(ends, has_traces)
-        stays = impose_dead_time(intervals, self.shortest_seen)
-        self.keep(stays, durations.max(), last_is_whole=source is None and not has_traces)
+        self.impose_dead_time(codes, durations, last_is_whole=source is None and not has_traces)
 
     def trace_numbers(self, segment: ArrayLike | None) -> Indices:
         """Number each interval's trace. A change of a condition starts a new one too."""
@@ -185,12 +167,12 @@ class Record:
         changes = [np.diff(values) != 0 for values in (trace, *varied)]
         return np.r_[0, np.cumsum(np.any(changes, axis=0))]
 
-    def frame_shown_by(self, intervals: RawIntervals) -> float:
+    def frame_shown_by(self, codes: Indices, durations: Floats) -> float:
         """Return the step that a file states or shows, if it is long enough to matter."""
-        step = self.source.frame or common_step(intervals.duration)
+        step = self.source.frame or common_step(durations)
         if not step:
             return 0.0
-        stays = impose_dead_time(intervals, self.dead_time * (1 - SLACK)).duration
+        stays = self.stays_of(codes, durations, self.dead_time).duration
         return step if len(stays) and is_coarse(step, stays) else 0.0
 
     def chosen_ends(self, ends: str | None, has_traces: bool) -> str:
@@ -215,16 +197,17 @@ class Record:
         return float(frames_from(self.dead_time, self.frame) - 0.5) * self.frame
 
     @property
-    def shortest_seen(self) -> float:
-        return self.resolution_time * (1 - SLACK)
-
-    @property
     def is_sampled(self) -> bool:
         """Whether each frame counts, as no dead time hides a stay of one."""
         return self.resolution_time < self.frame
 
-    def keep(self, stays: SeenStays, longest_interval: float, last_is_whole: bool) -> None:
-        """Take the stays that count, and note the unfinished ones that are dropped."""
+    def stays_of(self, codes: Indices, durations: Floats, dead_time: float) -> SeenStays:
+        intervals = RawIntervals(codes, durations, self.source.segment, self.source.unusable)
+        return seen_stays(intervals, dead_time * (1 - SLACK))
+
+    def impose_dead_time(self, codes: Indices, durations: Floats, last_is_whole: bool) -> None:
+        """Join intervals into the stays that count, and note the unfinished that are dropped."""
+        stays = self.stays_of(codes, durations, self.resolution_time)
         is_kept = np.ones(len(stays.duration), bool)
         if self.ends == "drop":
             is_kept = np.diff(stays.segment, append=-1) == 0
@@ -233,7 +216,7 @@ class Record:
             hint = ". With ends: cut, unfinished stays count too" if len(is_kept) else ""
             raise InputError(
                 f"{self.source.origin}: no whole stay is left with a dead time of "
-                f"{self.dead_time:g}; its longest interval lasts {longest_interval:g}{hint}"
+                f"{self.dead_time:g}; its longest interval lasts {durations.max():g}{hint}"
             )
         self.missed = stays.missed
         self.begins = stays.begins[is_kept]  # the interval with which each stay does

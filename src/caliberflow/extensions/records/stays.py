@@ -4,7 +4,7 @@ They form a chain. Its states are the entries: those states by which a level can
 in which a trace can begin.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -48,6 +48,7 @@ RESOLUTIONS = (
     Resolution(1e-20, 256),
     Resolution(1e-28, 512),
 )
+ROUGHEST = Resolution(1e-3, 32)  # for screening the starts of a search
 
 
 def level_of_each_state(topology: Topology, levels: Levels) -> Indices:
@@ -72,7 +73,6 @@ class CutEnds(NamedTuple):
     """Says that traces begin and end in the middle of a stay."""
 
     start: Floats | None  # [value or slope, state], or None for the steady state
-    has_gaps: bool  # whether some stays also follow a gap, and so need the steady entries
 
 
 def check_size(network: Network) -> None:
@@ -119,6 +119,7 @@ class Stays:
         longest: By level, the longest stay that will be looked up.
         resolution: Of the tables.
         cut: Given for traces with cut ends.
+        integrated: The levels whose tables will be integrated to their ends. By default, all.
 
     Attributes:
         tables: By level, the density of a stay's length and of the entry that follows. It has a
@@ -135,6 +136,7 @@ class Stays:
         longest: Mapping[int, float] | None = None,
         resolution: Resolution = RESOLUTIONS[2],
         cut: CutEnds | None = None,
+        integrated: Container[int] | None = None,
     ) -> None:
         check_size(network)
         rates = duals.matrix_of(network.topology, dual_rates(network, slopes))
@@ -164,7 +166,8 @@ class Stays:
         self.tables: dict[int, Table] = {}
         self.unfinished: dict[int, Table] = {}
         for a in np.unique(self.level).tolist():
-            self.tabulate(a, (longest or {}).get(a, 0.0))
+            to_the_end = integrated is None or a in integrated
+            self.tabulate(a, (longest or {}).get(a, 0.0), to_the_end)
 
     def never_changes(self) -> str:
         if self.given is not None:
@@ -203,7 +206,7 @@ class Stays:
         require_memory(8.0 * width**2 * (3 + 5 * len(self.generator)), "following missed events")
         return Visits(self.generator * self.dead_time, self.level, gauss(count))
 
-    def tabulate(self, level: int, longest: float) -> None:
+    def tabulate(self, level: int, longest: float, to_the_end: bool) -> None:
         own = np.flatnonzero(self.level == level)
         is_other = self.level[self.entries] != level
         is_next = is_other & self.is_entered[self.entries]
@@ -213,7 +216,6 @@ class Stays:
         if self.given is not None:
             can_end = reached_from(self.changes_level.any(axis=1), self.rates[0].T > 0)[own]
         is_cut = self.cut is not None
-        to_the_end = self.cut is None or self.cut.has_gaps
         extent = Extent(self.resolution.points, longest, to_the_end, is_cut, can_end)
 
         entries = self.entries[self.rows(level)]
@@ -235,15 +237,19 @@ class Stays:
         step = ideal_step(generator, out.sum(axis=2), start, out, span)
         return ideal_tables(step, generator, self.fastest, len(self.level), extent)
 
+    @cached_property
+    def next_recognized(self) -> Floats:
+        """[state, state]: from where a visit begins, to where the first that is seen does."""
+        visits = self.visits
+        too_brief = np.einsum("q,dqij->dij", visits.nodes.weights, visits.leaving)
+        long_enough = visits.recognized.sum(axis=2)[:, :, None] * np.eye(len(self.level))
+        return duals.absorption(too_brief, long_enough)
+
     def first_recognized(self) -> Floats:
         """Return the chance of each entry to begin the first stay of a trace."""
         if not self.dead_time:
             return self.occupancy[:, self.entries]
-        visits = self.visits
-        too_brief = np.einsum("q,dqij->dij", visits.nodes.weights, visits.leaving)
-        long_enough = visits.recognized.sum(axis=2)[:, :, None] * np.eye(len(self.level))
-        outcomes = duals.absorption(too_brief, long_enough)
-        return duals.product(self.occupancy[:, None], outcomes)[:, 0, self.entries]
+        return duals.product(self.occupancy[:, None], self.next_recognized)[:, 0, self.entries]
 
     @cached_property
     def start(self) -> Floats:
@@ -254,12 +260,17 @@ class Stays:
         return shares
 
     def steady_entries(self) -> Floats:
-        parts = [lookup.beyond(table, 0.0) for table in self.tables.values()]
-        chain = np.concatenate([rows * np.exp(logs)[:, None] for rows, logs in parts], axis=1)
-        entered = np.flatnonzero(self.is_entered[self.entries])
-        shares = np.zeros(chain.shape[:2])
-        shares[:, entered] = duals.stationary(chain[:, entered][:, :, entered])
-        return shares
+        """Return how often each entry begins a stay in the steady state, up to a factor."""
+        is_across = self.level[:, None] != self.level
+        across = self.rates * is_across
+        flux = duals.product(self.occupancy[:, None], across)
+        if self.dead_time:
+            # A stay begins where a visit that is seen follows one that was seen at another level.
+            recognized = duals.product(flux, self.visits.recognized)
+            next_visit = duals.absorption(self.rates - across, across)
+            following = duals.product(next_visit, self.next_recognized)
+            flux = duals.product(recognized, following * is_across)
+        return flux[:, 0, self.entries]
 
     def gaps(self, critical_time: float) -> tuple[Floats, Floats]:
         """Return the chance of a longer stay at level 0 as [entry, next], and a factor's ln."""

@@ -4,6 +4,7 @@ Short times have their own exact series. After them come octaves. Each has the s
 spaced points, with twice the spacing of the one before. Its first quarter is never needed.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -171,6 +172,14 @@ def assembled(
     return Table(values, lines, span, at, barycentric, near.rows.shape[1], points, JUMPS)
 
 
+@lru_cache(maxsize=256)
+def narrowing(own: int, columns: int, nodes: int, fewer: int) -> tuple[Floats, Floats]:
+    """Return the matrices from a step's state to one with fewer nodes, and back."""
+    down = block_diag(np.eye(own), np.kron(resampling(nodes, fewer), np.eye(columns)))
+    up = block_diag(np.eye(own), np.kron(resampling(fewer, nodes), np.eye(columns)))
+    return down, up
+
+
 def apparent_tables(step: Step, nodes: Nodes, span: float, extent: Extent) -> Tables:
     """Tabulate a stay with a dead time. Short times are held at the nodes of the first steps."""
     points = extent.points
@@ -184,9 +193,7 @@ def apparent_tables(step: Step, nodes: Nodes, span: float, extent: Extent) -> Ta
 
     # By now the flux hardly changes within a step, so far fewer nodes hold it.
     fewer = min(count, 2 * points.bit_length() - 8)
-    own, each = np.eye(size - count * columns), np.eye(columns)
-    down = block_diag(own, np.kron(resampling(count, fewer), each))
-    up = block_diag(own, np.kron(resampling(fewer, count), each))
+    down, up = narrowing(size - count * columns, columns, count, fewer)
     powers.narrow(down, up)
     narrow = Scaled(first.rows @ down, first.logs)
     states = all_octaves(narrow, powers, extent.longest / span, extent.to_the_end)

@@ -10,7 +10,7 @@ from caliberflow.core.network import Network
 from caliberflow.engine.jit import generic, kernel
 from caliberflow.engine.threads import interruptibly
 from caliberflow.errors import InputError, TooLargeError
-from caliberflow.extensions.records.dead_time import RawIntervals, impose_dead_time
+from caliberflow.extensions.records.dead_time import RawIntervals, seen_stays
 from caliberflow.extensions.records.durations import MOST_INTERVALS
 from caliberflow.extensions.records.frames import frames_from
 
@@ -126,7 +126,7 @@ def simulate_traces(
 def with_repeats_joined(traces: Traces) -> Traces:
     """Join the intervals at one level that a visit between two frames has parted."""
     level, duration, trace = traces
-    stays = impose_dead_time(RawIntervals(level, duration, trace, False), 0)
+    stays = seen_stays(RawIntervals(level, duration, trace, False), 0)
     return Traces(stays.codes, stays.duration, stays.segment)
 
 
@@ -145,7 +145,7 @@ def sampled_trace(
     while True:
         seen = simulate_traces(network, level, start, np.array([length]), frame, seed)
         intervals = RawIntervals(seen.level, seen.duration, seen.trace, False)
-        begins = impose_dead_time(intervals, (least_frames - 0.5) * frame).begins
+        begins = seen_stays(intervals, (least_frames - 0.5) * frame).begins
         if len(begins) >= stays:
             break
         length *= min(1.2 * stays / max(len(begins), 1) + 0.3, 100)

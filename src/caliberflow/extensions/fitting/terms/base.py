@@ -71,6 +71,8 @@ class Term:
     measurements: Floats  # their values or durations
     is_likelihood = False  # then JᵀJ of its piece is only near the curvature
     share_free = 1.0  # the share of all points that the parameters leave as degrees of freedom
+    # A stand-in from `sampled` estimates χ² with this many times the variance. Others have 0.
+    noise_factor = 0.0
 
     def __init__(self, model: Model, free: Sequence[str]) -> None:
         self.model = model
@@ -113,6 +115,10 @@ class Term:
 
     def verdict(self, values: Floats) -> Verdict:
         raise NotImplementedError
+
+    def sampled(self, thinning: float) -> "Term":
+        """Return a stand-in that estimates this term from about one in `thinning` of its data."""
+        return self
 
     def reweigh(self, values: Floats) -> bool:
         """Learn from the residuals at the best fit. True means that its weights have changed."""

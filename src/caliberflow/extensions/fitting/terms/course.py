@@ -1,6 +1,7 @@
 """What a time course adds to a fit."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from caliberflow.extensions.autocorrelation import correlation_time
 from caliberflow.extensions.courses.course import Course, predictions, start_in_words
 from caliberflow.extensions.courses.figure_rows import figure_rows
 from caliberflow.extensions.courses.prediction import Predictor
+from caliberflow.extensions.courses.thinning import thinned
 from caliberflow.extensions.fitting.terms.base import (
     Parts,
     Piece,
@@ -54,6 +56,7 @@ class CourseTerm(Term):
         self.scatters = [Scatter(self.names[q], self.measured[q]) for q in self.unscaled]
         self.is_careful = False
         self.alike = np.ones(len(self.names))  # rows that count as one
+        self.weights = np.ones(len(self.names))  # of each column's residuals
         self.last: tuple[bytes, dict[str, Floats]] = b"", {}
 
     @property
@@ -93,7 +96,7 @@ class CourseTerm(Term):
     def parts(self, values: Floats) -> Parts:
         parts = Parts([], [])
         for q, triangle in enumerate(self.triangles(values)):
-            triangle = triangle / self.alike[q] ** 0.5
+            triangle = triangle * self.weights[q]
             piece = Piece(triangle[:-1, -1], triangle[:-1, :-1], triangle[-1, -1] ** 2)
             (parts.unscaled if q in self.unscaled else parts.weighted).append(piece)
         return parts
@@ -101,6 +104,20 @@ class CourseTerm(Term):
     def piece(self, values: Floats) -> Piece:
         weighted, unscaled = self.parts(values)
         return joined(weighted + unscaled)
+
+    def sampled(self, thinning: float) -> "CourseTerm":
+        rows = thinned(self.rows, int(thinning))
+        kept = np.array([np.count_nonzero(~np.isnan(each.value)) for each in rows.series])
+        if len(rows.time) > len(self.rows.time) / 2:
+            return self
+        other = copy(self)
+        other.rows = rows
+        other.predictor = Predictor(self.model, rows, self.start, self.names, self.free)
+        # Each row stands for those that were left out. Where those were alike, nothing is lost.
+        stands_for = np.array([len(measured) for measured in self.measured]) / kept
+        other.weights = self.weights * stands_for**0.5
+        other.noise_factor = float(np.max(stands_for / self.alike))
+        return other
 
     def predicted(self, values: Floats) -> dict[str, Floats]:
         if self.last[0] != values.tobytes():
@@ -138,6 +155,7 @@ class CourseTerm(Term):
         if np.allclose(alike, self.alike, rtol=0.05):
             return False
         self.alike = alike
+        self.weights = alike**-0.5
         for scatter, q in zip(self.scatters, self.unscaled, strict=True):
             scatter.alike = alike[q]
         return True

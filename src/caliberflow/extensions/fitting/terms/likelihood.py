@@ -16,7 +16,7 @@ from caliberflow.extensions.fitting.terms.base import Piece, Term, Verdict
 from caliberflow.extensions.formats.units import conversion
 from caliberflow.extensions.records import histograms
 from caliberflow.extensions.records.likelihood import Scores
-from caliberflow.extensions.records.stays import RESOLUTIONS, Resolution
+from caliberflow.extensions.records.stays import RESOLUTIONS, ROUGHEST, Resolution
 from caliberflow.extensions.study.quantities import moving_network
 
 SEARCHING = 0.01  # how far ln L may differ between two resolutions, at a fit's optimum
@@ -93,9 +93,14 @@ class LikelihoodTerm(Term):
         if start is not None:
             start = np.vstack([start[0], start[1:][moving] / sizes[moving, None]])
         slopes = np.moveaxis(moves[..., moving] / sizes[moving], -1, 0)
-        resolution = RESOLUTIONS[self.fineness]
+        resolution = ROUGHEST if self.noise_factor else RESOLUTIONS[self.fineness]
         value, gradient, information = self.scores(network, slopes, resolution, start)
-        self.known[values.tobytes(), self.fineness] = value
+        if self.noise_factor:  # a sample stands for all the stays
+            value *= self.noise_factor
+            gradient = gradient * self.noise_factor
+            information = information * self.noise_factor
+        else:
+            self.known[values.tobytes(), self.fineness] = value
         if not np.isfinite(information).all():
             raise UndefinedError(f"{self.origin}: its likelihood has no finite slope")
 

@@ -1,6 +1,7 @@
 """What a record adds to a fit."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -78,6 +79,12 @@ class RecordTerm(LikelihoodTerm):
             return 0.0
         fastest = np.bincount(network.topology.source, network.rate).max()
         return float(fastest * self.record.resolution_time)
+
+    def sampled(self, thinning: float) -> "RecordTerm":
+        other = copy(self)
+        other.evidence = self.evidence.sampled(thinning)
+        other.noise_factor = self.count / len(other.evidence.groups.stay)
+        return other
 
     def start_at(self, values: Floats) -> Floats | None:
         if self.start is None:

@@ -72,7 +72,7 @@ class Tape:
 
     def __call__(self, values: Floats, tolerance: float) -> Floats | None:
         """Return the quantities' cells, or None where this way will not do."""
-        cells = self.cells
+        cells = self.cells.copy()  # as several threads may be here at once
         cells[: len(values), :, 0] = values[:, None]
         play(self.program[: self.first], cells)
         rates = cells[self.rates]
