@@ -115,7 +115,7 @@ def print_fit(found: Fit, tables: Mapping[str, pd.DataFrame]) -> None:
     where = f"at {report.in_words(found, report.conditions(found)) or 'the fitted parameters'}"
     if found.rivals:
         where += ", with bands over all optima"
-    show(f"Quantities, {where}", tables["fit_quantities"].iloc[:, :5])
+    show(f"Quantities in the steady state, {where}", tables["fit_quantities"].iloc[:, :5])
     shares = tables["fit_shares"].iloc[:, :5]
     show(f"Shares of the noise, {where}", shares, shares.share)
     if not len(shares):

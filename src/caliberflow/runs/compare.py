@@ -104,9 +104,11 @@ def with_exact_zeros(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def comparable_rows(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    """Leave out the rows that only serve to draw a curve, and that each release places anew."""
+    """Leave out the rows that hold no result, such as those that only serve to draw a curve."""
     if name == "fit_courses" and "value" in table:
         return table.dropna(subset="value").reset_index(drop=True)
+    if name == "fit_shares" and "share" in table:
+        return table.dropna(subset="share").reset_index(drop=True)
     if name == "fit_profiles" and {"rise", "limit"} <= {*table}:
         is_end = np.isclose(table.rise, table.limit, rtol=AT_END)
         return table[is_end].drop(columns="rise").reset_index(drop=True)

@@ -62,4 +62,5 @@ def check_labels(model: Model) -> None:
         lacking = np.setdiff1d(lacking, np.array([topology.index(state) for state in meant], int))
         if len(lacking):
             names = listing(repr(states[i]) for i in lacking)
-            warn(f"{model.origin}: there is no way {way} for {names}; is a label mistyped?")
+            hint = "" if model.start else " If not, give the model a start"
+            warn(f"{model.origin}: there is no way {way} for {names}; is a label mistyped?{hint}")

@@ -72,6 +72,8 @@ def noise_shares(region: Region, conditions: Mapping[str, float]) -> pd.DataFram
             value = at(region.x)
         except UndefinedError:
             continue
+        if np.isnan(value).all():  # it has no noise, as in a trap
+            continue
         steps = STEP * np.eye(len(region.x))
         ends = [np.clip([region.x + h, region.x - h], problem.low, problem.high) for h in steps]
         slopes = np.array([(odds(up) - odds(down)) / (up - down).sum() for up, down in ends])

@@ -203,9 +203,7 @@ def shares(tables: Tables) -> Figure:
     count = min(table.group.nunique(), MOST_BARS)
     figure = new_figure(COLUMN, max(len(names), 1) * (0.8 + 0.16 * max(count, 3)))
     if not len(names):
-        figure.text(
-            0.5, 0.5, "There is no steady state, and so no share of its noise.", ha="center"
-        )
+        figure.text(0.5, 0.5, "There is no steady noise, and so no share of it.", ha="center")
     for n, name in enumerate(names):
         axes, rows = figure.add_subplot(len(names), 1, n + 1), table[table.observable == name]
         rows = rows.sort_values("share", ascending=False, kind="stable").head(MOST_BARS)
