@@ -45,6 +45,8 @@ _HOMES = {
     "from_table": "extensions.formats.networks.adapters",
     "design": "extensions.designing.search",
     "Design": "extensions.designing.result",
+    "front": "extensions.designing.fronts",
+    "Front": "extensions.designing.fronts",
     "fit": "extensions.fitting.search",
     "Fit": "extensions.fitting.result",
     "Record": "extensions.records.record",

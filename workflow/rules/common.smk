@@ -15,6 +15,7 @@ from caliberflow.runs.provenance import copies_of, file_paths
 # The extensions that compute. A fingerprint names these where a job may call on any of them.
 SOLVERS = [
     "extensions/autocorrelation.py",
+    "extensions/conditions.py",
     "extensions/courses",
     "extensions/designing",
     "extensions/dynamics",
@@ -22,6 +23,7 @@ SOLVERS = [
     "extensions/formats",
     "extensions/records",
     "extensions/settings.py",
+    "extensions/starts.py",
     "extensions/study",
 ]
 
@@ -54,7 +56,7 @@ with plain_errors():
 wildcard_constraints:
     family="|".join(sizes.SIZES),
     fit="kinesin_fit|fits/[^/]+",
-    kind="network|ranking|sweep",
+    kind="network|ranking|sweep|design|front",
     name="[^/]+",
     part="(-gradients)?",
     request=r"\w+",
@@ -142,6 +144,15 @@ STUDY = [
     "parameters",
     "quantities",
 ]
+# Those of a network whose file asks for a design, or for a front of them.
+DESIGN = [
+    "design",
+    "design_variables",
+    "design_constraints",
+    "design_states",
+    "design_transitions",
+]
+FRONT = ["front", "front_variables", "front_constraints"]
 
 
 def network_file(wildcards):
@@ -159,8 +170,10 @@ def network_tables(name):
         files += [f"{table}.csv" for table in STUDY]
     if model.sweep:
         files += ["sweep.csv"]
-    if model.goal:
-        files += ["design.csv", "design_variables.csv", "designed.yaml"]
+    if "front" in model.goal:
+        files += [f"{table}.csv" for table in FRONT]
+    elif model.goal:
+        files += [*(f"{table}.csv" for table in DESIGN), "designed.yaml"]
     paths = [f"<results>/networks/{name}/{file}" for file in files]
     for request in model.dynamics:
         paths += request_tables(name, request)
@@ -173,12 +186,15 @@ def network_figures(name):
         kinds += ["network", "ranking"]
         if model.sweep:
             kinds += ["sweep"]
+    if model.goal:
+        kinds += ["front" if "front" in model.goal else "design"]
     kinds += [f"dynamics/{request}" for request in model.dynamics]
     return [f"<figures>/networks/{name}/{kind}.{end}" for kind in kinds for end in ("pdf", "png")]
 
 
 def tables_for_figure(wildcards):
-    tables = [*STUDY, "sweep"] if wildcards.kind == "sweep" else STUDY
+    own = {"sweep": [*STUDY, "sweep"], "design": DESIGN, "front": FRONT}
+    tables = own.get(wildcards.kind, STUDY)
     return [f"<results>/networks/{wildcards.name}/{table}.csv" for table in tables]
 
 
@@ -200,7 +216,9 @@ def network_seconds(wildcards):
 
 
 def design_minutes(wildcards):
-    searches = 1 + MODELS[wildcards.name].goal.get("restarts", 0)
+    goal = MODELS[wildcards.name].goal
+    levels = sum(len(values) for values in goal.get("front", {}).values())
+    searches = (2 + goal.get("restarts", 0)) * max(levels, 1)
     return minutes(1e5 * (5e-4 + network_seconds(wildcards)) * searches)
 
 

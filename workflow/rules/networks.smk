@@ -51,8 +51,7 @@ rule network_design:
     input:
         model=network_file,
     output:
-        table="<results>/networks/{name}/design.csv",
-        variables="<results>/networks/{name}/design_variables.csv",
+        tables=expand("<results>/networks/{{name}}/{table}.csv", table=DESIGN),
         model="<results>/networks/{name}/designed.yaml",
     log:
         "<results>/logs/networks/{name}/design.log",
@@ -66,6 +65,25 @@ rule network_design:
         code=fingerprint(*SOLVERS),
     script:
         "../../scripts/network_design.py"
+
+
+rule network_front:
+    input:
+        model=network_file,
+    output:
+        tables=expand("<results>/networks/{{name}}/{table}.csv", table=FRONT),
+    log:
+        "<results>/logs/networks/{name}/front.log",
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        mem_mb=lambda w: megabytes(network_bytes(w)),
+        runtime=design_minutes,
+    params:
+        settings=settings("networks.{name}"),
+        code=fingerprint(*SOLVERS),
+    script:
+        "../../scripts/network_front.py"
 
 
 rule network_dynamics:

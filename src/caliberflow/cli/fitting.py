@@ -9,10 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from caliberflow.cli.options import assignment, table_hints
+from caliberflow.cli.options import assignment, bound, table_hints
 from caliberflow.cli.printing import print_json, show
 from caliberflow.cli.writing import spare, write_results
-from caliberflow.errors import InputError
 from caliberflow.extensions.fitting import report, search
 from caliberflow.extensions.fitting.experiment_lists import is_experiments_file, read_entries
 from caliberflow.extensions.fitting.result import Fit
@@ -26,15 +25,6 @@ ATTRIBUTES = (
     *("chi_squared", "degrees_of_freedom", "p_value", "covariance", "correlation"),
     *("shifts", "at_bounds", "log_likelihood", "aic", "reading", "assumptions"),
 )
-
-
-def bound(text: str) -> tuple[str, tuple[float | None, float | None]]:
-    name, _, ends = text.partition("=")
-    try:
-        low, high = (float(end) if end.strip() else None for end in ends.split(":"))
-    except ValueError:
-        raise InputError(f"--bounds {text}: expected NAME=LOW:HIGH, such as theta=0:1") from None
-    return name.strip(), (low, high)
 
 
 def document(found: Fit) -> dict[str, Any]:

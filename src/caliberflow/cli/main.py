@@ -125,11 +125,24 @@ def build_parser() -> argparse.ArgumentParser:
     add_dynamics_arguments(sub)
     add_column_arguments(sub)
 
-    sub = command("design", "networks", "Design a network. These options override the file's goal.")
+    sub = command("design", "designs", "Design a network. These options override the file's goal.")
     add_network_arguments(sub)
     aim = sub.add_mutually_exclusive_group()
     for flag in ("--minimize", "--maximize"):
-        aim.add_argument(flag, metavar="WHAT", help="mean, variance, randomness or a quantity")
+        aim.add_argument(flag, metavar="WHAT", help="a formula, or mean, variance or randomness")
+    replacing: dict[str, Any] = {"action": "extend", "nargs": "*"}
+    sub.add_argument(
+        "--subject-to", **replacing, metavar="CONSTRAINT", help="such as 'mean(heat) <= 5'"
+    )
+    sub.add_argument(
+        "--bounds", **replacing, metavar="NAME=LOW:HIGH", help="of a rate or a parameter"
+    )
+    sub.add_argument(
+        "--front",
+        nargs="*",
+        metavar="FORMULA LEVEL",
+        help="design at each level of a formula, as in 'mean(heat)' 2 5 10 or 2:10:20:log",
+    )
     sub.add_argument(
         "--hold",
         nargs="*",
@@ -152,6 +165,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--restarts", type=int, help="random starts to add")
     sub.add_argument("--seed", type=int, help="of the random starts")
     sub.add_argument("--save", metavar="FILE", help="write the new network as a model file")
+    sub.add_argument("--out", metavar="FOLDER", help="write the tables, figure and models there")
 
     sub = command("fit", "fitting", "Fit a model's parameters to measurements.")
     sub.add_argument("model", help="a model file")

@@ -1,7 +1,6 @@
-"""The commands about one network: analyze, design and convert."""
+"""The commands about one network: analyze and convert."""
 
 import hashlib
-import math
 import sys
 from argparse import Namespace
 from dataclasses import replace
@@ -16,18 +15,14 @@ from caliberflow.cli.printing import (
     print_json,
     print_quantities,
     print_study,
-    show,
 )
 from caliberflow.cli.writing import write_results
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.observables import starts_only
-from caliberflow.engine.adjoint import SCALARS
 from caliberflow.engine.jit import haste
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.networks.write import write_model
 from caliberflow.extensions.study.result_tables import Study, quantity_data, quantity_table
-
-GOAL = ("minimize", "maximize", "hold", "mean", "within", "rates", "parameters", "restarts", "seed")
 
 
 @haste()
@@ -98,48 +93,6 @@ def write_answers(model: Model, answers: dict[str, Any], folder: Path, source: P
         )
         figures[f"dynamics/{key}"] = partial(draw, *found.tables)
     return write_results(tables, figures, folder, [source]) if tables else []
-
-
-def design(arguments: Namespace) -> int:
-    from caliberflow.extensions.designing.report import design_model, summary
-
-    model, name = chosen_model(arguments)
-    if arguments.save and Path(arguments.save).resolve() == Path(arguments.file).resolve():
-        raise InputError(
-            f"{arguments.file}: --save would overwrite the starting network; choose another name"
-        )
-    if arguments.save and Path(arguments.save).suffix.lower() not in (".yaml", ".yml"):
-        raise InputError(f"--save {arguments.save}: a model file's name must end in .yaml")
-    given = {key: getattr(arguments, key) for key in GOAL if getattr(arguments, key) is not None}
-    goal = dict(model.goal)
-    for rivals in (("minimize", "maximize"), ("rates", "parameters")):
-        if given.keys() & rivals:
-            goal = {key: value for key, value in goal.items() if key not in rivals}
-    found = design_model(model, goal | given | ({"observable": name} if name else {}))
-    if arguments.save and found.status != "infeasible":
-        found.save(arguments.save)
-    row, variables = summary(found).iloc[0], found.table()
-    if arguments.json:
-        extra = {
-            "message": found.message,
-            "active_bounds": found.active_bounds,
-            "rate": found.network.rate,
-        }
-        print_json({**row, **extra, "variables": variables.to_dict("records")})
-    else:
-        print(f"{headline(model)}\n{found.status}: {found.message}\n")
-        for quantity in SCALARS:
-            print(
-                f"{quantity:<11} {row[f'{quantity}_before']:.6g} → {row[f'{quantity}_after']:.6g}"
-            )
-        if found.aim:
-            print("{:<11} {:.6g} → {:.6g}".format(*found.aim))
-        for held, size in found.residuals.items():
-            print(f"{held} held to {size:.0e}")
-        show("Variables", variables, by=abs(variables.factor.map(math.log)))
-    if not found.converged:
-        print(f"caliberflow: {arguments.file}: {found.status}: {found.message}", file=sys.stderr)
-    return int(not found.converged)
 
 
 @haste()

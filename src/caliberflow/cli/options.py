@@ -130,3 +130,12 @@ def chosen_model(arguments: Namespace) -> tuple[Model, str | None]:
                 observable = getattr(model.network(), kind)(*states)
             return replace(model, observables={**model.observables, name: observable}), name
     return model, arguments.observable
+
+
+def bound(text: str) -> tuple[str, tuple[float | None, float | None]]:
+    name, _, ends = text.rpartition("=")
+    try:
+        low, high = (float(end) if end.strip() else None for end in ends.split(":"))
+    except ValueError:
+        raise InputError(f"--bounds {text}: expected NAME=LOW:HIGH, such as theta=0:1") from None
+    return name.strip(), (low, high)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.core.models.model import Model
+from caliberflow.core.reverses import assumed_pairs
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.extensions.study.result_tables import Study, quantity_table, sources
 
@@ -55,7 +56,11 @@ def show(
 
 def headline(model: Model) -> str:
     sizes = f"{model.topology.size:,} states, {len(model.topology):,} transitions"
-    return f"{model.origin}: {sizes}, read as {model.reading}"
+    lines = [f"{model.origin}: {sizes}, read as {model.reading}"]
+    pairs = assumed_pairs(model.topology)
+    if pairs:
+        lines.append(f"  assumed: {pairs}")
+    return "\n".join(lines)
 
 
 def print_study(study: Study) -> None:

@@ -1,6 +1,7 @@
 """Markov jump networks and their observables. Both are immutable."""
 
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,10 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats, frozen
+from caliberflow.core.reverses import NO_REVERSE, contradiction
 from caliberflow.core.topology import State, Topology
 from caliberflow.engine.adjoint import Weights
 from caliberflow.engine.jit import light_kernel
-from caliberflow.errors import InputError, UndefinedError
+from caliberflow.errors import InputError, InputWarning, UndefinedError
+
+MOST_CHECKED = 10_000  # transitions; in a larger network, checking its pairs would slow a sweep
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +94,8 @@ class Network:
         rate: One per transition, or the shape (batch, transitions). Zero means that it is absent.
         states: Their order. By default integers are sorted, and strings come as they appear.
         names: A name for each transition.
+        reverse: The reverse of some transitions, by name or position, or None for one that has
+            none. Other parallel transitions pair in their order.
 
     Attributes:
         states, source, target, names, rate: As given. None of them can be changed.
@@ -113,8 +119,9 @@ class Network:
         rate: ArrayLike,
         states: Iterable[State] | None = None,
         names: Iterable[str] | None = None,
+        reverse: Mapping[Any, Any] | None = None,
     ) -> None:
-        self._fill(Topology(source, target, states, names), rate)
+        self._fill(Topology(source, target, states, names, reverse), rate)
 
     def _fill(self, topology: Topology, values: ArrayLike) -> None:
         rate = as_floats(values, "rate")
@@ -147,7 +154,10 @@ class Network:
         raise AttributeError("a network is immutable; with_rates makes a new one")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Network, (self.source, self.target, self.rate, self.states, self.topology.names)
+        stated = self.topology.stated_reverses.items()
+        reverse = {e: None if back == NO_REVERSE else back for e, back in stated}
+        names = self.topology.names
+        return Network, (self.source, self.target, self.rate, self.states, names, reverse)
 
     def __repr__(self) -> str:
         batch = f", batch of {len(self.rate):,}" if self.rate.ndim == 2 else ""
@@ -192,6 +202,9 @@ class Network:
             )
         if not self.topology.same_as(observable.topology):
             raise InputError("the observable belongs to a network of another topology")
+        is_foreign = observable.entropy and self.topology is not observable.topology
+        if is_foreign and not np.array_equal(self.topology.reverse, observable.topology.reverse):
+            raise InputError("the entropy production belongs to a network of other reverses")
 
     def observable(
         self, jumps: ArrayLike | None = None, dwell: ArrayLike | None = None
@@ -199,11 +212,12 @@ class Network:
         """Weigh each jump by `jumps[transition]`, and each unit of time by `dwell[state]`."""
         if jumps is None and dwell is None:
             raise InputError("an observable needs jumps, dwell or both")
-        return Observable(
-            self.topology,
-            as_weights(jumps, "jumps", len(self.topology), "transition"),
-            as_weights(dwell, "dwell", self.topology.size, "state"),
-        )
+        observable = weighted(self.topology, jumps, dwell)
+        if jumps is not None and len(self.topology) <= MOST_CHECKED:
+            doubt = contradiction(self.topology, observable.jumps)
+            if doubt:
+                warnings.warn(doubt, InputWarning, stacklevel=2)
+        return observable
 
     def _across(self, a: State, b: State, backward: float) -> Observable:
         forth, back = self.topology.between(a, b), self.topology.between(b, a)
@@ -276,6 +290,14 @@ def as_floats(values: ArrayLike, what: str) -> Floats:
         return frozen(np.array(values, dtype=float, order="C"))
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} must be an array of real numbers: {error}") from None
+
+
+def weighted(topology: Topology, jumps: ArrayLike | None, dwell: ArrayLike | None) -> Observable:
+    return Observable(
+        topology,
+        as_weights(jumps, "jumps", len(topology), "transition"),
+        as_weights(dwell, "dwell", topology.size, "state"),
+    )
 
 
 def as_weights(values: ArrayLike | None, what: str, count: int, each: str) -> Floats:

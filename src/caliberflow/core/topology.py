@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from caliberflow.arrays import Indices, frozen
-from caliberflow.engine.classes import reverses
+from caliberflow.core.reverses import all_reverses, stated_pairs
 from caliberflow.engine.solver import Solver
 from caliberflow.errors import InputError, suggestion
 
@@ -20,7 +20,12 @@ class Topology:
     """What networks that differ only in their rates share: indices, labels and the set-up."""
 
     def __init__(
-        self, source: Any, target: Any, states: Any = None, names: Iterable[str] | None = None
+        self,
+        source: Any,
+        target: Any,
+        states: Any = None,
+        names: Iterable[str] | None = None,
+        reverse: Mapping[Any, Any] | None = None,
     ) -> None:
         source, target = as_labels(source, "source"), as_labels(target, "target")
         if len(source) != len(target):
@@ -35,6 +40,7 @@ class Topology:
             raise InputError(f"there are {len(source)} transitions but {len(self.names)} names")
         if (loops := self.source == self.target).any():
             raise InputError(f"{self.describe(int(loops.argmax()))} joins a state to itself")
+        self.stated_reverses = {} if reverse is None else stated_pairs(self, reverse)
 
     @classmethod
     def numbered(
@@ -130,8 +136,8 @@ class Topology:
 
     @cached_property
     def reverse(self) -> Indices:
-        """Each transition's reverse, or -1. The n-th from a to b pairs with the n-th back."""
-        return reverses(self.size, self.source, self.target)
+        """Each transition's reverse, or -1. See `reverses.py` for parallel ones."""
+        return all_reverses(self)
 
     def same_as(self, other: "Topology") -> bool:
         return self is other or (

@@ -16,7 +16,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "benchmarks.records": ("extensions.benchmarks.records",),
     "benchmarks.targets": ("extensions.benchmarks.targets",),
     "benchmarks.well_connected": ("extensions.benchmarks.well_connected",),
-    "cli.networks": ("cli.options",),
+    "cli.networks": ("cli.options", "cli.designs"),
     "courses": (),
     "courses.course": ("extensions.courses.course", "extensions.courses.figure_rows"),
     "courses.prediction": ("extensions.courses.prediction",),

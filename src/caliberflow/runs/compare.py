@@ -25,11 +25,17 @@ UNREPEATABLE = {
     "states": ("x", "y"),
     **dict.fromkeys(("fit", "fit_histograms", "fit_neighbours", "fit_courses"), ("note",)),
     "design": ("evaluations", "affinities_residual", "mean_residual"),
-    "design_variables": ("after", "factor", "bound"),
+    "design_variables": ("after", "factor", "bound", "rank"),
+    "design_states": ("x", "y", "occupancy_after"),
+    "design_transitions": ("rate_after", "flux_after"),
+    "front_variables": ("after", "factor", "bound"),
     "frontier_rates": ("after", "factor", "bound"),
 }
 # Searches end within their own tolerance.
-DESIGNED = ("frontier", "frontier_rates", "design", "design_variables", *ALL_FIT_TABLES)
+DESIGNED = (
+    *("frontier", "frontier_rates", "design", "design_variables", "design_constraints"),
+    *("front", "front_constraints", *ALL_FIT_TABLES),
+)
 TOLERANCE, DESIGN_TOLERANCE = 1e-8, 1e-3
 FLOOR = 1e-3  # of a column's largest entry; smaller entries are measured against this
 # A derivative is a sum of terms that may cancel. Below this part of the others in its row, which is

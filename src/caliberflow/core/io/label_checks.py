@@ -1,4 +1,4 @@
-"""Warn of what a typing slip makes: look-alike labels, and states with no way in or out."""
+"""Warn of what a typing slip makes: look-alike labels, doubtful reverses, and dead ends."""
 
 import re
 import unicodedata
@@ -10,6 +10,7 @@ import numpy as np
 from caliberflow.core.io.encoding import warn
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.transitions import Columns
+from caliberflow.core.reverses import contradiction
 from caliberflow.errors import listing
 
 
@@ -42,6 +43,10 @@ def check_labels(model: Model) -> None:
                 f"{model.origin}: the {what} {' and '.join(map(ascii if same else repr, group))} "
                 "differ only in case, spacing or Unicode form, and were kept apart"
             )
+    for name, observable in model.observables.items():
+        doubt = contradiction(topology, observable.jumps)
+        if doubt:
+            warn(f"{model.origin}: in the observable {name}, {doubt}")
     if isinstance(model.transitions, Columns):
         present = model.transitions.rate != 0
     else:

@@ -18,6 +18,8 @@ from caliberflow.core.io.yaml_tree import Node, read_yaml
 from caliberflow.core.models.dynamics_requests import WAITS
 from caliberflow.core.models.expressions import NAME, STATISTICS, Formula
 from caliberflow.core.models.model import Drawing, Model, Quantity, Transition, checked_topology
+from caliberflow.core.reverses import stated_pairs
+from caliberflow.core.topology import Topology
 from caliberflow.errors import suggestion
 
 VERSION = 1
@@ -58,10 +60,12 @@ def from_nodes(origin: str, root: Node) -> Model:
         names = circle.args[1][::-1]
         raise definitions[names[0]].error(f"circular definitions: {' → '.join(names)}") from None
 
-    transitions = [transition(node, known) for node in top["transitions"].items("transitions")]
+    listed = top["transitions"].items("transitions")
+    transitions = [transition(node, known) for node in listed]
     drawings = read_states(top["states"]) if "states" in top else {}
     with top["transitions"].blamed():
         topology = checked_topology(transitions, list(drawings) or None)
+    topology = with_reverses(topology, transitions, listed)
     model = Model(
         origin,
         tuple(transitions),
@@ -140,12 +144,28 @@ def with_unit(node: Node, what: str) -> dict[str, Node]:
 
 def transition(node: Node, known: set[str]) -> Transition:
     required = ("from", "to", "rate")
-    entry = node.mapping("a transition", (*required, "name", "group"), required)
+    entry = node.mapping("a transition", (*required, "name", "group", "reverse"), required)
     a, b, name, group = (
         entry[k].text(k) if k in entry else "" for k in ("from", "to", "name", "group")
     )
     rate = formula(entry["rate"], f"the rate of {a} → {b}", known)
     return Transition(a, b, rate, name, group, entry["rate"].place)
+
+
+def with_reverses(topology: Topology, transitions: list[Transition], nodes: list[Node]) -> Topology:
+    """Return the topology with the reverses that the file states. Each is a name, or `none`."""
+    reverse: dict[int, str | None] = {}
+    for e, node in enumerate(nodes):
+        if "reverse" not in node.value:
+            continue
+        name = node.value["reverse"].text("the name of its reverse")
+        reverse[e] = None if name == "none" and name not in topology.all_names else name
+        with node.value["reverse"].blamed():
+            stated_pairs(topology, {e: reverse[e]})
+    if not reverse:
+        return topology
+    with nodes[max(reverse)].blamed():
+        return checked_topology(transitions, list(map(str, topology.states)), reverse)
 
 
 def read_states(node: Node) -> dict[str, Drawing]:

@@ -8,12 +8,13 @@ import numpy as np
 
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.io.yaml_tree import Node
-from caliberflow.core.models.design_goal import Goal
+from caliberflow.core.models.design_goal import Constraint, Goal, Levels
+from caliberflow.core.models.design_names import check_goal
 from caliberflow.core.models.dynamics_requests import KINDS as DYNAMICS
 from caliberflow.core.models.dynamics_requests import WAITS, Request
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.ranges import grid, spaced
-from caliberflow.core.network import Network, Observable
+from caliberflow.core.network import Network, Observable, weighted
 from caliberflow.errors import InputError, listing
 
 KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production", "jumps", "dwell")
@@ -51,7 +52,7 @@ def read_observable(model: Model, name: str, node: Node) -> Observable:
     for key, weight in (entry["dwell"].mapping("dwell") if "dwell" in entry else {}).items():
         with weight.blamed():
             dwell[model.topology.index(key)] = weight.number(f"the weight of {key}")
-    return network.observable(jumps, dwell)
+    return weighted(model.topology, jumps, dwell)
 
 
 def read_sweep(model: Model, node: Node) -> dict[str, Floats]:
@@ -134,20 +135,52 @@ def check_start(model: Model, start: Any) -> None:
         model.topology.index(state)
 
 
+def read_bounds(node: Node, key: str) -> dict[str, list[float | None]]:
+    def end(item: Node, name: str) -> float | None:
+        word = item.value.lower() if isinstance(item.value, str) else None
+        if word in ("", "null", "~"):
+            return None
+        if word in ("inf", ".inf", "-inf", "-.inf"):
+            return float(word.replace(".", ""))
+        return item.number(f"a bound of {name}")
+
+    return {
+        name: [end(item, name) for item in pair.items(f"the bounds of {name}", 2)]
+        for name, pair in node.mapping(key).items()
+    }
+
+
+def read_front(node: Node, key: str) -> dict[str, list[float]]:
+    levels = {}
+    for text, item in node.mapping(key).items():
+        with item.blamed():
+            levels[text] = read_values(text, item).tolist()
+    return levels
+
+
+def read_constraints(node: Node, key: str) -> list[str]:
+    texts = names(node, "a constraint")
+    items = node.value if isinstance(node.value, list) else [node]
+    for text, item in zip(texts, items, strict=True):
+        with item.blamed():
+            Constraint.parse(text)
+    return texts
+
+
 def read_goal(model: Model, node: Node) -> dict[str, Any]:
     readers: dict[str, Any] = dict.fromkeys(("observable", "minimize", "maximize"), Node.text)
     readers |= dict.fromkeys(("hold", "rates", "parameters"), names)
     readers |= {"within": Node.number, "mean": Node.number}
     readers |= {"restarts": Node.integer, "seed": Node.integer}
+    readers |= {"subject_to": read_constraints, "bounds": read_bounds, "front": read_front}
     goal = {
         key: readers[key](item, key) for key, item in node.mapping("the design", readers).items()
     }
     with node.blamed():
         if "observable" in goal:
             model.observable(goal["observable"])
-        aims = {key: value for key, value in goal.items() if key != "observable"}
-        checked = Goal.of(**aims, quantities=model.quantities)
-        model.require_parameters(checked.parameters or ())
+        checked = Goal.of(**{k: x for k, x in goal.items() if k not in ("observable", "front")})
+        check_goal(model, checked, [Levels.of(goal["front"]).formula] if "front" in goal else [])
         for name in checked.rates or ():
             model.topology.find(name)
     return goal

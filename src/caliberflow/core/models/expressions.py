@@ -12,7 +12,11 @@ from caliberflow.errors import InputError, suggestion
 
 LONGEST, DEEPEST = 10_000, 100
 NAME = r"[^\W\d]\w*"
-TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}|\*\*|\S")
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+# In a design, this is a transition's rate. Its name may be anything, with one level of brackets.
+RATE = r"rate\s*\((?:[^()]|\([^()]*\))*\)"
+TOKEN = re.compile(rf"{NUMBER}|{RATE}|{NAME}|\*\*|\S")
+QUOTES = "\"'"
 SYMBOLS = str.maketrans("\N{MINUS SIGN}\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}", "-**")
 
 Shake = Callable[[Any], Any]
@@ -214,6 +218,9 @@ class Parser:
             self.steps.append(float(self.tokens.pop()))
         elif not re.match(NAME, self.tokens[-1]):
             raise self.unexpected("a number or a name")
+        elif re.fullmatch(RATE, self.tokens[-1]):
+            transition = self.tokens.pop().partition("(")[2].removesuffix(")").strip()
+            self.steps.append(f"rate({transition.strip(QUOTES)})")
         elif self.tokens[-2] != "(":
             self.steps.append(self.tokens.pop())
         elif statistic := self.take(*STATISTICS):

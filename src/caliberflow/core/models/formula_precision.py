@@ -65,6 +65,21 @@ def evaluate(
     return [found[formula] for formula in formulas]
 
 
+def evaluate_quickly(
+    formulas: Sequence[Formula],
+    derived: Mapping[str, Formula],
+    values: Mapping[str, Any],
+    by: Collection[str] = (),
+) -> list[Dual]:
+    """Like `evaluate`, for the trial points of a search: plain floats serve unless they fail."""
+    distinct = list(dict.fromkeys(formulas))
+    numbers = {name: np.asarray(value, float)[()] for name, value in values.items()}
+    found = dict(zip(distinct, run(distinct, derived, numbers, by, FLOATS), strict=True))
+    if all(np.isfinite(x).all() for dual in found.values() for x in entries(dual)):
+        return [found[formula] for formula in formulas]
+    return evaluate(formulas, derived, values, by)
+
+
 def names_in(formulas: Sequence[Formula], derived: Mapping[str, Formula]) -> set[str]:
     """Return the names that some formulas use, directly or through derived ones."""
     used = {name for formula in formulas for name in formula.names}

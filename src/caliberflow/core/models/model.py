@@ -227,7 +227,11 @@ class Model:
         return parameter_slopes(self, observable) if self.parameters else {}
 
 
-def checked_topology(transitions: list[Transition], states: list[str] | None = None) -> Topology:
+def checked_topology(
+    transitions: list[Transition],
+    states: list[str] | None = None,
+    reverse: Mapping[int, str | None] | None = None,
+) -> Topology:
     """Return the topology of a file's transitions, naming the place of any that is wrong."""
     named: dict[str, str] = {}
     known = set(states or ())
@@ -244,7 +248,7 @@ def checked_topology(transitions: list[Transition], states: list[str] | None = N
                     f"{place}: {state!r} is not among the states{suggestion(state, states)}"
                 )
     sources, targets = [t.source for t in transitions], [t.target for t in transitions]
-    return Topology(sources, targets, states, [t.name for t in transitions])
+    return Topology(sources, targets, states, [t.name for t in transitions], reverse)
 
 
 def point(points: Mapping[str, Any], member: int = 0) -> str:

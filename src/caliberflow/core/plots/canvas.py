@@ -1,7 +1,9 @@
 """Page sizes, the palette's roles, panel letters, users' text, and saving."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from matplotlib.transforms import ScaledTranslation
 from caliberflow.core.io.output import atomic
 
 COLUMN, PAGE = 3.375, 7.0  # inches, in Physical Review
+SCREEN_DPI = 110  # at which a page's width fits a notebook's cell
 # Places in the style file's palette.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK, WINE, INDIGO = (f"C{n}" for n in range(10))
 GREY = "0.55"
@@ -35,8 +38,44 @@ def use_style(path: str | Path) -> None:
     matplotlib.style.use(["default", str(Path(path).resolve())])
 
 
+class StyledFigure(Figure):
+    """A figure that can keep a style of its own, as matplotlib reads some settings only to draw."""
+
+    style_file: Path | None = None
+
+    def in_own_style(self) -> AbstractContextManager[Any]:
+        return style_context(self.style_file) if self.style_file else nullcontext()
+
+    def draw(self, renderer: Any) -> None:
+        with self.in_own_style():
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with self.in_own_style():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        """Show the figure in a notebook, even where pyplot was never imported."""
+        image = BytesIO()
+        self.savefig(image, format="png", dpi=SCREEN_DPI)
+        return image.getvalue()
+
+
+def style_context(path: Path) -> AbstractContextManager[Any]:
+    return matplotlib.style.context(["default", str(path.resolve())])
+
+
+def styled(draw: Callable[[], Figure], path: Path) -> Figure:
+    """Draw a figure in a style that it keeps, and leave matplotlib's settings as they were."""
+    with style_context(path):
+        figure = draw()
+    if isinstance(figure, StyledFigure):
+        figure.style_file = path
+    return figure
+
+
 def new_figure(width: float, height: float) -> Figure:
-    return Figure((width, height), layout="constrained")
+    return StyledFigure((width, height), layout="constrained")
 
 
 def letter(axes: Any, text: str, left: float = 0) -> None:

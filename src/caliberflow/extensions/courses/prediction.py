@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.core.models.expressions import FLOATS, Dual, Formula
-from caliberflow.core.models.formula_precision import evaluate, names_in, run
+from caliberflow.core.models.expressions import Dual
+from caliberflow.core.models.formula_precision import evaluate, evaluate_quickly, names_in
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network, Observable
 from caliberflow.engine.precision import ROUNDING
@@ -103,7 +103,8 @@ class Predictor:
         model, count = self.model, int(block.setting.max()) + 1
         given = {**model.parameters, **parameters, **block.settings}
         formulas = [transition.rate for transition in model.transitions]
-        rates = self.stacked(computed(formulas, model.derived, given, self.free, careful), count)
+        compute = evaluate if careful else evaluate_quickly
+        rates = self.stacked(compute(formulas, model.derived, given, self.free), count)
         model.checked_network(rates[:, :, 0].T, block.settings)
         return rates
 
@@ -161,7 +162,8 @@ class Predictor:
             given: dict[str, Any] = {**self.model.parameters, **parameters}
             given |= {name: values[block.rows] for name, values in self.conditions.items()}
             given |= {name: mean[:, 0] for name, (mean, _) in means.items()}
-            duals = computed(self.formulas, self.needed, given, [*self.free, *means], careful)
+            compute = evaluate if careful else evaluate_quickly
+            duals = compute(self.formulas, self.needed, given, [*self.free, *means])
             values = list(self.stacked(duals, len(states)).swapaxes(0, 1))
             errors = [np.zeros(len(states)) for _ in duals]
             for value, own_error, (_, slopes) in zip(values, errors, duals, strict=True):
@@ -169,23 +171,3 @@ class Predictor:
                     value[:, 1:] += np.reshape(slopes.get(name, 0), (-1, 1)) * mean[:, 1:]
                     own_error += abs(slopes.get(name, 0)) * gross * error
             yield Predicted(block.rows, values, errors)
-
-
-def computed(
-    formulas: list[Formula],
-    derived: Mapping[str, Formula],
-    given: Mapping[str, Any],
-    by: Sequence[str],
-    careful: bool,
-) -> list[Dual]:
-    if not careful:
-        distinct = list(dict.fromkeys(formulas))
-        numbers = {name: np.asarray(value, float)[()] for name, value in given.items()}
-        found = dict(zip(distinct, run(distinct, derived, numbers, by, FLOATS), strict=True))
-        if all(
-            np.isfinite(x).all()
-            for dual in found.values()
-            for x in (dual.value, *dual.slopes.values())
-        ):
-            return [found[formula] for formula in formulas]
-    return evaluate(formulas, derived, given, by)

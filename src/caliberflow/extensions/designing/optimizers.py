@@ -1,142 +1,340 @@
-"""Minimize a problem within its box: SLSQP if it is small, then an augmented Lagrangian.
+"""Minimize a problem from one start, within its box and its constraints.
 
-The second stage also judges the first, since it ends only when the optimality conditions hold.
+A small problem goes to SLSQP (Kraft, 1988). A large one, or one that SLSQP leaves unfinished, goes
+to an augmented Lagrangian (Nocedal and Wright, Numerical Optimization, section 17.4). Neither is
+believed: `judged` checks the first-order conditions itself.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
-from scipy.sparse import issparse, vstack
+from scipy.optimize import Bounds, least_squares, lsq_linear, minimize
+from scipy.sparse import diags_array, issparse
 
 from caliberflow.arrays import Floats
 from caliberflow.extensions.designing.problem import Point, Problem, independent, shortest_solution
 
-FEASIBLE, STATIONARY, SETTLED = 1e-10, 1e-6, 1e-3
-MOST_EVALUATIONS, LONGEST_DESCENT, ROUNDS = 200_000, 5000, 60
+FEASIBLE = 1e-9  # the largest miss of a constraint that counts as met
+ACTIVE = 1e-7  # an inequality with less to spare binds
+STATIONARY = 1e-6  # the largest slope at an optimum; the goal is then off by about its square
+SETTLED = 1e-3  # with less slope left, a point's value is known well enough to compare it
+NO_GAIN = 1e-11  # of the objective; rounding is a hundred times less
+TIE = 1e-9  # of the objective, within which two optima count as equally good
+ROUNDS = 60  # of either method; they usually take under ten
+MOST_EVALUATIONS = 200_000  # of the augmented Lagrangian, which for 2,000 rates needs about 30,000
+MOST_WHEN_SMALL = 5000  # the same, where SLSQP has had its turn
+LONGEST_DESCENT = 5000  # evaluations between two updates of the multipliers
 WALL = 1e3  # stands for an infinite value, which the line searches cannot interpolate
+LONGEST_STEP = 1.0  # in x, while the constraints are sought; a longer one may jump past them
+NEAR = 1e-3  # a point that misses its constraints by less needs only a small correction
+BACKTRACKS = 5  # of a Newton step, each to a third
+SHORTEST_REACH = 0.01  # in x, to which SLSQP is confined after steps that went astray
+FAR = 0.5  # one that misses them by more may lose what made it a good start, if it only seeks them
+# A run of SLSQP gets this many steps, and two for each variable. Along a curved constraint it may
+# crawl, and a fresh run, with better multipliers taken out, does not.
+SLSQP_STEPS, MOST_SLSQP_STEPS = 20, 200
+ROUNDING = 1e-14  # of a residual
 
 
 class Outcome(NamedTuple):
+    """Where a search ended."""
+
     point: Point
-    residual: float
+    residual: float  # the largest miss of a constraint
     slope: float  # the largest downhill slope that bounds and constraints leave open
+    multipliers: Floats = np.zeros(0)  # of the residuals
 
     @property
     def feasible(self) -> bool:
-        return self.residual <= 10 * FEASIBLE and self.point.value < np.inf
+        return self.residual <= FEASIBLE and self.point.value < np.inf
 
     @property
     def converged(self) -> bool:
         return self.feasible and self.slope <= STATIONARY
 
 
-def sequential_quadratic(
-    problem: Problem, start: Point, multipliers: Floats
-) -> tuple[Point, Floats]:
-    """Run SLSQP once, on the objective scaled to the slope that the constraints leave open.
+def largest(values: Floats) -> float:
+    return float(np.abs(values).max(initial=0))
 
-    Near equilibrium that slope is tiny beside the slope across them, which is taken out first.
+
+def worst_miss(problem: Problem, point: Point) -> float:
+    return largest(problem.violations(point.misses)) if point.is_defined else np.inf
+
+
+def binding(problem: Problem, point: Point) -> np.ndarray:
+    """Mark the equalities, and the inequalities that have nothing to spare."""
+    if not point.is_defined:
+        return ~problem.is_inequality
+    return ~problem.is_inequality | (point.misses > -ACTIVE)
+
+
+def judged(problem: Problem, point: Point, multipliers: Floats) -> Outcome:
+    """Find how far a point is from the first-order conditions, with these multipliers."""
+    multipliers = np.where(problem.is_inequality, np.maximum(multipliers, 0), multipliers)
+    multipliers = np.where(binding(problem, point), multipliers, 0)
+    slope = open_slope(problem, point, multipliers)
+    return Outcome(point, worst_miss(problem, point), slope, multipliers)
+
+
+def open_slope(problem: Problem, point: Point, multipliers: Floats) -> float:
+    """Return the largest slope of the Lagrangian along which the bounds allow a move."""
+    downhill = point.x - point.gradient - point.pull(multipliers)
+    return largest(problem.clipped(downhill) - point.x)
+
+
+def best_multipliers(problem: Problem, point: Point, is_binding: np.ndarray) -> Floats:
+    """Return the multipliers of some constraints that leave the free variables the least slope."""
+    multipliers = np.zeros(len(point.residuals))
+    rows = np.flatnonzero(is_binding)
+    is_free = problem.is_free(point.x)
+    if not (len(rows) and is_free.any()):
+        return multipliers
+    normals, gradient = point.stored_normals()[rows][:, is_free].T, point.gradient[is_free]
+    multipliers[rows] = shortest_solution(normals, -gradient)
+    if (multipliers[problem.is_inequality] < 0).any() and not issparse(normals):
+        least = np.where(problem.is_inequality[rows], 0, -np.inf)
+        multipliers[rows] = lsq_linear(normals, -gradient, (least, np.inf), "bvls").x
+    return multipliers
+
+
+def judged_at_best(problem: Problem, point: Point, multipliers: Floats) -> Outcome:
+    """Judge a point with the given multipliers or the best, whichever leave less slope."""
+    candidates = best_multipliers(problem, point, binding(problem, point)), multipliers
+    return min((judged(problem, point, each) for each in candidates), key=lambda x: x.slope)
+
+
+def newton_step(problem: Problem, point: Point) -> Floats:
+    """Return the shortest step onto the linearized constraints that leaves no bound."""
+    rows = np.flatnonzero(binding(problem, point))
+    normals = point.stored_normals()[rows]
+    step = np.zeros(problem.size)
+    is_free = problem.is_free(point.x)
+    if largest(problem.violations(point.residuals)) > NEAR:
+        is_free = problem.low < problem.high  # so far off, a variable may have to leave its bound
+    while is_free.any():
+        step[:] = 0
+        step[is_free] = -shortest_solution(normals[:, is_free], point.residuals[rows])
+        is_stuck = (problem.clipped(point.x + step) == point.x) & (point.x + step != point.x)
+        if not is_stuck.any():
+            break
+        is_free &= ~is_stuck
+    return step
+
+
+def onto_constraints(problem: Problem, point: Point) -> Point:
+    """Take Newton steps of limited length, while the residual falls."""
+    for _ in range(ROUNDS):
+        violation = np.linalg.norm(problem.violations(point.residuals))
+        is_met = violation <= ROUNDING and worst_miss(problem, point) <= FEASIBLE
+        if is_met or not point.is_defined:
+            break
+        moved = nearer_along(problem, point, newton_step(problem, point))
+        if moved is None:
+            break
+        point = moved
+    return point
+
+
+def nearer_along(problem: Problem, point: Point, step: Floats) -> Point | None:
+    """Return a point along a step that is clearly nearer to the constraints, if there is one."""
+    violation = np.linalg.norm(problem.violations(point.residuals))
+    share = 1 / max(largest(step) / LONGEST_STEP, 1)
+    # Once the constraints are met, a step that fails has only met rounding.
+    for _ in range(1 if worst_miss(problem, point) <= FEASIBLE else BACKTRACKS):
+        moved = problem.at(problem.clipped(point.x + share * step))
+        is_lost = not moved.is_defined or moved.value == np.inf > point.value
+        left = np.linalg.norm(problem.violations(moved.residuals))
+        if not is_lost and left < violation * (1 - share / 10):
+            return moved
+        share /= 3
+    return None
+
+
+def meet_constraints(problem: Problem, point: Point) -> Point:
+    """Move to where the constraints hold, or as near as can be, with no regard to the goal."""
+    is_movable = problem.low < problem.high
+    for _ in range(ROUNDS):
+        point = onto_constraints(problem, point)
+        if worst_miss(problem, point) <= FEASIBLE or not (point.is_defined and is_movable.any()):
+            break
+        before = point
+        point = limited_step(problem, before, is_movable)
+        # Short of the step's limit, least squares has got as near as it can.
+        if largest(point.x - before.x) < LONGEST_STEP / 2:
+            return onto_constraints(problem, point)
+    return point
+
+
+def limited_step(problem: Problem, start: Point, is_movable: np.ndarray) -> Point:
+    """Lower the squares of the violations, with each variable within one step of its start."""
+
+    def point_at(move: Floats) -> Point:
+        x = start.x.copy()
+        x[is_movable] += move
+        return problem.at(problem.clipped(x))
+
+    def violations(move: Floats) -> Floats:
+        point = point_at(move)
+        if not point.is_defined:
+            return np.full(len(point.residuals), WALL)
+        # An inequality is aimed a little inside, or it would only be neared.
+        return problem.violations(point.residuals + ACTIVE * problem.is_inequality)
+
+    def slopes(move: Floats) -> Any:
+        counts = ~problem.is_inequality | (violations(move) > 0)
+        return (diags_array(counts.astype(float)) @ point_at(move).stored_normals())[:, is_movable]
+
+    low = np.maximum(problem.low - start.x, -LONGEST_STEP)[is_movable]
+    high = np.minimum(problem.high - start.x, LONGEST_STEP)[is_movable]
+    stops = {"ftol": 1e-6, "xtol": ROUNDING, "gtol": ROUNDING, "max_nfev": ROUNDS}
+    with np.errstate(all="ignore"):
+        found = least_squares(
+            violations, np.zeros(len(low)), slopes, (low, high), "dogbox", **stops
+        )
+    return point_at(found.x)
+
+
+def sequential_quadratic(
+    problem: Problem, start: Point, multipliers: Floats, reach: float = np.inf
+) -> tuple[Point, Floats]:
+    """Run SLSQP once, within some `reach` of the start. Return its point and its multipliers.
+
+    Near equilibrium, the slope along the constraints is tiny beside the slope across them. So that
+    is taken out first, and the objective is scaled to the slope that is left. An inequality that
+    is pushed against is held as an equality meanwhile.
     """
-    normals = start.normals()
-    rows, known = independent(normals), np.zeros(len(multipliers))
-    free = np.abs(start.x) < problem.limit - 1e-8
-    if len(rows) and free.any() and largest(start.residuals) < 1e-6:
-        known[rows] = -np.linalg.lstsq(normals[rows][:, free].T, start.gradient[free])[0]
-    scale = float(np.clip(judged(problem, start, known).slope, 1e-6, 1))
+    known = np.zeros(len(multipliers))
+    scale = 1.0
+    if worst_miss(problem, start) < STATIONARY:
+        is_pushed = (multipliers > 0) & (start.residuals > -NEAR)
+        known = best_multipliers(problem, start, binding(problem, start) | is_pushed)
+        scale = float(np.clip(open_slope(problem, start, known), STATIONARY, 1))
+    is_held = ~problem.is_inequality | (known > 0)
+    equalities = np.flatnonzero(is_held)[independent(start.normals()[is_held])]
+    inequalities = np.flatnonzero(~is_held)
 
     def objective(x: Floats) -> tuple[float, Floats]:
         point = problem.at(x)
         value = min(point.value - start.value + float(known @ point.residuals), WALL)
         return value / scale, (point.gradient + point.pull(known)) / scale
 
-    constraint = {
-        "type": "eq",
-        "fun": lambda x: problem.at(x).residuals[rows],
-        "jac": lambda x: problem.at(x).normals()[rows],
-    }
+    def constraint(kind: str, rows: Any) -> dict[str, Any]:
+        return {
+            "type": kind,
+            "fun": lambda x: -problem.at(x).residuals[rows],
+            "jac": lambda x: -problem.at(x).normals()[rows],
+        }
+
+    kinds = {"eq": equalities, "ineq": inequalities}
     found = minimize(
         objective,
         start.x,
         jac=True,
         method="SLSQP",
-        bounds=Bounds(-problem.limit, problem.limit),
-        constraints=[constraint] if len(rows) else [],
-        options={"maxiter": 200, "ftol": max(1e-12, 1e-14 / scale)},
+        bounds=Bounds(problem.clipped(start.x - reach), problem.clipped(start.x + reach)),
+        constraints=[constraint(kind, rows) for kind, rows in kinds.items() if len(rows)],
+        options={
+            "maxiter": min(SLSQP_STEPS + 2 * problem.size, MOST_SLSQP_STEPS),
+            "ftol": max(100 * ROUNDING, ROUNDING / scale),
+        },
     )
     if not np.isfinite(np.r_[found.x, found.multipliers]).all():
         return start, multipliers
-    known[rows] -= scale * found.multipliers[: len(rows)]
-    return onto_constraints(
-        problem, problem.at(np.clip(found.x, -problem.limit, problem.limit))
-    ), known
+    known[np.r_[equalities, inequalities]] += scale * found.multipliers
+    return onto_constraints(problem, problem.at(problem.clipped(found.x))), known
 
 
-def largest(values: Floats) -> float:
-    return float(np.abs(values).max(initial=0))
-
-
-def onto_constraints(problem: Problem, point: Point) -> Point:
-    """Take Newton steps in the variables that are off their bounds, while the residual falls."""
-    for _ in range(8):
-        free = np.abs(point.x) < problem.limit - 1e-8
-        if not 1e-14 < largest(point.residuals) < 0.1 or not free.any():
-            break
-        stack = vstack if issparse(point.of_cycles) else np.vstack
-        normals = problem.stored(stack([point.of_cycles.T, problem.stored(point.of_mean)]))
-        x = point.x.copy()
-        x[free] -= shortest_solution(normals[:, free], point.residuals)
-        moved = problem.at(np.clip(x, -problem.limit, problem.limit))
-        if moved.value == np.inf or largest(moved.residuals) >= largest(point.residuals):
-            break
-        point = moved
-    return point
-
-
-def judged(problem: Problem, point: Point, multipliers: Floats) -> Outcome:
-    downhill = point.x - point.gradient - point.pull(multipliers)
-    slope = largest(np.clip(downhill, -problem.limit, problem.limit) - point.x)
-    return Outcome(point, largest(point.residuals), slope)
-
-
-def search(problem: Problem, x: Floats, rival: float = np.inf) -> Outcome:
-    """Return the best point reached from x, converged or not.
+def search(
+    problem: Problem, x: Floats, rival: float = np.inf, multipliers: Floats | None = None
+) -> Outcome:
+    """Return the best point that is reached from x, converged or not.
 
     A point that has nearly settled, and at no lower a value than the `rival`, is not polished.
+    The `multipliers` of a nearby optimum speed up a large problem.
     """
     start = problem.at(x)
-    multipliers = np.zeros(len(start.residuals))
+    if multipliers is None:
+        multipliers = np.zeros(len(start.residuals))
+    start = feasible_start(problem, start, multipliers)
     best = judged(problem, start, multipliers)
-    if start.value == np.inf or not problem.limit:
+    if start.value == np.inf or (problem.low == problem.high).all():
         return best
-    for _ in range(ROUNDS if problem.small else 0):
-        point, estimate = sequential_quadratic(problem, best.point, multipliers)
-        outcome = judged(problem, point, estimate)
-        if not outcome.feasible or (best.feasible and point.value > best.point.value + 1e-12):
-            break
+    if problem.small:
+        best = repeated_slsqp(problem, best, rival)
+        if best.converged or best.point.value > rival - TIE:
+            return best
+        multipliers = best.multipliers
+    return augmented_lagrangian(problem, best, multipliers, rival)
+
+
+def feasible_start(problem: Problem, point: Point, multipliers: Floats) -> Point:
+    """Meet the constraints. From far off, SLSQP is tried first, as it heeds the goal on its way."""
+    is_far = worst_miss(problem, point) > FAR
+    if is_far and problem.small and point.value < np.inf:
+        found = sequential_quadratic(problem, point, multipliers)[0]
+        if judged(problem, found, multipliers).feasible:
+            return found
+    return meet_constraints(problem, point)
+
+
+def is_outdone(outcome: Outcome, rival: float) -> bool:
+    return outcome.feasible and outcome.slope < SETTLED and outcome.point.value > rival - TIE
+
+
+def repeated_slsqp(problem: Problem, best: Outcome, rival: float) -> Outcome:
+    """Run SLSQP again and again, each time with a fresh scale, until it gains nothing."""
+    reach, multipliers = np.inf, best.multipliers
+    for _ in range(ROUNDS):
+        point, multipliers = sequential_quadratic(problem, best.point, multipliers, reach)
+        outcome = judged_at_best(problem, point, multipliers)
         gain = best.point.value - point.value if best.feasible else np.inf
-        best, x, multipliers = outcome, point.x, estimate
-        if gain < 1e-11:
+        if outcome.feasible and gain > -NO_GAIN / 10:
+            best = outcome
+            if gain < NO_GAIN or (best.converged and is_outdone(best, rival)):
+                break
+            continue
+        # It has lost its way, as where a mean dies away and so looks met. Shorter steps may not.
+        best = judged_at_best(problem, best.point, best.multipliers)
+        multipliers = best.multipliers
+        reach = min(reach / 4, LONGEST_STEP)
+        if best.converged or not best.feasible or reach < SHORTEST_REACH:
             break
-    if best.feasible and best.slope < SETTLED and best.point.value > rival - 1e-9:
-        return best
+    return best
+
+
+def augmented_lagrangian(
+    problem: Problem, best: Outcome, multipliers: Floats, rival: float
+) -> Outcome:
+    """Minimize with a penalty on the constraints, and update their multipliers, in turns."""
+    start, x = best.point, best.point.x
     # A long cycle's affinity moves fast with its many rates, so its penalty is scaled down.
     lengths = np.r_[(start.of_cycles * start.of_cycles).sum(axis=0), (start.of_mean**2).sum(axis=1)]
     penalty = 1 / np.maximum(lengths, 0.1)
-    budget, previous = problem.evaluations + MOST_EVALUATIONS, np.inf
-
+    allowed = min(MOST_WHEN_SMALL, MOST_EVALUATIONS) if problem.small else MOST_EVALUATIONS
+    budget = problem.evaluations + allowed
+    previous = np.inf
     for attempt in range(ROUNDS):
-        outcome = judged(problem, onto_constraints(problem, problem.at(x)), multipliers)
+        outcome = judged_at_best(problem, onto_constraints(problem, problem.at(x)), multipliers)
         best = min(outcome, best, key=rank)
         if outcome.converged or problem.evaluations >= budget:
             break
-        x = descend(problem, x, multipliers, penalty, max(STATIONARY / 2, 1e-4 / 10**attempt))
-        residuals = problem.at(x).residuals
-        multipliers = multipliers + penalty * residuals
-        if largest(residuals) > max(previous / 4, 1e-7):
+        # Early rounds need no precision, as their multipliers are still off.
+        tolerance = max(STATIONARY / 2, 1e-4 / 10**attempt)
+        x = descend(problem, x, multipliers, penalty, tolerance)
+        updated = updated_multipliers(problem, problem.at(x), multipliers, penalty)
+        violation = largest((updated - multipliers) / penalty)
+        multipliers = updated
+        # The usual rule: a violation that has not fallen fourfold needs a stiffer penalty.
+        if violation > max(previous / 4, ACTIVE):
             penalty = penalty * 5
-        previous = largest(residuals)
+        previous = violation
     return best
+
+
+def updated_multipliers(
+    problem: Problem, point: Point, multipliers: Floats, penalty: Floats
+) -> Floats:
+    return problem.violations(multipliers + penalty * point.residuals)
 
 
 def descend(
@@ -147,14 +345,17 @@ def descend(
 
     def lagrangian(y: Floats, ceiling: float = np.inf) -> tuple[float, Floats]:
         point = problem.at(y / scale)
-        weighted = penalty * point.residuals
-        value = point.value + float((multipliers + weighted / 2) @ point.residuals)
-        slope = (point.gradient + point.pull(multipliers + weighted)) / scale
+        updated = updated_multipliers(problem, point, multipliers, penalty)
+        value = (
+            point.value + float((updated - multipliers) @ ((updated + multipliers) / penalty)) / 2
+        )
+        slope = (point.gradient + point.pull(updated)) / scale
         return ceiling if point.value == np.inf else value, slope
 
     def stop_if_level(y: Floats) -> None:
         point = problem.at(y / scale)
-        if judged(problem, point, multipliers + penalty * point.residuals).slope <= tolerance:
+        updated = updated_multipliers(problem, point, multipliers, penalty)
+        if open_slope(problem, point, updated) <= tolerance:
             raise StopIteration
 
     found = minimize(
@@ -163,15 +364,16 @@ def descend(
         args=(lagrangian(x * scale)[0] + 1,),
         jac=True,
         method="L-BFGS-B",
-        bounds=Bounds(-problem.limit * scale, problem.limit * scale),
+        bounds=Bounds(problem.low * scale, problem.high * scale),
         callback=stop_if_level,
         options={"maxfun": LONGEST_DESCENT, "ftol": 0, "gtol": 0, "maxls": 40},
     )
-    return np.clip(found.x / scale, -problem.limit, problem.limit)
+    return problem.clipped(found.x / scale)
 
 
 def rank(outcome: Outcome, handicap: float = 0) -> tuple[bool, float, bool]:
     """Order outcomes, best first: feasible, then low, then converged among near equals."""
     if not outcome.feasible:
-        return True, outcome.residual if outcome.point.value < np.inf else np.inf, True
-    return False, outcome.point.value + handicap - 1e-7 * outcome.converged, not outcome.converged
+        return True, outcome.residual, True
+    bonus = ACTIVE if outcome.converged else 0
+    return False, outcome.point.value + handicap - bonus, not outcome.converged

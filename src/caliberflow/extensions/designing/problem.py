@@ -1,24 +1,42 @@
-"""A design goal as a smooth function and constraints, scaled so that 1e-8 is small for each."""
+"""A design as a smooth objective and constraints, scaled so that 1e-8 is small for each.
 
-from collections.abc import Callable
+Each formula enters as asinh(value / size). That is its logarithm while it is large, which makes
+the search blind to units, and it stays smooth where the formula changes its sign.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array, issparse, vstack
 from scipy.sparse.linalg import lsqr
 
-from caliberflow.arrays import Floats
+from caliberflow.arrays import Floats, Indices
 from caliberflow.core.analysis import Statistics, analyze
 from caliberflow.core.cycles import cycle_basis, cycle_matrix
-from caliberflow.core.models.design_goal import Goal
+from caliberflow.core.models.design_goal import Constraint, Goal
+from caliberflow.core.models.expressions import Formula
+from caliberflow.core.models.parameter_derivatives import woken
 from caliberflow.core.network import Network, Observable
-from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import InputError
-from caliberflow.extensions.designing.variables import Parameters, Rates
-from caliberflow.extensions.study.quantities import Value, on_network
+from caliberflow.extensions.designing.formulas import (
+    Evaluated,
+    Formulas,
+    of_chosen,
+    with_design_observables,
+    written_out,
+)
+from caliberflow.extensions.designing.variables import Rates, Variables
 
 SMALL = 200  # variables, up to which dense steps that cost their cube pay off
+CYCLES_PER_VARIABLE = 10  # a held cycle costs a dense step about a tenth of what a variable does
+ON_BOUND = 1e-8  # in x
+# A formula's size is at least this part of its largest slope. Below that it is a difference of
+# large terms, and has too few digits to be held against itself.
+LEAST_SIZE = 1e-4
+IMPLIED = 1e-10  # a constraint whose normal has less that is new is implied by the others
+EXACT = 1e-14  # asked of the linear solves
 
 
 def dense(matrix: Any) -> Any:
@@ -29,156 +47,310 @@ class Point(NamedTuple):
     """The problem at x. Where the search may not go, the value is infinite."""
 
     x: Floats
-    value: float
+    value: float  # of the objective, which is minimized
     gradient: Floats
-    residuals: Floats  # the affinities', then the mean's
-    of_cycles: Any  # [variable, cycle]; sparse unless the problem is small
-    of_mean: Floats  # [0 or 1, variable]
+    residuals: Floats  # the affinities', then the constraints'; an inequality holds below zero
+    of_cycles: (
+        Any  # the affinities' slopes as [variable, cycle]; sparse unless the problem is small
+    )
+    of_mean: (
+        Floats  # the slopes of a held mean and of all other constraints: [constraint, variable]
+    )
+    formulas: Sequence[Evaluated] = ()  # the goal, then both sides of each constraint
+    # By how much each residual is off, against the size that its formulas have here. A mean that
+    # dies away is small against its size at the start, but is no nearer to zero than before.
+    misses: Floats = np.array([np.inf])
+
+    @property
+    def is_defined(self) -> bool:
+        """Whether the constraints have values, even if the goal has none."""
+        return bool(self.formulas)
 
     def pull(self, multipliers: Floats) -> Floats:
         """Return the gradient of multipliers · residuals."""
         cycles = self.of_cycles.shape[1]
-        return np.asarray(
-            self.of_cycles @ multipliers[:cycles] + multipliers[cycles:] @ self.of_mean
-        )
+        pull = self.of_cycles @ multipliers[:cycles] + multipliers[cycles:] @ self.of_mean
+        return np.asarray(pull)
 
     def normals(self) -> Floats:
         return np.vstack([dense(self.of_cycles).T, self.of_mean])
 
+    def stored_normals(self) -> Any:
+        """Return the normals, as a sparse matrix if the cycles' are one."""
+        if issparse(self.of_cycles):
+            return csr_array(vstack([self.of_cycles.T, csr_array(self.of_mean)]))
+        return self.normals()
+
+
+def size_of(left: Evaluated, right: Evaluated, slope: float) -> float:
+    """Return the size against which the two sides of a constraint are compared."""
+    return (
+        max(abs(right.value), LEAST_SIZE * slope)
+        if right.value
+        else slope or abs(left.value) or 1.0
+    )
+
 
 class Problem:
-    """Logarithms make the search blind to units; asinh stands in where a mean may change sign."""
+    """What a search sees of a design.
+
+    Args:
+        variables: What may move.
+        observable: What the words mean, variance and randomness are of.
+        goal: Its constraints are followed by the held mean, if there is one.
+        tick: Is called at each evaluation.
+    """
 
     def __init__(
-        self,
-        variables: Rates | Parameters,
-        observable: Observable,
-        goal: Goal,
-        tick: Callable[[], Any],
+        self, variables: Variables, observable: Observable, goal: Goal, tick: Callable[[], Any]
     ) -> None:
-        self.variables, self.observable, self.goal, self.tick = variables, observable, goal, tick
-        self.size, self.limit = len(variables.names), float(np.log(goal.within))
-        network = variables.network(np.zeros(self.size))
+        self.variables = variables
+        self.observable = observable
+        self.goal = goal
+        self.tick = tick
+        self.model = with_design_observables(variables.model, observable)
+        self.size = len(variables.names)
+        self.low = variables.low
+        self.high = variables.high
+        network = variables.model.network()
         self.before = analyze(network, observable)
-        self.target = self.before.mean if goal.mean is None else goal.mean
-        self.scale = abs(self.target) or np.abs(self.before.mean_gradient).max() or 1.0
-        if goal.quantity in SCALARS[1:] and not self.before.variance > 0:
-            raise InputError("the observable has no variance, so there is nothing to design")
-        if goal.quantity == "randomness" and not self.before.mean * self.target > 0:
-            raise InputError(
-                f"the goal is infeasible: the mean is {self.before.mean:g} at the start and "
-                f"{self.target:g} at the end, and the randomness has no value at a mean of zero"
-            )
-        cycles = cycle_basis(network) if "affinities" in goal.hold else []
-        self.theta = cycle_matrix(network, cycles)
         self.present = network.rate > 0
-        self.start = np.log(np.where(self.present, network.rate, 1.0))
-        self.small = max(self.size, len(cycles) / 10) <= SMALL
+        self.prepare_affinities(network)
+
+        self.target = self.before.mean if goal.mean is None else goal.mean
+        constraints = [
+            Constraint(written_out(self.model, left), relation, written_out(self.model, right))
+            for left, relation, right in goal.subject_to
+        ]
+        if "mean" in goal.hold:
+            target = Formula(f"{self.target:.12g}", (float(self.target),))
+            constraints.append(Constraint(of_chosen("mean"), "==", target))
+        aim = of_chosen(goal.quantity) if goal.is_word else written_out(self.model, goal.formula)
+        self.evaluations = 0
+        self.pose(aim, constraints)
+
+    def prepare_affinities(self, network: Network) -> None:
+        cycles = cycle_basis(network) if "affinities" in self.goal.hold else []
+        self.small = max(self.size, len(cycles) / CYCLES_PER_VARIABLE) <= SMALL
         # A small sparse product is all overhead.
         self.stored: Any = dense if self.small and len(network.rate) <= SMALL else csr_array
-        self.theta = self.stored(self.theta)
-        self.fixed = None  # the Jacobian and the cycles' normals, where they do not move
-        if isinstance(variables, Rates):
-            self.fixed = self.slopes(np.zeros(self.size), network)
-        self.positive = min(observable.jumps.min(), observable.dwell.min()) >= 0
+        self.theta = self.stored(cycle_matrix(network, cycles))
+        self.start = np.log(np.where(self.present, network.rate, 1.0))
+        self.constant_slopes = None
+        if isinstance(self.variables, Rates) and not self.variables.by_amounts.any():
+            self.constant_slopes = self.slopes(np.zeros(self.size), network)
+
+    def pose(self, aim: Formula, constraints: Sequence[Constraint]) -> None:
+        """Take a goal and constraints that are written out. `rescale` then gives them sizes."""
+        self.aim = aim
+        self.constraints = list(constraints)
+        sides = [side for left, _, right in constraints for side in (left, right)]
+        self.formulas = Formulas(self.model, [aim, *sides])
+        relations = np.array([constraint.relation for constraint in constraints], str)
+        self.cycles = self.theta.shape[0]
+        self.directions = np.where(relations == ">=", -1.0, 1.0)
+        self.is_inequality = np.r_[np.zeros(self.cycles, bool), relations != "=="]
+        self.sizes = np.ones(len(constraints))
         self.size_of_aim = 1.0
-        if goal.quantity not in SCALARS:
-            self.size_of_aim = abs(self.aim(np.zeros(self.size), network).value) or 1.0
-            if not np.isfinite(self.size_of_aim):
-                raise InputError(f"the quantity {goal.quantity} has no value at the start")
+        self.is_logarithmic = False
+        self.sides: dict[str, float] = {}
         self.last: Point | None = None
-        self.evaluations = 0
+
+    def rescale_constraints(self, point: Point) -> None:
+        """Measure each constraint against its size at a point."""
+        pairs = zip(point.formulas[1::2], point.formulas[2::2], strict=True)
+        self.sizes = np.array([self.constraint_size(point.x, *pair) for pair in pairs])
+        self.last = None
+
+    def rescale_aim(self, point: Point) -> None:
+        """Measure the goal against its size at a point."""
+        aim = point.formulas[0]
+        slope = self.largest_slope(point.x, aim)
+        size = abs(aim.value) if abs(aim.value) > LEAST_SIZE * slope else slope
+        self.size_of_aim = size if 0 < size < np.inf else 1.0
+        # asinh would flatten as such a goal nears zero, and stop the search early.
+        self.is_logarithmic = self.keeps_sign() and 0 < abs(aim.value) < np.inf
+        if self.is_logarithmic:
+            self.size_of_aim = aim.value
+        self.last = None
+
+    def keeps_sign(self) -> bool:
+        """Tell whether the goal is a word whose value cannot pass through zero."""
+        if self.goal.quantity == "mean":
+            observable = self.observable
+            return (
+                bool(min(observable.jumps.min(), observable.dwell.min()) >= 0)
+                and not observable.entropy
+            )
+        return self.goal.is_word
+
+    def keep_to_side(self, point: Point) -> None:
+        """Forbid a change of sign of any randomness. It is infinite at stall, between the sides."""
+        values = self.formulas.at(self.variables.network(point.x), self.variables.values(point.x))[
+            1
+        ]
+        self.sides = {
+            name: np.sign(value)
+            for name, value in values.items()
+            if name.startswith("randomness(") and abs(value) > 0
+        }
+        self.last = None
+
+    def largest_slope(self, x: Floats, formula: Evaluated) -> float:
+        """Return the most that a formula moves with the logarithm of a rate, or with a variable."""
+        direct = abs(self.direct_slopes(x, formula)).max() if formula.by_name else 0.0
+        return float(max(abs(formula.by_log_rate).max(), direct))
+
+    def constraint_size(self, x: Floats, left: Evaluated, right: Evaluated) -> float:
+        return size_of(left, right, max(self.largest_slope(x, left), self.largest_slope(x, right)))
+
+    def direct_slopes(self, x: Floats, formula: Evaluated) -> Floats:
+        """Return a formula's slopes by x at fixed rates."""
+        by_value = [formula.by_name.get(name, 0.0) for name in self.variables.names]
+        return by_value * self.variables.slopes(x)
 
     def slopes(self, x: Floats, network: Network) -> tuple[Any, Any]:
+        """Return the slopes of the rates' logarithms, and of the affinities."""
         jacobian = self.stored(self.variables.jacobian(x, network))
         return jacobian, jacobian @ self.theta.T
+
+    def is_free(self, x: Floats) -> np.ndarray:
+        return (x > self.low + ON_BOUND) & (x < self.high - ON_BOUND)
+
+    def clipped(self, x: Floats) -> Floats:
+        return np.clip(x, self.low, self.high)
+
+    def violations(self, residuals: Floats) -> Floats:
+        """Return the residuals, with zero for each inequality that holds."""
+        return np.where(self.is_inequality, np.maximum(residuals, 0), residuals)
 
     def at(self, x: Floats) -> Point:
         if self.last is None or not np.array_equal(x, self.last.x):
             self.evaluations += 1
             self.tick()
-            self.last = self.evaluate(x.copy())
+            with np.errstate(all="ignore"):
+                self.last = self.evaluate(x.copy())
         return self.last
 
     def forbidden(self, x: Floats) -> Point:
-        cycles, means = self.theta.shape[0], int("mean" in self.goal.hold)
-        normals = self.stored(csr_array((self.size, cycles))), np.zeros((means, self.size))
-        return Point(x, np.inf, np.zeros(self.size), np.zeros(cycles + means), *normals)
+        count = len(self.constraints)
+        of_cycles = self.stored(csr_array((self.size, self.cycles)))
+        residuals = np.zeros(self.cycles + count)
+        return Point(
+            x, np.inf, np.zeros(self.size), residuals, of_cycles, np.zeros((count, self.size))
+        )
 
     def evaluate(self, x: Floats) -> Point:
         try:
-            network = self.variables.network(x)
-            stats = analyze(network, self.observable)
-            if self.goal.quantity in SCALARS:
-                (value, gradient), direct = self.objective(stats), np.zeros(self.size)
-            else:
-                value, gradient, direct = self.named_objective(x, network)
-        except InputError:  # parameters can make a rate negative
+            network, formulas, statistics = self.formulas_at(x)
+        except InputError:  # parameters can make a rate negative, say
             return self.forbidden(x)
-        if not np.isfinite(value) or not np.array_equal(network.rate > 0, self.present):
+        jacobian, of_cycles = self.constant_slopes or self.slopes(x, network)
+        slopes = np.asarray(jacobian @ np.transpose([each.by_log_rate for each in formulas])).T
+        for n, formula in enumerate(formulas):
+            if formula.by_name:
+                slopes[n] += self.direct_slopes(x, formula)
+
+        values = np.array([formula.value for formula in formulas])
+        sizes = np.repeat(self.sizes, 2)
+        squashed = np.arcsinh(values[1:] / sizes)
+        squashed_slopes = slopes[1:] / np.hypot(values[1:], sizes)[:, None]
+        residuals = self.directions * (squashed[::2] - squashed[1::2])
+        normals = self.directions[:, None] * (squashed_slopes[::2] - squashed_slopes[1::2])
+        if not (np.isfinite(residuals).all() and np.isfinite(normals).all()):
             return self.forbidden(x)
-        jacobian, of_cycles = self.fixed or self.slopes(x, network)
-        residuals = self.drift(stats)
-        of_mean = np.empty((0, self.size))
-        if "mean" in self.goal.hold:
-            level, slope = self.squashed(stats)
-            residuals = np.r_[residuals, level - np.arcsinh(self.target / self.scale)]
-            of_mean = (jacobian @ slope)[None]
-        sign = self.goal.sign
+
+        drift = self.drift_of(network)
+        pairs = zip(formulas[1::2], formulas[2::2], strict=True)
+        local_sizes = np.array([self.constraint_size(x, *pair) for pair in pairs])
+        misses = np.r_[drift, self.directions * (values[1::2] - values[2::2]) / local_sizes]
+        value, factor = self.objective_of(values[0])
+        gradient = factor * slopes[0]
+        has_crossed = any(statistics[name] * side <= 0 for name, side in self.sides.items())
+        if has_crossed or not (np.isfinite(value) and np.isfinite(gradient).all()):
+            value, gradient = np.inf, np.zeros(self.size)
         return Point(
-            x, sign * value, sign * (jacobian @ gradient + direct), residuals, of_cycles, of_mean
+            x, value, gradient, np.r_[drift, residuals], of_cycles, normals, formulas, misses
         )
+
+    def formulas_at(self, x: Floats) -> tuple[Network, list[Evaluated], dict[str, float]]:
+        """Return the network that the slopes belong to, the formulas, and their statistics."""
+        network, moved = self.variables.network(x), self.variables.values(x)
+        formulas, statistics = self.formulas.at(network, moved)
+        if network.all_present and self.present.all():
+            return network, formulas, statistics
+        may_switch = self.variables.by_amounts.any() and "affinities" not in self.goal.hold
+        if not may_switch:
+            if not np.array_equal(network.rate > 0, self.present):
+                raise InputError("a rate has reached zero, or has left it")
+            return network, formulas, statistics
+        # The gradient by ln k is zero at k = 0. A tiny rate in its place gives that by k.
+        moves = self.variables.rate_slopes(self.variables.numbers(x))
+        is_absent = (network.rate == 0) & (abs(moves).sum(axis=0) > 0)
+        if is_absent.any():
+            network = woken(network, is_absent)
+            sloped = self.formulas.at(network, moved)[0]
+            formulas = [
+                new._replace(value=old.value) for old, new in zip(formulas, sloped, strict=True)
+            ]
+        return network, formulas, statistics
+
+    def objective_of(self, aim: float) -> tuple[float, float]:
+        """Return the objective at a value of the goal, and its derivative by that value."""
+        size, sign = self.size_of_aim, self.goal.sign
+        if not self.is_logarithmic:
+            return sign * float(np.arcsinh(aim / size)), sign / float(np.hypot(aim, size))
+        if not aim / size > 0:
+            return np.inf, 0.0
+        return sign * float(np.log(aim / size)), sign / aim
+
+    def prices(self, point: Point, multipliers: Floats) -> Floats:
+        """Return the derivative of the goal's best value by each constraint's right side."""
+        right = np.array([formula.value for formula in point.formulas[2::2]])
+        of_objective = -multipliers[self.cycles :] * self.directions / np.hypot(right, self.sizes)
+        return of_objective / self.objective_of(point.formulas[0].value)[1] + 0.0
 
     def curvature(self, x: Floats) -> Floats:
         """Guess each variable's curvature from its share of the noise, with a floor."""
         network = self.variables.network(x)
-        stats, jacobian = analyze(network, self.observable), self.variables.jacobian(x, network)
+        stats = analyze(network, self.observable)
+        jacobian = self.variables.jacobian(x, network)
         return np.asarray(jacobian.power(2) @ stats.noise / (stats.variance or 1) + 1 / self.size)
 
-    def drift(self, stats: Statistics) -> Floats:
+    def drift_of(self, network: Network) -> Floats:
         """Return how far each held affinity has moved."""
-        return np.asarray(
-            self.theta @ (np.log(np.where(self.present, stats.network.rate, 1.0)) - self.start)
-        )
+        if not self.cycles:
+            return np.zeros(0)
+        logs = np.log(np.where(self.present, network.rate, 1.0))
+        return np.asarray(self.theta @ (logs - self.start))
+
+    # These three take the observable's statistics, as programs for release 1.0 expect.
+
+    def drift(self, stats: Statistics) -> Floats:
+        return self.drift_of(stats.network)
 
     def squashed(self, stats: Statistics) -> tuple[float, Floats]:
-        return np.arcsinh(stats.mean / self.scale), stats.mean_gradient / np.hypot(
-            stats.mean, self.scale
-        )
-
-    def aim(self, x: Floats, network: Network) -> Value:
-        """Return the model's quantity that is the goal."""
-        moved = self.variables.values(x) if isinstance(self.variables, Parameters) else {}
-        return on_network(self.variables.model, [self.goal.quantity], network, moved, [*moved])[0]
-
-    def named_objective(self, x: Floats, network: Network) -> tuple[float, Floats, Floats]:
-        """Return asinh of the aim, its gradient by ln k, and what x adds at fixed rates."""
-        aim, direct = self.aim(x, network), np.zeros(self.size)
-        if isinstance(self.variables, Parameters):
-            direct += [aim.slopes.get(k, 0) * v for k, v in self.variables.values(x).items()]
-        size = np.hypot(aim.value, self.size_of_aim)
-        return float(np.arcsinh(aim.value / self.size_of_aim)), aim.gradient / size, direct / size
+        """Return asinh of the mean over the held one, and its gradient by ln k."""
+        size = abs(self.target) or abs(self.before.mean_gradient).max() or 1.0
+        return np.arcsinh(stats.mean / size), stats.mean_gradient / np.hypot(stats.mean, size)
 
     def objective(self, stats: Statistics) -> tuple[float, Floats]:
-        if self.goal.quantity == "mean":
-            if self.positive and stats.mean > 0:  # asinh would flatten near zero, and stop early
-                return np.log(stats.mean / self.scale), stats.mean_gradient / stats.mean
-            return self.squashed(stats)
-        now, start = getattr(stats, self.goal.quantity), getattr(self.before, self.goal.quantity)
-        if not now / start > 0:  # past stall
-            return np.inf, stats.mean_gradient
-        return np.log(now / start), getattr(stats, f"{self.goal.quantity}_gradient") / now
+        """Return the objective without its sign, and its gradient by ln k."""
+        aim = self.formulas.at(stats.network, {})[0][0]
+        value, factor = self.objective_of(aim.value)
+        return self.goal.sign * value, self.goal.sign * factor * aim.by_log_rate
 
 
-def independent(normals: Floats) -> Any:
+def independent(normals: Floats) -> Indices:
     """Return the constraints that the others do not imply. Shared parameters make such ones."""
     if not normals.size:
         return np.arange(0)
     triangle, order = scipy.linalg.qr(normals.T, mode="r", pivoting=True)
-    return np.sort(order[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-10)])
+    return np.sort(order[: np.count_nonzero(np.abs(triangle.diagonal()) > IMPLIED)])
 
 
-def shortest_solution(matrix: Any, right: Floats) -> Any:
+def shortest_solution(matrix: Any, right: Floats) -> Floats:
+    """Solve by least squares. Where there are many solutions, return the shortest."""
     if issparse(matrix):
-        return lsqr(matrix, right, atol=1e-14, btol=1e-14)[0]
-    return np.linalg.lstsq(matrix, right, 1e-12)[0]
+        return np.asarray(lsqr(matrix, right, atol=EXACT, btol=EXACT)[0])
+    return np.linalg.lstsq(matrix, right, 100 * EXACT)[0]

@@ -1,26 +1,37 @@
-"""Design a network: search from its rates, and say truthfully how that went."""
+"""Design a network: check the request, search, and say truthfully how that went."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
-from caliberflow.arrays import Floats, frozen
+from caliberflow.arrays import frozen
 from caliberflow.core.analysis import Statistics, analyze
 from caliberflow.core.models.design_goal import Goal
+from caliberflow.core.models.design_names import check_goal, varied_parameters
+from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
+from caliberflow.core.models.observables import observables_of
 from caliberflow.core.network import Network, Observable
-from caliberflow.engine.adjoint import SCALARS
-from caliberflow.extensions.designing.optimizers import Outcome, largest, rank, search
-from caliberflow.extensions.designing.problem import Problem
-from caliberflow.extensions.designing.result import Design
-from caliberflow.extensions.designing.starts import further_starts
-from caliberflow.extensions.designing.variables import variables
-from caliberflow.extensions.study.result_tables import observables_of
+from caliberflow.core.reverses import contradiction
+from caliberflow.engine.threads import progress as show_progress
+from caliberflow.errors import InputError
+from caliberflow.extensions.designing.formulas import written_out
+from caliberflow.extensions.designing.optimizers import (
+    FEASIBLE,
+    Outcome,
+    binding,
+    largest,
+    worst_miss,
+)
+from caliberflow.extensions.designing.problem import ON_BOUND, Problem
+from caliberflow.extensions.designing.result import Design, constraint_table
+from caliberflow.extensions.designing.strategy import FADED, best_design
+from caliberflow.extensions.designing.variables import Variables, variables
 
-MOST_RESCALINGS = 10
+# A goal that changes this much faster than itself, with a rate's logarithm, is next to a pole.
+NEAR_POLE = 1e6
 
 
 def design(
@@ -37,32 +48,44 @@ def design(
     restarts: int = 0,
     seed: int = 0,
     progress: bool = True,
+    subject_to: str | Iterable[str] = (),
+    bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    observables: Mapping[str, Observable] | None = None,
 ) -> Design:
-    """Move rates or parameters along their exact gradients, towards a goal.
+    """Move rates or parameters along their exact gradients, towards a goal under constraints.
 
     Args:
         network: A network or a model.
-        observable: One of its observables, or its name in the model; by default the first.
-        minimize, maximize: "mean", "variance", "randomness" or a quantity of the model. The
-            randomness keeps its sign, and its magnitude is what is optimized.
+        observable: What the words mean, variance and randomness are of, or its name in the model.
+            By default it is the first that the goal names, or else the model's first.
+        minimize, maximize: A formula of statistics such as mean(J), of rate(name), and of the
+            model's parameters and quantities. The lone word "randomness" stands for its magnitude.
         hold: "affinities", "mean" or both, to keep as they are.
-        within: The factor by which each variable may move.
+        within: The factor by which each variable without `bounds` may move.
         rates, parameters: What may move: transitions by position, name or pair of states, or
-            parameters by name. By default every rate may.
+            parameters by name. By default every rate may, or the parameters that have `bounds`.
         mean: Hold the mean at this value instead of its own.
         restarts, seed: Random starts to add.
         progress: Whether a search of over two seconds shows it in a terminal.
+        subject_to: Constraints: two formulas with <=, >= or == between them.
+        bounds: (low, high) by transition or parameter. None leaves a side to `within`. If the
+            range reaches zero, the variable moves by amounts, and may start at zero.
+        observables: Names for observables that the formulas use, beside the model's own.
 
     Returns:
         A `Design`, whose `status` says whether it reached a local optimum.
 
+    Raises:
+        InputError: If an argument has the wrong shape, or names what the model lacks.
+
     >>> import caliberflow as cf
-    >>> net = cf.Network([0, 1], [1, 0], [1, 3])
-    >>> best = cf.design(net, net.flux(0, 1), minimize="randomness", hold="mean")
-    >>> best.network.rate.round(4)
-    array([1.5, 1.5])
+    >>> net = cf.Network([0, 1], [1, 0], [1, 3], names=["bind", "step"])
+    >>> budget = "rate(bind) + 4 * rate(step) <= 18"
+    >>> names = {"J": net.flux(1, 0)}
+    >>> best = cf.design(net, observables=names, maximize="mean(J)", subject_to=budget)
+    >>> print(f"{best.value:.4f}", best.network.rate.round(4), f"{best.constraints.price[0]:.4f}")
+    2.0000 [6. 3.] 0.1111
     """
-    model = network if isinstance(network, Model) else Model.of(network)
     goal = Goal.of(
         minimize=minimize,
         maximize=maximize,
@@ -73,83 +96,242 @@ def design(
         mean=mean,
         restarts=restarts,
         seed=seed,
-        quantities=model.quantities,
+        subject_to=subject_to,
+        bounds=bounds,
     )
+    subject = subject_of(network, observable, observables, goal)
+    with show_progress("design", wanted=progress) as tick:
+        problem = Problem(subject.variables, subject.observable, goal, lambda: tick(1))
+        check_start(problem)
+        return design_from(problem, best_design(problem))
+
+
+class Subject(NamedTuple):
+    """What is designed."""
+
+    variables: Variables
+    observable: Observable
+
+
+def subject_of(
+    network: Network | Model,
+    observable: Observable | str | None,
+    observables: Mapping[str, Observable] | None,
+    goal: Goal,
+    further: Iterable[Formula] = (),
+) -> Subject:
+    """Check a request against its network. A front has a `further` formula."""
+    if not isinstance(network, Network | Model):
+        raise InputError(f"a design needs a network or a model, not {network!r}")
+    model = network if isinstance(network, Model) else Model.of(network)
+    model = with_observables(model, {} if observables is None else observables)
+    check_goal(model, goal, further)
     if observable is None:
-        observable = next(iter(observables_of(model).values()))
+        observable = default_observable(model, goal)
     if isinstance(observable, str):
         observable = model.observable(observable)
+    elif not isinstance(observable, Observable):
+        raise InputError(
+            f"the observable is {observable!r}; give one, or several by name as `observables`"
+        )
     elif observable not in model.observables.values():
         model = replace(model, observables={"designed": observable, **model.observables})
-    chosen = variables(model, goal.rates, goal.parameters)
-    hidden = None if progress else True  # None leaves it to whether there is a terminal
-    with tqdm(desc="design", unit=" networks", delay=2, mininterval=1, disable=hidden) as bar:
-        problem = Problem(chosen, observable, goal, bar.update)
-        best = search(problem, np.zeros(problem.size))
-        for n, x in enumerate(further_starts(problem), start=2):
-            bar.set_postfix_str(f"start {n}", refresh=False)
-            found = search(problem, x, best.point.value if best.converged else np.inf)
-            # Many optima are a whole family. The one reached from the given rates then stays.
-            if rank(found, handicap=1e-9) < rank(best):
-                best = found
-        aim = None
-        if goal.quantity not in SCALARS:
-            best, aim = refined(problem, best)
+    if "affinities" in goal.hold:
+        check_reverses(model)
+    parameters = varied_parameters(model, goal)
+    return Subject(variables(model, goal.rates, parameters, goal.within, goal.bounds), observable)
 
-    x = best.point.x
-    after = analyze(chosen.network(x), observable)
+
+def with_observables(model: Model, observables: Any) -> Model:
+    if not isinstance(observables, Mapping):
+        raise InputError(
+            f'observables must give them by name, as in {{"J": x}}, not {observables!r}'
+        )
+    for name, observable in observables.items():
+        model.network().require_own(observable)
+        if not (isinstance(name, str) and name.isidentifier()):
+            raise InputError(f"{name!r} cannot stand in a formula; use letters, digits and _")
+        if model.observables.get(name, observable) is not observable:
+            raise InputError(f"the model has an observable {name!r} already")
+    return (
+        replace(model, observables={**model.observables, **observables}) if observables else model
+    )
+
+
+def default_observable(model: Model, goal: Goal) -> Observable:
+    """Return the first observable in the goal, unless a word or a held mean needs the model's."""
+    uses_words = any(
+        set(formula.names) & {"mean", "variance", "randomness"}
+        for formula in (
+            goal.formula,
+            *(side for c in goal.subject_to for side in (c.left, c.right)),
+        )
+    )
+    is_quantity = goal.quantity in model.quantities
+    if not (uses_words or is_quantity or "mean" in goal.hold):
+        for name in written_out(model, goal.formula).names:
+            subject = name.partition("(")[2].removesuffix(")")
+            if subject in model.observables and not name.startswith("rate("):
+                return model.observables[subject]
+    return next(iter(observables_of(model).values()))
+
+
+def check_reverses(model: Model) -> None:
+    for name, observable in model.observables.items():
+        doubt = contradiction(model.topology, observable.jumps)
+        if doubt:
+            raise InputError(f"the affinities cannot be held: in the observable {name}, {doubt}")
+
+
+def check_start(problem: Problem) -> None:
+    """Refuse a design that no search could begin."""
+    goal, before, variables = problem.goal, problem.before, problem.variables
+    if goal.quantity in ("variance", "randomness") and not (
+        before.variance > 0 or variables.by_amounts.any()
+    ):
+        raise InputError("the observable has no variance, so there is nothing to design")
+    has_own_constraints = bool(goal.subject_to or goal.bounds)
+    if (
+        goal.quantity == "randomness"
+        and not has_own_constraints
+        and not before.mean * problem.target > 0
+    ):
+        raise InputError(
+            f"the goal is infeasible: the mean is {before.mean:g} at the start and "
+            f"{problem.target:g} at the end, and the randomness has no value at a mean of zero"
+        )
+    if "affinities" in goal.hold:
+        moves = abs(variables.rate_slopes(variables.start)).sum(axis=0)
+        is_waking = ~problem.present & (moves > 0) & (variables.model.topology.reverse >= 0)
+        if is_waking.any():
+            name = variables.model.topology.name(int(is_waking.argmax()))
+            raise InputError(f"{name} starts at zero, so its cycles have no affinity to hold")
+    if not has_own_constraints:
+        start = problem.formulas_at(np.zeros(problem.size))[1][0]
+        if not np.isfinite(start.value):
+            raise InputError(f"the quantity {goal.quantity} has no value at the start")
+
+
+def design_from(problem: Problem, outcome: Outcome) -> Design:
+    """Describe where a search ended."""
+    variables, goal, point = problem.variables, problem.goal, outcome.point
+    if not point.is_defined:
+        raise InputError(f"the design has no value at any start: {why_undefined(problem)}")
+    after = analyze(variables.network(point.x), problem.observable)
     residuals = {}
     if "affinities" in goal.hold:
         residuals["affinities"] = largest(problem.drift(after))
     if "mean" in goal.hold:
-        residuals["mean"] = float(abs(after.mean - problem.target) / problem.scale)
-    sides = np.where(np.abs(x) < problem.limit - 1e-8, "", np.where(x < 0, "lower", "upper"))
+        residuals["mean"] = float(abs(point.misses[-1]))
+
+    values = variables.numbers(point.x)
+    # A negative value that moves by factors grows in x as it falls.
+    is_mirrored = (variables.start < 0) & ~variables.by_amounts
+    is_low = (point.x <= problem.low + ON_BOUND) != is_mirrored
+    sides = np.where(problem.is_free(point.x), "", np.where(is_low, "lower", "upper"))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        factors = np.where(variables.start != 0, values / variables.start, np.nan)
+    value = point.formulas[0].value
+    prices = np.full(len(problem.constraints), np.nan)
+    if outcome.converged:
+        prices = problem.prices(point, outcome.multipliers)
+    status, message = verdict(problem, outcome, after)
     return Design(
-        chosen.moved(x),
-        problem.before,
-        after,
-        *verdict(problem, best, after),
-        residuals,
-        tuple(chosen.names),
-        frozen(chosen.start),
-        frozen(np.exp(x)),
-        tuple(sides.tolist()),
-        problem.evaluations,
-        aim,
+        model=variables.moved(point.x),
+        before=problem.before,
+        after=after,
+        status=status,
+        message=message,
+        residuals=residuals,
+        variables=tuple(variables.names),
+        start=frozen(variables.start),
+        factors=frozen(factors),
+        bounds=tuple(sides.tolist()),
+        evaluations=problem.evaluations,
+        aim=None if goal.is_word else (goal.quantity, value_at_start(problem), value),
+        goal=f"{'minimize' if goal.sign > 0 else 'maximize'} {goal.quantity}",
+        value=value,
+        values=frozen(values),
+        constraints=constraint_table(
+            [constraint.text for constraint in problem.constraints],
+            [left.value for left in point.formulas[1::2]],
+            binding(problem, point)[problem.cycles :],
+            prices,
+        ),
     )
 
 
-def refined(problem: Problem, best: Outcome) -> tuple[Outcome, tuple[str, float, float]]:
-    """Search again while a quantity ends far below its scale, where asinh has flattened."""
+def value_at_start(problem: Problem) -> float:
+    try:
+        with np.errstate(all="ignore"):
+            return problem.formulas_at(np.zeros(problem.size))[1][0].value
+    except InputError:
+        return np.nan
 
-    def aim(x: Floats) -> float:
-        return float(problem.aim(x, problem.variables.network(x)).value)
 
-    for _ in range(MOST_RESCALINGS):
-        if not (best.feasible and 0 < abs(aim(best.point.x)) < problem.size_of_aim / 10):
-            break
-        problem.size_of_aim, problem.last = abs(aim(best.point.x)), None
-        if not (found := search(problem, best.point.x)).converged:  # it is zero but for rounding
-            break
-        best = found
-    return best, (problem.goal.quantity, aim(np.zeros(problem.size)), aim(best.point.x))
+def why_undefined(problem: Problem) -> str:
+    try:
+        problem.formulas_at(problem.clipped(np.zeros(problem.size)))
+    except InputError as error:
+        return str(error)
+    return "a constraint or its slope is not a finite number"
 
 
 def verdict(problem: Problem, outcome: Outcome, after: Statistics) -> tuple[str, str]:
-    if not outcome.feasible:
+    """Return a design's status, and the reason for it."""
+    point = outcome.point
+    if worst_miss(problem, point) > FEASIBLE:
         return "infeasible", (
-            f"no network within a factor of {problem.goal.within:g} was found that meets the "
-            f"constraints; the nearest has a mean of {after.mean:.6g}, against {problem.target:.6g}"
+            "no network within the bounds was found that meets the constraints; the nearest "
+            f"misses {missed_constraint(problem, outcome)}"
         )
+    if not outcome.feasible:
+        return "not converged", "the goal has no value wherever the constraints were met"
     if outcome.converged:
-        return "converged", "no small move within the bounds and constraints does better"
-    stalling = abs(after.mean) < 1e-6 * np.abs(after.mean_gradient).max()
-    if problem.goal.quantity == "randomness" and problem.goal.sign < 0 and stalling:
+        words = "no small move within the bounds and constraints does better"
+        return "converged", words + stopped_short_of_zero(problem, outcome)
+    aim = point.formulas[0]
+    is_steep = problem.largest_slope(point.x, aim) > NEAR_POLE * abs(aim.value)
+    if is_steep and abs(aim.value) > abs(problem.size_of_aim):
+        if problem.sides:
+            return (
+                "unbounded",
+                "the randomness grows without limit as the mean nears zero; hold the mean",
+            )
         return (
             "unbounded",
-            "the randomness grows without limit as the mean nears zero; hold the mean",
+            "the goal grows without limit, as something that it divides by nears zero",
         )
+    left = f"a slope of {outcome.slope:.1e} left"
+    if outcome.slope == np.inf:
+        left = "each disturbance still finding a better point"
     return "not converged", (
-        f"the search stopped after {problem.evaluations:,} evaluations, with a slope of "
-        f"{outcome.slope:.1e} left; try restarts, or start again from this result"
+        f"the search stopped after {problem.evaluations:,} evaluations, with {left}; "
+        "try restarts, or start again from this result"
+    )
+
+
+def missed_constraint(problem: Problem, outcome: Outcome) -> str:
+    misses = abs(problem.violations(outcome.point.misses))
+    order = np.argsort(-misses, kind="stable")
+    words = []
+    for n in order[misses[order] > FEASIBLE].tolist():
+        if n >= problem.cycles:
+            left = outcome.point.formulas[1 + 2 * (n - problem.cycles)]
+            words.append(f"{problem.constraints[n - problem.cycles].text}, with {left.value:.6g}")
+    drift = largest(misses[: problem.cycles])
+    if drift > FEASIBLE:
+        words.append(f"the held affinities, by {drift:.3g}")
+    return ", and ".join(words)
+
+
+def stopped_short_of_zero(problem: Problem, outcome: Outcome) -> str:
+    """Say so if a parameter has run towards zero, which a factor can never take it across."""
+    variables, x = problem.variables, outcome.point.x
+    has_faded = (x < -FADED) & ~variables.by_amounts & ~problem.is_free(x)
+    if not (variables.values(x) and has_faded.any()):
+        return ""
+    name = variables.names[int(has_faded.argmax())]
+    return (
+        f". But {name} has run down to its bound near zero; to let it cross, give it bounds that do"
     )

@@ -1,7 +1,8 @@
 """The figures of a user's network: its map of noise, and what is best changed."""
 
+import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from caliberflow.extensions.plots.user_sweep import MOST_OBSERVABLES, sweep
 
 Tables = Mapping[str, pd.DataFrame]
 MOST_ARROWS, MOST_BARS, MOST_PERCENTAGES = 250, 12, 8
+FEW_STATES = 12  # of which two drawings fit side by side
 
 
 def shown(tables: Tables) -> list[dict[Any, Any]]:
@@ -54,6 +56,42 @@ def write_shares(axes: Any, states: pd.DataFrame, noise: pd.DataFrame, middles: 
         axes.text(*taken[-1], text, size=7.5, ha="center", va="center", bbox=box, zorder=2.9)
 
 
+def bend_of(states: pd.DataFrame) -> float:
+    return 0.25 if len(states) == 2 else 0.13
+
+
+def frame_fanned_arrows(axes: Any, states: pd.DataFrame, middles: Any) -> None:
+    """Widen the view between two states, whose parallel arrows fan out far beyond them."""
+    if len(states) == 2:
+        points = [*places(states).values(), *(middle for middle, _ in middles)]
+        frame(axes, pd.DataFrame(points, columns=["x", "y"]), 0.12)
+
+
+class Panel(NamedTuple):
+    """The room for one drawing of a network."""
+
+    height: float  # inches
+    margin: float  # as a share of the network's extent
+    radius: float  # of a state, in points
+
+
+def panel_for(states: pd.DataFrame, width: float) -> Panel:
+    points = states[["x", "y"]].to_numpy(float)
+    is_small = len(states) <= FEW_STATES
+    margin = 0.16 if is_small else 0.06
+    span = np.ptp(points, axis=0) + 1e-9
+    extent = span + 2 * margin * span.max()
+    height = float(np.clip(width * extent[1] / extent[0], 1.9, 3.2 if is_small else 6.0))
+    points_per_unit = 72 * min(width / extent[0], height / extent[1])
+    spacing = np.quantile(pdist(points), 1 / len(points) ** 1.5)  # of the closest states
+    return Panel(height, margin, float(np.clip(0.24 * points_per_unit * spacing, 3.5, 12)))
+
+
+def occupancy_shades(highest: float) -> ScalarMappable:
+    colours = LinearSegmentedColormap.from_list("", ["white", tint(BLUE, 0.7)])
+    return ScalarMappable(Normalize(0, highest), colours)
+
+
 def noise_map(
     axes: Any, states: pd.DataFrame, noise: pd.DataFrame, fills: Any, radius: float
 ) -> None:
@@ -61,17 +99,17 @@ def noise_map(
     noise = noise[noise.index.isin(noise.share.nlargest(MOST_ARROWS).index)]
     loud = noise.share >= min(0.01, noise.share.max() / 10) + 1e-300
     colours = [RED if flag else "0.72" for flag in loud]
-    bend = 0.25 if len(states) == 2 else 0.13
+    bend = bend_of(states)
     middles = draw_transitions(
         axes, states, noise, radius + 1, colours, arrow_width(noise.share, radius / 3), bend
     )
-    if len(states) == 2:  # parallel arrows fan out far beyond the states
-        frame(
-            axes,
-            pd.DataFrame([*places(states).values(), *(m for m, _ in middles)], columns=["x", "y"]),
-            0.12,
-        )
+    frame_fanned_arrows(axes, states, middles)
     write_shares(axes, states, noise, middles)
+    draw_named_states(axes, states, fills, radius)
+
+
+def draw_named_states(axes: Any, states: pd.DataFrame, fills: Any, radius: float) -> None:
+    """Draw the states, with their names inside if they fit, and else beside them."""
     inside = bool(states.state.str.len().max() <= radius / 2.7)
     draw_states(axes, states, radius, fills, named=inside)
     for name, point in () if inside else places(states).items():
@@ -133,27 +171,14 @@ def network(tables: Tables) -> Figure:
     rows, states, noise = shown(tables), tables["states"], tables["noise"]
     if states.x.isna().any():
         return summaries(tables)
-    points = states[["x", "y"]].to_numpy(float)
-    columns = min(2, len(rows)) if len(states) <= 12 else 1
-    lines, width = (
-        -(-len(rows) // columns),
-        6.2 / columns if len(states) > 12 or columns > 1 else 3.8,
-    )
-    margin, span = 0.16 if len(states) <= 12 else 0.06, np.ptp(points, axis=0) + 1e-9
-    extent = span + 2 * margin * span.max()
-    height = float(np.clip(width * extent[1] / extent[0], 1.9, 6.0 if len(states) > 12 else 3.2))
-    points_per_unit = 72 * min(width / extent[0], height / extent[1])
-    radius = float(
-        np.clip(
-            0.24 * points_per_unit * np.quantile(pdist(points), 1 / len(points) ** 1.5), 3.5, 12
-        )
-    )
+    is_small = len(states) <= FEW_STATES
+    columns = min(2, len(rows)) if is_small else 1
+    lines = math.ceil(len(rows) / columns)
+    width = 3.8 if is_small and columns == 1 else 6.2 / columns
+    height, margin, radius = panel_for(states, width)
     figure = new_figure(width * columns + 0.8, (height + 0.3) * lines + 0.35)
     grid = figure.subplots(lines, columns, squeeze=False)
-    shades = ScalarMappable(
-        Normalize(0, states.occupancy.max()),
-        LinearSegmentedColormap.from_list("", ["white", tint(BLUE, 0.7)]),
-    )
+    shades = occupancy_shades(states.occupancy.max())
     for axes in grid.flat:
         frame(axes, states, margin)
     for axes, row in zip(grid.flat, rows, strict=False):

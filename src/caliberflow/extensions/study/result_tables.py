@@ -14,6 +14,7 @@ from caliberflow.core.models.drawing_tables import state_table, transition_table
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.observables import observables_of
 from caliberflow.core.network import Observable
+from caliberflow.core.reverses import assumed_pairs
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import UndefinedError
 from caliberflow.extensions.study.quantities import on_network, quantities
@@ -172,6 +173,7 @@ class Study:
             }
         return {
             "read_as": self.model.reading,
+            "assumed_reverses": assumed_pairs(self.model.topology),
             "states": self.network.states,
             "occupancy": self.base.occupancy,
             **next(iter(observables.values())),

@@ -10,7 +10,7 @@ from caliberflow.core.analysis import analyze
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
 from caliberflow.errors import UndefinedError
-from caliberflow.extensions.designing.search import design
+from caliberflow.extensions.designing.fronts import front
 
 log = logging.getLogger(__name__)
 
@@ -24,20 +24,21 @@ def frontier(
     """
     model = model.with_parameters(load=load)
     given, step = model.analyze("steps"), model.parameters["step"]
+    factors = sorted({1.0, *speeds})
+    with model.blamed():
+        quietest = front(
+            model,
+            {"mean(steps)": [factor * given.mean for factor in factors]},
+            "steps",
+            minimize="randomness",
+            hold="affinities",
+            within=within,
+            restarts=restarts,
+            seed=seed,
+            progress=False,
+        )
     rows, moves = [], []
-    for speed in sorted({1.0, *speeds}):
-        with model.blamed():
-            found = design(
-                model,
-                "steps",
-                minimize="randomness",
-                hold="affinities",
-                mean=speed * given.mean,
-                within=within,
-                restarts=restarts,
-                seed=seed,
-                progress=False,
-            )
+    for speed, found in zip(factors, quietest.designs, strict=True):
         log.info("load %g pN, %.3g times the velocity: %s", load, speed, found.status)
         least = np.nan if found.status == "infeasible" else found.after.randomness
         rows.append(

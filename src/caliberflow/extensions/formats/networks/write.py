@@ -11,6 +11,7 @@ from caliberflow.core.io.yaml_model import VERSION
 from caliberflow.core.io.yaml_sections import written
 from caliberflow.core.models.model import Model, Transition
 from caliberflow.core.network import Network, Observable
+from caliberflow.core.reverses import NO_REVERSE
 
 
 def write_model(model: Model | Network, path: str | Path) -> None:
@@ -47,9 +48,11 @@ def write_model(model: Model | Network, path: str | Path) -> None:
     def entry(e: int, t: Transition) -> dict[str, Any]:
         rate = t.rate.steps[0] if len(t.rate.steps) == 1 else t.rate.text
         name = names[e] if shared else t.name
-        return present(
-            {"from": t.source, "to": t.target, "rate": rate, "name": name, "group": t.group}
-        )
+        written = {"from": t.source, "to": t.target, "rate": rate, "name": name, "group": t.group}
+        back = model.topology.stated_reverses.get(e)
+        if back is not None:
+            written["reverse"] = "none" if back == NO_REVERSE else names[back]
+        return present(written)
 
     drawn = {
         s: present({"label": d.label, "position": [*(d.position or ())]})

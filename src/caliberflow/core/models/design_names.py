@@ -1,0 +1,75 @@
+"""Hold the names in a design's goal against a model."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from caliberflow.core.models.design_goal import Goal
+from caliberflow.core.models.dynamics_requests import WAITS
+from caliberflow.core.models.expressions import STATISTICS, Formula
+from caliberflow.core.models.model import Model
+from caliberflow.errors import InputError, suggestion
+
+# Unless the model uses them as names, these are of the chosen observable, and of the network.
+WORDS = (*STATISTICS, "entropy_production")
+
+
+def transition_in(name: str) -> str | None:
+    """Return what stands in the brackets of rate(…), if that is what a name is."""
+    return name[len("rate(") : -1] if name.startswith("rate(") else None
+
+
+def check_formula(model: Model, formula: Formula, what: str) -> None:
+    waits = [name for name, request in model.dynamics.items() if request.kind in WAITS]
+    known = [*WORDS, *model.quantities, *model.parameters, *model.derived]
+    known += [f"{kind}({name})" for name in (*model.observables, *waits) for kind in STATISTICS]
+    for name in formula.names:
+        transition = transition_in(name)
+        if transition is not None:
+            model.topology.find(transition)
+        elif name not in known:
+            raise InputError(f"{what} {name!r}{suggestion(name, known)}")
+        elif name.partition("(")[2].removesuffix(")") in model.observables.keys() & waits:
+            raise InputError(f"{name} could be of an observable or of a wait; rename one")
+
+
+def check_goal(model: Model, goal: Goal, further: Iterable[Formula] = ()) -> None:
+    """Refuse a goal that names what the model lacks. A front has a `further` formula."""
+    check_formula(model, goal.formula, "a design cannot aim at")
+    if not goal.formula.names:
+        raise InputError(f"the goal {goal.quantity} is a constant")
+    for constraint in goal.subject_to:
+        for side in (constraint.left, constraint.right):
+            check_formula(model, side, f"the constraint {constraint.text!r} uses the unknown name")
+    for formula in further:
+        check_formula(model, formula, "the front uses the unknown name")
+
+    parameters = varied_parameters(model, goal)
+    model.require_parameters(parameters or ())
+    for name in goal.bounds:
+        if parameters is not None and name not in parameters:
+            hint = suggestion(name, parameters)
+            raise InputError(f"{name} has bounds, but is not among the varied parameters{hint}")
+        if parameters is None and name in model.parameters and not is_transition(model, name):
+            raise InputError(
+                f"{name} is a parameter and has bounds, but this design varies rates. "
+                "A design varies either rates or parameters"
+            )
+        if parameters is None:
+            model.topology.find(name)
+
+
+def is_transition(model: Model, name: Any) -> bool:
+    return name in (model.topology.names or ())
+
+
+def varied_parameters(model: Model, goal: Goal) -> tuple[str, ...] | None:
+    """Return the parameters that move, or None if rates do.
+
+    Where neither is chosen, bounds on nothing but parameters choose those.
+    """
+    if goal.parameters is not None or goal.rates is not None or not goal.bounds:
+        return goal.parameters
+    settable = {*model.parameters, *model.derived}
+    if all(name in settable and not is_transition(model, name) for name in goal.bounds):
+        return tuple(goal.bounds)
+    return None

@@ -1,0 +1,177 @@
+"""Search where a goal or a constraint has kinks, from abs, min or max.
+
+At a kink the slope never vanishes, so no smooth method can converge there. Where a smaller
+max(a, b) is better, a new variable t takes its place, with t ≥ a and t ≥ b. That problem is smooth,
+and has the same optimum (Boyd and Vandenberghe, Convex Optimization, section 4.1.3).
+Where a larger one is better, the optimum does not lie on the kink, and nothing need be done.
+"""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from caliberflow.arrays import Floats
+from caliberflow.core.models.design_goal import WIDEST, Constraint
+from caliberflow.core.models.expressions import OPERATIONS, Formula
+from caliberflow.core.models.model import Model
+from caliberflow.core.network import Network
+from caliberflow.extensions.designing.formulas import Formulas
+from caliberflow.extensions.designing.optimizers import (
+    FEASIBLE,
+    Outcome,
+    judged,
+    meet_constraints,
+    rank,
+    search,
+)
+from caliberflow.extensions.designing.problem import Problem
+from caliberflow.extensions.designing.variables import Variables
+
+KINKS = {("abs",): 1, ("max",): 1, ("min",): -1}  # 1 if it is the greater of two, else -1
+ATTEMPTS = 3  # each judges the kinks anew, where the last one ended
+
+
+class WithExtras(Variables):
+    """Some variables, and then others that move by amounts and stand only in formulas."""
+
+    def __init__(self, own: Variables, names: list[str], start: Floats, unit: Floats) -> None:
+        self.own = own
+        self.count = len(own.names)
+        self.model = own.model
+        self.names = [*own.names, *names]
+        self.start = np.r_[own.start, start]
+        self.unit = np.r_[own.unit, unit]
+        self.by_amounts = np.r_[own.by_amounts, np.ones(len(names), bool)]
+        reach, endless = np.full(len(names), np.log(WIDEST)), np.full(len(names), np.inf)
+        self.low, self.high = np.r_[own.low, -reach], np.r_[own.high, reach]
+        self.least, self.most = np.r_[own.least, -endless], np.r_[own.most, endless]
+
+    def values(self, x: Floats) -> dict[str, float]:
+        extras = zip(self.names[self.count :], self.numbers(x)[self.count :].tolist(), strict=True)
+        return self.own.values(x[: self.count]) | dict(extras)
+
+    def rate_slopes(self, values: Floats) -> Any:
+        own = csr_array(self.own.rate_slopes(values[: self.count]))
+        return csr_array(vstack([own, csr_array((len(values) - self.count, own.shape[1]))]))
+
+    def network(self, x: Floats) -> Network:
+        return self.own.network(x[: self.count])
+
+    def moved(self, x: Floats) -> Model:
+        return self.own.moved(x[: self.count])
+
+
+def has_kinks(problem: Problem) -> bool:
+    return any(step in KINKS for formula in problem.formulas.formulas for step in formula.steps)
+
+
+def first_step_of(steps: tuple[Any, ...], last: int) -> int:
+    """Return where the operand starts that ends at some place of a formula in postfix order."""
+    wanted = 1
+    for place in range(last, -1, -1):
+        step = steps[place]
+        wanted += len(OPERATIONS[step[0]]) - 2 if isinstance(step, tuple) else -1
+        if not wanted:
+            return place
+    raise ValueError("the formula lacks an operand")
+
+
+def branches(steps: tuple[Any, ...], last: int) -> tuple[Formula, Formula]:
+    """Return the two formulas between which the kink at some place chooses."""
+    second = first_step_of(steps, last - 1)
+    operand = steps[second:last]
+    if steps[last] == ("abs",):
+        return Formula("", operand), Formula("", (*operand, ("(-)",)))
+    return Formula("", steps[first_step_of(steps, second - 1) : second]), Formula("", operand)
+
+
+class Smoothing:
+    """Replaces the kinks of a problem that matter near x."""
+
+    def __init__(self, problem: Problem, x: Floats) -> None:
+        self.problem = problem
+        self.x = x
+        self.network = problem.formulas_at(x)[0]
+        self.moved = problem.variables.values(x)
+        self.extras: dict[str, float] = {}
+        self.units: list[float] = []
+        self.added: list[Constraint] = []
+
+    def evaluated(self, formula: Formula, more: dict[str, float]) -> Any:
+        formulas = Formulas(self.problem.model, [formula])
+        return formulas.at(self.network, self.moved | self.extras | more)[0][0]
+
+    def smooth(self, formula: Formula, sign: int) -> Formula:
+        """Replace the kinks of a formula of which less is better, or more if `sign` is -1."""
+        last = len(formula.steps) - 1
+        while last >= 0:  # from the outside in
+            step = formula.steps[last]
+            if step in KINKS:
+                first = first_step_of(formula.steps, last)
+                name = f"kink {len(self.extras) + 1}"
+                kink = self.evaluated(Formula("", formula.steps[first : last + 1]), {})
+                steps = (*formula.steps[:first], name, *formula.steps[last + 1 :])
+                replaced = Formula(formula.text, steps)
+                slope = self.evaluated(replaced, {name: kink.value}).by_name.get(name, 0)
+                if sign * slope * KINKS[step] > 0:
+                    self.add(name, kink, KINKS[step], branches(formula.steps, last))
+                    formula, last = replaced, first
+            last -= 1
+        return formula
+
+    def add(self, name: str, kink: Any, sign: int, between: tuple[Formula, Formula]) -> None:
+        self.extras[name] = kink.value
+        self.units.append(max(abs(kink.value), self.problem.largest_slope(self.x, kink)) or 1.0)
+        for branch in between:
+            relation = "<=" if sign > 0 else ">="
+            self.added.append(
+                Constraint(self.smooth(branch, sign), relation, Formula(name, (name,)))
+            )
+
+    def smooth_problem(self) -> Problem:
+        problem = self.problem
+        aim = self.smooth(problem.aim, problem.goal.sign)
+        constraints = []
+        for left, relation, right in problem.constraints:
+            sign = {"<=": 1, ">=": -1, "==": 0}[relation]
+            constraints.append(
+                Constraint(self.smooth(left, sign), relation, self.smooth(right, -sign))
+            )
+
+        other = copy(problem)
+        start, units = np.array([*self.extras.values()]), np.array(self.units)
+        other.variables = WithExtras(problem.variables, [*self.extras], start, units)
+        other.size = len(other.variables.names)
+        other.low, other.high = other.variables.low, other.variables.high
+        other.constant_slopes = None
+        other.pose(aim, constraints + self.added)
+        own_units = [units[[*self.extras].index(each.right.text)] for each in self.added]
+        other.sizes = np.r_[problem.sizes, own_units]
+        other.size_of_aim, other.is_logarithmic = problem.size_of_aim, problem.is_logarithmic
+        other.sides = problem.sides
+        return other
+
+
+def search_across_kinks(
+    problem: Problem, x: Floats, rival: float = np.inf, multipliers: Floats | None = None
+) -> Outcome:
+    """Like `search`, also for a problem with kinks."""
+    if not has_kinks(problem):
+        return search(problem, x, rival, multipliers)
+    start = meet_constraints(problem, problem.at(x))
+    best = judged(problem, start, np.zeros(len(start.residuals)))
+    for _ in range(ATTEMPTS if start.value < np.inf else 0):
+        smooth = Smoothing(problem, best.point.x).smooth_problem()
+        found = search(smooth, np.r_[best.point.x, np.zeros(smooth.size - problem.size)], rival)
+        problem.evaluations = smooth.evaluations
+        point = problem.at(found.point.x[: problem.size])
+        outcome = judged(problem, point, found.multipliers[: len(point.residuals)])
+        # The smooth problem speaks for the true one only if both have the same value there.
+        if outcome.feasible and abs(point.value - found.point.value) < 100 * FEASIBLE:
+            outcome = outcome._replace(slope=found.slope)
+        best = min(outcome, best, key=rank)
+        if best.converged:
+            return best
+    return min(best, search(problem, best.point.x, rival), key=rank)

@@ -1,0 +1,1 @@
+"""How results look in a notebook or at a prompt: their summaries and their figures."""
