@@ -4,6 +4,7 @@ networks:
   enzyme: config/networks/enzyme.yaml
   proofreading: config/networks/proofreading.yaml
   channel: config/networks/channel.yaml
+  kinesin_fuel: config/networks/kinesin_fuel.yaml
   phosphorylation: config/networks/phosphorylation.csv
 fits:
   puromycin:

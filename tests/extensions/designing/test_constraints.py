@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize
-from support import DATA, assert_allclose, ring
+from support import DATA, NETWORKS, assert_allclose, ring
 
 import caliberflow as cf
 from caliberflow.extensions.designing import problem
+from caliberflow.extensions.designing.report import front_of_model
 
 FILES = DATA / "designs"
 
@@ -135,6 +136,10 @@ def test_kinesins_loads(kinesin, load, options, right):
     best = cf.design(kinesin.with_parameters(load=load), parameters="load", **options)
     assert best.converged
     assert_allclose(best.model.parameters["load"], right, rtol=1e-6)
+    assert (
+        f"to {best.values[0]:.4g}"
+        in best.plot().axes[-1].child_axes[0].get_yticklabels()[0].get_text()
+    )
 
 
 def test_a_rate_may_start_and_end_at_zero():
@@ -401,9 +406,9 @@ def test_a_transition_may_have_no_reverse_but_not_two(saved):
 
 def test_the_command_prints_prices_and_writes_a_design(command, tmp_path):
     goal = "--minimize", "randomness(J)", "--subject-to", "mean(J) == 1", "entropy_production <= 5"
-    bounds = "--bounds", "b->a=0.7:0.8", "--within", "100"
+    bounds = "--bounds", "b->a=0.01:0.02", "--within", "100"
     status, out, _ = command("design", FILES / "ring3.yaml", *goal, *bounds, "--out", tmp_path)
-    assert status == 0 and "Bounds that bind: b → a (upper)" not in out
+    assert status == 0 and "Bounds that bind: b → a (upper)" in out
     constraints = pd.read_csv(tmp_path / "design_constraints.csv")
     assert f"{constraints.price[1]:.6g}" in out and (tmp_path / "design.png").exists()
     designed = cf.read_model(tmp_path / "designed.yaml")
@@ -446,3 +451,12 @@ def test_a_plot_leaves_the_users_settings_alone(ring3):
     assert image == found.plot()._repr_png_()
     assert_allclose(figure.axes[0].lines[0].get_ydata()[:2], found.table()["value"][:2])
     assert "minimize sigma" in found.designs[0].plot().get_suptitle()
+
+
+def test_the_example_of_kinesins_fuel_reaches_the_bound_where_its_rates_allow():
+    model = cf.read_model(NETWORKS / "kinesin_fuel.yaml")
+    table = front_of_model(model, model.goal).table().set_index("level")
+    assert (table.status == "converged").all()
+    bound = least_randomness(4, table.index.to_numpy())
+    assert (table["value"] >= bound * (1 - 1e-9)).all()
+    assert_allclose(table["value"][20], least_randomness(4, 20), rtol=1e-6)

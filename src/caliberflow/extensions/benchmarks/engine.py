@@ -1,4 +1,4 @@
-"""The speed of `analyze` and of a design, against the paper's methods, JAX and SciPy."""
+"""The speed of `analyze`, against the paper's methods, JAX and SciPy."""
 
 import os
 from collections.abc import Iterator
@@ -24,7 +24,6 @@ from caliberflow.extensions.benchmarks.race import (
     peak,
     race,
 )
-from caliberflow.extensions.designing.search import design
 from caliberflow.paper.kinesin.table import chain_of, sweep_motor
 from caliberflow.paper.scaling.table import last_current, rebuilt, timed
 
@@ -151,24 +150,6 @@ def measurements(model: Model) -> Iterator[Measurement]:
         row = batch()
     yield "10⁶ networks of 4 states, two cores", "numpy.linalg.solve", "times its time", 2, row
 
-    long = chain(1000)
-    seconds, found = timed(
-        lambda: design(
-            long,
-            last_current(long),
-            minimize="randomness",
-            hold="affinities",
-            within=100,
-            progress=False,
-        )
-    )
-    yield (
-        "design of a Θ chain, 1,000 substeps",
-        "",
-        "s",
-        60,
-        {"measured": seconds if found.converged else np.inf},
-    )
     axes = np.geomspace(1, 5000, 300), np.linspace(-2, 10, 300)
     yield (
         "kinesin sweep, 300 × 300",

@@ -56,6 +56,7 @@ class Formulas:
     def __init__(self, model: Model, formulas: Sequence[Formula]) -> None:
         self.model = model
         self.formulas = list(formulas)
+        self.tolerance = TOLERANCE  # asked of the engine
         used = names_in(formulas, model.derived)
         self.derived = {name: formula for name, formula in model.derived.items() if name in used}
         self.parameters = {name: value for name, value in model.parameters.items() if name in used}
@@ -76,7 +77,7 @@ class Formulas:
         The network's rates need not be those of the parameters, of which some have `moved`.
         """
         values, gradients = {}, {}
-        for name, found in statistics(self.model, self.statistics, network, TOLERANCE).items():
+        for name, found in statistics(self.model, self.statistics, network, self.tolerance).items():
             values[name] = float(found.value)
             gradients[name] = found.gradient
         for name, places in self.transitions.items():

@@ -19,6 +19,7 @@ from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network, Observable
 from caliberflow.display import plot_of
 from caliberflow.engine.threads import progress as show_progress
+from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, suggestion
 from caliberflow.extensions.designing import strategy
 from caliberflow.extensions.designing.kinks import search_across_kinks
@@ -134,7 +135,7 @@ def front(
     held, common = Levels.of(levels), Goal.of(**goal)
     subject = subject_of(network, observable, observables, common, [held.formula])
     ascending = sorted(set(held.values))
-    with show_progress("front", 2 * len(ascending), progress) as tick:
+    with show_progress("front", 2 * len(ascending), progress) as tick, serial_blas():
         problems = [problem_at(subject, common, held, level) for level in ascending]
         check_start(problems[0])
         outcomes = FrontSearch(problems, tick).run(
@@ -222,7 +223,7 @@ class FrontSearch:
                 return False
             self.best[n] = strategy.best_design(problem, x)
             return self.best[n].feasible
-        size = strategy.DISTURBANCES[0] if problem.small else strategy.DISTURBANCE_WHEN_LARGE
+        size = strategy.DISTURBANCES[0]
         found = strategy.searched_from(
             problem, strategy.disturbed(problem, x, size, self.rng), before
         )

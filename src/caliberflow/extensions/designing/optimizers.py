@@ -18,12 +18,17 @@ FEASIBLE = 1e-9  # the largest miss of a constraint that counts as met
 ACTIVE = 1e-7  # an inequality with less to spare binds
 STATIONARY = 1e-6  # the largest slope at an optimum; the goal is then off by about its square
 SETTLED = 1e-3  # with less slope left, a point's value is known well enough to compare it
+NEARLY_STATIONARY = 1.5e-5  # the same for a large problem, each of whose variables has less say
 NO_GAIN = 1e-11  # of the objective; rounding is a hundred times less
 TIE = 1e-9  # of the objective, within which two optima count as equally good
 ROUNDS = 60  # of either method; they usually take under ten
 MOST_EVALUATIONS = 200_000  # of the augmented Lagrangian, which for 2,000 rates needs about 30,000
 MOST_WHEN_SMALL = 5000  # the same, where SLSQP has had its turn
 LONGEST_DESCENT = 5000  # evaluations between two updates of the multipliers
+MOST_STIFFENINGS = 8  # of the penalty, fivefold each; constraints that are still off cannot be met
+CAUTION = 10  # shortens the first step of L-BFGS-B a hundredfold; its full one meets stiff networks
+FIRST_TOLERANCE = 1e-4  # the slope at which the first descent ends
+PENALTY = 10  # at first, for a constraint whose gradient has the length 1
 WALL = 1e3  # stands for an infinite value, which the line searches cannot interpolate
 LONGEST_STEP = 1.0  # in x, while the constraints are sought; a longer one may jump past them
 NEAR = 1e-3  # a point that misses its constraints by less needs only a small correction
@@ -261,16 +266,18 @@ def search(
         return best
     if problem.small:
         best = repeated_slsqp(problem, best, rival)
-        if best.converged or best.point.value > rival - TIE:
+        if best.converged or not best.feasible or best.point.value > rival - TIE:
             return best
         multipliers = best.multipliers
     return augmented_lagrangian(problem, best, multipliers, rival)
 
 
 def feasible_start(problem: Problem, point: Point, multipliers: Floats) -> Point:
-    """Meet the constraints. From far off, SLSQP is tried first, as it heeds the goal on its way."""
-    is_far = worst_miss(problem, point) > FAR
-    if is_far and problem.small and point.value < np.inf:
+    """Meet the constraints. From far off, it is better to heed the goal on the way."""
+    is_far = worst_miss(problem, point) > FAR and point.value < np.inf
+    if is_far and not problem.small:  # the augmented Lagrangian does so by itself
+        return point
+    if is_far:
         found = sequential_quadratic(problem, point, multipliers)[0]
         if judged(problem, found, multipliers).feasible:
             return found
@@ -309,24 +316,33 @@ def augmented_lagrangian(
     start, x = best.point, best.point.x
     # A long cycle's affinity moves fast with its many rates, so its penalty is scaled down.
     lengths = np.r_[(start.of_cycles * start.of_cycles).sum(axis=0), (start.of_mean**2).sum(axis=1)]
-    penalty = 1 / np.maximum(lengths, 0.1)
+    penalty = PENALTY / np.maximum(lengths, 0.1)
     allowed = min(MOST_WHEN_SMALL, MOST_EVALUATIONS) if problem.small else MOST_EVALUATIONS
     budget = problem.evaluations + allowed
-    previous = np.inf
-    for attempt in range(ROUNDS):
-        outcome = judged_at_best(problem, onto_constraints(problem, problem.at(x)), multipliers)
+    previous, stiffenings = np.inf, 0
+    tolerance = FIRST_TOLERANCE
+    for _ in range(ROUNDS):
+        point = problem.at(x)
+        if worst_miss(problem, point) < FAR:
+            point = onto_constraints(problem, point)
+        outcome = judged_at_best(problem, point, multipliers)
         best = min(outcome, best, key=rank)
-        if outcome.converged or problem.evaluations >= budget:
+        has_lost = is_outdone(outcome, rival) and outcome.slope < NEARLY_STATIONARY
+        if outcome.converged or has_lost or problem.evaluations >= budget:
             break
-        # Early rounds need no precision, as their multipliers are still off.
-        tolerance = max(STATIONARY / 2, 1e-4 / 10**attempt)
         x = descend(problem, x, multipliers, penalty, tolerance)
         updated = updated_multipliers(problem, problem.at(x), multipliers, penalty)
         violation = largest((updated - multipliers) / penalty)
+        # While the multipliers are still off, a descent needs no more precision than they have.
+        slope_added = largest(problem.at(x).pull(updated - multipliers))
+        tolerance = max(min(tolerance, slope_added / 10), STATIONARY / 2)
         multipliers = updated
         # The usual rule: a violation that has not fallen fourfold needs a stiffer penalty.
         if violation > max(previous / 4, ACTIVE):
             penalty = penalty * 5
+            stiffenings += 1
+        if stiffenings > MOST_STIFFENINGS and best.residual > NEAR:
+            break
         previous = violation
     return best
 
@@ -341,7 +357,7 @@ def descend(
     problem: Problem, x: Floats, multipliers: Floats, penalty: Floats, tolerance: float
 ) -> Floats:
     """Minimize the augmented Lagrangian with L-BFGS-B, in variables of like curvature."""
-    scale = np.sqrt(problem.curvature(x))
+    scale = CAUTION * np.sqrt(problem.curvature(x))
 
     def lagrangian(y: Floats, ceiling: float = np.inf) -> tuple[float, Floats]:
         point = problem.at(y / scale)

@@ -19,6 +19,7 @@ from caliberflow.core.models.design_goal import Constraint, Goal
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.parameter_derivatives import woken
 from caliberflow.core.network import Network, Observable
+from caliberflow.engine.precision import TOLERANCE
 from caliberflow.errors import InputError
 from caliberflow.extensions.designing.formulas import (
     Evaluated,
@@ -36,6 +37,10 @@ ON_BOUND = 1e-8  # in x
 # large terms, and has too few digits to be held against itself.
 LEAST_SIZE = 1e-4
 IMPLIED = 1e-10  # a constraint whose normal has less that is new is implied by the others
+# Asked of the engine while a large problem is searched. More would send many trial points to slow
+# arithmetic, though their true errors are far below the estimates. The result gets the full check.
+SEARCHING = 1e-6
+NO_PRICE = 1e-9  # a smaller multiplier is below what the search can resolve
 EXACT = 1e-14  # asked of the linear solves
 
 
@@ -146,6 +151,8 @@ class Problem:
         self.constraints = list(constraints)
         sides = [side for left, _, right in constraints for side in (left, right)]
         self.formulas = Formulas(self.model, [aim, *sides])
+        if not self.small:
+            self.formulas.tolerance = SEARCHING
         relations = np.array([constraint.relation for constraint in constraints], str)
         self.cycles = self.theta.shape[0]
         self.directions = np.where(relations == ">=", -1.0, 1.0)
@@ -174,6 +181,11 @@ class Problem:
             self.size_of_aim = aim.value
         self.last = None
 
+    def check_fully(self) -> None:
+        """Hold all further evaluations to the engine's full promise."""
+        self.formulas.tolerance = TOLERANCE
+        self.last = None
+
     def keeps_sign(self) -> bool:
         """Tell whether the goal is a word whose value cannot pass through zero."""
         if self.goal.quantity == "mean":
@@ -194,6 +206,11 @@ class Problem:
             for name, value in values.items()
             if name.startswith("randomness(") and abs(value) > 0
         }
+        self.last = None
+
+    def forget_side(self) -> None:
+        self.sides = {}
+        self.is_logarithmic = False
         self.last = None
 
     def largest_slope(self, x: Floats, formula: Evaluated) -> float:
@@ -307,7 +324,9 @@ class Problem:
     def prices(self, point: Point, multipliers: Floats) -> Floats:
         """Return the derivative of the goal's best value by each constraint's right side."""
         right = np.array([formula.value for formula in point.formulas[2::2]])
-        of_objective = -multipliers[self.cycles :] * self.directions / np.hypot(right, self.sizes)
+        own = multipliers[self.cycles :]
+        own = np.where(abs(own) < NO_PRICE, 0, own)
+        of_objective = -own * self.directions / np.hypot(right, self.sizes)
         return of_objective / self.objective_of(point.formulas[0].value)[1] + 0.0
 
     def curvature(self, x: Floats) -> Floats:

@@ -16,6 +16,7 @@ from caliberflow.core.models.observables import observables_of
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.reverses import contradiction
 from caliberflow.engine.threads import progress as show_progress
+from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError
 from caliberflow.extensions.designing.formulas import written_out
 from caliberflow.extensions.designing.optimizers import (
@@ -100,7 +101,7 @@ def design(
         bounds=bounds,
     )
     subject = subject_of(network, observable, observables, goal)
-    with show_progress("design", wanted=progress) as tick:
+    with show_progress("design", wanted=progress) as tick, serial_blas():
         problem = Problem(subject.variables, subject.observable, goal, lambda: tick(1))
         check_start(problem)
         return design_from(problem, best_design(problem))
@@ -303,12 +304,21 @@ def verdict(problem: Problem, outcome: Outcome, after: Statistics) -> tuple[str,
             "the goal grows without limit, as something that it divides by nears zero",
         )
     left = f"a slope of {outcome.slope:.1e} left"
+    if problem.sides and is_at_stall(problem, outcome):
+        left += ", next to stall, which a design with a randomness in it does not cross"
     if outcome.slope == np.inf:
         left = "each disturbance still finding a better point"
     return "not converged", (
         f"the search stopped after {problem.evaluations:,} evaluations, with {left}; "
         "try restarts, or start again from this result"
     )
+
+
+def is_at_stall(problem: Problem, outcome: Outcome) -> bool:
+    point = outcome.point
+    slopes = (problem.largest_slope(point.x, formula) for formula in point.formulas)
+    values = (abs(formula.value) for formula in point.formulas)
+    return any(slope > NEAR_POLE * value > 0 for slope, value in zip(slopes, values, strict=True))
 
 
 def missed_constraint(problem: Problem, outcome: Outcome) -> str:

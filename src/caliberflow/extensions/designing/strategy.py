@@ -14,7 +14,6 @@ import numpy as np
 from caliberflow.arrays import Floats
 from caliberflow.extensions.designing.kinks import search_across_kinks
 from caliberflow.extensions.designing.optimizers import (
-    ACTIVE,
     FEASIBLE,
     NO_GAIN,
     STATIONARY,
@@ -23,6 +22,7 @@ from caliberflow.extensions.designing.optimizers import (
     judged,
     judged_at_best,
     meet_constraints,
+    onto_constraints,
     rank,
     worst_miss,
 )
@@ -32,8 +32,10 @@ from caliberflow.extensions.designing.starts import further_starts, level_start,
 FEASIBILITY_STARTS = 12  # random ones, before a small design is called infeasible
 FEASIBILITY_STARTS_WHEN_LARGE = 2
 # The standard deviations of the disturbances, in x. The first leaves a saddle, and the second a
-# plateau. A large problem gets one small one, as finding its way back costs as much as a search.
-DISTURBANCES, DISTURBANCE_WHEN_LARGE = (0.1, 0.7), 0.01
+# plateau. A large problem gets only the first, as finding its way back costs half a search.
+DISTURBANCES = (0.1, 0.7)
+# Two searches that converge to one optimum may differ by this much for each variable.
+SAME_PER_VARIABLE = 1e-8
 MOST_ESCAPES = 20  # from one stationary point to a better one
 MOST_RESCALINGS, RESCALE_BELOW = 10, 0.1  # of the goal's size, where asinh has flattened
 ZERO = 1e-9  # of a goal's largest slope; a smaller value is zero but for the constraints' slack
@@ -42,6 +44,7 @@ FADED = np.log(1e4)  # in x; a variable that has fallen so far has lost nearly a
 
 def first_feasible(problem: Problem, starts: Iterator[Floats]) -> Point:
     """Return a point that meets the constraints, or else the nearest one that was found."""
+    problem.forget_side()
     nearest = None
     for x in starts:
         point = problem.at(x)
@@ -67,12 +70,31 @@ def starts_for_constraints(problem: Problem) -> Iterator[Floats]:
 
 def prepared(problem: Problem, starts: Iterator[Floats]) -> Outcome:
     """Meet the constraints, and fix the problem's sizes and its side of stall there."""
-    point = first_feasible(problem, starts)
+    return measured_at(problem, first_feasible(problem, starts))
+
+
+def measured_at(problem: Problem, point: Point) -> Outcome:
     if point.is_defined:
         problem.rescale_constraints(point)
         problem.rescale_aim(point)
         problem.keep_to_side(point)
     return judged(problem, problem.at(point.x), np.zeros(len(point.residuals)))
+
+
+def first_optimum(problem: Problem, starts: Iterator[Floats]) -> Outcome:
+    """Search from the first start that can be brought to meet the constraints."""
+    if not problem.small:
+        # Left to the constraints alone, many variables drift into networks that are very stiff.
+        x = next(starts)
+        measured_at(problem, problem.at(x))
+        found = search_across_kinks(problem, x)
+        if found.feasible:
+            return found
+        starts = chain([found.point.x], starts)
+    best = prepared(problem, starts)
+    if not best.feasible:
+        return best
+    return min(search_across_kinks(problem, best.point.x), best, key=rank)
 
 
 def better_of(best: Outcome, found: Outcome) -> Outcome:
@@ -97,12 +119,12 @@ def disturbed(problem: Problem, x: Floats, size: float, rng: np.random.Generator
 
 
 def is_clearly_better(found: Outcome, best: Outcome) -> bool:
-    return found.point.value < best.point.value - ACTIVE
+    return found.point.value < best.point.value - SAME_PER_VARIABLE * len(best.point.x)
 
 
 def tested(problem: Problem, best: Outcome, rng: np.random.Generator) -> Outcome:
     """Disturb a converged point and search again, until no disturbance finds a better one."""
-    sizes = DISTURBANCES if problem.small else (DISTURBANCE_WHEN_LARGE,)
+    sizes = DISTURBANCES if problem.small else DISTURBANCES[:1]
     for _ in range(MOST_ESCAPES):
         if not best.converged:
             return best
@@ -148,16 +170,20 @@ def onto_faded_bounds(problem: Problem, best: Outcome) -> Outcome:
 
 
 def finished(problem: Problem, best: Outcome) -> Outcome:
-    return onto_faded_bounds(problem, refined(problem, best))
+    best = onto_faded_bounds(problem, refined(problem, best))
+    if problem.small:
+        return best
+    problem.check_fully()
+    point = onto_constraints(problem, problem.at(best.point.x))
+    return best._replace(point=point, residual=worst_miss(problem, point))
 
 
 def best_design(problem: Problem, near: Floats | None = None) -> Outcome:
     """Take all three steps. `near` is a start that is tried before the given network."""
     starts = starts_for_constraints(problem)
-    best = prepared(problem, starts if near is None else chain([near], starts))
+    best = first_optimum(problem, starts if near is None else chain([near], starts))
     if not best.feasible:
         return best
-    best = min(search_across_kinks(problem, best.point.x), best, key=rank)
     for x in further_starts(problem):
         best = searched_from(problem, x, best)
     rng = np.random.default_rng([problem.goal.seed, 2])

@@ -49,7 +49,7 @@ def log_ticks(axis: Any, span: float) -> None:
 
 def widest_factor(factors: pd.Series) -> float:
     finite = factors[(factors > 0) & (factors < np.inf)].to_numpy(float)
-    return float(max(LEAST_FACTOR, *finite, *(1 / finite)))
+    return float(max([LEAST_FACTOR, *finite, *(1 / finite)]))
 
 
 def factor_colours(limit: float) -> ScalarMappable:
