@@ -8,7 +8,8 @@ from caliberflow.runs.archive import contents, write_archive
 from caliberflow.runs.fingerprints import Code
 
 with job(globals()) as snakemake:
-    run, project = snakemake.config["run"], Path(snakemake.scriptdir).resolve().parent
+    run = snakemake.config["run"]
+    project = Path(snakemake.scriptdir).resolve().parent
     code = Code(project, snakemake.params.code["conda"])
     entries = contents(run, snakemake.input.results, project, code)
     if kept := write_archive(entries, Path("results", f"{run}.zip")):

@@ -10,7 +10,8 @@ from caliberflow.extensions.figures.frontier.table import frontier
 
 with job(globals()) as snakemake:
     settings = snakemake.params.settings
-    model, given = read_yaml_model(snakemake.input.model), settings["frontier"]
+    model = read_yaml_model(snakemake.input.model)
+    given = settings["frontier"]
     speeds = values_of(given["speed_factor"]).tolist()
     found = [
         frontier(model, load, speeds, given["within"], given["restarts"], given["seed"])

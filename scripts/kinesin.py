@@ -13,7 +13,8 @@ with job(globals()) as snakemake:
     model = read_yaml_model(snakemake.input.model)
     if not settings["kinesin.fit"]:  # or they were the fit's start
         model = model.with_parameters(settings["kinesin.parameters"])
-    atp, load = values_of(settings["kinesin.atp_uM"]), values_of(settings["kinesin.load_pN"])
+    atp = values_of(settings["kinesin.atp_uM"])
+    load = values_of(settings["kinesin.load_pN"])
     write_table(
         sweep_motor(model, atp, load, rows_of(snakemake.wildcards.rows)), snakemake.output.table
     )

@@ -11,11 +11,9 @@ from caliberflow.paper.scaling.table import time_engine
 
 with job(globals()) as snakemake:
     settings = snakemake.params.settings
-    model, seconds, found = (
-        read_yaml_model(snakemake.input.model),
-        settings["timing"]["repeat_seconds"],
-        [],
-    )
+    model = read_yaml_model(snakemake.input.model)
+    seconds = settings["timing"]["repeat_seconds"]
+    found = []
     for size in settings["reach"]["substeps"]:
         network = chain_of(
             model, size, settings["theta_chain.seed"], settings["theta_chain.jitter"]

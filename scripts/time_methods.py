@@ -10,11 +10,9 @@ from caliberflow.paper.scaling.table import time_methods
 
 with job(globals()) as snakemake:
     settings = snakemake.params.settings
-    size, seed, given = (
-        int(snakemake.wildcards.size),
-        settings[f"{snakemake.wildcards.family}.seed"],
-        settings["timing"],
-    )
+    size = int(snakemake.wildcards.size)
+    seed = settings[f"{snakemake.wildcards.family}.seed"]
+    given = settings["timing"]
     if snakemake.wildcards.family == "theta_chain":
         model = read_yaml_model(snakemake.input.model)
         network = chain_of(model, size, seed, settings["theta_chain.jitter"])

@@ -13,5 +13,6 @@ with job(globals()) as snakemake:
     if not settings["kinesin.fit"]:  # or they were the fit's start
         model = model.with_parameters(settings["kinesin.parameters"])
     values = combination(settings["kinesin.variants"], int(snakemake.wildcards.variant))
-    atp, load = values_of(settings["kinesin.atp_uM"]), values_of(settings["kinesin.load_pN"])
+    atp = values_of(settings["kinesin.atp_uM"])
+    load = values_of(settings["kinesin.load_pN"])
     write_table(sweep_variant(model, values, atp, load), snakemake.output.table)

@@ -7,7 +7,8 @@ from pathlib import Path
 from caliberflow.errors import TooLargeError
 
 GIB = 2**30
-CGROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+CGROUPS = Path("/sys/fs/cgroup")
+MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def cgroup_limits() -> Iterator[int]:

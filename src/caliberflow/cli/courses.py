@@ -35,7 +35,8 @@ def follow(model: Model, arguments: Namespace) -> int:
     hints = table_hints(arguments)
     given_start = start_of(arguments.start, model) if arguments.start else None
     course = Course(arguments.course, given_start, **hints)
-    rows, start = filled(model, course.rows(model)), course.start_in(model)
+    rows = filled(model, course.rows(model))
+    start = course.start_in(model)
     predicted = predictions(model, rows, start)
     table = as_table(model, rows, predicted)
     assumed = start_in_words(rows, Start(model, start, [], rows.origin, {}), model.time_unit)

@@ -96,7 +96,8 @@ def design_document(found: Design) -> dict[str, Any]:
 def print_design(found: Design) -> None:
     print(f"{found.status}: {found.message}\n")
     for quantity in SCALARS:
-        before, after = getattr(found.before, quantity), getattr(found.after, quantity)
+        before = getattr(found.before, quantity)
+        after = getattr(found.after, quantity)
         print(f"{quantity:<11} {before:.6g} → {after:.6g}")
     if found.aim:
         print("{:<11} {:.6g} → {:.6g}".format(*found.aim))
@@ -160,7 +161,8 @@ def write_folder(
     """Write tables, a figure and model files. A model file that has no design now is removed."""
     from caliberflow.extensions.plots.designs import FIGURES
 
-    folder, sources = Path(arguments.out), [Path(arguments.file)]
+    folder = Path(arguments.out)
+    sources = [Path(arguments.file)]
     spare(sources, [folder / name for name in models])
     written = write_results(tables, {kind: partial(FIGURES[kind], tables)}, folder, sources)
     for name, found in models.items():

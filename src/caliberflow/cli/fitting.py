@@ -114,7 +114,8 @@ def print_fit(found: Fit, tables: Mapping[str, pd.DataFrame]) -> None:
 
 def fit(arguments: Namespace) -> int:
     model = read_model(arguments.model).with_parameters(dict(map(assignment, arguments.set)))
-    sources, folder = [Path(arguments.model), Path(arguments.data)], Path(arguments.out or ".")
+    sources = [Path(arguments.model), Path(arguments.data)]
+    folder = Path(arguments.out or ".")
     if is_experiments_file(arguments.data):
         sources += [Path(entry.path) for entry in read_entries(arguments.data, arguments.encoding)]
     if arguments.out:

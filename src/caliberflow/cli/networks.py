@@ -36,7 +36,8 @@ def analyze(arguments: Namespace) -> int:
         return follow(model, arguments)
     if getattr(arguments, "start", None):
         raise InputError("--start goes with --course; a transient takes it as --transient START")
-    study, answers = None, {}
+    study = None
+    answers = {}
     if not starts_only(model):
         study = Study(model, name)
     if model.dynamics:
@@ -45,7 +46,8 @@ def analyze(arguments: Namespace) -> int:
         answers = {key: answer(model, request) for key, request in model.dynamics.items()}
     written = []
     if arguments.out:
-        folder, source = Path(arguments.out), Path(arguments.file)
+        folder = Path(arguments.out)
+        source = Path(arguments.file)
         written = write_study(study, folder, source) if study else []
         written += write_answers(model, answers, folder, source)
     if arguments.json:
@@ -97,7 +99,8 @@ def write_answers(model: Model, answers: dict[str, Any], folder: Path, source: P
 
 @haste()
 def convert(arguments: Namespace) -> int:
-    model, target = given_model(arguments), Path(arguments.model)
+    model = given_model(arguments)
+    target = Path(arguments.model)
     if target.resolve() == Path(arguments.file).resolve():
         raise InputError(f"{target}: converting would overwrite the network; choose another name")
     if target.suffix.lower() not in (".yaml", ".yml"):

@@ -64,10 +64,13 @@ def headline(model: Model) -> str:
 
 
 def print_study(study: Study) -> None:
-    model, topology, unit = study.model, study.model.topology, study.model.time_unit
+    model = study.model
+    topology = study.model.topology
+    unit = study.model.time_unit
     print(headline(model))
     print(study.undefined or f"entropy production {study.entropy_production:.6g} k_B per {unit}")
-    states, cycles = pd.DataFrame({"occupancy": study.base.occupancy}), study.cycles()
+    states = pd.DataFrame({"occupancy": study.base.occupancy})
+    cycles = study.cycles()
     show("States", states, states.occupancy, state=lambda i: str(topology.labels[i]))
     flows = pd.DataFrame({"rate": study.network.rate, **study.flows()})
     show(f"Transitions, per {unit}", flows, flows.flux, transition=topology.name)
@@ -111,7 +114,8 @@ def print_quantities(table: pd.DataFrame) -> None:
 
 def print_answer(name: str, table: pd.DataFrame, gradients: pd.DataFrame | None = None) -> None:
     """Print a time-resolved result. Of a long curve, evenly spread rows stand for all."""
-    first, table = table.iloc[0], table.drop(columns=["label", "unit"])
+    first = table.iloc[0]
+    table = table.drop(columns=["label", "unit"])
     print(f"\n{name}: {first.label}, with times in {first.unit}")
     if "survival" in table:
         for column in table.columns[3:]:

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 FIELDS = tuple(name for name in QUANTITIES if name != "amplitude")
 # How many of the engine's vectors to store. The last, the amplitude, serves only covariances.
-WITHOUT_AMPLITUDE, WITH_AMPLITUDE = len(VECTORS) - 1, len(VECTORS)
+WITHOUT_AMPLITUDE = len(VECTORS) - 1
+WITH_AMPLITUDE = len(VECTORS)
 
 
 @dataclass(frozen=True, eq=False)

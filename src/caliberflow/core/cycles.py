@@ -42,21 +42,29 @@ def grow_forest(
     size: int, source: Indices, target: Indices, allowed: Indices
 ) -> tuple[Indices, Indices]:
     """Search breadth first, and take the transitions into a state in their given order."""
-    first, following = np.full(size, -1), np.full(len(source), -1)
+    first = np.full(size, -1)
+    following = np.full(len(source), -1)
     for e in allowed[::-1]:
-        following[e], first[target[e]] = first[target[e]], e
-    up, depth, queue = np.full(size, -1), np.full(size, -1), np.full(size, -1)
+        following[e] = first[target[e]]
+        first[target[e]] = e
+    up = np.full(size, -1)
+    depth = np.full(size, -1)
+    queue = np.full(size, -1)
     count = root = 0
     for done in range(size):
         if done == count:
             while depth[root] >= 0:
                 root += 1
-            depth[root], queue[count], count = 0, root, count + 1
+            depth[root] = 0
+            queue[count] = root
+            count = count + 1
         e = first[queue[done]]
         while e >= 0:
             if depth[source[e]] < 0:
-                up[source[e]], depth[source[e]] = e, depth[queue[done]] + 1
-                queue[count], count = source[e], count + 1
+                up[source[e]] = e
+                depth[source[e]] = depth[queue[done]] + 1
+                queue[count] = source[e]
+                count = count + 1
             e = following[e]
     return up, depth
 
@@ -66,16 +74,22 @@ def closed_by(
     chord: int, target: Indices, reverse: Indices, up: Indices, depth: Indices
 ) -> Indices:
     """Return the chord and the way back through the tree, or nothing if there is none."""
-    ahead, behind = target[chord], target[reverse[chord]]
+    ahead = target[chord]
+    behind = target[reverse[chord]]
     walk = np.full(depth[ahead] + depth[behind] + 1, chord)
-    rise, fall = 1, len(walk)
+    rise = 1
+    fall = len(walk)
     while ahead != behind:
         if depth[ahead] == depth[behind] == 0:
             return walk[:0]
         if depth[ahead] >= depth[behind]:
-            walk[rise], ahead, rise = up[ahead], target[up[ahead]], rise + 1
+            walk[rise] = up[ahead]
+            ahead = target[up[ahead]]
+            rise = rise + 1
         else:
-            walk[fall - 1], behind, fall = reverse[up[behind]], target[up[behind]], fall - 1
+            walk[fall - 1] = reverse[up[behind]]
+            behind = target[up[behind]]
+            fall = fall - 1
     return np.concatenate((walk[:rise], walk[fall:]))
 
 
@@ -83,8 +97,10 @@ def cycle_walks(
     network: Network, chords: Iterable[tuple[State, State]] = (), most: int | None = None
 ) -> list[Indices]:
     """Return the transitions of each cycle of `cycle_basis`."""
-    topology, reverse = network.topology, network.topology.reverse
-    free, chosen = np.zeros(len(topology), bool), []
+    topology = network.topology
+    reverse = network.topology.reverse
+    free = np.zeros(len(topology), bool)
+    chosen = []
     free[links(network)] = True
     for a, b in chords:
         found = [e for e in np.flatnonzero(topology.between(a, b)) if free[min(e, reverse[e])]]
@@ -123,7 +139,8 @@ def cycle_basis(
     >>> cf.cycle_basis(net, [("a", "b")])
     [Cycle(states=('a', 'b', 'c'), transitions=(0, 2, 4))]
     """
-    walks, sources = [w.tolist() for w in cycle_walks(network, chords, most)], network.source
+    walks = [w.tolist() for w in cycle_walks(network, chords, most)]
+    sources = network.source
     return [Cycle(tuple([sources[e] for e in walk]), tuple(walk)) for walk in walks]
 
 

@@ -43,7 +43,8 @@ def theta_chain(
     """
     topology = motor.topology
     motor.require_single("a Θ chain")
-    forth, back = topology.between(*step), topology.between(*step[::-1])
+    forth = topology.between(*step)
+    back = topology.between(*step[::-1])
     if forth.sum() != 1 or back.sum() != 1:
         raise InputError(f"a Θ chain needs one transition each way between {step[0]} and {step[1]}")
     if substeps < 1:
@@ -55,7 +56,8 @@ def theta_chain(
     others = ~(forth | back)
     rate = np.r_[motor.rate[others], np.tile(roots, substeps)]
     rate *= 1 + np.random.default_rng(seed).uniform(-jitter, jitter, len(rate))
-    source, target = np.r_[topology.source[others], source], np.r_[topology.target[others], target]
+    source = np.r_[topology.source[others], source]
+    target = np.r_[topology.target[others], target]
     return Network(source, target, rate, states=range(size))
 
 
@@ -124,9 +126,12 @@ def exclusion_ring(forward: Floats, backward: Floats, particles: int) -> tuple[N
     """Return particles that hop across each bond of a ring at its rates, and one bond's current."""
     sites = len(forward)
     states = np.flatnonzero(np.bitwise_count(np.arange(2**sites)) == particles)
-    sources, targets, rates = [], [], []
+    sources = []
+    targets = []
+    rates = []
     for bond in range(sites):
-        here, there = 1 << bond, 1 << (bond + 1) % sites
+        here = 1 << bond
+        there = 1 << (bond + 1) % sites
         before = np.flatnonzero(states & (here | there) == here)
         source, target = both_ways(before, np.searchsorted(states, states[before] ^ here ^ there))
         sources.append(source)
@@ -141,10 +146,8 @@ def exclusion_ring(forward: Floats, backward: Floats, particles: int) -> tuple[N
 
 def independent_sites(on: Floats, off: Floats) -> tuple[Network, Observable]:
     """Return sites that each turn on and off by themselves, and the number that are on."""
-    states, bits = (
-        np.arange(2 ** len(on), dtype=np.uint32),
-        1 << np.arange(len(on), dtype=np.uint32),
-    )
+    states = np.arange(2 ** len(on), dtype=np.uint32)
+    bits = 1 << np.arange(len(on), dtype=np.uint32)
     rate = np.where(states[:, None] & bits, off, on).ravel()
     ends = np.repeat(states, len(on)), (states[:, None] ^ bits).ravel()
     network = Network(*ends, rate, states=range(len(states)))

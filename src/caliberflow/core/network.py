@@ -74,14 +74,14 @@ class Observable:
 
 
 def weights_of(observables: list[Observable]) -> Weights:
-    first, entropy = observables[0], np.array([x.entropy for x in observables])
+    first = observables[0]
+    entropy = np.array([x.entropy for x in observables])
     if len(observables) == 1:  # a view, since a large network's weights are large
-        jumps, dwell = first.jumps[None], first.dwell[None]
+        jumps = first.jumps[None]
+        dwell = first.dwell[None]
     else:
-        jumps, dwell = (
-            np.stack([x.jumps for x in observables]),
-            np.stack([x.dwell for x in observables]),
-        )
+        jumps = np.stack([x.jumps for x in observables])
+        dwell = np.stack([x.dwell for x in observables])
     reverse = first.topology.reverse if entropy.any() else np.empty(0, np.int64)
     return Weights(frozen(jumps), frozen(dwell), entropy, frozen(reverse))
 
@@ -220,12 +220,14 @@ class Network:
         return observable
 
     def _across(self, a: State, b: State, backward: float) -> Observable:
-        forth, back = self.topology.between(a, b), self.topology.between(b, a)
+        forth = self.topology.between(a, b)
+        back = self.topology.between(b, a)
         if not (forth.any() or (backward and back.any())):
             way = f"between {a!r} and {b!r}" if backward else f"from {a!r} to {b!r}"
             raise InputError(f"there is no transition {way}")
         jumps = np.zeros(len(forth))
-        jumps[forth], jumps[back] = 1.0, backward
+        jumps[forth] = 1.0
+        jumps[back] = backward
         return Observable(self.topology, frozen(jumps), frozen(np.zeros(self.topology.size)))
 
     def current(self, a: State, b: State) -> Observable:
@@ -248,7 +250,8 @@ class Network:
 
     def entropy_production(self) -> Observable:
         """Count ln(k / k_reverse) at each jump, in units of Boltzmann's constant."""
-        jumps, dwell = np.zeros(len(self.topology)), np.zeros(self.topology.size)
+        jumps = np.zeros(len(self.topology))
+        dwell = np.zeros(self.topology.size)
         return Observable(self.topology, frozen(jumps), frozen(dwell), entropy=True)
 
     def jump_weights(self, observable: Observable) -> Floats:
@@ -275,10 +278,13 @@ class Network:
 @light_kernel
 def least_sign(values: Floats) -> int:
     """Return 1 if all are positive, 0 if some are zero, and -1 if any is negative or not finite."""
-    bits, lowest, highest = values.view(np.int64), 2**63 - 1, 0
+    bits = values.view(np.int64)
+    lowest = 2**63 - 1
+    highest = 0
     for n in range(len(bits)):  # as integers, floats keep their order and the loop vectorizes
         x = 0 if bits[n] == -(2**63) else bits[n]
-        lowest, highest = min(lowest, x), max(highest, x)
+        lowest = min(lowest, x)
+        highest = max(highest, x)
     return -1 if lowest < 0 or highest >= 0x7FF << 52 else int(lowest > 0)
 
 

@@ -57,9 +57,11 @@ def landscape(stats: Statistics) -> Landscape:
     >>> landscape(cf.analyze(net, net.occupancy("open"))).energy
     array([ 0.1875, -0.1875])
     """
-    network, gradient = stats.network, stats.mean_gradient
+    network = stats.network
+    gradient = stats.mean_gradient
     first = links(network)
-    forth, back = gradient[..., first], gradient[..., network.topology.reverse[first]]
+    forth = gradient[..., first]
+    back = gradient[..., network.topology.reverse[first]]
     # Near equilibrium the two terms of a barrier cancel. At equilibrium they rightly give zero.
     largest = abs(forth + back).max(axis=-1, initial=0)
     error = stats.error["mean_gradient"] * abs(gradient).max(axis=-1)
@@ -88,10 +90,12 @@ def symmetries(
     >>> abs(symmetries(cf.analyze(net, net.traffic("a", "b"))).edge).round(9)
     array([1., 0., 0.])
     """
-    network, topology = stats.network, stats.network.topology
+    network = stats.network
+    topology = stats.network.topology
     if not (stats.flux > 0).all():
         raise InputError("the symmetries divide by each flux, so every flux must be positive")
-    scaled, first = stats.mean_gradient / stats.flux, links(network)
+    scaled = stats.mean_gradient / stats.flux
+    first = links(network)
     escape = out_of_each_state(network, network.rate * scaled)
     theta = cycle_matrix(network, cycle_basis(network) if cycles is None else cycles)
     return Symmetries(

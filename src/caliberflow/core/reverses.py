@@ -65,7 +65,8 @@ def all_reverses(topology: Any) -> Indices:
 def open_choices(topology: Any) -> list[Indices]:
     """Return each set of transitions between two states that could pair in several ways."""
     rest = unstated(topology)
-    source, target = topology.source[rest].astype(np.int64), topology.target[rest].astype(np.int64)
+    source = topology.source[rest].astype(np.int64)
+    target = topology.target[rest].astype(np.int64)
     link = np.minimum(source, target) * topology.size + np.maximum(source, target)
     ascending = np.sort(link)
     crowded = np.unique(ascending[2:][ascending[2:] == ascending[:-2]])
@@ -105,7 +106,8 @@ def contradiction(topology: Any, jumps: Floats) -> str:
             leads_back = topology.source[unmatched] == topology.target[e]
             opposite = unmatched[leads_back & (jumps[unmatched] == -jumps[e])]
             if len(opposite):
-                one, other = name_of(topology, e), name_of(topology, opposite[0])
+                one = name_of(topology, e)
+                other = name_of(topology, opposite[0])
                 return (
                     f"{one} and {other} have opposite weights, as if each undid the other, but by "
                     "their order they are not each other's reverse. Affinities and entropy "

@@ -27,7 +27,8 @@ class Topology:
         names: Iterable[str] | None = None,
         reverse: Mapping[Any, Any] | None = None,
     ) -> None:
-        source, target = as_labels(source, "source"), as_labels(target, "target")
+        source = as_labels(source, "source")
+        target = as_labels(target, "target")
         if len(source) != len(target):
             raise InputError(f"there are {len(source)} sources but {len(target)} targets")
         if not len(source):
@@ -181,7 +182,8 @@ def number_states(source: Any, target: Any, states: Any) -> tuple[Sequence[Any],
     Unless `states` says otherwise, integers are sorted and strings come as they first appear.
     """
     if isinstance(source, np.ndarray) and isinstance(target, np.ndarray):
-        low, high = int(min(source.min(), target.min())), int(max(source.max(), target.max()))
+        low = int(min(source.min(), target.min()))
+        high = int(max(source.max(), target.max()))
         if states is None and low == 0 and high < 2 * len(source):
             used = np.zeros(high + 1, bool)
             used[source] = used[target] = True

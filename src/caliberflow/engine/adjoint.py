@@ -30,9 +30,19 @@ OCCUPANCY, MEAN, VARIANCE, RANDOMNESS, NOISE, D_MEAN, D_VARIANCE, D_RANDOMNESS, 
 SMALLEST_OCCUPANCY = 1e-290  # errors of smaller ones are measured against this
 
 # Where each sum starts in the table of disturbances. Any values will do that keep the sums apart.
-PI_SALT, LOG_SALT, DRIFT_SALT, MEAN_SALT, H_SALT = 0, 23, 47, 73, 101
-NOISE_SALT, OUT_SALT, IN_SALT, VARIANCE_SALT = 151, 199, 251, 307
-W_SALT, Z_SALT, EXCESS_SALT, BALANCE_SALT = 353, 409, 461, 487
+PI_SALT = 0
+LOG_SALT = 23
+DRIFT_SALT = 47
+MEAN_SALT = 73
+H_SALT = 101
+NOISE_SALT = 151
+OUT_SALT = 199
+IN_SALT = 251
+VARIANCE_SALT = 307
+W_SALT = 353
+Z_SALT = 409
+EXCESS_SALT = 461
+BALANCE_SALT = 487
 
 
 class Layout(NamedTuple):
@@ -86,13 +96,17 @@ class Work(NamedTuple):
 @generic
 def partition(room: Numbers, size: int) -> Work:
     """Divide an array of 4 × states numbers, and one more per transition for entropy."""
-    a, b, c, d = size, 2 * size, 3 * size, 4 * size
+    a = size
+    b = 2 * size
+    c = 3 * size
+    d = 4 * size
     return Work(room[:a], room[a:b], room[b:c], room[c:d], room[d:])
 
 
 @generic
 def record(gauges: Numbers, quantity: int, gauge: Number) -> None:
-    gauges[quantity, 0], gauges[quantity, 1] = value(gauge), spread(gauge)
+    gauges[quantity, 0] = value(gauge)
+    gauges[quantity, 1] = spread(gauge)
 
 
 @generic
@@ -118,7 +132,8 @@ def evaluate(
         solve(plan, factors, w, W_SALT)
         solve_transposed(plan, factors, z, Z_SALT)
         balance(z, pi)
-        scalars, vectors = results.scalars[:, row, member], results.vectors[:, row, member]
+        scalars = results.scalars[:, row, member]
+        vectors = results.vectors[:, row, member]
         record(gauges[row], OCCUPANCY, of_pi)
         store_scalars(mean, variance, scalars, gauges[row])
         store_gradients(plan, rate, counted, work, (mean, variance), vectors, gauges[row], 0)
@@ -127,7 +142,8 @@ def evaluate(
 @generic
 def count(weights: Weights, row: int, rate: Floats, logs: Numbers, like: Number) -> Counted:
     """Pick one observable. Entropy production has g = ln(k / k_reverse), which goes to `logs`."""
-    reverse, zero = weights.reverse, lift(0.0, like)
+    reverse = weights.reverse
+    zero = lift(0.0, like)
     for e in range(len(rate) if weights.entropy[row] else 0):
         if e < reverse[e]:
             logs[e] = shake(log_ratio(rate[e], rate[reverse[e]], zero), LOG_SALT + e)
@@ -175,7 +191,9 @@ def noise_sources(plan: Ends, rate: Floats, counted: Counted, work: Work) -> Num
     for i in range(len(pi)):
         w[i] = z[i] = lift(0.0, pi[0])
     for e in range(len(rate)):
-        i, j, u = plan.source[e], plan.target[e], gain(plan, counted, h, e)
+        i = plan.source[e]
+        j = plan.target[e]
+        u = gain(plan, counted, h, e)
         ku = u * rate[e]
         pu = ku * pi[i]
         w[i] = shake(w[i] + ku * u, NOISE_SALT + e)
@@ -212,7 +230,8 @@ def store_scalars(mean: Number, variance: Number, scalars: Numbers, gauges: Numb
     polynomial in the rounding errors even when J has no correct digit, so they can be rescaled.
     """
     zero = lift(0.0, mean)
-    scalars[0], scalars[1] = value(mean), value(variance)
+    scalars[0] = value(mean)
+    scalars[1] = value(variance)
     scalars[2] = value(variance * reciprocal(mean))
     record(gauges, MEAN, widen(zero, mean))
     record(gauges, VARIANCE, widen(zero, variance))
@@ -235,13 +254,18 @@ def store_gradients(
     ∂J = p u is the RIM relation, the paper's Eq. 8.
     ∂V = p (u² + w_j - w_i) - 2 k u z_i, and ∂r = (J ∂V - V ∂J) / J².
     """
-    (pi, h, w, z, _), (mean, variance) = work, moments
-    per_mean, two = value(reciprocal(mean)), lift(2.0, mean)
+    (pi, h, w, z, _) = work
+    (mean, variance) = moments
+    per_mean = value(reciprocal(mean))
+    two = lift(2.0, mean)
     of_noise = of_mean = of_variance = of_randomness = of_amplitude = lift(0.0, mean)
     for n in range(vectors.shape[1]):
         e = first + n
-        i, j, u = plan.source[e], plan.target[e], gain(plan, counted, h, e)
-        p, kz = pi[i] * rate[e], z[i] * rate[e]
+        i = plan.source[e]
+        j = plan.target[e]
+        u = gain(plan, counted, h, e)
+        p = pi[i] * rate[e]
+        kz = z[i] * rate[e]
         d_mean = p * u
         noise = d_mean * u
         d_variance = noise + p * (w[j] - w[i]) - kz * u * two
@@ -250,14 +274,18 @@ def store_gradients(
             d_mean = d_mean + (p - pi[j] * back)
             d_variance = d_variance + ((p + pi[j] * back) * u - kz + z[j] * back) * two
         numerator = mean * d_variance - variance * d_mean
-        vectors[0, n], of_noise = value(noise), widen(of_noise, noise)
-        vectors[1, n], of_mean = value(d_mean), widen(of_mean, d_mean)
-        vectors[2, n], of_variance = value(d_variance), widen(of_variance, d_variance)
+        vectors[0, n] = value(noise)
+        of_noise = widen(of_noise, noise)
+        vectors[1, n] = value(d_mean)
+        of_mean = widen(of_mean, d_mean)
+        vectors[2, n] = value(d_variance)
+        of_variance = widen(of_variance, d_variance)
         vectors[3, n] = value(numerator) * per_mean * per_mean
         of_randomness = widen(of_randomness, numerator)
         if len(vectors) == len(VECTORS):
             amplitude = u * rough_sqrt(p)
-            vectors[4, n], of_amplitude = value(amplitude), widen(of_amplitude, amplitude)
+            vectors[4, n] = value(amplitude)
+            of_amplitude = widen(of_amplitude, amplitude)
     record(gauges, NOISE, of_noise)
     record(gauges, D_MEAN, of_mean)
     record(gauges, D_VARIANCE, of_variance)

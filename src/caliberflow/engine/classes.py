@@ -12,25 +12,37 @@ class SeveralClassesError(Exception):
     """The steady state is not unique. `classes` holds the states of each closed class."""
 
     def __init__(self, classes: list[Indices], count: int) -> None:
-        self.classes, self.count, self.member = classes, count, 0
+        self.classes = classes
+        self.count = count
+        self.member = 0
 
 
 @light_kernel
 def survey(size: int, source: Indices, target: Indices) -> tuple[int, int, int]:
     """Walk out from state 0. Return the states reached, the layers they form, and the widest."""
-    first, following = np.full(size, -1, np.int32), np.empty(len(source), np.int32)
+    first = np.full(size, -1, np.int32)
+    following = np.empty(len(source), np.int32)
     for e in range(len(source)):
-        following[e], first[source[e]] = first[source[e]], e
-    queue, seen = np.zeros(size, np.uint32), np.zeros(size, np.bool_)
-    seen[0], done, count, layer_end, depth, width = True, 0, 1, 0, 1, 1
+        following[e] = first[source[e]]
+        first[source[e]] = e
+    queue = np.zeros(size, np.uint32)
+    seen = np.zeros(size, np.bool_)
+    seen[0] = True
+    done = 0
+    count = 1
+    layer_end = 0
+    depth = 1
+    width = 1
     while done < count < size:
         if done == layer_end:
-            layer_end, depth = count, depth + 1
+            layer_end = count
+            depth = depth + 1
         e = first[queue[done]]
         done += 1
         while e >= 0:
             if not seen[target[e]]:
-                seen[target[e]], queue[count] = True, target[e]
+                seen[target[e]] = True
+                queue[count] = target[e]
                 count += 1
             e = following[e]
         width = max(width, count - layer_end)
@@ -63,7 +75,8 @@ def closed_class(size: int, source: Indices, target: Indices) -> Any:
 @light_kernel
 def grouped_by(size: int, key: Indices, order: Indices) -> Indices:
     """Sort transitions by one of their ends, and otherwise keep their order."""
-    start, result = np.zeros(size + 1, np.int64), np.empty(len(order), np.int64)
+    start = np.zeros(size + 1, np.int64)
+    result = np.empty(len(order), np.int64)
     for e in range(len(key)):
         start[key[e] + 1] += 1
     start = np.cumsum(start)
@@ -76,12 +89,14 @@ def grouped_by(size: int, key: Indices, order: Indices) -> Indices:
 @light_kernel
 def matched(source: Indices, target: Indices, forth: Indices, back: Indices) -> Indices:
     """Merge the transitions as sorted by (source, target) with those sorted by (target, source)."""
-    reverse, n = np.full(len(forth), -1), 0
+    reverse = np.full(len(forth), -1)
+    n = 0
     for e in forth:
         while n < len(back) and (target[back[n]], source[back[n]]) < (source[e], target[e]):
             n += 1
         if n < len(back) and (target[back[n]], source[back[n]]) == (source[e], target[e]):
-            reverse[e], n = back[n], n + 1
+            reverse[e] = back[n]
+            n = n + 1
     return reverse
 
 

@@ -27,9 +27,11 @@ def exchange(link: Floats, matrix: Floats, into_matrix: bool) -> None:
             for j in range(max(corner, k + 1), min(corner + TILE, size)):
                 q = np.uint64(2 * (offset + j))
                 if into_matrix:
-                    matrix[k, j], matrix[j, k] = link[q], link[q + np.uint64(1)]
+                    matrix[k, j] = link[q]
+                    matrix[j, k] = link[q + np.uint64(1)]
                 else:
-                    link[q], link[q + np.uint64(1)] = matrix[k, j], matrix[j, k]
+                    link[q] = matrix[k, j]
+                    link[q + np.uint64(1)] = matrix[j, k]
 
 
 @lean_kernel
@@ -49,11 +51,14 @@ def eliminate_block(rows: Floats, beyond: Floats, sojourn: Floats, lower: Floats
         for j in range(size):
             pivot[j] *= time
         for i in range(k + 1, size):
-            row, rate = rows[i, k + 1 : size + k + 1], rows[i, k]
+            row = rows[i, k + 1 : size + k + 1]
+            rate = rows[i, k]
             beyond[i] += rate * (beyond[k] * time)
             for j in range(size):
                 row[j] += rate * pivot[j]
-            chance, below, above = rows[k, i], lower[i], lower[k]
+            chance = rows[k, i]
+            below = lower[i]
+            above = lower[k]
             for j in range(size):
                 below[j] += chance * above[j]
 
@@ -67,14 +72,16 @@ def eliminate_all(matrix: Floats, sojourn: Floats) -> None:
         for j in range(len(pivot)):
             pivot[j] *= time
         for i in range(k + 1, len(matrix)):
-            row, rate = matrix[i, k + 1 :], matrix[i, k]
+            row = matrix[i, k + 1 :]
+            rate = matrix[i, k]
             for j in range(len(pivot)):
                 row[j] += rate * pivot[j]
 
 
 def eliminate_tail(factors: Factors, size: int) -> None:
     """Finish a factorization whose last `size` states hold rerouted rates."""
-    link, sojourn = factors.link[-size * (size - 1) :], factors.sojourn[-size:]
+    link = factors.link[-size * (size - 1) :]
+    sojourn = factors.sojourn[-size:]
     matrix = np.zeros((size, size))
     exchange(link, matrix, True)
     (eliminate_all if size <= LARGEST_UNBLOCKED else eliminate_in_blocks)(matrix, sojourn)

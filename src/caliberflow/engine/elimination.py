@@ -29,7 +29,8 @@ class Factors(NamedTuple):
 def eliminate(plan: Plan, rate: Floats, factors: Factors, stop: int, link_to: Indices) -> None:
     """Remove the states before `stop`. The links of the others then hold their rerouted rates."""
     link, sojourn = factors
-    start, later = plan.start, plan.later
+    start = plan.start
+    later = plan.later
     zero = lift(0.0, sojourn[0])
     for q in range(len(link)):
         link[q] = zero
@@ -40,10 +41,12 @@ def eliminate(plan: Plan, rate: Floats, factors: Factors, stop: int, link_to: In
         for q in range(start[k], start[k + 1]):
             link_to[later[q]] = q
         for r in range(plan.row_start[k], plan.row_start[k + 1]):
-            j, p = plan.earlier[r], plan.row_link[r]
+            j = plan.earlier[r]
+            p = plan.row_link[r]
             if j >= stop:
                 continue
-            to_k, from_k = link[2 * p], link[2 * p + 1]
+            to_k = link[2 * p]
+            from_k = link[2 * p + 1]
             for q in range(p + 1, start[j + 1]):
                 t = link_to[later[q]]
                 link[2 * t] = link[2 * t] + link[2 * q] * from_k
@@ -61,7 +64,9 @@ def eliminate(plan: Plan, rate: Floats, factors: Factors, stop: int, link_to: In
 def solve(plan: Plan, factors: Factors, x: Numbers, salt: int) -> None:
     """Replace b by the solution of -Q x = b that is zero at the root."""
     link, sojourn = factors
-    start, later, root = plan.start, plan.later, len(x) - 1
+    start = plan.start
+    later = plan.later
+    root = len(x) - 1
     for k in range(root):
         here = x[k] = x[k] * sojourn[k]
         for q in range(start[k], start[k + 1]):
@@ -77,7 +82,8 @@ def solve(plan: Plan, factors: Factors, x: Numbers, salt: int) -> None:
 @generic
 def solve_transposed(plan: Plan, factors: Factors, x: Numbers, salt: int) -> None:
     """Replace b by the solution of -Qᵀ x = b that is zero at the root."""
-    start, later = plan.start, plan.later
+    start = plan.start
+    later = plan.later
     for k in range(len(x) - 1):
         here = x[k]
         for q in range(start[k], start[k + 1]):
@@ -88,7 +94,9 @@ def solve_transposed(plan: Plan, factors: Factors, x: Numbers, salt: int) -> Non
 @generic
 def restore(plan: Plan, factors: Factors, x: Numbers, at_root: Number, salt: int) -> Number:
     """Put the states back, last first, balancing each one's flow. Return the sum of x."""
-    start, later, root = plan.start, plan.later, len(x) - 1
+    start = plan.start
+    later = plan.later
+    root = len(x) - 1
     total = x[root] = at_root
     for k in range(root - 1, -1, -1):
         inflow = x[k]
@@ -102,7 +110,8 @@ def restore(plan: Plan, factors: Factors, x: Numbers, at_root: Number, salt: int
 @generic
 def stationary(plan: Plan, factors: Factors, occupancy: Numbers, salt: int) -> None:
     """Solve πQ = 0 with Σπ = 1."""
-    zero, one = lift(0.0, occupancy[0]), lift(1.0, occupancy[0])
+    zero = lift(0.0, occupancy[0])
+    one = lift(1.0, occupancy[0])
     at_root = total = one
     for _ in range(2):
         for k in range(len(occupancy)):

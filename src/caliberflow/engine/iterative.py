@@ -53,7 +53,9 @@ def cost_of(plan: Plan) -> float:
 
 def by_iteration(task: Task, member: int, shape: Shape, error: Floats, wanted: Floats) -> bool:
     """Fill in one member's results and error[observable, quantity]. Tell whether they are final."""
-    (_, source, target), rate, rows = task.plan[:3], task.rates[member], len(error)
+    (_, source, target) = task.plan[:3]
+    rate = task.rates[member]
+    rows = len(error)
     what = f"iterating on this network of {shape.size:,} states"
     require_memory(len(rate) * (40 + 48 * rows) + shape.size * (200 + 64 * rows), what)
     # Past twice the cost of the elimination, that has become the better bet.
@@ -71,7 +73,8 @@ def by_iteration(task: Task, member: int, shape: Shape, error: Floats, wanted: F
 
 def zeros_of_balance(task: Task, member: int, quantities: int) -> Any:
     """Mark what detailed balance makes exactly zero, which no iteration could tell."""
-    (order, source, target), weights = task.plan[:3], task.weights
+    (order, source, target) = task.plan[:3]
+    weights = task.weights
     zero = np.zeros((len(weights.entropy), quantities), bool)
     maybe = weights.entropy | (~weights.dwell.any(axis=1) & (weights.jumps.min(axis=1) < 0))
     if not maybe.any():
@@ -91,19 +94,24 @@ def is_balanced(ends: tuple[Indices, Indices, Indices], rate: Floats, room: Floa
 
     Each π is a fraction, which is zero until a link has led to it.
     """
-    (source, target, reverse), over, under = ends, as_residues(room[0]), as_residues(room[1])
+    (source, target, reverse) = ends
+    over = as_residues(room[0])
+    under = as_residues(room[1])
     over[0] = under[0] = lift(1.0, over[0])
     waiting = True
     while waiting:
         waiting = False
         for e in range(len(rate)):
-            i, j = source[e], target[e]
+            i = source[e]
+            j = target[e]
             if not value(under[i]):
                 waiting = True
                 continue
-            top, bottom = over[i] * rate[e], under[i] * rate[reverse[e]]
+            top = over[i] * rate[e]
+            bottom = under[i] * rate[reverse[e]]
             if not value(under[j]):
-                over[j], under[j] = top, bottom
+                over[j] = top
+                under[j] = bottom
             elif value(top * under[j] - bottom * over[j]):
                 return False
     return True

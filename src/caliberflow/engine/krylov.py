@@ -20,7 +20,9 @@ SAFETY = 30
 LEAST_COSINE = 0.15  # the usual 0.7 helps a master equation no more, and costs a lattice a quarter
 KEPT = 0.02  # of a flux in a sweep, or a cycle could go round for ever
 CALM = 1.05  # the factor by which no flux moves in the last sweep
-UNRESOLVED, MOST_PASSES, SMALLEST_FLUX = 1e-4, 40, 1e-250
+UNRESOLVED = 1e-4
+MOST_PASSES = 40
+SMALLEST_FLUX = 1e-250
 
 
 class StalledError(Exception):
@@ -41,14 +43,18 @@ def sorted_by(
     row: Indices, column: Indices, rate: Floats, escape: Floats, source: Indices
 ) -> Chain:
     size = len(escape)
-    start, other, chance = np.zeros(size + 2, np.int64), np.empty_like(row), np.empty(len(row))
+    start = np.zeros(size + 2, np.int64)
+    other = np.empty_like(row)
+    chance = np.empty(len(row))
     for e in range(len(row)):
         start[row[e] + 2] += 1
     for i in range(size):
         start[i + 2] += start[i + 1]
     for e in range(len(row)):
         q = start[row[e] + 1]
-        other[q], chance[q], start[row[e] + 1] = column[e], rate[e] / escape[source[e]], q + 1
+        other[q] = column[e]
+        chance[q] = rate[e] / escape[source[e]]
+        start[row[e] + 1] = q + 1
     return Chain(start[:-1], other, chance, np.full(size, 1 / size))
 
 
@@ -63,8 +69,11 @@ def multiply(
             total = x[i] + shift
             for q in range(np.uint64(chain.start[i]), np.uint64(chain.start[i + np.uint64(1)])):
                 total -= chain.chance[q] * x[chain.other[q]]
-            y[i], along, square = total, along + total * b[i], square + total * total
-        sums[block, 0], sums[block, 1] = along, square
+            y[i] = total
+            along = along + total * b[i]
+            square = square + total * total
+        sums[block, 0] = along
+        sums[block, 1] = square
 
 
 @lean_kernel
@@ -83,8 +92,10 @@ def combine(
         along = square = 0.0
         for i in range(np.uint64(block * BLOCK), np.uint64(min((block + 1) * BLOCK, len(y)))):
             y[i] = total = factors[0] * y[i] + factors[1] * u[i] + factors[2] * v[i]
-            along, square = along + total * b[i], square + total * total
-        sums[block, 0], sums[block, 1] = along, square
+            along = along + total * b[i]
+            square = square + total * total
+        sums[block, 0] = along
+        sums[block, 1] = square
 
 
 @lean_kernel
@@ -110,7 +121,8 @@ def sweep(chain: Chain, flux: Floats, order: int) -> float:
     start, other, chance, _ = chain
     largest = 1.0
     for n in range(len(flux)):
-        i, inflow = n if order % 2 else len(flux) - 1 - n, 0.0
+        i = n if order % 2 else len(flux) - 1 - n
+        inflow = 0.0
         for q in range(np.uint64(start[i]), np.uint64(start[i + 1])):
             inflow += chance[q] * flux[other[q]]
         moved = max(KEPT * flux[i] + (1 - KEPT) * inflow, SMALLEST_FLUX**1.1)
@@ -125,7 +137,10 @@ class Iteration:
     def __init__(
         self, source: Indices, target: Indices, rate: Floats, size: int, depth: int, budget: float
     ) -> None:
-        self.size, self.depth, self.budget = size, depth, budget  # in products with P
+        # In products with P.
+        self.size = size
+        self.depth = depth
+        self.budget = budget
         self.threads = thread_count()
         self.escape: Any = np.zeros(size)
         np.add.at(self.escape, source, rate)
@@ -133,9 +148,11 @@ class Iteration:
             lambda ends: sorted_by(ends[0], ends[1], rate, self.escape, source),
             [(source, target), (target, source)],
         )
-        self.sums, rng = np.empty((-(-size // BLOCK), 2)), np.random.default_rng(0)
+        self.sums = np.empty((-(-size // BLOCK), 2))
+        rng = np.random.default_rng(0)
         self.shadow = rng.normal(size=size)  # the usual choice, b itself, breaks down on lattices
-        self.flux, self.trusted = np.ones(size), 0.0
+        self.flux = np.ones(size)
+        self.trusted = 0.0
         # A small residual means little if some mode is slow. A random right side excites them all,
         # so its solution shows how far a residual can understate the error.
         probe = self.solve(self.ahead, rng.normal(size=size), PROBED / size**0.5)[0]
@@ -185,7 +202,8 @@ class Iteration:
         return y * scale, left_over * scale
 
     def run(self, step: Any, entries: int, *arguments: Any) -> Floats:
-        blocks, parts = len(self.sums), min(self.threads, 2 * entries // SHARED)
+        blocks = len(self.sums)
+        parts = min(self.threads, 2 * entries // SHARED)
         if parts < 2:
             step(0, blocks, self.sums, *arguments)
         else:
@@ -197,8 +215,11 @@ class Iteration:
         """Return a solution, and its largest residual, whose norm is that share of the right's."""
         if not (unit := abs(right).max()):
             return right, 0.0
-        b, x, product = right / unit, np.zeros(self.size), np.zeros(self.size)
-        r, entries = b.copy(), len(chain.other)
+        b = right / unit
+        x = np.zeros(self.size)
+        product = np.zeros(self.size)
+        r = b.copy()
+        entries = len(chain.other)
         square = first = self.run(combine, self.size, r, (1.0, 0.0, 0.0), b, b, b)[1]
         with np.errstate(all="ignore"):
             while (
@@ -219,10 +240,15 @@ class Iteration:
 
     def iterate(self, chain: Chain, x: Floats, r: Floats, goal: float) -> None:
         """Improve x, whose residual is r, until r·r meets the goal or has stopped falling."""
-        size, entries, shadow = self.size, len(chain.other), self.shadow
+        size = self.size
+        entries = len(chain.other)
+        shadow = self.shadow
         p, v, t = np.zeros((3, size))
         rho, best = self.run(combine, size, r, (1.0, 0.0, 0.0), r, r, shadow)
-        beta, omega, idle, kept = 0.0, 0.0, 0, x.copy()
+        beta = 0.0
+        omega = 0.0
+        idle = 0
+        kept = x.copy()
         while best > goal and idle < 200 + 20 * self.depth and np.isfinite(beta):
             self.budget -= 2
             if self.budget < 0:
@@ -237,8 +263,12 @@ class Iteration:
             if 0 < along**2 < LEAST_COSINE**2 * square * before:
                 omega = np.copysign(LEAST_COSINE * (before / square) ** 0.5, along)
             self.run(combine, size, x, (1.0, alpha, omega), p, r, r)
-            last, (rho, square) = rho, self.run(combine, size, r, (1.0, -omega, 0.0), t, t, shadow)
-            beta, idle = rho / last * alpha / omega, idle + 1
+            last = rho
+            (rho, square) = self.run(combine, size, r, (1.0, -omega, 0.0), t, t, shadow)
+            beta = rho / last * alpha / omega
+            idle = idle + 1
             if square < best / 4 or square <= goal:
-                best, idle, kept[:] = square, 0, x
+                best = square
+                idle = 0
+                kept[:] = x
         x[:] = kept

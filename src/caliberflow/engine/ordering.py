@@ -41,7 +41,8 @@ def undirected(size: int, source: Indices, target: Indices) -> Graph:
     seen_from[:] = -1
     kept = 0
     for i in range(size):
-        first, start[i] = start[i], kept
+        first = start[i]
+        start[i] = kept
         for q in range(first, start[i + 1]):
             if seen_from[neighbour[q]] != i:
                 seen_from[neighbour[q]] = i
@@ -58,10 +59,13 @@ def peel(graph: Graph, degree: Indices, order: Indices, ends: Indices) -> tuple[
     Returns how many of each there are. A listed state's `degree` becomes -1.
     """
     start, neighbour = graph
-    size, done, links = len(degree), 0, 0
+    size = len(degree)
+    done = 0
+    links = 0
     for leaf in range(size):
         while degree[leaf] == 1:
-            degree[leaf], order[done] = -1, leaf
+            degree[leaf] = -1
+            order[done] = leaf
             done += 1
             q = start[leaf]
             while degree[neighbour[q]] < 0:
@@ -78,18 +82,22 @@ def peel(graph: Graph, degree: Indices, order: Indices, ends: Indices) -> tuple[
         if degree[i] < 3:
             continue
         for first in range(start[i], start[i + 1]):
-            before, here = i, int(neighbour[first])
+            before = i
+            here = int(neighbour[first])
             if degree[here] < 0:
                 continue
             while degree[here] == 2:
-                degree[here], order[done] = -1, here
+                degree[here] = -1
+                order[done] = here
                 done += 1
                 q = start[here]
                 while degree[neighbour[q]] < 0 or neighbour[q] == before:
                     q += 1
-                before, here = here, int(neighbour[q])
+                before = here
+                here = int(neighbour[q])
             if here != i:
-                ends[0, links], ends[1, links] = i, here
+                ends[0, links] = i
+                ends[1, links] = here
                 links += 1
     return done, links
 

@@ -19,7 +19,10 @@ from caliberflow.engine.elimination import Factors, eliminate
 from caliberflow.engine.jit import generic, lean_kernel
 from caliberflow.engine.plan import Plan
 
-ELIMINATE, EVALUATE, BOTH, WHOLE = 1, 2, 3, 4
+ELIMINATE = 1
+EVALUATE = 2
+BOTH = 3
+WHOLE = 4
 
 
 class Task(NamedTuple):
@@ -70,7 +73,8 @@ def sweep(
 ) -> None:
     """Do the `steps` for each member. ELIMINATE alone stops at the dense tail."""
     plan, rates, weights, results = task
-    factors, parts = as_factors(plan, numbers), partition(work, len(plan.order))
+    factors = as_factors(plan, numbers)
+    parts = partition(work, len(plan.order))
     stop = len(plan.order) if steps != ELIMINATE else plan.tail
     for n in range(len(members)):
         rate = rates[members[n]]
@@ -90,7 +94,8 @@ def lanes_kernel(task: Task, members: Indices, room: Room, steps: int) -> None:
 def unnamed_lanes(
     plan: Any, rates: Floats, weights: Any, results: Any, members: Indices, parts: Any, steps: int
 ) -> None:
-    task, room = Task(Plan(*plan), rates, Weights(*weights), Results(*results)), Room(*parts)
+    task = Task(Plan(*plan), rates, Weights(*weights), Results(*results))
+    room = Room(*parts)
     sweep(task, members, room, room.factors, as_lanes(room.work), steps)
 
 
@@ -162,7 +167,8 @@ def in_mpfr(task: Task, member: int, bits: int, exact: bool = False) -> Results:
     plan = Plan(*(np.asarray(part).tolist() for part in task.plan))
     weights = Weights(*(part.tolist() for part in task.weights))
     rate: Any = task.rates[member].tolist()
-    rate, size = [*map(gmpy2.mpq, rate)] if exact else rate, len(plan.order)
+    rate = [*map(gmpy2.mpq, rate)] if exact else rate
+    size = len(plan.order)
     vectors, rows = task.results.vectors.shape[:2]
     results = empty_results(1, size, len(rate), rows, vectors, object)
     with gmpy2.context(precision=bits), np.errstate(all="ignore"):

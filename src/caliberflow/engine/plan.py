@@ -14,7 +14,8 @@ BYTES_PER_LINK = 44  # three indices, two rates, and their copy in the dense tai
 MOST_LINKS = 2**31 - 1
 SMALLEST_TAIL = 40  # states
 # Measured: BLAS multiplies this many times faster, and copying an entry costs this many products.
-BLAS_SPEED, COPY_COST = 10, 6
+BLAS_SPEED = 10
+COPY_COST = 6
 SAMPLED_ABOVE, SAMPLE = 20_000, 500  # states
 
 
@@ -42,13 +43,15 @@ class Plan(NamedTuple):
 @light_kernel
 def elimination_tree(graph: Graph, order: Indices, rank: Indices) -> Indices:
     """Return the first later state that each state is linked with when its turn comes."""
-    parent, shortcut = np.empty(len(order), np.uint32), np.empty(len(order), np.uint32)
+    parent = np.empty(len(order), np.uint32)
+    shortcut = np.empty(len(order), np.uint32)
     for k in range(len(order)):
         parent[k] = shortcut[k] = k
         for q in range(graph.start[order[k]], graph.start[order[k] + 1]):
             j = rank[graph.neighbour[q]]
             while j < k:
-                above, shortcut[j] = shortcut[j], k
+                above = shortcut[j]
+                shortcut[j] = k
                 if above == j:
                     parent[j] = k
                     break
@@ -66,7 +69,8 @@ def linked_earlier(
     for q in range(graph.start[order[k]], graph.start[order[k] + 1]):
         j = rank[graph.neighbour[q]]
         while j < below and seen[j] != k:
-            seen[j], found[count] = k, j
+            seen[j] = k
+            found[count] = j
             count += 1
             j = parent[j]
     return count
@@ -78,7 +82,10 @@ def count_links(graph: Graph, tree: tuple[Indices, ...], step: int, counts: Indi
 
     Only every `step`-th state is looked at. Two more rows are scratch space.
     """
-    later, earlier, seen, found = counts[0], counts[1], counts[2], counts[3]
+    later = counts[0]
+    earlier = counts[1]
+    seen = counts[2]
+    found = counts[3]
     for k in range(len(later) - 1, 0, -step):
         earlier[k] = linked_earlier(graph, tree, k, k, seen, found)
         for r in range(earlier[k]):
@@ -88,7 +95,9 @@ def count_links(graph: Graph, tree: tuple[Indices, ...], step: int, counts: Indi
 @light_kernel
 def lay_out(graph: Graph, tree: tuple[Indices, ...], plan: Plan, scratch: Indices) -> None:
     """Fill in the links and the slots of a plan whose `start` is known."""
-    seen, filled, link_with = scratch[0], scratch[1], plan.earlier
+    seen = scratch[0]
+    filled = scratch[1]
+    link_with = plan.earlier
     for k in range(len(plan.order)):
         first = int(plan.row_start[k])
         last = first + linked_earlier(graph, tree, k, min(k, plan.tail), seen, link_with[first:])
@@ -99,11 +108,14 @@ def lay_out(graph: Graph, tree: tuple[Indices, ...], plan: Plan, scratch: Indice
         for r in range(first, last):
             q = plan.start[link_with[r]] + filled[link_with[r]]
             filled[link_with[r]] += 1
-            plan.later[q], plan.row_link[r] = k, q
+            plan.later[q] = k
+            plan.row_link[r] = q
 
     for e in range(len(plan.slot)):
-        i, j = plan.source[e], plan.target[e]
-        low, high = int(plan.start[min(i, j)]), int(plan.start[min(i, j) + 1]) - 1
+        i = plan.source[e]
+        j = plan.target[e]
+        low = int(plan.start[min(i, j)])
+        high = int(plan.start[min(i, j) + 1]) - 1
         while low < high:
             middle = (low + high) >> 1
             low, high = (middle + 1, high) if plan.later[middle] < max(i, j) else (low, middle)

@@ -49,10 +49,12 @@ ROUNDING = 2.0**-53
 PAIR_SCALE = 2.0**-48
 CHUNK = 8192  # members whose scratch space stays in the cache
 # Multiplications that one run may take: a few minutes compiled, and half a minute in MPFR.
-COMPILED_BUDGET, MPFR_BUDGET = 1e11, 1e8
+COMPILED_BUDGET = 1e11
+MPFR_BUDGET = 1e8
 ALWAYS_RIGHT = 200  # states, up to which an answer is worth any wait
 ONLY_MEMBER = np.arange(1)
-FIRST_BITS, MOST_BITS = 192, 2**17
+FIRST_BITS = 192
+MOST_BITS = 2**17
 LARGE = 1e6  # multiplications, from which a member runs alone and may get a better root
 LONG = 5e8  # multiplications, from which a kernel would keep Ctrl-C waiting
 NARROW = 1e-2  # the largest error in floats that corrections can be trusted to remove
@@ -78,7 +80,9 @@ def judge(
     for n in range(len(members)):
         passed = True
         for row in range(error.shape[1]):
-            out, size, spread = error[members[n], row], sizes[n, row], spreads[n, row]
+            out = error[members[n], row]
+            size = sizes[n, row]
+            spread = spreads[n, row]
             # Once underflow has spoiled an occupancy, the spreads say nothing.
             sound = spread[OCCUPANCY, 1] < UNDERFLOWED
             for q in range(len(out)):
@@ -142,7 +146,8 @@ def compute(
     task: Task, error: Floats, rooted_at: Callable[[int], Plan], wanted: Floats = PROMISE
 ) -> bool:
     """Fill in the results and error[member, observable, quantity]; tell whether all are good."""
-    count, cost = len(task.rates), operations(task)
+    count = len(task.rates)
+    cost = operations(task)
     exact_cost = cost * (4 + len(task.plan.order))  # fractions grow with every state
     if not COMPILES or (HASTE.get() and count * exact_cost < EXACT_BUDGET):
         for member in range(count):
@@ -165,7 +170,8 @@ def compute(
         done(len(members))
         return good
 
-    firsts, room = range(0, count, step), BYTES_PER_LINK * len(task.plan.later)
+    firsts = range(0, count, step)
+    room = BYTES_PER_LINK * len(task.plan.later)
     with progress("eliminating", count if count > 1 else None) as done, serial_blas():
         together = cost < LONG and fits(2 * thread_count() * room)
         return all(in_parallel(chunk, firsts) if together else [*map(chunk, firsts)])
@@ -187,7 +193,8 @@ def climb(
     cost: float = 0,
 ) -> bool:
     size = len(task.plan.order)
-    margin, cost = margin_for(size), cost or operations(task)
+    margin = margin_for(size)
+    cost = cost or operations(task)
     room = patiently(passes.in_floats, task, members, cost)
     spreads = room.gauges
     failed = missing(spreads, spreads, margin, (8 + size) * ROUNDING, members, error, wanted)
@@ -212,7 +219,8 @@ def climb(
     if cost > COMPILED_BUDGET or not fits(BYTES_PER_LINK * len(task.plan.later)):
         return False
 
-    members, spreads = members[failed], spreads[failed]
+    members = members[failed]
+    spreads = spreads[failed]
     sizes = patiently(passes.in_pairs, task, members, cost)
     members = members[
         missing(sizes, spreads, margin * PAIR_SCALE, 8 * ROUNDING, members, error, wanted)
@@ -266,7 +274,8 @@ def add_digits(task: Task, member: int, settled: Any, error: Floats, cost: float
     change = np.full(error.shape, np.inf)
     while change.max() > CONFIRMED and affordable(2 * bits, cost, size):
         bits *= 2
-        coarse, fine = fine, passes.in_mpfr(task, member, bits)
+        coarse = fine
+        fine = passes.in_mpfr(task, member, bits)
         change = np.where(settled, 0.0, relative_change(coarse, fine))
     # What is left of an error that small, at twice the digits, is the rounding to a float.
     error[:] = np.where(change > CONFIRMED, change, np.where(settled, 0.0, 2 * ROUNDING))

@@ -22,7 +22,9 @@ from caliberflow.engine.threads import in_parallel
 
 MOST_ROUNDS = 6
 # Of a residual, in the first round. Later ones need only as much as their solver can trust.
-FIRST_REDUCTION, FIRST_FOR_PI, TRUSTED = 1e-11, 1e-4, 0.0
+FIRST_REDUCTION = 1e-11
+FIRST_FOR_PI = 1e-4
+TRUSTED = 0.0
 FLOOR = 2.0**-50  # of an error that is judged from results in floats
 LAST_DIGITS = 2.0**-96  # disturbed always, as a residual cannot see them
 PIECE = 2**15  # transitions whose results are compared in the cache
@@ -75,9 +77,12 @@ def residual_of(
     out: Floats,
 ) -> None:
     """Round b + Q x, or b + Qᵀ x, to floats. The right side b is used up."""
-    x, r, pi = as_pairs(solution), as_pairs(right), as_pairs(occupancy)
+    x = as_pairs(solution)
+    r = as_pairs(right)
+    pi = as_pairs(occupancy)
     for e in range(len(rate)):
-        i, j = layout.source[e], layout.target[e]
+        i = layout.source[e]
+        j = layout.target[e]
         if left:
             r[i], r[j] = r[i] - x[i] * rate[e], r[j] + x[i] * rate[e]
         else:
@@ -112,8 +117,10 @@ def right_sides(
     later: bool,
 ) -> None:
     """Find J and the right side of h, or `later` V and those of w and z. The moments go last."""
-    work, right = partition(as_pairs(room), len(layout.order)), as_pairs(sides)
-    size, first = len(layout.order), right[: len(layout.order)]
+    work = partition(as_pairs(room), len(layout.order))
+    right = as_pairs(sides)
+    size = len(layout.order)
+    first = right[: len(layout.order)]
     if later:
         counted = adjoint.picked(weights, row, work.logs)
         into = adjoint.Work(work.pi, work.h, first, right[size : 2 * size], work.logs)
@@ -125,7 +132,8 @@ def right_sides(
 
 @lean_kernel
 def conclude(room: Floats, size: int, sides: Floats, scalars: Floats, gauges: Floats) -> None:
-    work, moments = partition(as_pairs(room), size), as_pairs(sides)
+    work = partition(as_pairs(room), size)
+    moments = as_pairs(sides)
     adjoint.balance(work.z, work.pi)
     adjoint.store_scalars(moments[-2], moments[-1], scalars, gauges)
 
@@ -142,7 +150,8 @@ def gradients(
     vectors: Floats,
     gauges: Floats,
 ) -> None:
-    work, moments = partition(as_pairs(room), len(layout.order)), as_pairs(sides)
+    work = partition(as_pairs(room), len(layout.order))
+    moments = as_pairs(sides)
     counted = adjoint.picked(weights, row, work.logs)
     adjoint.store_gradients(
         layout, rate, counted, work, (moments[-2], moments[-1]), vectors, gauges, first
@@ -168,18 +177,19 @@ class Refinement:
     """One member of a batch. Numbers are pairs of floats, and each observable has its own room."""
 
     def __init__(self, task: Task, member: int, solver: Corrector) -> None:
-        self.layout, self.rate = Layout(*task.plan[:3]), task.rates[member]
-        self.weights, self.results, self.member, self.solver = (
-            task.weights,
-            task.results,
-            member,
-            solver,
-        )
+        self.layout = Layout(*task.plan[:3])
+        self.rate = task.rates[member]
+        self.weights = task.weights
+        self.results = task.results
+        self.member = member
+        self.solver = solver
         self.size = size = len(self.layout.order)
         self.rooms = [
             np.zeros(8 * size + 2 * len(self.rate) * int(x)) for x in task.weights.entropy
         ]
-        self.pi, self.sides, self.salt = np.zeros(2 * size), np.zeros(4 * size + 4), 0
+        self.pi = np.zeros(2 * size)
+        self.sides = np.zeros(4 * size + 4)
+        self.salt = 0
         correct(self.pi, solver.occupancy(), np.zeros(size), 0, True)
 
     def improve(self, x: Floats, right: Floats, left: bool, reduction: float) -> None:
@@ -202,7 +212,8 @@ class Refinement:
     def round(self, rows: Indices, first: bool, error: Floats) -> None:
         """Correct everything once, and set error[row, quantity] to how far the results moved."""
         self.improve(self.pi, np.zeros(2 * self.size), True, FIRST_FOR_PI if first else TRUSTED)
-        stored, pi = self.results.occupancy[self.member], self.pi[::2] + self.pi[1::2]
+        stored = self.results.occupancy[self.member]
+        pi = self.pi[::2] + self.pi[1::2]
         change = (abs(pi - stored[self.layout.order]) / (abs(pi) + SMALLEST_OCCUPANCY)).max()
         stored[self.layout.order] = pi
         for row in rows.tolist():
@@ -258,7 +269,8 @@ def refine(
     wanted = np.broadcast_to(wanted, error.shape).copy()
     bounds = np.zeros(len(error))
     with np.errstate(all="ignore"):
-        refinement, rows = Refinement(task, member, solver), np.arange(len(error))
+        refinement = Refinement(task, member, solver)
+        rows = np.arange(len(error))
         for n in range(MOST_ROUNDS):
             refinement.round(rows, n == 0, error)
             if is_last and n == 0:

@@ -17,7 +17,9 @@ MOST_CORRECTIONS = 6
 
 
 def sizes_of_terms(refinement: Any) -> Floats:
-    layout, weights, rate = refinement.layout, refinement.weights, refinement.rate
+    layout = refinement.layout
+    weights = refinement.weights
+    rate = refinement.rate
     occupancy = refinement.results.occupancy[refinement.member]
     flux = occupancy[layout.source] * rate
     sizes = abs(weights.jumps) @ flux + abs(weights.dwell) @ occupancy
@@ -38,7 +40,8 @@ def settle(refinement: Any, wanted: Floats) -> Floats:
     for _ in range(MOST_CORRECTIONS):
         if not (in_doubt & (moved > LAST * sizes)).any():
             break
-        before, means = means, refinement.means()
+        before = means
+        means = refinement.means()
         moved = abs(means - before)
         in_doubt &= ~(moved < RESOLVED * abs(means))
     # A mean that was still moving is no matter of digits, and so is left to the usual rounds.

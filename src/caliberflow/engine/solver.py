@@ -41,7 +41,9 @@ class Solver:
     """The adjoint method for one topology."""
 
     def __init__(self, size: int, source: Indices, target: Indices) -> None:
-        self.size, self.source, self.target = size, source, target
+        self.size = size
+        self.source = source
+        self.target = target
         self.irreducible = irreducible(size, source, target)
         self.parts: dict[bytes, Part] = {}
 
@@ -73,7 +75,8 @@ class Solver:
         self, rates: Floats, weights: Weights, results: Results, error: Floats, wanted: Floats
     ) -> bool:
         """Try the solver that should be cheaper, and the other one where that falls short."""
-        shape, good = self.shape, np.zeros(len(rates), bool)
+        shape = self.shape
+        good = np.zeros(len(rates), bool)
 
         def iterate() -> None:
             layout: Any = Layout(np.arange(self.size, dtype=np.uint32), self.source, self.target)
@@ -134,7 +137,8 @@ class Solver:
         wanted: Floats = PROMISE,
     ) -> Outcome:
         """Analyze each row of `rates`; `all_present` says that none of them is zero."""
-        members, rows = len(rates), len(weights.entropy)
+        members = len(rates)
+        rows = len(weights.entropy)
         require_memory(8 * rates.size * (rows * vectors + 1), "the results")
         results = empty_results(members, self.size, len(self.source), rows, vectors)
         error = np.empty((members, rows, 4 + vectors))
@@ -183,7 +187,8 @@ def within(part: Part, weights: Weights) -> Weights:
         number = np.full(len(reverse) + 1, -1)  # the extra entry serves the index -1
         number[kept] = np.arange(len(kept))
         reverse = number[reverse[kept]]
-    jumps, dwell = weights.jumps.take(kept, axis=1), weights.dwell.take(states, axis=1)
+    jumps = weights.jumps.take(kept, axis=1)
+    dwell = weights.dwell.take(states, axis=1)
     return Weights(frozen(jumps), frozen(dwell), weights.entropy, frozen(reverse))
 
 

@@ -37,7 +37,8 @@ def in_parallel(work: Callable[[Any], Result], pieces: Sequence[Any]) -> list[Re
     others = 0 if current_thread().name.startswith("caliberflow") else thread_count() - 1
     # Neighbours go to one thread. Two that first touch the same page of memory would both clear it.
     run = len(pieces) // (TURNS * (others + 1)) + 1
-    waiting, stop = iter(range(0, len(pieces), run)), Event()
+    waiting = iter(range(0, len(pieces), run))
+    stop = Event()
 
     def take() -> None:
         try:
@@ -125,7 +126,8 @@ def progress(
         while not done.wait(0.5):
             bar.update(0)
 
-    shape, done = None if total else "{desc}: {elapsed}", Event()
+    shape = None if total else "{desc}: {elapsed}"
+    done = Event()
     with tqdm(
         desc=what, total=total, bar_format=shape, delay=PATIENCE, leave=False, miniters=0
     ) as bar:

@@ -68,7 +68,8 @@ def split_conditions(
 ) -> tuple[dict[str, Any], dict[str, Formula]]:
     """Return the conditions that are numbers, and those that are formulas."""
     model.require_parameters(conditions)
-    numbers, formulas = {}, {}
+    numbers = {}
+    formulas = {}
     for name, value in conditions.items():
         if is_formula(value):
             formulas[name] = parameter_formula(model, value, f"{origin}: the condition {name}")

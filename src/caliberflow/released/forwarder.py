@@ -38,7 +38,8 @@ class Forwarder:
         return spec.loader.get_code(name)
 
     def exec_module(self, module: Any) -> None:
-        name, own = module.__name__, module.__spec__.loader_state
+        name = module.__name__
+        own = module.__spec__.loader_state
         homes = [f"caliberflow.{home}" for home in MOVED[name.partition(".")[2]]]
         if own:
             module.__loader__ = module.__spec__.loader = own

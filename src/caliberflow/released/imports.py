@@ -25,7 +25,8 @@ def imported_by(file: Path) -> frozenset[Path]:
 
 def code_of(script: Path) -> list[str]:
     """Return a script and all that it imports."""
-    found, waiting = {script}, [script]
+    found = {script}
+    waiting = [script]
     while waiting:
         new = imported_by(waiting.pop()) - found
         found |= new

@@ -18,7 +18,8 @@ from caliberflow.runs.freshness import Ledger
 from caliberflow.runs.project import CARRIED, LIBRARY, LOGGER_PLUGIN, files_under
 from caliberflow.runs.provenance import Record, as_yaml, copies_of, file_settings, relocated, sha256
 
-SUMS, RECORD = "SHA256SUMS", "provenance.json"
+SUMS = "SHA256SUMS"
+RECORD = "provenance.json"
 UNRECORDED = "no_record"  # in that record: the files that no job of ours made
 README = """\
 # The caliberflow run "{run}"
@@ -98,7 +99,8 @@ def check_results(ledger: Ledger, results: list[str], records: list[Record]) -> 
             )
     for record in records:
         if changes := ledger.changes(record):
-            name, reason = next(iter(record["outputs"])), changes[0].words
+            name = next(iter(record["outputs"]))
+            reason = changes[0].words
             raise InputError(f"{name} is not what this config makes: {reason}; run it again")
 
 
@@ -118,8 +120,10 @@ def write_zip(entries: Mapping[str, Path | bytes], path: Path) -> None:
     sums: list[str] = []
 
     def add(name: str, source: Path | bytes) -> None:
-        info, digest = zipfile.ZipInfo(name), hashlib.sha256()
-        info.compress_type, info.create_system = zipfile.ZIP_DEFLATED, 3
+        info = zipfile.ZipInfo(name)
+        digest = hashlib.sha256()
+        info.compress_type = zipfile.ZIP_DEFLATED
+        info.create_system = 3
         info.external_attr = (0o100755 if name in ("run", "envs/relock") else 0o100644) << 16
         info.file_size = len(source) if isinstance(source, bytes) else source.stat().st_size
         reader = io.BytesIO(source) if isinstance(source, bytes) else source.open("rb")

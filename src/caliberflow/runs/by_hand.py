@@ -26,7 +26,8 @@ def snakemake_for(script: Path, arguments: Sequence[str]) -> Any:
         if not is_assignment:
             raise InputError(f"a script takes its wildcards as NAME=VALUE, not {word!r}")
         wildcards[name] = value
-    files, assignments = list(chain(*flags.files)), list(chain(*flags.assignments))
+    files = list(chain(*flags.files))
+    assignments = list(chain(*flags.assignments))
     snakemake = mock_snakemake(script, wildcards, files, assignments)
     for path in snakemake.input:
         if not Path(path).exists():

@@ -36,7 +36,8 @@ DESIGNED = (
     *("frontier", "frontier_rates", "design", "design_variables", "design_constraints"),
     *("front", "front_constraints", *ALL_FIT_TABLES),
 )
-TOLERANCE, DESIGN_TOLERANCE = 1e-8, 1e-3
+TOLERANCE = 1e-8
+DESIGN_TOLERANCE = 1e-3
 FLOOR = 1e-3  # of a column's largest entry; smaller entries are measured against this
 # A derivative is a sum of terms that may cancel. Below this part of the others in its row, which is
 # some 50 roundings, it is zero.
@@ -90,7 +91,8 @@ def column_movement(old: pd.Series, new: pd.Series) -> Any:
     """Return each row's relative change; infinite where text, or whether it is defined, changed."""
     if old.dtype.kind not in "if" or new.dtype.kind not in "if":
         return np.where(old.fillna("").astype(str) == new.fillna("").astype(str), 0, np.inf)
-    a, b = old.to_numpy(float), new.to_numpy(float)
+    a = old.to_numpy(float)
+    b = new.to_numpy(float)
     size = np.maximum(np.abs(a), np.abs(b))
     with np.errstate(all="ignore"):
         change = np.abs(a - b) / np.maximum(size, FLOOR * size[np.isfinite(size)].max(initial=0))
@@ -131,7 +133,8 @@ def table_movement(a: Path, b: Path) -> tuple[str, bool]:
     # A later release may add columns, so only those of the first run have to be there.
     if lost := [str(column) for column in old.columns if column not in new.columns]:
         return f"the second lacks the columns {', '.join(lost)}", False
-    notes, whole = "", len(old) == len(new)
+    notes = ""
+    whole = len(old) == len(new)
     keys = [
         key
         for key in (
@@ -161,14 +164,13 @@ def table_movement(a: Path, b: Path) -> tuple[str, bool]:
             notes = f"{len(old):,} → {len(new):,} rows; in the {shared.count():,} they share, "
             # A later release may check more of the paper's claims, but must keep each earlier one.
             whole = a.stem == "identities" and bool(shared.notna().all())
-            old, new = (
-                old[shared.notna()].reset_index(drop=True),
-                new.loc[shared.dropna()].reset_index(drop=True),
-            )
+            old = old[shared.notna()].reset_index(drop=True)
+            new = new.loc[shared.dropna()].reset_index(drop=True)
     if len(old) != len(new):
         return f"{len(old):,} → {len(new):,} rows", False
     # A change counts only if it shows in both forms, so that none arises at the edge of zero.
-    old_zeroed, new_zeroed = with_exact_zeros(old), with_exact_zeros(new)
+    old_zeroed = with_exact_zeros(old)
+    new_zeroed = with_exact_zeros(new)
     moved = {
         column: np.minimum(
             column_movement(old[column], new[column]),
@@ -206,12 +208,15 @@ def compare(a: Path, b: Path) -> Comparison:
             )
         return found
 
-    first, second, movements = tables(a), tables(b), []
+    first = tables(a)
+    second = tables(b)
+    movements = []
     for name in sorted(first | second):
         if name in first & second:
             words, agrees = table_movement(a / name, b / name)
         else:
-            words, agrees = f"only in the {'first' if name in first else 'second'}", name in second
+            words = f"only in the {'first' if name in first else 'second'}"
+            agrees = name in second
         timed = holds_timings(a if name in first else b, name)
         movements.append(
             Movement(name, words, agrees, timed, name not in first, name not in second)

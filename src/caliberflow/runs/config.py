@@ -221,7 +221,8 @@ def setting(place: str) -> Iterator[None]:
 
 def fits_of(config: Settings) -> dict[str, Settings]:
     """Return each fit of a run, by its folder."""
-    fits, kinesin = {f"fits/{name}": fit for name, fit in config["fits"].items()}, config["kinesin"]
+    fits = {f"fits/{name}": fit for name, fit in config["fits"].items()}
+    kinesin = config["kinesin"]
     if kinesin["fit"]:
         given = {"data": kinesin["measurements"], "free": kinesin["fit"], "is_points": True}
         fits["kinesin_fit"] = given | {key: kinesin[key] for key in ("model", "parameters")}

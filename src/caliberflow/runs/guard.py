@@ -117,7 +117,8 @@ class Guard:
         # Python would print a traceback for an exit within its own.
         with lock, suppress(SystemExit), plain_errors(), chdir(folder):
             self.release()
-            before, self.ledger = self.ledger.records, self.read_ledger()
+            before = self.ledger.records
+            self.ledger = self.read_ledger()
             # If no job has finished, the results still fit their own config.yaml.
             if self.ledger.records != before:
                 self.move_outdated()

@@ -21,7 +21,8 @@ OWN_OUTPUT = ("dryrun", "lint", "verbose", "debug", "debug_dag", "printshellcmds
 
 def write_defaults(folder: Path) -> list[str]:
     """Copy the config, the model files and the Slurm profile into a folder, overwriting nothing."""
-    project, report = installed_project(), []
+    project = installed_project()
+    report = []
     for source in (
         *files_under(project / "config"),
         *files_under(project / "workflow/profiles"),

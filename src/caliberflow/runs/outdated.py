@@ -16,7 +16,8 @@ from caliberflow.runs.provenance import sha256
 
 KINDS = ("results", "figures")
 # A result that a job made may be replaced. One that somebody edited must be kept.
-MADE, EDITED = ".held/made", ".held/edited"
+MADE = ".held/made"
+EDITED = ".held/edited"
 
 
 def aside(path: str | Path, within: str = "") -> Path:

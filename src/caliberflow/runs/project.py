@@ -8,7 +8,8 @@ from caliberflow.errors import InputError
 LIBRARY = Path(__file__).resolve().parents[1]
 QUIET = "CALIBERFLOW_QUIET"  # in the environment: the launcher shows the warnings in each log
 # Also in the environment, for the jobs: the process id of Snakemake, and its Python.
-LAUNCHER, LAUNCHER_PYTHON = "CALIBERFLOW_LAUNCHER", "CALIBERFLOW_LAUNCHER_PYTHON"
+LAUNCHER = "CALIBERFLOW_LAUNCHER"
+LAUNCHER_PYTHON = "CALIBERFLOW_LAUNCHER_PYTHON"
 LOGGER_PLUGIN = "snakemake_logger_plugin_caliberflow"  # a package beside the library
 CARRIED = (
     "CITATION.cff",

@@ -15,7 +15,8 @@ from typing import Any
 from caliberflow import __version__
 
 FORMAT = 1
-INTEGER, DECIMAL = r"[-+]?[0-9]+", r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+INTEGER = r"[-+]?[0-9]+"
+DECIMAL = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 Record = dict[str, Any]  # of one job
 # Up to the last separator. A folder's name may hold single spaces, as in "My Documents".
 FOLDERS = re.compile(

@@ -21,7 +21,8 @@ def build_report(config: dict[str, Any], project: Path) -> str:
     # A job's conda environment has no Snakemake.
     python = os.environ.get(LAUNCHER_PYTHON, sys.executable)
     with TemporaryDirectory() as folder:
-        settings, page = Path(folder, "config.json"), Path(folder, "report.html")
+        settings = Path(folder, "config.json")
+        page = Path(folder, "report.html")
         settings.write_text(json.dumps(config, ensure_ascii=False), "utf-8")
         command = [python, "-m", "snakemake", "all", "pages", "--nolock"]
         options = ["--snakefile", project / "Snakefile", "--configfile", settings, "--report", page]

@@ -24,7 +24,8 @@ from caliberflow.runs.provenance import FORMAT, file_settings, relocated
 from caliberflow.runs.schema import folder_name
 
 LARGEST_GIB = 4.0
-MOST_ENTRIES, LARGEST_RECORD = 100_000, 2**28
+MOST_ENTRIES = 100_000
+LARGEST_RECORD = 2**28
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
 
 
@@ -112,7 +113,8 @@ def run_of(archive: zipfile.ZipFile) -> str:
     text = small_entry(archive, RECORD)
     try:
         record = json.loads(text)
-        version, run = record["format"], folder_name(record["run"])
+        version = record["format"]
+        run = folder_name(record["run"])
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(
             f"{archive.filename}: {RECORD} is not a provenance record ({error})"

@@ -10,7 +10,8 @@ from caliberflow.runs.project import LIBRARY
 
 
 def compile_library() -> None:
-    tree, dense = cf.random_network(4, 0), cf.all_to_all(150)
+    tree = cf.random_network(4, 0)
+    dense = cf.all_to_all(150)
     cf.analyze(tree, tree.current(0, 1))  # an exact zero climbs through every number type
     cf.analyze(dense, dense.current(0, 1))
     cf.simulate(tree, 1.0)

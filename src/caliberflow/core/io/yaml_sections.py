@@ -45,7 +45,8 @@ def read_observable(model: Model, name: str, node: Node) -> Observable:
         if not re.fullmatch("(?i)true|yes|on", value.text(kind)):
             raise value.error(f"entropy_production must be true, but is {value.shown()}")
         return network.entropy_production()
-    jumps, dwell = np.zeros(len(model.transitions)), np.zeros(model.topology.size)
+    jumps = np.zeros(len(model.transitions))
+    dwell = np.zeros(model.topology.size)
     for key, weight in (entry["jumps"].mapping("jumps") if "jumps" in entry else {}).items():
         with weight.blamed():
             jumps[model.topology.find(key)] += weight.number(f"the weight of {key}")
@@ -192,8 +193,10 @@ def read_request(model: Model, name: str, node: Node) -> Request:
     if len(kinds) != 1:
         raise node.error(f"{what} needs one of {', '.join(DYNAMICS)}")
     allowed = [option for option, takers in OPTIONS.items() if kinds[0] in takers]
-    kind, entry = kinds[0], node.mapping(what, (*kinds, *allowed))
-    request, value = Request(kind), entry[kind]
+    kind = kinds[0]
+    entry = node.mapping(what, (*kinds, *allowed))
+    request = Request(kind)
+    value = entry[kind]
     with node.blamed():
         if kind in ("passage", "sojourn"):
             request = request._replace(states=tuple(names(value, "a state")))

@@ -19,7 +19,8 @@ from caliberflow.errors import InputError, suggestion
 DEEPEST = 20
 # Aliases of aliases can stand for billions of values, and whoever reads the tree visits each.
 # So they may add this many values, and this many more for each one that is written out.
-FREE_ALIASED, ALIASED_PER_WRITTEN = 100_000, 20
+FREE_ALIASED = 100_000
+ALIASED_PER_WRITTEN = 20
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,8 @@ class Builder:
     """Build nodes from the parser's events. An alias shares its node."""
 
     def __init__(self, path: str, events: Iterator[Any]) -> None:
-        self.path, self.events = path, events
+        self.path = path
+        self.events = events
         self.anchors: dict[str, Node] = {}
         self.sizes: dict[str, int] = {}  # how many values each anchor stands for
         self.written = 0

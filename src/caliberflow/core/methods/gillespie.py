@@ -45,9 +45,11 @@ def walk(
     first, order, target = exits
     burn_in, duration = times
     for run in range(len(jumps)):
-        state, now = start, -burn_in
+        state = start
+        now = -burn_in
         while now < duration:
-            q, last = first[state], first[state + 1] - 1
+            q = first[state]
+            last = first[state + 1] - 1
             escape = rate[q : last + 1].sum()
             then = now + rng.standard_exponential() / escape if escape else np.inf
             dwell[run, state] += max(0.0, min(then, duration) - max(now, 0.0))
@@ -98,8 +100,10 @@ def simulate(
     present = np.flatnonzero(network.rate)
     order = present[np.argsort(topology.source[present], kind="stable")]
     first = np.searchsorted(topology.source[order], np.arange(topology.size + 1))
-    jumps, dwell = np.zeros((runs, len(topology)), int), np.zeros((runs, topology.size))
+    jumps = np.zeros((runs, len(topology)), int)
+    dwell = np.zeros((runs, topology.size))
     exits = (first, order, topology.target[order].astype(int))
-    origin, times = 0 if start is None else topology.index(start), (float(burn_in), float(duration))
+    origin = 0 if start is None else topology.index(start)
+    times = (float(burn_in), float(duration))
     walk(exits, network.rate[order], origin, times, np.random.default_rng(seed), jumps, dwell)
     return Trajectories(network, duration, frozen(jumps), frozen(dwell))

@@ -27,8 +27,11 @@ class Tilted:
 
     def __init__(self, network: Network, observable: Observable, dense: bool = False) -> None:
         network.require_single("the koza method")
-        self.network, self.observable, topology = network, observable, network.topology
-        self.size, diagonal = topology.size, np.arange(topology.size)
+        self.network = network
+        self.observable = observable
+        topology = network.topology
+        self.size = topology.size
+        diagonal = np.arange(topology.size)
         self.arpack = self.size > LARGEST_FOR_LAPACK and not dense
         self.sparse = self.arpack and len(topology) < self.size**2 / 10
         if not self.sparse:
@@ -41,7 +44,8 @@ class Tilted:
 
     def eigenvalue(self, rate: Floats, tilt: float, near: float | None = None) -> float:
         """Return λ(tilt). `near` is its value for slightly different rates, if known."""
-        source, observable = self.network.topology.source, self.observable
+        source = self.network.topology.source
+        observable = self.observable
         network = self.network.with_rates(rate) if observable.entropy else self.network
         tilted = rate * np.exp(tilt * network.jump_weights(observable))
         diagonal = tilt * observable.dwell - np.bincount(source, rate, self.size)
@@ -103,7 +107,8 @@ class Differences:
 
     def gradient(self, transitions: Iterable[int]) -> Floats:
         """Return ∂r/∂ln k, with zero for the transitions that are not listed."""
-        slopes, pairs = np.zeros((len(self.rate), 2)), list(zip(self.tilts, self.base, strict=True))
+        slopes = np.zeros((len(self.rate), 2))
+        pairs = list(zip(self.tilts, self.base, strict=True))
         for e in transitions:
             for sign in (1, -1):
                 moved = self.rate.copy()

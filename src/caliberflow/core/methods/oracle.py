@@ -18,11 +18,13 @@ precise = np.frompyfunc(gmpy2.mpfr, 1, 1)
 
 def factorized(matrix: Any) -> Callable[[Any], Any]:
     """Eliminate in place with partial pivoting, and return a solver for any right side."""
-    size, order = len(matrix), np.arange(len(matrix))
+    size = len(matrix)
+    order = np.arange(len(matrix))
     for k in range(size):
         rows = k + np.flatnonzero(matrix[k:, k])
         pivot = rows[np.abs(matrix[rows, k]).argmax()] if len(rows) else k
-        matrix[[k, pivot]], order[[k, pivot]] = matrix[[pivot, k]], order[[pivot, k]]
+        matrix[[k, pivot]] = matrix[[pivot, k]]
+        order[[k, pivot]] = order[[pivot, k]]
         below, right = (k + 1 + np.flatnonzero(x[k + 1 :]) for x in (matrix[:, k], matrix[k]))
         matrix[below, k] /= matrix[k, k]
         matrix[below[:, None], right] -= matrix[below, k, None] * matrix[k, right]
@@ -41,8 +43,11 @@ def factorized(matrix: Any) -> Callable[[Any], Any]:
 
 def moments(network: Network, rate: Any, jumps: Any, dwell: Any) -> tuple[Any, Any, Any]:
     """Return the occupancy, and the first two derivatives of the tilted generator's eigenvalue."""
-    size, source, target = network.topology.size, network.topology.source, network.topology.target
-    balance, counted = np.full((size, size), gmpy2.mpfr(0)), np.flatnonzero(jumps)
+    size = network.topology.size
+    source = network.topology.source
+    target = network.topology.target
+    balance = np.full((size, size), gmpy2.mpfr(0))
+    counted = np.flatnonzero(jumps)
     np.add.at(balance, (target, source), rate)
     np.subtract.at(balance, (source, source), rate)
     balance[-1] = gmpy2.mpfr(1)  # the last equation gives way to the normalization
@@ -74,7 +79,9 @@ def exact_statistics(
         return np.frompyfunc(gmpy2.log, 1, 1)(rate / rate[topology.reverse])
 
     with gmpy2.context(precision=bits), np.errstate(all="ignore"):
-        rate, dwell, step = precise(network.rate), precise(observable.dwell), gmpy2.exp2(-bits // 2)
+        rate = precise(network.rate)
+        dwell = precise(observable.dwell)
+        step = gmpy2.exp2(-bits // 2)
         pi, mean, variance = moments(network, rate, weights(rate), dwell)
         slopes = []
         for e in chosen:

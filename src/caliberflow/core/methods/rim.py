@@ -57,7 +57,8 @@ class Basis:
             )
         if not topology.solver.irreducible:
             raise InputError("the rim method needs a spanning tree, and the network is in pieces")
-        self.network, self.links = network, links(network)
+        self.network = network
+        self.links = links(network)
         self.reference = 0 if reference is None else topology.index(reference)
         self.others = np.delete(np.arange(topology.size), self.reference)
         self.cycles = cycle_basis(network, chords)
@@ -74,7 +75,8 @@ class Basis:
         ]
 
     def observables(self) -> list[Observable]:
-        net, unit = self.network, np.eye(len(self.network.topology))
+        net = self.network
+        unit = np.eye(len(self.network.topology))
         back = unit[net.topology.reverse]
         return [
             *(net.observable(unit[e] + back[e]) for e in self.links),
@@ -87,7 +89,8 @@ class Basis:
 
     def forces(self) -> Floats:
         """Return the edge, node and cycle forces of Eq. 3. The last are half the affinities."""
-        log, escape = np.log(self.network.rate), self._escape()
+        log = np.log(self.network.rate)
+        escape = self._escape()
         edge = (log + log[self.network.topology.reverse])[self.links] / 2
         node = escape[self.reference] - escape[self.others]
         return np.r_[edge, node, affinities(self.network, self.cycles) / 2]
@@ -100,7 +103,8 @@ class Basis:
 
     def jacobian(self) -> Floats:
         """Return the A of Eq. 5, with a row per transition and a column per force."""
-        topology, rate = self.network.topology, self.network.rate
+        topology = self.network.topology
+        rate = self.network.rate
         require_memory(
             memory_needed(len(rate), topology.size), f"the rim method on {len(rate):,} transitions"
         )
@@ -124,20 +128,24 @@ class Basis:
 
     def coordinates(self, observable: Observable) -> Floats:
         """Return w such that the observable is w·x plus the reference state's dwell weight."""
-        jumps, dwell = self.network.jump_weights(observable), observable.dwell
+        jumps = self.network.jump_weights(observable)
+        dwell = observable.dwell
         traffic = (jumps + jumps[self.network.topology.reverse])[self.links] / 2
         return np.r_[traffic, dwell[self.others] - dwell[self.reference], self.theta @ jumps / 2]
 
     def assemble(self, inverse: Floats, observable: Observable) -> dict[str, Floats]:
         """Return the attributes of `Statistics`, from Eqs. 8 to 10 and ∂A⁻¹ = -A⁻¹ (∂A) A⁻¹."""
-        topology, rate = self.network.topology, self.network.rate
+        topology = self.network.topology
+        rate = self.network.rate
         # Rows for every occupancy: the reference's follows from their sum being 1.
         of_pi = np.insert(inverse[self.nodes], self.reference, -inverse[self.nodes].sum(0), axis=0)
         pi = of_pi @ self.caliber_gradient()
         pi[self.reference] += 1
-        flux, row = pi[topology.source] * rate, self.coordinates(observable) @ inverse
+        flux = pi[topology.source] * rate
+        row = self.coordinates(observable) @ inverse
         mean = row @ self.caliber_gradient() + observable.dwell[self.reference]
-        d_mean, noise = flux * row, flux * row**2
+        d_mean = flux * row
+        noise = flux * row**2
 
         # ∂A/∂ln k_e is the node part of row e, so the closure relation costs no more inverses.
         spread = (of_pi @ d_mean)[topology.source] * rate
@@ -174,7 +182,8 @@ def invert(matrix: Floats) -> Floats:
 
 def invert_in_panels(factors: Floats, pivots: Indices) -> Floats:
     """Solve X L = U⁻¹ as dgetri does, but in panels wide enough for BLAS to reach its peak."""
-    blas, size = scipy.linalg.blas, len(factors)
+    blas = scipy.linalg.blas
+    size = len(factors)
     x = scipy.linalg.lapack.dtrtri(factors, overwrite_c=True)[0]
     for a in reversed(range(0, size, PANEL)):
         b = min(a + PANEL, size)

@@ -15,7 +15,8 @@ BATCH = 4 * 10**6  # rates
 
 def batches(model: Model, axes: Mapping[str, Floats], rows: slice) -> Iterator[dict[str, Floats]]:
     points = grid(axes, rows)
-    count, step = len(next(iter(points.values()))), max(1, BATCH // len(model.transitions))
+    count = len(next(iter(points.values())))
+    step = max(1, BATCH // len(model.transitions))
     for first in range(0, count, step):
         log.info("points %d to %d of %d", first + 1, min(first + step, count), count)
         yield {name: values[first : first + step] for name, values in points.items()}

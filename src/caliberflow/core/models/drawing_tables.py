@@ -38,7 +38,8 @@ def uncrowded(points: Floats, links: Indices) -> Floats:
     room = np.median(lengths[lengths > 0]) * np.where(lengths > 0, 0.3, 0.55)
     foreign = (links != states[:, None, None]).all(axis=2)
     for _ in range(100):
-        start, along = points[links[:, 0]], points[links[:, 1]] - points[links[:, 0]]
+        start = points[links[:, 0]]
+        along = points[links[:, 1]] - points[links[:, 0]]
         offset = points[:, None] - start
         nearest = ((offset * along).sum(axis=2) / ((along**2).sum(axis=1) + 1e-12)).clip(0, 1)
         away = offset - nearest[..., None] * along
@@ -57,7 +58,8 @@ def state_table(model: Model) -> pd.DataFrame:
 
 
 def transition_table(model: Model) -> pd.DataFrame:
-    topology, states = model.topology, np.array([*map(str, model.topology.states)], object)
+    topology = model.topology
+    states = np.array([*map(str, model.topology.states)], object)
     ends = {"from": states[topology.source], "to": states[topology.target]}
     rest = {"group": model.group_names, "rate": model.network().rate}
     return pd.DataFrame({"transition": topology.all_names, **ends, **rest})

@@ -10,7 +10,8 @@ import numpy as np
 
 from caliberflow.errors import InputError, suggestion
 
-LONGEST, DEEPEST = 10_000, 100
+LONGEST = 10_000
+DEEPEST = 100
 NAME = r"[^\W\d]\w*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 # In a design, this is a transition's rate. Its name may be anything, with one level of brackets.
@@ -135,7 +136,8 @@ class Formula:
 
 
 def apply(name: str, arguments: list[Dual], arithmetic: Arithmetic) -> Dual:
-    (operation, *derivatives), shake = arithmetic.operations[name], arithmetic.shake
+    (operation, *derivatives) = arithmetic.operations[name]
+    shake = arithmetic.shake
     values = [argument.value for argument in arguments]
     if shake and name not in HARMLESS:
         values[0] = shake(values[0])

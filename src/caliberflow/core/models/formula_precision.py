@@ -16,7 +16,9 @@ from caliberflow.core.models.expressions import FLOATS, Arithmetic, Dual, Formul
 
 DRAWS = np.random.default_rng(1952).uniform(1, 2, 97).tolist()  # fixed, so that results repeat
 # A disturbance of 2^-40 that grows to 1e-9 stands for a rounding error that grows to 1e-13.
-SHAKEN_BITS, PARTED, UNDERFLOW = 40, 1e-9, 1e-280
+SHAKEN_BITS = 40
+PARTED = 1e-9
+UNDERFLOW = 1e-280
 BITS = (192, 768, 3072, 12288)
 
 
@@ -56,7 +58,8 @@ def evaluate(
     if doubted:
         shaken = FLOATS._replace(shake=shaker(2.0**-SHAKEN_BITS))
         for formula, other in zip(doubted, run(doubted, derived, values, by, shaken), strict=True):
-            pairs, sound = zip(entries(found[formula]), entries(other), strict=True), np.True_
+            pairs = zip(entries(found[formula]), entries(other), strict=True)
+            sound = np.True_
             with np.errstate(all="ignore"):
                 for a, b in pairs:
                     sound = sound & (abs(a - b) < PARTED * abs(a) + UNDERFLOW)

@@ -247,7 +247,8 @@ def checked_topology(
                 raise InputError(
                     f"{place}: {state!r} is not among the states{suggestion(state, states)}"
                 )
-    sources, targets = [t.source for t in transitions], [t.target for t in transitions]
+    sources = [t.source for t in transitions]
+    targets = [t.target for t in transitions]
     return Topology(sources, targets, states, [t.name for t in transitions], reverse)
 
 

@@ -24,19 +24,22 @@ def observables_of(model: Model, flux: Floats | None = None) -> dict[str, Observ
     """Return the file's observables, or else what the first one-way step or cycle carries."""
     if model.observables:
         return dict(model.observables)
-    network, reverse = model.network(), model.topology.reverse
+    network = model.network()
+    reverse = model.topology.reverse
     if flux is None:
         flux = network.rate if starts_only(model) else model.flux()
     on_cycles = [int(np.minimum(w, reverse[w]).min()) for w in cycle_walks(network, most=100)]
     one_way = np.flatnonzero(network.one_way() & (flux > 0)).tolist()
-    e, kind = min(one_way or on_cycles or [0]), "current" if on_cycles and not one_way else "flux"
+    e = min(one_way or on_cycles or [0])
+    kind = "current" if on_cycles and not one_way else "flux"
     # Only this channel counts: over parallel ones, a net current can be zero by conservation.
     jumps = np.zeros(len(flux))
     if kind == "current":
         e = e if flux[e] >= flux[reverse[e]] else int(reverse[e])
         jumps[reverse[e]] = -1
     jumps[e] = 1
-    source, target = model.topology.source, model.topology.target
+    source = model.topology.source
+    target = model.topology.target
     alone = np.count_nonzero((source == source[e]) & (target == target[e])) == 1
     name = model.topology.arrow(e) if alone else model.topology.name(e)
     return {f"{kind} {name}": network.observable(jumps)}

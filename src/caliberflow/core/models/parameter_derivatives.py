@@ -30,7 +30,8 @@ def parameter_slopes(model: Any, observable: Observable) -> dict[str, dict[str, 
     stats: Statistics = model.analyze(observable)
     values, errors = np.full((2, len(names), len(SCALARS)), np.nan)
     for n, slope in enumerate(model.jacobian(names).T):
-        at, moving = stats, slope != 0
+        at = stats
+        moving = slope != 0
         if (waking := moving & (stats.network.rate == 0)).any():
             if observable.entropy:
                 continue
@@ -45,7 +46,8 @@ def parameter_slopes(model: Any, observable: Observable) -> dict[str, dict[str, 
         if is_doubtful and model.topology.size <= MOST_STATES and not waking.any():
             exact = exact_slopes(model, stats.network, observable, names[n])
             is_known = np.isfinite(exact)
-            values[n, is_known], errors[n, is_known] = exact[is_known], 0
+            values[n, is_known] = exact[is_known]
+            errors[n, is_known] = 0
     if stats.mean == 0:
         values[:, SCALARS.index("randomness")] = np.nan
 
@@ -86,7 +88,8 @@ def exact_slopes(model: Any, network: Network, observable: Observable, name: str
 
     with gmpy2.context(precision=BITS), np.errstate(all="ignore"):
         step = gmpy2.exp2(-BITS // 3) * (abs(model.parameters[name]) or 1)
-        above, below = scalars(step), scalars(-step)
+        above = scalars(step)
+        below = scalars(-step)
         # What is left of an exact zero is of the third order in the step.
         is_zero = abs(above - below) <= abs(above) * gmpy2.exp2(-BITS * 5 // 6)
         return np.where(is_zero, 0, (above - below) / (2 * step)).astype(float)

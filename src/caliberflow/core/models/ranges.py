@@ -24,7 +24,8 @@ def spaced(
     if scale == "log":
         return np.geomspace(start, stop, count)
     # Rounding turns 0.30000000000000004 into the 0.3 that was meant, and a near miss into 0.
-    values, size = np.linspace(start, stop, count), max(abs(start), abs(stop))
+    values = np.linspace(start, stop, count)
+    size = max(abs(start), abs(stop))
     if 1e-7 < size < 1e14:
         values[1:-1] = values[1:-1].round(14 - int(np.ceil(np.log10(size))))
     return values + 0.0

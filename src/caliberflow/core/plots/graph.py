@@ -20,7 +20,8 @@ def frame(axes: Any, states: pd.DataFrame, margin: float = 0.18) -> None:
     """Fit bare axes of equal aspect around the states."""
     points = states[["x", "y"]].to_numpy(float)
     room = margin * (np.ptp(points, axis=0).max() or 1)
-    low, high = points.min(axis=0) - room, points.max(axis=0) + room
+    low = points.min(axis=0) - room
+    high = points.max(axis=0) + room
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()
 
@@ -99,7 +100,9 @@ def draw_transitions(
     bend: float = 0.14,
 ) -> list[tuple[Floats, Floats]]:
     """Draw arrows, fanning out parallel ones. Return each one's middle, and the way outwards."""
-    at, seen, middles = places(states), Counter[tuple[str, str]](), []
+    at = places(states)
+    seen = Counter[tuple[str, str]]()
+    middles = []
     count = len(transitions)
     for a, b, shade, weight in zip(
         transitions["from"], transitions["to"], each(colour, count), each(width, count), strict=True

@@ -21,11 +21,13 @@ def stack(axes: Any, x: Floats, layers: Floats, colours: Sequence[Any]) -> None:
     at = scale.transform(x)
     gaps = np.diff(np.r_[-np.inf, at, np.inf])
     half = np.minimum(0.4 * np.minimum(gaps[1:], gaps[:-1]), 0.04 * (np.ptp(at) or 1))
-    left, right = scale.inverted().transform(at - half), scale.inverted().transform(at + half)
+    left = scale.inverted().transform(at - half)
+    right = scale.inverted().transform(at + half)
     for top, layer, colour in zip(tops, layers, colours, strict=True):
         axes.fill_between(x, top - layer, top, ~bar, color=colour, lw=0, rasterized=len(x) > 5000)
         if bar.any():
-            width, bottom = (right - left)[bar], (top - layer)[bar]
+            width = (right - left)[bar]
+            bottom = (top - layer)[bar]
             axes.bar(left[bar], layer[bar], width, bottom, align="edge", color=colour, lw=0)
     axes.plot(x, np.where(bar, np.nan, tops[-1]), color=BLACK, lw=0.7)
     room = 0.0 if len(x) > FEW else 0.06 * np.ptp(at) or 0.2

@@ -23,7 +23,8 @@ def normalized(like: Number, high: float, low: float) -> Number:
 
 @implements(operator.add, PAIR, PAIR)
 def add(x: Number, y: Number) -> Number:
-    (a, a_low), (b, b_low) = parts(x), parts(y)
+    (a, a_low) = parts(x)
+    (b, b_low) = parts(y)
     total = a + b
     from_b = total - a
     lost = (a - (total - from_b)) + (b - from_b)
@@ -39,7 +40,8 @@ def subtract(x: Number, y: Number) -> Number:
 @implements(operator.mul, PAIR, PAIR)
 def multiply(x: Number, y: Number) -> Number:
     # A product needs no normalizing: nothing cancels, so its low part stays small.
-    (a, a_low), (b, b_low) = parts(x), parts(y)
+    (a, a_low) = parts(x)
+    (b, b_low) = parts(y)
     product = a * b
     return pack(x, (product, fma(a, b_low, fma(a_low, b, fma(a, b, -product)))))
 
@@ -53,7 +55,8 @@ def scale(x: Number, b: float) -> Number:
 
 @implements(operator.truediv, PAIR, PAIR)
 def divide(x: Number, y: Number) -> Number:
-    (a, a_low), (b, b_low) = parts(x), parts(y)
+    (a, a_low) = parts(x)
+    (b, b_low) = parts(y)
     quotient = a / b
     return normalized(x, quotient, (fma(-quotient, b, a) + fma(-quotient, b_low, a_low)) / b)
 
@@ -66,7 +69,8 @@ def value(x: Number) -> Any:
 
 @implements(number.widen, PAIR, PAIR)
 def widen(gauge: Number, x: Number) -> Number:
-    old, new = parts(gauge)[0], abs(number.value(x))
+    old = parts(gauge)[0]
+    new = abs(number.value(x))
     return pack(x, (new if new > old or math.isnan(new) else old, 0.0))
 
 
@@ -74,7 +78,8 @@ def widen(gauge: Number, x: Number) -> Number:
 def log_ratio(a: float, b: float, like: Number) -> Number:
     """ln(a / b) = n ln 2 + 2 atanh t, with |t| < 0.18 after taking out n powers of two."""
     n = round(math.log2(a) - math.log2(b))
-    top, bottom = number.lift(math.ldexp(a, -n), like), number.lift(b, like)
+    top = number.lift(math.ldexp(a, -n), like)
+    bottom = number.lift(b, like)
     t = (top - bottom) / (top + bottom)
     series = number.lift(0.0, like)
     for odd in range(43, 0, -2):

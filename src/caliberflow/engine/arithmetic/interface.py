@@ -79,7 +79,8 @@ class Packed(types.Type):
     """A compiled number made of a few floats, held in one SIMD register or in several."""
 
     def __init__(self, name: str, width: int, simd: bool = False) -> None:
-        self.width, self.simd = width, simd
+        self.width = width
+        self.simd = simd
         super().__init__(name)
 
 

@@ -24,7 +24,8 @@ FACTORS = np.column_stack([np.ones(NOISE_PERIOD), 1 + 2.0**-47 * NOISE]).ravel()
 # An absolute disturbance too: it stands for whatever underflow may have lost.
 DUST = 1e-305
 
-FLOATS, BITS = ir.VectorType(ir.DoubleType(), 4), ir.VectorType(ir.IntType(64), 4)
+FLOATS = ir.VectorType(ir.DoubleType(), 4)
+BITS = ir.VectorType(ir.IntType(64), 4)
 ORDER = ir.VectorType(ir.IntType(32), 4)
 
 

@@ -40,7 +40,8 @@ def power(x: Number, exponent: int) -> Number:
     while exponent:
         if exponent & 1:
             result = result * x
-        x, exponent = x * x, exponent >> 1
+        x = x * x
+        exponent = exponent >> 1
     return result
 
 

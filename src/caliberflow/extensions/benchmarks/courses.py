@@ -67,7 +67,8 @@ def search(table: pd.DataFrame, factor: Floats | float = 2.0) -> float:
 
 
 def measurements(_: Model) -> Iterator[Measurement]:
-    table, two = recording(80_000), np.full(9, 2.0)
+    table = recording(80_000)
+    two = np.full(9, 2.0)
     generators = 0.1 * np.stack([model_of(GATES).network().generator()] * len(table))
     row = race(two, lambda factor: search(table, factor), lambda _: expm(generators), 3)
     yield "search of 9 parameters, 80,000 samples", "one batched expm", "times as long", 5, row
@@ -77,7 +78,8 @@ def measurements(_: Model) -> Iterator[Measurement]:
         command = whole_fit(start, [{"course": "recording.csv"}], free, Path(folder))
         row = race(two, command, lambda factor: search(table, factor), 1)
     yield "whole command, 9 parameters, 80,000 samples", "one search", "times as long", 18, row
-    long, short = recording(10**6), recording(10**5)
+    long = recording(10**6)
+    short = recording(10**5)
     row = race(two, lambda factor: search(long, factor), lambda factor: search(short, factor), 1)
     yield "search, 10⁶ samples", "10⁵ samples", "times as long", 12, row
     peak = in_a_process(__name__, "search(recording(10**6))")[1]

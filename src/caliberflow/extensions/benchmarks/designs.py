@@ -49,7 +49,8 @@ def seconds_for_long_chain(motor: Model, is_constrained: bool) -> float:
 
 def measurements(motor: Model) -> Iterator[Measurement]:
     yield front_against_a_design(motor)
-    plain, constrained = seconds_for_long_chain(motor, False), seconds_for_long_chain(motor, True)
+    plain = seconds_for_long_chain(motor, False)
+    constrained = seconds_for_long_chain(motor, True)
     yield "design of a Θ chain, 1,000 substeps", "", "s", 60, {"measured": plain}
     row = {"seconds": constrained, "peer_seconds": plain}
     yield "that design with two more constraints", "without them", "times as long", 3, row

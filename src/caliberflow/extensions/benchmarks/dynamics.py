@@ -22,11 +22,16 @@ from caliberflow.paper.scaling.table import last_current
 
 def spectrum_by_splu(network: Network, observable: Observable, omega: Floats) -> Floats:
     """Return the density, with one factorization for each frequency."""
-    source, target, rate = network.topology.source, network.topology.target, network.rate
+    source = network.topology.source
+    target = network.topology.target
+    rate = network.rate
     generator = csc_array((np.r_[rate, -rate], (np.r_[source, source], np.r_[target, source])))
     pi = np.r_[1, splu(generator.T[1:, 1:].tocsc()).solve(-generator[[0], 1:].toarray()[0])]
-    pi, drift = pi / pi.sum(), np.bincount(source, rate * observable.jumps)
-    right, unit, density = drift - pi @ drift + 0j, eye_array(len(pi), format="csc"), []
+    pi = pi / pi.sum()
+    drift = np.bincount(source, rate * observable.jumps)
+    right = drift - pi @ drift + 0j
+    unit = eye_array(len(pi), format="csc")
+    density = []
     for frequency in omega:
         h = splu(1j * frequency * unit - generator).solve(right)
         density.append((pi[source] * rate) @ abs(observable.jumps + h[target] - h[source]) ** 2)
@@ -35,7 +40,8 @@ def spectrum_by_splu(network: Network, observable: Observable, omega: Floats) ->
 
 def moments_by_expm(network: Network, observable: Observable, time: Floats) -> Floats:
     """Return the first two moments from the first state, with the usual block matrix."""
-    size, ends = network.topology.size, (network.topology.source, network.topology.target)
+    size = network.topology.size
+    ends = (network.topology.source, network.topology.target)
     block = np.kron(np.eye(3), network.generator())
     for power in (1, 2):
         counted = np.zeros((size, size))
@@ -46,13 +52,14 @@ def moments_by_expm(network: Network, observable: Observable, time: Floats) -> F
 
 
 def measurements(model: Model) -> Iterator[Measurement]:
-    long, chain, motor = (
-        chain_of(model, 10**5, 0, 0.01),
-        chain_of(model, 10**4, 0, 0.01),
-        model.network(),
-    )
-    far, near, steps = last_current(long), last_current(chain), model.observable("steps")
-    omega, time = frequencies(chain), times(motor)
+    long = chain_of(model, 10**5, 0, 0.01)
+    chain = chain_of(model, 10**4, 0, 0.01)
+    motor = model.network()
+    far = last_current(long)
+    near = last_current(chain)
+    steps = model.observable("steps")
+    omega = frequencies(chain)
+    time = times(motor)
     yield (
         "four cumulants, 10⁵ substeps",
         "analyze",

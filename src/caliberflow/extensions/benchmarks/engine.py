@@ -39,11 +39,10 @@ def autodiff(network: Network, observable: Observable) -> Work:
             "the benchmark needs JAX: use ./run, or install caliberflow[jax]"
         ) from None
     jax.config.update("jax_enable_x64", True)
-    size, jumps = network.topology.size, observable.jumps
-    source, target = (
-        network.topology.source.astype(np.int32),
-        network.topology.target.astype(np.int32),
-    )
+    size = network.topology.size
+    jumps = observable.jumps
+    source = network.topology.source.astype(np.int32)
+    target = network.topology.target.astype(np.int32)
 
     def randomness(rate: Any) -> Any:
         rates = jnp.zeros((size, size)).at[source, target].add(rate)
@@ -65,10 +64,12 @@ def autodiff(network: Network, observable: Observable) -> Work:
 
 def sparse_solve(network: Network) -> Work:
     """Return one SciPy factorization and solve for the occupancy. Its matrix is built ahead."""
-    topology, rate = network.topology, network.rate
+    topology = network.topology
+    rate = network.rate
     places = np.r_[topology.target, topology.source], np.r_[topology.source, topology.source]
     balance = csc_array((np.r_[rate, -rate], places))
-    matrix, right = balance[1:, 1:], -balance[1:, [0]].toarray()
+    matrix = balance[1:, 1:]
+    right = -balance[1:, [0]].toarray()
     return lambda _: splu(matrix).solve(right)
 
 
@@ -101,12 +102,11 @@ def from_arrays(network: Network, rounds: int = 5) -> Row:
 
 
 def batch() -> Row:
-    network, rng = all_to_all(4), np.random.default_rng(0)
-    observable, matrices, right = (
-        last_current(network),
-        rng.random((10**6, 4, 4)),
-        rng.random((10**6, 4, 1)),
-    )
+    network = all_to_all(4)
+    rng = np.random.default_rng(0)
+    observable = last_current(network)
+    matrices = rng.random((10**6, 4, 4))
+    right = rng.random((10**6, 4, 1))
     return race(
         log_uniform(rng, (10**6, 12), 4),
         lambda rate: analyze(network.with_rates(rate), observable),
@@ -130,7 +130,8 @@ def measurements(model: Model) -> Iterator[Measurement]:
 
     size = in_a_process(__name__, f"resident_peak({model.origin!r})")[0]
     yield "Θ chain, 10⁶ substeps", "", "GiB", 1, {"measured": size}
-    hundred, dense = chain(101 - model.topology.size), all_to_all(100)
+    hundred = chain(101 - model.topology.size)
+    dense = all_to_all(100)
     for case, network, peer, target, rounds in (
         ("Θ chain, 100 states", hundred, "koza", 10_000, 15),
         ("Θ chain, 100 states", hundred, "JAX", 2, 40),

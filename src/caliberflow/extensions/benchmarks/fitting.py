@@ -22,7 +22,8 @@ def synthetic(model: Model, seed: int) -> pd.DataFrame:
     table.loc[20:, "load"] -= 0.25
     points = {name: table[name].to_numpy() for name in table}
     exact = quantities(model.with_parameters(TRUTH), ["velocity", "randomness"], points)[0]
-    rng, is_velocity = np.random.default_rng(seed), table.index < 20
+    rng = np.random.default_rng(seed)
+    is_velocity = table.index < 20
     for name, values, used in zip(
         ("velocity", "randomness"), exact, (is_velocity, ~is_velocity), strict=True
     ):
@@ -34,18 +35,23 @@ def synthetic(model: Model, seed: int) -> pd.DataFrame:
 def kinesin(p: Mapping[str, float], atp: float, load: float) -> tuple[float, float]:
     """Return the velocity and the randomness of the shipped model, with its rates written out."""
     f = load * p["step"] / p["kT"]
-    bind, chem = 2 / (1 + np.exp(p["chi12"] * f)), 2 / (1 + np.exp(p["chi56"] * f))
+    bind = 2 / (1 + np.exp(p["chi12"] * f))
+    chem = 2 / (1 + np.exp(p["chi56"] * f))
     k = np.zeros((6, 6))
     k[0, 1] = k[3, 4] = p["k12"] * atp * bind
-    k[1, 0], k[4, 3] = p["k21"] * bind, p["k21"] * (p["k52"] / p["k25"]) ** 2 * bind
-    k[1, 4], k[4, 1] = p["k25"] * np.exp(-p["theta"] * f), p["k52"] * np.exp((1 - p["theta"]) * f)
+    k[1, 0] = p["k21"] * bind
+    k[4, 3] = p["k21"] * (p["k52"] / p["k25"]) ** 2 * bind
+    k[1, 4] = p["k25"] * np.exp(-p["theta"] * f)
+    k[4, 1] = p["k52"] * np.exp((1 - p["theta"]) * f)
     k[4, 5] = k[1, 2] = p["k56"] * chem
     k[5, 4] = k[2, 1] = p["k65"] * p["adp"] * chem
     k[5, 0] = k[2, 3] = p["k61"] * chem
     k[0, 5] = k[3, 2] = p["k16"] * p["phosphate"] * chem
     jumps = np.zeros((6, 6))
-    jumps[1, 4], jumps[4, 1] = 1, -1
-    bordered, drift = k - np.diag(k.sum(axis=1)) + 1, (k * jumps).sum(axis=1)
+    jumps[1, 4] = 1
+    jumps[4, 1] = -1
+    bordered = k - np.diag(k.sum(axis=1)) + 1
+    drift = (k * jumps).sum(axis=1)
     pi = np.linalg.solve(bordered.T, np.ones(6))
     mean = pi @ drift
     h = np.linalg.solve(bordered, mean - drift)
@@ -54,10 +60,8 @@ def kinesin(p: Mapping[str, float], atp: float, load: float) -> tuple[float, flo
 
 def by_differences(model: Model, table: pd.DataFrame, start: Floats, **options: float) -> Floats:
     measured = table[["velocity", "randomness"]].to_numpy()
-    errors, conditions = (
-        table[["velocity_error", "randomness_error"]].to_numpy(),
-        table[["atp", "load"]].to_numpy(),
-    )
+    errors = table[["velocity_error", "randomness_error"]].to_numpy()
+    conditions = table[["atp", "load"]].to_numpy()
 
     def residuals(x: Floats) -> Floats:
         parameters = {**model.parameters, **dict(zip(TRUTH, np.exp(x), strict=True))}
@@ -68,7 +72,8 @@ def by_differences(model: Model, table: pd.DataFrame, start: Floats, **options: 
 
 
 def measurements(model: Model) -> Iterator[Measurement]:
-    table, start = synthetic(model, 0), np.array([model.parameters[name] for name in TRUTH])
+    table = synthetic(model, 0)
+    start = np.array([model.parameters[name] for name in TRUTH])
 
     def ours(start: Floats) -> Floats:
         moved = model.with_parameters(dict(zip(TRUTH, start, strict=True)))

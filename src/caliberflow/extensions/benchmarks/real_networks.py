@@ -29,7 +29,10 @@ def births_and_deaths(
 ) -> Case:
     """Each species is `made` at a rate that depends on all counts. The first one's is observed."""
     counts = np.indices(shape).reshape(len(shape), -1)
-    state, source, target, rate = np.arange(counts.shape[1]), [], [], []
+    state = np.arange(counts.shape[1])
+    source = []
+    target = []
+    rate = []
     for n, birth in enumerate(made(counts.astype(float))):
         stride = int(np.prod(shape[n + 1 :]))
         for step, rates in (
@@ -62,7 +65,8 @@ def toggle_switch(proteins: int = 60, messengers: int = 10) -> Case:
 
 def open_lane(sites: int) -> Case:
     """Particles enter, hop and leave one way, all at the rate 1. Their entries are counted."""
-    state, last = np.arange(2**sites), 1 << (sites - 1)
+    state = np.arange(2**sites)
+    last = 1 << (sites - 1)
     moves = [(state & 1 == 0, 1), *(((state >> n) & 3 == 1, 3 << n) for n in range(sites - 1))]
     moves.append((state & last != 0, last))
     source = np.concatenate([state[can] for can, _ in moves])
@@ -84,7 +88,9 @@ def glauber_ring(count: int, temperature: float = 2.0) -> Case:
 
 def power_iteration(network: Network) -> Callable[[], Floats]:
     """Return damped power iteration on the jump chain, to a change of 1e-12."""
-    source, target, size = network.topology.source, network.topology.target, network.topology.size
+    source = network.topology.source
+    target = network.topology.target
+    size = network.topology.size
     escape = np.bincount(source, network.rate)
     chain = csr_array(
         (network.rate / escape[source], (target.astype(np.int32), source.astype(np.int32)))
@@ -138,7 +144,8 @@ def zero_against_nonzero(
 def walker() -> Row:
     source, target = both_ways(np.arange(5), (np.arange(5) + 1) % 5)
     unbiased, biased = (Network(source, target, np.resize(rates, 10)) for rates in ([1, 1], [2, 1]))
-    steps, time = unbiased.observable(np.resize([1, -1], 10)), times(unbiased)
+    steps = unbiased.observable(np.resize([1, -1], 10))
+    time = times(unbiased)
     found = transient(unbiased, steps, time, 0)
     checked(abs(found.mean).max(), 0, 1)
     checked(found.variance[-1], 2 * time[-1])
@@ -155,10 +162,12 @@ def wait_against_expm(size: int) -> Row:
     source, target = both_ways(np.arange(size), np.arange(size) + 1)
     network = Network(source, target, np.random.default_rng(0).uniform(0.8, 1.2, 2 * size))
     wait = passage(network, 0, size)
-    time, generator = np.linspace(0, 5 * wait.mean, 200), network.generator()[:size, :size]
+    time = np.linspace(0, 5 * wait.mean, 200)
+    generator = network.generator()[:size, :size]
 
     def stepped(_: Floats) -> Floats:
-        step, rows = expm(generator * time[1]), [np.eye(size)[0]]
+        step = expm(generator * time[1])
+        rows = [np.eye(size)[0]]
         for _ in time[1:]:
             rows.append(rows[-1] @ step)
         return np.sum(rows, axis=1)
@@ -170,11 +179,13 @@ def wait_against_expm(size: int) -> Row:
 def ring_against_expm_multiply() -> Row:
     forward, backward = np.random.default_rng(0).uniform(0.5, 1.5, (2, 16)) * [[2], [0.5]]
     network, current = exclusion_ring(forward, backward, 8)
-    source, target = network.topology.source, network.topology.target
+    source = network.topology.source
+    target = network.topology.target
     generator = csr_array(
         (np.r_[network.rate, -network.rate], (np.r_[target, source], np.r_[source, source]))
     )
-    time, start = np.linspace(0, 20, 200), np.eye(1, network.topology.size)[0]
+    time = np.linspace(0, 20, 200)
+    start = np.eye(1, network.topology.size)[0]
 
     def ours(_: Floats) -> Floats:
         return transient(network, current, time, start).occupancy
@@ -187,7 +198,8 @@ def ring_against_expm_multiply() -> Row:
 
 
 def measurements(_: Model) -> Iterator[Measurement]:
-    power, slower = "power iteration", "times its time"
+    power = "power iteration"
+    slower = "times its time"
     yield (
         "three genes in a ring, 125,000 states",
         power,

@@ -66,7 +66,8 @@ def against_hjcfit() -> Iterator[Measurement]:
     order = [
         model.topology.index(state) for name in ("open", "shut") for state in model.levels[name]
     ]
-    records, peers = [], []
+    records = []
+    peers = []
     for seed, c in enumerate(CONCENTRATIONS):
         network = model.network({"c": c})
         record = simulate_record(network, model.levels, STAYS, DEAD_TIME, seed, conditions={"c": c})
@@ -135,7 +136,8 @@ def intervals_missed(seed: int, stays: int = 2000) -> int:
 
 def measurements(_: Model) -> Iterator[Measurement]:
     yield from against_hjcfit()
-    long, short = long_record(10**6), long_record(10**5)
+    long = long_record(10**6)
+    short = long_record(10**5)
     row = race(np.ones(1), lambda _: likelihood_of(*long), lambda _: likelihood_of(*short), 2)
     yield "likelihood, 10⁶ stays", "10⁵ stays", "times as long", 12, row
     peak = in_a_process(__name__, "likelihood_of(*long_record(10**6))")[1]

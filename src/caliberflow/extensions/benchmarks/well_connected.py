@@ -25,7 +25,9 @@ from caliberflow.paper.scaling.table import last_current
 
 def krylov_solve(network: Network) -> Work:
     """Return one solve for the occupancies, to a residual of 1e-12. Its matrix is built ahead."""
-    source, target, size = network.topology.source, network.topology.target, network.topology.size
+    source = network.topology.source
+    target = network.topology.target
+    size = network.topology.size
     chance = network.rate / np.bincount(source, network.rate)[source]
     matrix = (
         eye_array(size) - csr_array((chance, (target.astype(np.int32), source.astype(np.int32))))

@@ -93,14 +93,17 @@ class Course:
 def with_conditions(model: Model, rows: Rows, given: Mapping[str, Any]) -> Rows:
     """Add the conditions that hold throughout a course, or throughout each of its sweeps."""
     model.require_parameters(given)
-    conditions, choices = dict(rows.conditions), dict(rows.choices)
+    conditions = dict(rows.conditions)
+    choices = dict(rows.choices)
     for name, value in given.items():
         if name in rows.conditions:
             raise InputError(f"{rows.origin}: {name} changes in it, so it cannot hold throughout")
         if isinstance(value, Mapping):
-            values, which = by_sweep(rows, name, value), rows.sweep
+            values = by_sweep(rows, name, value)
+            which = rows.sweep
         else:
-            values, which = [value], np.zeros(len(rows.time), int)
+            values = [value]
+            which = np.zeros(len(rows.time), int)
         conditions[name], choice = Alternatives(model, name, rows.origin).by_row(values, which)
         if choice.formulas:
             choices[name] = choice

@@ -53,7 +53,8 @@ def with_shares(rows: Rows, shares: dict[int, Floats]) -> Rows:
     counts = np.ones(len(spans), int)
     counts[list(times)] = [len(own) for own in times.values()]
     row = np.repeat(np.arange(len(spans)), counts)
-    time, first = rows.time[row], np.cumsum(counts) - counts
+    time = rows.time[row]
+    first = np.cumsum(counts) - counts
     for n, own in times.items():
         time[first[n] : first[n] + len(own)] = own
     return rows.with_times(row, time, np.diff(row, prepend=-1) == 0)

@@ -100,7 +100,8 @@ class Predictor:
         return np.ascontiguousarray(found.transpose(2, 0, 1))
 
     def rates(self, block: Block, parameters: Mapping[str, float], careful: bool) -> Floats:
-        model, count = self.model, int(block.setting.max()) + 1
+        model = self.model
+        count = int(block.setting.max()) + 1
         given = {**model.parameters, **parameters, **block.settings}
         formulas = [transition.rate for transition in model.transitions]
         compute = evaluate if careful else evaluate_quickly
@@ -112,11 +113,14 @@ class Predictor:
         self, observable: Observable, block: Block, rates: Floats, states: Floats
     ) -> tuple[Floats, Floats]:
         """Return the expected rate of an observable at each row, and its terms' summed size."""
-        topology, dwell = self.model.topology, observable.dwell
-        mean, gross = dwell @ states, states[:, :, 0] @ abs(dwell)
+        topology = self.model.topology
+        dwell = observable.dwell
+        mean = dwell @ states
+        gross = states[:, :, 0] @ abs(dwell)
         weights = Network.on(topology, rates[:, :, 0]).jump_weights(observable)
         for e in np.flatnonzero(np.atleast_2d(weights).any(axis=0) | observable.entropy):
-            rate, chance = rates[block.setting, e], states[:, topology.source[e]]
+            rate = rates[block.setting, e]
+            chance = states[:, topology.source[e]]
             weight = weights[block.setting, e, None] if weights.ndim == 2 else weights[e]
             flux = rate * chance[:, :1]
             flux[:, 1:] += rate[:, :1] * chance[:, 1:]

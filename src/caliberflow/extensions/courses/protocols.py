@@ -112,7 +112,9 @@ def sweep_rows(
     beginning = min(time[0], 0) if from_zero else time[0]
     warn_of_late_steps(origin, model, beginning, steps)
 
-    times, values, hidden = [], [], []
+    times = []
+    values = []
+    hidden = []
     from_columns: dict[str, list[Floats]] = {name: [] for name in shared}
     for own, measured in zip(steps, columns, strict=True):
         moments = np.unique([moment for each in own.values() for moment in each.moments])

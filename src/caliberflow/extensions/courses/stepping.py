@@ -15,7 +15,8 @@ from caliberflow.engine.arithmetic.slopes import add_product
 from caliberflow.engine.jit import generic, kernel
 
 LONGEST_SERIES = 32.0  # jumps of the fastest state
-NEGLIGIBLE, UNSEEN = 2.0**-56, 1e-300
+NEGLIGIBLE = 2.0**-56
+UNSEEN = 1e-300
 
 
 class Steps(NamedTuple):
@@ -49,7 +50,8 @@ def prepare(steps: Steps, rates: Floats, stay: Floats) -> float:
     """Fill in `stay`, and return Λ."""
     stay[:] = 0
     for e in range(len(rates)):
-        own, rate = stay[steps.source[e]], rates[e]
+        own = stay[steps.source[e]]
+        rate = rates[e]
         for p in range(len(own)):
             own[p] -= rate[p]
     fastest = 0.0
@@ -78,10 +80,13 @@ def normalize(state: Floats, total: Floats) -> None:
 def advance(steps: Steps, rates: Floats, room: Room, state: Floats, span: float) -> None:
     """Multiply by exp((Q + Λ) span), until no entry changes any more."""
     stay, term, fresh = room
-    all_state, all_term, all_fresh = state.reshape(-1), term.reshape(-1), fresh.reshape(-1)
+    all_state = state.reshape(-1)
+    all_term = term.reshape(-1)
+    all_fresh = fresh.reshape(-1)
     for m in range(len(all_state)):
         all_term[m] = all_state[m]
-    n, calm = 0, 0
+    n = 0
+    calm = 0
     while calm < 2:  # a slope comes one term after its value
         n += 1
         all_fresh[:] = 0
@@ -113,7 +118,8 @@ def multiply(state: Floats, matrix: Floats, out: Floats, total: Floats) -> None:
 def step_matrix(steps: Steps, rates: Floats, room: Room, span: float, jumps: float) -> Floats:
     size, depth = room.term.shape
     doublings = max(math.ceil(math.log2(jumps + 1e-300)), 0)
-    matrix, squared = np.zeros((size, size, depth)), np.empty((size, size, depth))
+    matrix = np.zeros((size, size, depth))
+    squared = np.empty((size, size, depth))
     for i in range(size):
         matrix[i, i, 0] = 1
         advance(steps, rates, room, matrix[i], span / 2.0**doublings)
@@ -131,15 +137,21 @@ def follow(steps: Steps, starts: Floats, state: Floats, may_square: bool, out: F
     Return the jumps that were taken by series, each of which may add a rounding error.
     """
     by_series = 0.0
-    size, edges = len(state), len(steps.source)
+    size = len(state)
+    edges = len(steps.source)
     room = Room(np.empty_like(state), np.empty_like(state), np.empty_like(state))
-    matrix, spanned, fastest, setting = np.empty((0, 0, 0)), 0.0, 0.0, -1
+    matrix = np.empty((0, 0, 0))
+    spanned = 0.0
+    fastest = 0.0
+    setting = -1
     for n in range(len(steps.setting)):
         assign(state, starts[steps.start[n]] if steps.start[n] >= 0 else state)
         assign(out[n], state)
-        rates, span = steps.rates[steps.setting[n]], steps.span[n]
+        rates = steps.rates[steps.setting[n]]
+        span = steps.span[n]
         if steps.setting[n] != setting:
-            setting, spanned = steps.setting[n], 0.0
+            setting = steps.setting[n]
+            spanned = 0.0
             fastest = prepare(steps, rates, room.stay)
         jumps = fastest * span
 
@@ -147,7 +159,8 @@ def follow(steps: Steps, starts: Floats, state: Floats, may_square: bool, out: F
         fits = spanned > 0 and 0 <= (span - spanned) * fastest <= 1
         saved = steps.repeats[n] * (series_cost(jumps, edges) - size**2 - 4 * edges)
         if not fits and may_square and jumps > 0 and saved > matrix_cost(jumps, edges, size):
-            spanned, fits = span - min(1e-7 * span, 0.5 / fastest), True
+            spanned = span - min(1e-7 * span, 0.5 / fastest)
+            fits = True
             matrix = step_matrix(steps, rates, room, spanned, jumps)
         if fits:
             multiply(out[n], matrix, state, room.fresh[0])

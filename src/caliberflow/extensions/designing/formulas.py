@@ -17,7 +17,8 @@ from caliberflow.extensions.conditions import substituted
 from caliberflow.extensions.study.quantities import statistics
 
 # Two observables that a design adds to its model. No name in a user's formula has a space.
-CHOSEN, ENTROPY = "the chosen observable", "the entropy production"
+CHOSEN = "the chosen observable"
+ENTROPY = "the entropy production"
 
 
 class Evaluated(NamedTuple):
@@ -76,7 +77,8 @@ class Formulas:
 
         The network's rates need not be those of the parameters, of which some have `moved`.
         """
-        values, gradients = {}, {}
+        values = {}
+        gradients = {}
         for name, found in statistics(self.model, self.statistics, network, self.tolerance).items():
             values[name] = float(found.value)
             gradients[name] = found.gradient

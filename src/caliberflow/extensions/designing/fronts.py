@@ -132,7 +132,8 @@ def front(
     for name in goal:
         if name not in OPTIONS:
             raise InputError(f"a front has no argument {name!r}{suggestion(name, OPTIONS)}")
-    held, common = Levels.of(levels), Goal.of(**goal)
+    held = Levels.of(levels)
+    common = Goal.of(**goal)
     subject = subject_of(network, observable, observables, common, [held.formula])
     ascending = sorted(set(held.values))
     with show_progress("front", 2 * len(ascending), progress) as tick, serial_blas():
@@ -212,7 +213,8 @@ class FrontSearch:
 
     def has_improved(self, n: int, source: Outcome) -> bool:
         """Search a level from another design, slightly disturbed. Tell whether that did better."""
-        problem, before = self.problems[n], self.best[n]
+        problem = self.problems[n]
+        before = self.best[n]
         if not source.feasible:
             source = before
         if not source.feasible:

@@ -44,9 +44,12 @@ class WithExtras(Variables):
         self.start = np.r_[own.start, start]
         self.unit = np.r_[own.unit, unit]
         self.by_amounts = np.r_[own.by_amounts, np.ones(len(names), bool)]
-        reach, endless = np.full(len(names), np.log(WIDEST)), np.full(len(names), np.inf)
-        self.low, self.high = np.r_[own.low, -reach], np.r_[own.high, reach]
-        self.least, self.most = np.r_[own.least, -endless], np.r_[own.most, endless]
+        reach = np.full(len(names), np.log(WIDEST))
+        endless = np.full(len(names), np.inf)
+        self.low = np.r_[own.low, -reach]
+        self.high = np.r_[own.high, reach]
+        self.least = np.r_[own.least, -endless]
+        self.most = np.r_[own.most, endless]
 
     def values(self, x: Floats) -> dict[str, float]:
         extras = zip(self.names[self.count :], self.numbers(x)[self.count :].tolist(), strict=True)
@@ -117,7 +120,8 @@ class Smoothing:
                 slope = self.evaluated(replaced, {name: kink.value}).by_name.get(name, 0)
                 if sign * slope * KINKS[step] > 0:
                     self.add(name, kink, KINKS[step], branches(formula.steps, last))
-                    formula, last = replaced, first
+                    formula = replaced
+                    last = first
             last -= 1
         return formula
 
@@ -141,7 +145,8 @@ class Smoothing:
             )
 
         other = copy(problem)
-        start, units = np.array([*self.extras.values()]), np.array(self.units)
+        start = np.array([*self.extras.values()])
+        units = np.array(self.units)
         other.variables = WithExtras(problem.variables, [*self.extras], start, units)
         other.size = len(other.variables.names)
         other.low, other.high = other.variables.low, other.variables.high
@@ -149,7 +154,8 @@ class Smoothing:
         other.pose(aim, constraints + self.added)
         own_units = [units[[*self.extras].index(each.right.text)] for each in self.added]
         other.sizes = np.r_[problem.sizes, own_units]
-        other.size_of_aim, other.is_logarithmic = problem.size_of_aim, problem.is_logarithmic
+        other.size_of_aim = problem.size_of_aim
+        other.is_logarithmic = problem.is_logarithmic
         other.sides = problem.sides
         return other
 

@@ -37,7 +37,8 @@ SHORTEST_REACH = 0.01  # in x, to which SLSQP is confined after steps that went 
 FAR = 0.5  # one that misses them by more may lose what made it a good start, if it only seeks them
 # A run of SLSQP gets this many steps, and two for each variable. Along a curved constraint it may
 # crawl, and a fresh run, with better multipliers taken out, does not.
-SLSQP_STEPS, MOST_SLSQP_STEPS = 20, 200
+SLSQP_STEPS = 20
+MOST_SLSQP_STEPS = 200
 ROUNDING = 1e-14  # of a residual
 
 
@@ -94,7 +95,8 @@ def best_multipliers(problem: Problem, point: Point, is_binding: np.ndarray) -> 
     is_free = problem.is_free(point.x)
     if not (len(rows) and is_free.any()):
         return multipliers
-    normals, gradient = point.stored_normals()[rows][:, is_free].T, point.gradient[is_free]
+    normals = point.stored_normals()[rows][:, is_free].T
+    gradient = point.gradient[is_free]
     multipliers[rows] = shortest_solution(normals, -gradient)
     if (multipliers[problem.is_inequality] < 0).any() and not issparse(normals):
         least = np.where(problem.is_inequality[rows], 0, -np.inf)
@@ -290,7 +292,8 @@ def is_outdone(outcome: Outcome, rival: float) -> bool:
 
 def repeated_slsqp(problem: Problem, best: Outcome, rival: float) -> Outcome:
     """Run SLSQP again and again, each time with a fresh scale, until it gains nothing."""
-    reach, multipliers = np.inf, best.multipliers
+    reach = np.inf
+    multipliers = best.multipliers
     for _ in range(ROUNDS):
         point, multipliers = sequential_quadratic(problem, best.point, multipliers, reach)
         outcome = judged_at_best(problem, point, multipliers)
@@ -313,13 +316,15 @@ def augmented_lagrangian(
     problem: Problem, best: Outcome, multipliers: Floats, rival: float
 ) -> Outcome:
     """Minimize with a penalty on the constraints, and update their multipliers, in turns."""
-    start, x = best.point, best.point.x
+    start = best.point
+    x = best.point.x
     # A long cycle's affinity moves fast with its many rates, so its penalty is scaled down.
     lengths = np.r_[(start.of_cycles * start.of_cycles).sum(axis=0), (start.of_mean**2).sum(axis=1)]
     penalty = PENALTY / np.maximum(lengths, 0.1)
     allowed = min(MOST_WHEN_SMALL, MOST_EVALUATIONS) if problem.small else MOST_EVALUATIONS
     budget = problem.evaluations + allowed
-    previous, stiffenings = np.inf, 0
+    previous = np.inf
+    stiffenings = 0
     tolerance = FIRST_TOLERANCE
     for _ in range(ROUNDS):
         point = problem.at(x)

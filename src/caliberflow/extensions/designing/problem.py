@@ -285,14 +285,16 @@ class Problem:
         gradient = factor * slopes[0]
         has_crossed = any(statistics[name] * side <= 0 for name, side in self.sides.items())
         if has_crossed or not (np.isfinite(value) and np.isfinite(gradient).all()):
-            value, gradient = np.inf, np.zeros(self.size)
+            value = np.inf
+            gradient = np.zeros(self.size)
         return Point(
             x, value, gradient, np.r_[drift, residuals], of_cycles, normals, formulas, misses
         )
 
     def formulas_at(self, x: Floats) -> tuple[Network, list[Evaluated], dict[str, float]]:
         """Return the network that the slopes belong to, the formulas, and their statistics."""
-        network, moved = self.variables.network(x), self.variables.values(x)
+        network = self.variables.network(x)
+        moved = self.variables.values(x)
         formulas, statistics = self.formulas.at(network, moved)
         if network.all_present and self.present.all():
             return network, formulas, statistics
@@ -314,7 +316,8 @@ class Problem:
 
     def objective_of(self, aim: float) -> tuple[float, float]:
         """Return the objective at a value of the goal, and its derivative by that value."""
-        size, sign = self.size_of_aim, self.goal.sign
+        size = self.size_of_aim
+        sign = self.goal.sign
         if not self.is_logarithmic:
             return sign * float(np.arcsinh(aim / size)), sign / float(np.hypot(aim, size))
         if not aim / size > 0:

@@ -49,7 +49,8 @@ def distance_moved(variables: pd.DataFrame) -> pd.Series:
 
 def design_tables(found: Design) -> dict[str, pd.DataFrame]:
     """Return a design's tables, by the names of their files."""
-    before, after = found.before, found.after
+    before = found.before
+    after = found.after
     states = state_table(found.model).assign(
         occupancy_before=before.occupancy, occupancy_after=after.occupancy
     )
@@ -77,7 +78,8 @@ def ranks(distance: pd.Series) -> pd.Series:
 def front_tables(found: Front) -> dict[str, pd.DataFrame]:
     """Return a front's tables, by the names of their files."""
     levels = found.table()[["level", "value", "status", "price"]]
-    variables, constraints = [], []
+    variables = []
+    constraints = []
     for level, design_at in zip(found.levels, found.designs, strict=True):
         own = design_at.table().assign(level=level, variable=found.variables)
         is_met = design_at.status != "infeasible"

@@ -186,7 +186,9 @@ def check_reverses(model: Model) -> None:
 
 def check_start(problem: Problem) -> None:
     """Refuse a design that no search could begin."""
-    goal, before, variables = problem.goal, problem.before, problem.variables
+    goal = problem.goal
+    before = problem.before
+    variables = problem.variables
     if goal.quantity in ("variance", "randomness") and not (
         before.variance > 0 or variables.by_amounts.any()
     ):
@@ -215,7 +217,9 @@ def check_start(problem: Problem) -> None:
 
 def design_from(problem: Problem, outcome: Outcome) -> Design:
     """Describe where a search ended."""
-    variables, goal, point = problem.variables, problem.goal, outcome.point
+    variables = problem.variables
+    goal = problem.goal
+    point = outcome.point
     if not point.is_defined:
         raise InputError(f"the design has no value at any start: {why_undefined(problem)}")
     after = analyze(variables.network(point.x), problem.observable)
@@ -337,7 +341,8 @@ def missed_constraint(problem: Problem, outcome: Outcome) -> str:
 
 def stopped_short_of_zero(problem: Problem, outcome: Outcome) -> str:
     """Say so if a parameter has run towards zero, which a factor can never take it across."""
-    variables, x = problem.variables, outcome.point.x
+    variables = problem.variables
+    x = outcome.point.x
     has_faded = (x < -FADED) & ~variables.by_amounts & ~problem.is_free(x)
     if not (variables.values(x) and has_faded.any()):
         return ""

@@ -31,7 +31,8 @@ def level_start(problem: Problem) -> Floats | None:
 
 def random_starts(problem: Problem, count: int, rng: np.random.Generator) -> Iterator[Floats]:
     centre = problem.clipped(np.zeros(problem.size))
-    low, high = np.maximum(problem.low, centre - REACH), np.minimum(problem.high, centre + REACH)
+    low = np.maximum(problem.low, centre - REACH)
+    high = np.minimum(problem.high, centre + REACH)
     for _ in range(count):
         yield with_given_affinities(problem, rng.uniform(low, high))
 

@@ -141,7 +141,8 @@ def refined(problem: Problem, best: Outcome) -> Outcome:
     for _ in range(MOST_RESCALINGS):
         if problem.is_logarithmic or not best.feasible:
             break
-        aim, size = best.point.formulas[0], problem.size_of_aim
+        aim = best.point.formulas[0]
+        size = problem.size_of_aim
         if abs(aim.value) <= ZERO * problem.largest_slope(best.point.x, aim):
             break
         problem.rescale_aim(best.point)
@@ -149,7 +150,8 @@ def refined(problem: Problem, best: Outcome) -> Outcome:
         if problem.size_of_aim < RESCALE_BELOW * size:
             found = search_across_kinks(problem, best.point.x)
         if found is best or not found.converged:
-            problem.size_of_aim, problem.last = size, None
+            problem.size_of_aim = size
+            problem.last = None
             break
         best = found
     return best

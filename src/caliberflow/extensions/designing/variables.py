@@ -133,7 +133,8 @@ class Rates(Variables):
     ) -> None:
         self.model = model
         self.base = model.network()
-        topology, rate = model.topology, self.base.rate
+        topology = model.topology
+        rate = self.base.rate
         bounded = bounds_by_transition(model, bounds or {})
         if chosen is None:
             self.places = np.union1d(np.flatnonzero(rate), list(bounded)).astype(int)

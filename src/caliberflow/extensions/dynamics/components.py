@@ -43,7 +43,8 @@ def derivatives_at_zero(renewed: Network) -> list[Any]:
 def shortest_recurrence(terms: list[Any]) -> Any:
     """Return its polynomial, highest power first, by the method of Berlekamp and Massey."""
     current = np.array([gmpy2.mpq(1)] + [gmpy2.mpq(0)] * len(terms))
-    earlier, earlier_miss = current.copy(), gmpy2.mpq(1)
+    earlier = current.copy()
+    earlier_miss = gmpy2.mpq(1)
     order = 0
     for n in range(len(terms)):
         earlier = np.r_[gmpy2.mpq(0), earlier[:-1]]
@@ -52,14 +53,17 @@ def shortest_recurrence(terms: list[Any]) -> Any:
             continue
         corrected = current - earlier * (miss / earlier_miss)
         if 2 * order <= n:
-            order, earlier, earlier_miss = n + 1 - order, current, miss
+            order = n + 1 - order
+            earlier = current
+            earlier_miss = miss
         current = corrected
     return current[: order + 1]
 
 
 def roots_of(polynomial: Any) -> list[Any]:
     """Find the roots from the smallest up, by Laguerre's method, dividing out each in turn."""
-    left, roots = np.array([gmpy2.mpc(gmpy2.mpfr(c)) for c in polynomial]), []
+    left = np.array([gmpy2.mpc(gmpy2.mpfr(c)) for c in polynomial])
+    roots = []
     while (degree := len(left) - 1) > 0:
         x = gmpy2.mpc(0)
         for attempt in range(2000):

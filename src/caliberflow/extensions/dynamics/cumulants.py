@@ -71,8 +71,10 @@ def cumulants(network: Network, observable: Observable, order: int = 4) -> Cumul
     """
     if not isinstance(order, int | np.integer) or not 1 <= order <= HIGHEST_ORDER:
         raise InputError(f"the order is {order!r}; it must be a whole number, 1 to {HIGHEST_ORDER}")
-    steady, order = Steady(network, observable, "finding cumulants"), int(order)
-    plan, edges = steady.plan, len(steady.rate)
+    steady = Steady(network, observable, "finding cumulants")
+    order = int(order)
+    plan = steady.plan
+    edges = len(steady.rate)
     numbers = room_needed(steady.size, edges, len(steady.weights.reverse), order)
     cost = plan.work + 10 * order * (len(plan.later) + order * edges)
     results = {"value": 1, "gradient": edges}
@@ -173,7 +175,8 @@ def next_right(plan: Plan, rate: Floats, factors: Factors, s: Series, n: int) ->
     x = s.right[n * s.size : (n + 1) * s.size]
     start_order(s, s.right, n, x)
     for e in range(len(rate)):
-        i, u = plan.source[e], s.u[e]
+        i = plan.source[e]
+        u = s.u[e]
         ahead = tilted(s, s.right, plan.target[e], n, u) - s.right[(n - 1) * s.size + i]
         x[i] = shake(x[i] + ahead * u * rate[e], NOISE_SALT * n + e)
     s.c[n] = centre(x, s.left, VARIANCE_SALT * n)
@@ -186,7 +189,9 @@ def next_left(plan: Plan, rate: Floats, factors: Factors, s: Series, n: int) -> 
     x = s.left[n * s.size : (n + 1) * s.size]
     start_order(s, s.left, n, x)
     for e in range(len(rate)):
-        i, j, ku = plan.source[e], plan.target[e], s.u[e] * rate[e]
+        i = plan.source[e]
+        j = plan.target[e]
+        ku = s.u[e] * rate[e]
         x[j] = shake(x[j] + tilted(s, s.left, i, n, s.u[e]) * ku, IN_SALT * n + e)
         x[i] = shake(x[i] - s.left[(n - 1) * s.size + i] * ku, OUT_SALT * n + e)
     solve_transposed(plan, factors, x, Z_SALT * n)
@@ -202,7 +207,9 @@ def next_left(plan: Plan, rate: Floats, factors: Factors, s: Series, n: int) -> 
 @generic
 def flow(given: Given, s: Series, e: int, n: int) -> Number:
     """Return the coefficient of χⁿ in l_i k exp(χ u) r_j."""
-    i, j, u = given.plan.source[e], given.plan.target[e], s.u[e]
+    i = given.plan.source[e]
+    j = given.plan.target[e]
+    u = s.u[e]
     total = s.left[n * s.size + i]
     for m in range(1, n + 1):
         ahead = s.right[m * s.size + j] + tilted(s, s.right, j, m, u) * u
@@ -216,24 +223,31 @@ def store(
 ) -> None:
     """Store n! c_n, and its gradient from ∂λ/∂ln k = l_i k (exp(χ u) r_j - r_i)."""
     plan, rate, _, orders, _ = given
-    ahead, gauge, zero = room, room[orders[-1] + 1 :], lift(0.0, s.c[1])
+    ahead = room
+    gauge = room[orders[-1] + 1 :]
+    zero = lift(0.0, s.c[1])
     for row in range(len(orders)):
-        cumulant, gauge[row] = s.c[orders[row]] * s.factorial[orders[row]], zero
+        cumulant = s.c[orders[row]] * s.factorial[orders[row]]
+        gauge[row] = zero
         out[row, 0] = value(cumulant)
         record(gauges[row], 0, widen(zero, cumulant))
     for e in range(len(rate)):
-        i, j, u = plan.source[e], plan.target[e], s.u[e]
+        i = plan.source[e]
+        j = plan.target[e]
+        u = s.u[e]
         for m in range(1, orders[-1] + 1):
             step = s.right[m * s.size + j] - s.right[m * s.size + i]
             ahead[m] = (step + tilted(s, s.right, j, m, u) * u) * rate[e]
         for row in range(len(orders)):
-            n, slope = orders[row], zero
+            n = orders[row]
+            slope = zero
             for m in range(1, n + 1):
                 slope = slope + s.left[(n - m) * s.size + i] * ahead[m]
             if counted.entropy:  # the weights of e and of its reverse move with the rate
                 slope = slope + flow(given, s, e, n - 1) - flow(given, s, counted.reverse[e], n - 1)
             slope = slope * s.factorial[n]
-            out[row, 1 + e], gauge[row] = value(slope), widen(gauge[row], slope)
+            out[row, 1 + e] = value(slope)
+            gauge[row] = widen(gauge[row], slope)
     for row in range(len(orders)):
         record(gauges[row], 1, gauge[row])
 

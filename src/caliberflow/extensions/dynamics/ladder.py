@@ -46,7 +46,8 @@ class Rung(NamedTuple):
         return value if self.width else np.asarray(value).tolist()
 
 
-LANES, PAIRS = Rung(53, 4), Rung(106, 2)
+LANES = Rung(53, 4)
+PAIRS = Rung(106, 2)
 # An exact zero comes out below the smallest float from the third of these on.
 MPFR = [Rung(bits) for bits in (192, 384, 1200, 2400, 4800, 9600, 19200)]
 
@@ -70,8 +71,10 @@ def climb(work: Calculation, points: Any) -> tuple[dict[str, Floats], dict[str, 
     starts = np.cumsum([0, *work.results.values()])
 
     def run(rung: Rung, which: Indices) -> tuple[Floats, Floats]:
-        out, gauges = np.zeros((len(which), starts[-1])), np.zeros((len(which), len(starts) - 1, 2))
-        long, given = work.cost(points[which]) > LONG, (rung, points[which], out, gauges)
+        out = np.zeros((len(which), starts[-1]))
+        gauges = np.zeros((len(which), len(starts) - 1, 2))
+        long = work.cost(points[which]) > LONG
+        given = (rung, points[which], out, gauges)
         with progress(work.what) if long or not rung.width else nullcontext():
             if rung.width and long:
                 interruptibly(work.run, *given)
@@ -92,7 +95,8 @@ def climb(work: Calculation, points: Any) -> tuple[dict[str, Floats], dict[str, 
         return np.flatnonzero((error > TOLERANCE).any(axis=1))
 
     if not COMPILES or (HASTE.get() and work.cost(points) < UNCOMPILED):
-        out, error = np.zeros((len(points), starts[-1])), np.ones((len(points), len(starts) - 1))
+        out = np.zeros((len(points), starts[-1]))
+        error = np.ones((len(points), len(starts) - 1))
     else:
         out, gauges = run(LANES, np.arange(len(points)))
         error = judged(gauges[..., 0], gauges[..., 1], 1, (8 + work.states) * ROUNDING)
@@ -108,7 +112,8 @@ def climb(work: Calculation, points: Any) -> tuple[dict[str, Floats], dict[str, 
             break
         fine = run(rung, which)[0]
         if coarse is not None:
-            out[which], error[which] = fine, change(coarse, fine, starts[:-1])
+            out[which] = fine
+            error[which] = change(coarse, fine, starts[:-1])
         coarse = fine[(error[which] > TOLERANCE).any(axis=1)]
     parts = np.split(frozen(out), starts[1:-1], axis=1)
     return dict(zip(work.results, parts, strict=True)), dict(

@@ -55,12 +55,15 @@ class Space(NamedTuple):
 @generic
 def propagate(course: Course, room: Numbers, out: Floats, gauges: Floats) -> None:
     """Store the occupancy, the mean and the variance at each time."""
-    size, zero = len(course.start), lift(0.0, room[0])
-    width, logs = 3 * size + 1, len(course.weights.reverse)
+    size = len(course.start)
+    zero = lift(0.0, room[0])
+    width = 3 * size + 1
+    logs = len(course.weights.reverse)
     space = Space(room[:size], room[size : size + width], room[size + width : size + 2 * width])
     rest = room[size + 2 * width :]
     counted = count(course.weights, 0, course.rate, rest[:logs], zero)
-    first, rows = rest[logs : logs + width], rest[logs + width :]
+    first = rest[logs : logs + width]
+    rows = rest[logs + width :]
     for i in range(size):
         space.stay[i] = lift(course.fastest, zero)
     for e in range(len(course.rate)):
@@ -88,15 +91,19 @@ def by_doubling(
     course: Course, counted: Counted, space: Space, first: Numbers, rows: Numbers
 ) -> None:
     """Double one step from every state again and again, and give each time its binary digits."""
-    size, width, times = len(course.start), len(first), len(course.time)
-    matrix, squared = rows[times * width :], rows[(times + size) * width :]
+    size = len(course.start)
+    width = len(first)
+    times = len(course.time)
+    matrix = rows[times * width :]
+    squared = rows[(times + size) * width :]
     for n in range(times + size):
         row = rows[n * width : (n + 1) * width]
         for m in range(width):
             row[m] = first[m] if n < times else lift(1.0 if m == n - times else 0.0, first[0])
         span = course.time[n] % course.step if n < times else course.step
         advance(course, counted, space, row, span, n)
-    span, level = course.step, 0
+    span = course.step
+    level = 0
     while span <= course.time[-1]:
         level += 1
         for n in range(times):
@@ -105,7 +112,8 @@ def by_doubling(
                 follow(row, matrix, space.fresh, row, level + n)
         span *= 2
         for i in range(size if span <= course.time[-1] else 0):
-            a, b = i * width, (i + 1) * width
+            a = i * width
+            b = (i + 1) * width
             follow(matrix[a:b], matrix, space.fresh, squared[a:b], NOISE_SALT * level + a)
         matrix, squared = squared, matrix
 
@@ -115,30 +123,38 @@ def advance(
     course: Course, counted: Counted, space: Space, row: Numbers, span: float, salt: int
 ) -> None:
     """Move a row on by a short time, with the Taylor series of exp((Q + Λ) t)."""
-    (stay, term, fresh), size, zero = space, len(course.start), lift(0.0, row[0])
+    (stay, term, fresh) = space
+    size = len(course.start)
+    zero = lift(0.0, row[0])
     usual = 0.0  # the dwell weight to expect; only the rest can vary
     for i in range(size):
         usual += float(value(row[i])) * counted.dwell[i]
     row[-1] = row[-1] + lift(span, zero) * usual
     copy(row, term)
-    negligible, n, calm = value(lift(1.0, zero)), 0, 0
+    negligible = value(lift(1.0, zero))
+    n = 0
+    calm = 0
     for _ in range(course.bits // 8):
         negligible /= 256
     while calm < CALM:
-        n, calm = n + 1, calm + 1
+        n = n + 1
+        calm = calm + 1
         for i in range(size):
-            p, a, b = term[i], term[size + i], term[2 * size + i]
+            p = term[i]
+            a = term[size + i]
+            b = term[2 * size + i]
             f = lift(counted.dwell[i], zero) - usual
-            fresh[i], fresh[size + i] = p * stay[i], a * stay[i] + p * f
+            fresh[i] = p * stay[i]
+            fresh[size + i] = a * stay[i] + p * f
             fresh[2 * size + i] = b * stay[i] + (a + a) * f
         for e in range(len(course.rate)):
-            i, j, k, g = (
-                course.source[e],
-                course.target[e],
-                course.rate[e],
-                weight(counted, e, zero),
-            )
-            p, a, b = term[i] * k, term[size + i] * k, term[2 * size + i] * k
+            i = course.source[e]
+            j = course.target[e]
+            k = course.rate[e]
+            g = weight(counted, e, zero)
+            p = term[i] * k
+            a = term[size + i] * k
+            b = term[2 * size + i] * k
             fresh[j] = fresh[j] + p
             fresh[size + j] = shake(fresh[size + j] + (a + p * g), salt + IN_SALT * n + e)
             fresh[2 * size + j] = fresh[2 * size + j] + (b + (a + a + p * g) * g)
@@ -154,7 +170,8 @@ def advance(
 @generic
 def follow(row: Numbers, matrix: Numbers, fresh: Numbers, result: Numbers, salt: int) -> None:
     """Continue a row from each state j with the matrix's row j."""
-    width, size = len(row), len(row) // 3
+    width = len(row)
+    size = len(row) // 3
     gained = zero = lift(0.0, row[0])
     for j in range(size):
         gained = gained + row[j] * matrix[(j + 1) * width - 1]
@@ -162,9 +179,11 @@ def follow(row: Numbers, matrix: Numbers, fresh: Numbers, result: Numbers, salt:
         fresh[m] = zero
     for j in range(size):
         then = matrix[j * width : (j + 1) * width]
-        p, shift = row[j], then[-1] - gained
+        p = row[j]
+        shift = then[-1] - gained
         a = row[size + j] + p * shift
-        b, twice = row[2 * size + j] + (row[size + j] + a) * shift, a + a
+        b = row[2 * size + j] + (row[size + j] + a) * shift
+        twice = a + a
         for k in range(size):
             fresh[k] = fresh[k] + p * then[k]
             fresh[size + k] = fresh[size + k] + (a * then[k] + p * then[size + k])
@@ -180,13 +199,16 @@ def recentre(row: Numbers, result: Numbers, salt: int) -> None:
     size = len(row) // 3
     total = shift = lift(0.0, row[0])
     for j in range(size):
-        total, shift = total + row[j], shift + row[size + j]
+        total = total + row[j]
+        shift = shift + row[size + j]
     scale = lift(1.0, total) / total
     shift = shift * scale
     for j in range(size):
-        p, before = row[j] * scale, row[size + j] * scale
+        p = row[j] * scale
+        before = row[size + j] * scale
         a = before - p * shift
-        result[j], result[size + j] = shake(p, salt + j), shake(a, salt + H_SALT + j)
+        result[j] = shake(p, salt + j)
+        result[size + j] = shake(a, salt + H_SALT + j)
         b = row[2 * size + j] * scale - (before + a) * shift
         result[2 * size + j] = shake(b, salt + W_SALT + j)
     result[-1] = shake(row[-1] + shift, salt + MEAN_SALT)
@@ -203,9 +225,11 @@ def store(row: Numbers, out: Floats, gauges: Floats) -> None:
     size = len(row) // 3
     of_occupancy = variance = zero = lift(0.0, row[0])
     for j in range(size):
-        out[j], variance = value(row[j]), variance + row[2 * size + j]
+        out[j] = value(row[j])
+        variance = variance + row[2 * size + j]
         of_occupancy = widen(of_occupancy, row[j] * (1 / (value(row[j]) + SMALLEST)))
-    out[size], out[size + 1] = value(variance), value(row[-1])
+    out[size] = value(variance)
+    out[size + 1] = value(row[-1])
     record(gauges, 0, of_occupancy)
     record(gauges, 1, widen(zero, variance))
     record(gauges, 2, widen(zero, row[-1]))

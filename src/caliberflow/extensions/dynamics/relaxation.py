@@ -21,9 +21,12 @@ from caliberflow.memory import fits
 MOST_JUMPS = 1e5  # in a series, whose Poisson weights lose digits as it grows
 AT_ONCE = 64  # terms
 DENSE = 100  # states, up to which a full matrix is the faster one
-NEGLIGIBLE, UNSEEN = 2.0**-55, 1e-280
+NEGLIGIBLE = 2.0**-55
+UNSEEN = 1e-280
 # Measured, in nanoseconds: a call from Python, a sparse product's entry, and one of BLAS's.
-CALL, SPARSE_ENTRY, DENSE_ENTRY = 5000, 1.0, 0.06
+CALL = 5000
+SPARSE_ENTRY = 1.0
+DENSE_ENTRY = 0.06
 
 
 class Relaxation:
@@ -58,7 +61,8 @@ class Relaxation:
 
     def chances(self, dense: bool) -> Any:
         """Return the transpose of B."""
-        topology, states = self.network.topology, np.arange(self.size)
+        topology = self.network.topology
+        states = np.arange(self.size)
         values = np.concatenate([self.network.rate, self.fastest - self.escape]) / self.fastest
         ends = np.concatenate([topology.target, states]), np.concatenate([topology.source, states])
         if dense:
@@ -68,10 +72,14 @@ class Relaxation:
     def series(self, start: Floats, time: Floats, far_entries: bool = True) -> Floats:
         if not time.any():
             return np.tile(start, (len(time), 1))
-        chances, jumps = self.chances(self.size <= DENSE), time * self.fastest
-        logs, last = np.log(np.maximum(jumps, 1e-320)), jumps.argmax()
-        found, terms = np.zeros((len(time), self.size)), np.empty((AT_ONCE, self.size))
-        vector, k = start, np.arange(AT_ONCE)
+        chances = self.chances(self.size <= DENSE)
+        jumps = time * self.fastest
+        logs = np.log(np.maximum(jumps, 1e-320))
+        last = jumps.argmax()
+        found = np.zeros((len(time), self.size))
+        terms = np.empty((AT_ONCE, self.size))
+        vector = start
+        k = np.arange(AT_ONCE)
         while True:
             for n in range(AT_ONCE):
                 terms[n] = vector
@@ -93,7 +101,8 @@ class Relaxation:
         It lacks the far entries. Over a span or more, paths that need one hardly count.
         """
         powers = np.empty((6, self.size, self.size))
-        powers[0], powers[1] = np.eye(self.size), self.chances(True).T * (self.fastest * self.step)
+        powers[0] = np.eye(self.size)
+        powers[1] = self.chances(True).T * (self.fastest * self.step)
         for n in range(2, 6):
             powers[n] = powers[n - 1] @ powers[1]
         weights = np.exp(-gammaln(np.arange(25) + 1)).reshape(5, 5)

@@ -59,7 +59,8 @@ class Wait:
 
     def rough_randomness_gradient(self) -> tuple[Floats, Any]:
         """Return it from the other two, with its error. They cancel near a single exponential."""
-        mean, randomness = np.asarray(self.mean)[..., None], np.asarray(self.randomness)[..., None]
+        mean = np.asarray(self.mean)[..., None]
+        randomness = np.asarray(self.randomness)[..., None]
         terms = self.variance_gradient / mean / mean, 2 * randomness * self.mean_gradient / mean
         gradient = terms[0] - terms[1]
         with np.errstate(all="ignore"):
@@ -92,7 +93,8 @@ class Wait:
 
     def curves(self, time: ArrayLike) -> tuple[Any, Any]:
         """Return the survival and the density together."""
-        renewed, topology = self._renewed, self._renewed.topology
+        renewed = self._renewed
+        topology = self._renewed.topology
         renewed.require_single("a wait's distribution")
         restart, ending = (ends == topology.size - 1 for ends in (topology.source, topology.target))
         start: Any = np.bincount(topology.target, renewed.rate * restart, topology.size)
@@ -212,7 +214,8 @@ def renewal(
     network: Network, entries: Indices, shares: Floats, ending: Any, speed: float = AT_ONCE
 ) -> tuple[Network, Indices]:
     """Return the network in which a wait starts again as it ends, and the transitions it keeps."""
-    topology, ended = network.topology, network.topology.size
+    topology = network.topology
+    ended = network.topology.size
     rates = network.rate.reshape(-1, len(topology))
     present = np.flatnonzero(rates.any(axis=0))
     source = np.r_[topology.source[present], np.full(len(entries), ended)]
@@ -223,7 +226,8 @@ def renewal(
         raise UndefinedError(
             f"this wait may never end: it can reach {names}, and no end from there"
         )
-    used, number = visited[source], np.cumsum(visited) - 1
+    used = visited[source]
+    number = np.cumsum(visited) - 1
     kept = present[used[: len(present)]]
     restart = speed * rates.max(axis=1, keepdims=True) * (shares / shares.sum(-1, keepdims=True))
     rates = np.column_stack([rates[:, kept], restart]).reshape(*network.rate.shape[:-1], -1)
@@ -239,7 +243,8 @@ def waiting(network: Network, entries: Indices, shares: Floats, ending: Any) -> 
     if not np.all(stats.mean > 0):
         raise UndefinedError("this wait may never end, or is too long for a float")
     with np.errstate(over="ignore", invalid="ignore"):
-        mean, ratio = 1 / stats.mean[..., None], (stats.variance / stats.mean)[..., None]
+        mean = 1 / stats.mean[..., None]
+        ratio = (stats.variance / stats.mean)[..., None]
         relative = stats.mean_gradient * mean, stats.variance_gradient * mean
         slopes = np.array([-relative[0] * mean, (relative[1] - 3 * ratio * relative[0]) * mean**2])
         variance = ratio * mean * mean

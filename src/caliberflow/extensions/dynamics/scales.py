@@ -8,7 +8,8 @@ from caliberflow.core.analysis import analyze_to
 from caliberflow.core.network import Network, as_floats
 from caliberflow.errors import InputError
 
-POINTS, MOST_STATES = 200, 32
+POINTS = 200
+MOST_STATES = 32
 BEYOND = 30  # the factor by which a range passes the fastest and the slowest scale
 
 
@@ -32,7 +33,8 @@ def time_scales(network: Network) -> tuple[float, float]:
     The relaxation times add up to Σ V_i / 2π_i, where V_i is the variance of the time in state i.
     Unlike an eigenvalue, that keeps its digits on a stiff network.
     """
-    escape, size = escape_rates(network), network.topology.size
+    escape = escape_rates(network)
+    size = network.topology.size
     if not escape.any():
         return 1.0, 1.0
     if not (network.all_present and network.topology.solver.irreducible):
@@ -49,11 +51,15 @@ def made_irreducible(network: Network) -> Network:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    topology, present = network.topology, network.rate > 0
-    source, target, size = topology.source[present], topology.target[present], topology.size
+    topology = network.topology
+    present = network.rate > 0
+    source = topology.source[present]
+    target = topology.target[present]
+    size = topology.size
     links = coo_array((network.rate[present], (source, target)), shape=(size, size))
     label = connected_components(links, connection="strong")[1]
-    first, crossing = np.unique(label, return_index=True)[1], label[source] != label[target]
+    first = np.unique(label, return_index=True)[1]
+    crossing = label[source] != label[target]
     closed, unfed = (np.delete(first, label[end[crossing]]) for end in (source, target))
     source = np.r_[source, closed, np.full(len(unfed), size)]
     target = np.r_[target, np.full(len(closed), size), unfed]

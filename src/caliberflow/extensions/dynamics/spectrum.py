@@ -68,7 +68,8 @@ def spectrum(network: Network, observable: Observable, omega: ArrayLike | None =
     """
     steady = Steady(network, observable, "a spectrum")
     omega = frequencies(network) if omega is None else as_points(omega, "omega", -np.inf)
-    plan, edges = steady.plan, len(steady.rate)
+    plan = steady.plan
+    edges = len(steady.rate)
     numbers = 4 * len(plan.later) + 6 * steady.size + len(steady.weights.reverse)
     each = 8 * (plan.work + 5 * len(plan.later) + 5 * edges)
     results = {"density": 1, "noise": edges, "response": 2 * edges}
@@ -87,11 +88,16 @@ def spectrum(network: Network, observable: Observable, omega: ArrayLike | None =
 def sweep(given: Given, numbers: Numbers, room: Numbers, out: Floats, gauges: Floats) -> float:
     """Store the results at each of the frequencies `given.points`."""
     plan, rate, weights, omega, _ = given
-    size, links = len(plan.order), 4 * len(plan.later)
-    pi, right, h = room[:size], room[size : 2 * size], room[2 * size : 4 * size]
-    leak, link = room[4 * size : 6 * size], room[6 * size : 6 * size + links]
+    size = len(plan.order)
+    links = 4 * len(plan.later)
+    pi = room[:size]
+    right = room[size : 2 * size]
+    h = room[2 * size : 4 * size]
+    leak = room[4 * size : 6 * size]
+    link = room[6 * size : 6 * size + links]
     doubt = occupy(plan, as_factors(plan, numbers), pi, out[0])
-    counted, zero = count(weights, 0, rate, room[6 * size + links :], pi[0]), lift(0.0, pi[0])
+    counted = count(weights, 0, rate, room[6 * size + links :], pi[0])
+    zero = lift(0.0, pi[0])
     drift(plan, rate, counted, pi, right)
     for n in range(len(omega)):
         for i in range(size):
@@ -131,7 +137,10 @@ def solve_leaky(given: Given, link: Numbers, leak: Numbers, h: Numbers, leaks: b
     still a sum, and a slow frequency is not lost beside a fast rate.
     """
     plan, rate, _, _, link_to = given
-    start, later, root, zero = plan.start, plan.later, len(plan.order) - 1, lift(0.0, h[0])
+    start = plan.start
+    later = plan.later
+    root = len(plan.order) - 1
+    zero = lift(0.0, h[0])
     for q in range(len(link)):
         link[q] = zero
     for e in range(len(rate)):
@@ -140,8 +149,10 @@ def solve_leaky(given: Given, link: Numbers, leak: Numbers, h: Numbers, leaks: b
         for q in range(start[k], start[k + 1]):
             link_to[later[q]] = q
         for r in range(plan.row_start[k], plan.row_start[k + 1]):
-            j, p = plan.earlier[r], plan.row_link[r]
-            to_k, from_k = get(link, 2 * p), get(link, 2 * p + 1)
+            j = plan.earlier[r]
+            p = plan.row_link[r]
+            to_k = get(link, 2 * p)
+            from_k = get(link, 2 * p + 1)
             add_product(leak, k, from_k, get(leak, j), IN_SALT + r)
             add_product(h, k, from_k, get(h, j), OUT_SALT + r)
             for q in range(p + 1, start[j + 1]):
@@ -150,11 +161,13 @@ def solve_leaky(given: Given, link: Numbers, leak: Numbers, h: Numbers, leaks: b
                 add_product(link, 2 * t + 1, get(link, 2 * q + 1), to_k, Z_SALT + q + k)
         real, imaginary = get(leak, k)
         for q in range(start[k], start[k + 1]):
-            real, imaginary = real + link[4 * q], imaginary + link[4 * q + 1]
+            real = real + link[4 * q]
+            imaginary = imaginary + link[4 * q + 1]
         scale = zero  # at ω = 0, h is zero at the root
         if leaks or k < root:
             shrink = 1 / (abs(value(real)) + abs(value(imaginary)))  # or the squares could overflow
-            real, imaginary = real * shrink, imaginary * shrink
+            real = real * shrink
+            imaginary = imaginary * shrink
             scale = lift(1.0, zero) / (real * real + imaginary * imaginary) * shrink
         sojourn = (real * scale, zero - imaginary * scale)
         put(leak, k, times(get(leak, k), sojourn))
@@ -174,17 +187,22 @@ def store(
     edges = len(rate)
     density = of_noise = of_response = lift(0.0, pi[0])
     for e in range(edges):
-        i, j = plan.source[e], plan.target[e]
+        i = plan.source[e]
+        j = plan.target[e]
         real = h[2 * j] - h[2 * i] + weight(counted, e, density)
-        imaginary, p = h[2 * j + 1] - h[2 * i + 1], pi[i] * rate[e]
-        in_phase, ahead = p * real, p * imaginary
+        imaginary = h[2 * j + 1] - h[2 * i + 1]
+        p = pi[i] * rate[e]
+        in_phase = p * real
+        ahead = p * imaginary
         noise = in_phase * real + ahead * imaginary
         if counted.entropy:  # the weights of e and of its reverse move with the rate
             in_phase = in_phase + (p - pi[j] * rate[counted.reverse[e]])
-        density, of_noise = density + noise, widen(of_noise, noise)
+        density = density + noise
+        of_noise = widen(of_noise, noise)
         of_response = widen(widen(of_response, in_phase), ahead)
         out[1 + e] = value(noise)
-        out[1 + edges + 2 * e], out[2 + edges + 2 * e] = value(in_phase), value(ahead)
+        out[1 + edges + 2 * e] = value(in_phase)
+        out[2 + edges + 2 * e] = value(ahead)
     out[0] = value(density)
     record(gauges, 0, widen(lift(0.0, density), density))
     record(gauges, 1, of_noise)

@@ -37,8 +37,11 @@ class Steady:
     def __init__(self, network: Network, observable: Observable, what: str) -> None:
         network.require_single(what)
         network.require_own(observable)
-        topology, self.what = network.topology, what
-        self.transitions, self.rate, self.weights = len(topology), network.rate, observable.weights
+        topology = network.topology
+        self.what = what
+        self.transitions = len(topology)
+        self.rate = network.rate
+        self.weights = observable.weights
         self.part = Part(np.arange(topology.size), np.arange(len(topology)), topology.solver)
         if not (network.all_present and topology.solver.irreducible):
             try:
@@ -54,7 +57,8 @@ class Steady:
     def factors(self, rung: Rung) -> Any:
         if rung.width:
             return factorize(self.plan, self.rate, self.weights, 1 if rung is LANES else 2)
-        plan, numbers = rung.given(self.plan), rung.room(2 * len(self.plan.later) + self.size)
+        plan = rung.given(self.plan)
+        numbers = rung.room(2 * len(self.plan.later) + self.size)
         eliminate(plan, self.rate.tolist(), as_factors(plan, numbers), self.size, plan.order.copy())
         return numbers
 

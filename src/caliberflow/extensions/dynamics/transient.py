@@ -26,7 +26,10 @@ from caliberflow.extensions.dynamics.scales import as_points, escape_rates, time
 from caliberflow.memory import fits, require_memory
 
 # Jumps of the fastest state in one step, and the terms that its series then takes.
-SHORT_STEP, SHORT_TERMS, LONG_STEP, LONG_TERMS = 0.5, 25, 32, 120
+SHORT_STEP = 0.5
+SHORT_TERMS = 25
+LONG_STEP = 32
+LONG_TERMS = 120
 EAGER = 32  # states, up to which the moments are found at once
 MOST_WORK = 1e13  # multiplications: hours
 
@@ -84,10 +87,12 @@ def transient(
     network.require_own(observable)
     time = times(network) if time is None else as_points(time, "time")
     network.jump_weights(observable)  # entropy production needs every reverse
-    steady, start_error = None, 0.0
+    steady = None
+    start_error = 0.0
     if start is None:
         steady = analyze_to(1e-12, ("occupancy", "mean"), network, [observable])[0]
-        weights, start_error = steady.occupancy, steady.error["occupancy"]
+        weights = steady.occupancy
+        start_error = steady.error["occupancy"]
     elif isinstance(start, Network) or steady_conditions(start) is not None:
         before = network_before(network, start)
         stats = analyze_to(1e-12, ("occupancy",), before, [before.occupancy(before.states[0])])[0]
@@ -104,7 +109,8 @@ def transient(
     if network.topology.size <= EAGER:
         return whole()
     if steady:
-        occupancy, error = np.broadcast_to(weights, (*time.shape, len(weights))), 0 * time
+        occupancy = np.broadcast_to(weights, (*time.shape, len(weights)))
+        error = 0 * time
     else:
         occupancy, error = occupancies(network, time, weights)
     check_errors({"the transient's occupancy": error + start_error})
@@ -185,7 +191,8 @@ def start_weights(network: Network, start: Any) -> Floats:
     if isinstance(start, State | np.integer):
         start = {start: 1}
     if hasattr(start, "items"):
-        named, start = start, [0.0] * topology.size
+        named = start
+        start = [0.0] * topology.size
         for state, share in named.items():
             if isinstance(state, str) and state not in topology.states and len(named) < 4:
                 raise InputError(
@@ -210,9 +217,12 @@ def evolve(
     judge_mean: bool = True,
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """Return the `wanted` results and their errors, by doubling or step by step if that is less."""
-    topology, present = network.topology, np.flatnonzero(network.rate)
+    topology = network.topology
+    present = np.flatnonzero(network.rate)
     network.jump_weights(observable)  # entropy production needs every reverse
-    size, edges, width = topology.size, len(present), 3 * topology.size + 1
+    size = topology.size
+    edges = len(present)
+    width = 3 * topology.size + 1
     whole = Part(np.arange(size), present, topology.solver)
     ends = topology.source[present], topology.target[present]
     fastest = float(escape_rates(network).max() * (1 + 1e-9)) or 1.0
@@ -220,7 +230,8 @@ def evolve(
     jumps = float(points[-1]) * fastest
 
     def cost(some: Floats, doubling: bool) -> float:
-        term, longest = 10 * (edges + size), float(some[-1]) * fastest
+        term = 10 * (edges + size)
+        longest = float(some[-1]) * fastest
         if not doubling:
             return (2 * longest / LONG_STEP + len(some)) * LONG_TERMS * term
         levels = float(np.log2(4 * longest + 1))
@@ -242,7 +253,8 @@ def evolve(
     def run(rung: Rung, chosen: Floats, out: Floats, gauges: Floats) -> None:
         course = Course(*given, chosen, fastest, float(step), bool(doubling), rung.bits + 16)
         KERNELS[rung.width](rung.given(course), rung.room(numbers), out, gauges)
-        out[:, size + len(wanted) - 1 :], gauges[:, len(wanted) :] = 0, 0
+        out[:, size + len(wanted) - 1 :] = 0
+        gauges[:, len(wanted) :] = 0
         if not judge_mean:  # MPFR is judged by how far it moves, so it gives none
             gauges[:, 2] = 0
             out[:, -1] *= rung.width > 0

@@ -93,7 +93,9 @@ def checked(wait: Wait, what: str) -> Wait:
 
 
 def wait_for(network: Network, definition: Definition) -> Wait:
-    start, ending, ends = definition.start, definition.ending, definition.ends
+    start = definition.start
+    ending = definition.ending
+    ends = definition.ends
     if definition.is_steady:
         wait = steady_wait(network, start, ending, definition.never)
     else:
@@ -114,7 +116,8 @@ def passage_of(network: Network, start: Any, end: State | Iterable[State]) -> De
         raise InputError(
             f"the start {topology.states[i]!r} is in end; `interval` finds the time of a return"
         )
-    ending, ends = is_end[topology.target], [topology.states[i] for i in np.flatnonzero(is_end)]
+    ending = is_end[topology.target]
+    ends = [topology.states[i] for i in np.flatnonzero(is_end)]
     if is_set and inside.sum() > 1:
         entering = inside[topology.target] & ~inside[topology.source]
         if ever_fires(network, entering):
@@ -135,7 +138,8 @@ def ever_fires(network: Network, transitions: Any) -> bool:
 def sojourn_of(network: Network, states: State | Iterable[State]) -> Definition:
     topology = network.topology
     inside = marked(topology, states, "states")
-    before, after = inside[topology.source], inside[topology.target]
+    before = inside[topology.source]
+    after = inside[topology.target]
     return Definition(after & ~before, before & ~after, "these states are never entered")
 
 

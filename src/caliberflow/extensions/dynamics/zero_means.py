@@ -12,7 +12,8 @@ from caliberflow.core.network import Network, Observable
 PRIME = 1_987_654_421  # below 2³¹, so that products fit an integer; far from any round number
 LOWEST_EXPONENT = -1130
 POWERS_OF_TWO = np.array([pow(2, n, PRIME) for n in range(LOWEST_EXPONENT, 1024)])
-LEAST_TERMS, MOST_PRODUCTS = 8, 3e6
+LEAST_TERMS = 8
+MOST_PRODUCTS = 3e6
 
 
 def residues(values: Floats) -> Indices:
@@ -26,14 +27,17 @@ def is_zero(network: Network, observable: Observable, start: Floats) -> bool | N
     weights = np.concatenate([observable.jumps, observable.dwell])
     if observable.entropy or not weights.min() < 0 < weights.max():
         return False
-    source, target, size = network.topology.source, network.topology.target, len(start)
+    source = network.topology.source
+    target = network.topology.target
+    size = len(start)
     rate = residues(network.rate)
 
     def summed(states: Indices, values: Indices) -> Indices:
         return np.bincount(states, values % PRIME, size).astype(np.int64)
 
     gain = (residues(observable.dwell) + summed(source, rate * residues(observable.jumps))) % PRIME
-    row, terms = residues(start), int(max(LEAST_TERMS, MOST_PRODUCTS / len(rate)))
+    row = residues(start)
+    terms = int(max(LEAST_TERMS, MOST_PRODUCTS / len(rate)))
     for _ in range(min(size, terms)):
         if (row * gain % PRIME).sum() % PRIME:
             return False

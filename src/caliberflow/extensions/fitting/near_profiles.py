@@ -21,7 +21,8 @@ MOST_CORRECTIONS = 8  # of one point; one to three are usual
 # A last correction of this many standard errors is made without an evaluation. It leaves an error
 # of its square times that of the curvature, so about a thousandth of the interval at the end. The
 # point halfway is only drawn.
-LAST_AT_END, LAST_HALFWAY = 0.1, 0.4
+LAST_AT_END = 0.1
+LAST_HALFWAY = 0.4
 LONGEST_CORRECTION = 1.0  # in x
 
 
@@ -99,7 +100,8 @@ class NearProfile:
 
     def corrected(self, x: Floats, to_the_end: bool) -> Point | None:
         """Move a guess into the valley, at its own value of the variable or else at the end."""
-        parabola, visited = self.parabola, []
+        parabola = self.parabola
+        visited = []
         for _ in range(MOST_CORRECTIONS):
             if not self.is_usable(x):
                 return None

@@ -13,7 +13,8 @@ from caliberflow.extensions.fitting.result import Fit
 from caliberflow.extensions.fitting.terms.table import TableTerm
 from caliberflow.extensions.formats.measurements.parse_heading import unit_of, with_unit
 
-MOST_SERIES, CURVE_POINTS = 8, 120
+MOST_SERIES = 8
+CURVE_POINTS = 120
 
 
 def heading(fit: Fit, name: str) -> str:

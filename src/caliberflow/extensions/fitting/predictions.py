@@ -38,7 +38,8 @@ def band(
 ) -> dict[str, Floats]:
     for x in region.edge:
         with suppress(InputError):
-            low, high = np.fmin(low, values := at(x)), np.fmax(high, values)
+            low = np.fmin(low, values := at(x))
+            high = np.fmax(high, values)
     return {"low": low, "high": high}
 
 
@@ -55,7 +56,8 @@ def predicted(region: Region, quantity: str, conditions: Mapping[str, Any]) -> p
 
 
 def noise_shares(region: Region, conditions: Mapping[str, float]) -> pd.DataFrame:
-    problem, model = region.problem, region.problem.model.with_parameters(conditions)
+    problem = region.problem
+    model = region.problem.model.with_parameters(conditions)
     parts = [pd.DataFrame(columns=["observable", "group", "share", "low", "high"])]
     if not has_steady_state(model.network(problem.named(region.x))):
         return parts[0]
@@ -77,7 +79,8 @@ def noise_shares(region: Region, conditions: Mapping[str, float]) -> pd.DataFram
         steps = STEP * np.eye(len(region.x))
         ends = [np.clip([region.x + h, region.x - h], problem.low, problem.high) for h in steps]
         slopes = np.array([(odds(up) - odds(down)) / (up - down).sum() for up, down in ends])
-        width, middle = np.linalg.norm(region.axes @ slopes, axis=0), odds(region.x)
+        width = np.linalg.norm(region.axes @ slopes, axis=0)
+        middle = odds(region.x)
         limits = band(region, at, expit(middle - width), expit(middle + width))
         limits["high"] = np.where(limits["high"] > 1e-299, limits["high"], 0)  # see `odds`
         rows = {"observable": name, "group": list(model.groups), "share": value, **limits}

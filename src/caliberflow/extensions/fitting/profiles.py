@@ -26,7 +26,8 @@ NEAR_END = 0.01  # of the way; a point that is no further below the end counts a
 NEAR_START = 2  # in x; a variable that is further off may have run onto a plateau
 # A signed parameter often stands in an exponent, and would overflow long before `FAR`. Its side is
 # open if it has moved by `FLAT_FOR` times its size while χ² rose by less than `FLAT` of the rise.
-FLAT_FOR, FLAT = 10, 1e-5
+FLAT_FOR = 10
+FLAT = 1e-5
 
 
 class Side(NamedTuple):
@@ -102,7 +103,8 @@ class Walk:
 
     def follow(self, linear_end: Floats) -> Side:
         """Step outwards. `linear_end` is the move in x that would end the side of a parabola."""
-        i, width = self.i, linear_end[self.i]
+        i = self.i
+        width = linear_end[self.i]
         step = self.care.first_step * (min(width, LONGEST_STEP) if width > 0 else LONGEST_STEP)
         least_step = max(self.care.least_step * step, SHORTEST_STEP)
         valley = linear_end / width if 0 < width < STRAIGHT_VALLEY else np.zeros(len(linear_end))

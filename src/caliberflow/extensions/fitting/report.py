@@ -16,11 +16,13 @@ from caliberflow.extensions.fitting.result import Fit
 from caliberflow.extensions.formats.measurements.parse_heading import unit_of
 
 # Optima agree on a value if it differs by less than this part of itself, or a share by this much.
-SAME_VALUE, SAME_SHARE = 0.05, 0.01
+SAME_VALUE = 0.05
+SAME_SHARE = 0.01
 
 
 def left_open(fit: Fit, name: str) -> str:
-    (down, up), (low, high) = fit.profiles[name], fit.intervals[name]
+    (down, up) = fit.profiles[name]
+    (low, high) = fit.intervals[name]
     words = f"The data do not determine {name}"
     if fit.rivals:
         words += " at the best optimum"
@@ -63,7 +65,8 @@ def agreement(table: pd.DataFrame) -> list[str]:
     agreed: list[str] = []
     disputed: list[str] = []
     for (kind, name), rows in table.groupby(["kind", "name"], sort=False):
-        best, size = rows.iloc[0], abs(rows.value).max()
+        best = rows.iloc[0]
+        size = abs(rows.value).max()
         slack = 1e-6 * size  # for an interval of no width
         is_within = rows.value.between(best.low - slack, best.high + slack).all()
         is_close = np.ptp(rows.value) <= (SAME_SHARE if kind == "share" else SAME_VALUE * size)
@@ -121,7 +124,8 @@ def in_words(fit: Fit, values: Mapping[str, float]) -> str:
 
 def quantities(fit: Fit) -> pd.DataFrame:
     """Return each quantity and derived value that the fit moves, with its band."""
-    model, rows = fit.model, []
+    model = fit.model
+    rows = []
     known = model.named_formulas
     for name in (*model.quantities, *model.derived):
         used = names_in([known[name]], known)

@@ -27,7 +27,8 @@ from caliberflow.extensions.fitting.trades import Trades, trades_along
 from caliberflow.extensions.fitting.wording import assumptions_of, message_of
 from caliberflow.extensions.formats.networks.write import write_model
 
-LEVEL, IMPROBABLE = 0.95, 1e-3
+LEVEL = 0.95
+IMPROBABLE = 1e-3
 RANK = 1e-9  # singular values below this share of the largest are rounding errors
 
 
@@ -173,7 +174,8 @@ class Fit:
         """Return None if a profile goes on across zero. That changes the variables of all."""
         whose = "a rival's" if self.is_rival else "the"
         with show_progress(f"4/4 {whose} intervals", len(self.values), self.progress) as tick:
-            problem, guessed = self.problem, self.point
+            problem = self.problem
+            guessed = self.point
             if problem.has_likelihood:
                 at_each = partial(problem.map, problem.at)
                 self.stand_at(problem, with_true_curvature(guessed, at_each))
@@ -197,7 +199,9 @@ class Fit:
 
     def profile_of(self, i: int, parabola: Parabola | None) -> tuple[Side, Side] | Optimum:
         """Return both sides of a profile, or the optimum in new variables if it crosses zero."""
-        problem, point, variance = self.problem, self.point, self.inverse[i, i]
+        problem = self.problem
+        point = self.point
+        variance = self.inverse[i, i]
         linear_end = self.inverse[i] * np.sqrt(self.rise / (variance or np.inf))
         down, up = NearProfile(problem, parabola, i).sides(linear_end) if parabola else (None, None)
         down = down or Walk(problem, point, i, -1, self.rise).follow(linear_end)

@@ -28,7 +28,8 @@ SHORT_SEARCH = 12
 BUDGET = 19  # for the whole exploration
 SCREENED_BUDGET = 5  # the same, where searches are given up early and so take a quarter as long
 FOR_STARTS = 0.7  # of that budget, which leaves the rest to the exchanges
-LONGEST_FROM_START, LONGEST_FROM_EXCHANGE = 3, 2
+LONGEST_FROM_START = 3
+LONGEST_FROM_EXCHANGE = 2
 MOST_OPTIMA, MOST_PAIRS = 24, 100  # all orders of four rates, and all pairs of 14 parameters
 ROUGH = 1e-6  # of χ²: the tolerance of a search that only has to show where it leads
 SAME_HEIGHT = 1e-6  # of a residual's variance; a new optimum must be lower by more to be better
@@ -142,7 +143,8 @@ class Exploration:
         self, starts: list[Floats], most: int | None, tick: Callable[[int], Any]
     ) -> None:
         """Search from some starts side by side, and then add what they found, in their order."""
-        problem, before = self.best.problem, list(self.optima)
+        problem = self.best.problem
+        before = list(self.optima)
 
         def search(x: Floats) -> Floats | None:
             end = self.promising_end(x, most)

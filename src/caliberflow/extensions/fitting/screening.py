@@ -24,7 +24,8 @@ SETTLED = 0.3  # the fall of a sample's χ² at which its search ends
 SAME_OPTIMUM = 4.0  # in a sample's χ²: a search that comes so close to an optimum will end there
 SAME_REGION = 1.0  # in x, within which that is judged by the optimum's curvature
 # A search is hopeless if at the pace of its `RECENT` steps it needs `PATIENCE` times as many.
-RECENT, PATIENCE = 3, 5
+RECENT = 3
+PATIENCE = 5
 FIRST_STEPS = 8  # from a random start, which may need them to get off a plateau
 FLAT = 1e-6  # singular values below this share of the largest promise nothing
 

@@ -155,7 +155,8 @@ def read_problem(
     error_scale: str | None = None,
 ) -> Problem:
     """Read the data, and check all that can be checked before a search."""
-    names, bounds = list(dict.fromkeys(listed(free) or ())), bounds or {}
+    names = list(dict.fromkeys(listed(free) or ()))
+    bounds = bounds or {}
     model.require_parameters([*names, *bounds])
     for fault in unit_faults(model):
         raise InputError(f"{fault} Mend the units before a fit")
@@ -178,7 +179,8 @@ def read_problem(
 
 
 def check_table(data: Observations, free: list[str], is_alone: bool) -> None:
-    needed, why = len(free) if is_alone else 1, ""
+    needed = len(free) if is_alone else 1
+    why = ""
     if data.error is None and is_alone:
         needed += 1
         why = ", one of them to estimate the errors"

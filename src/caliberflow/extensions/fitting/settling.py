@@ -54,7 +54,8 @@ def moved(problem: Problem, values: Floats, i: int, value: float) -> Optimum:
 def escape(problem: Problem, point: Point) -> Optimum | None:
     """Return a better point, if a long step in one parameter finds one."""
     steps, gains = lone_steps(problem, point)
-    values, slopes = problem.values(point.x), problem.slopes(point.x)
+    values = problem.values(point.x)
+    slopes = problem.slopes(point.x)
     enough = point.chi_squared - WORTHWHILE * problem.variance(point)
     for i in np.flatnonzero(
         (gains > WORTHWHILE) & (abs(steps) > 0.5) & np.isfinite(steps)
@@ -90,7 +91,8 @@ def responds(problem: Problem, point: Point, i: int, change: float) -> bool:
 
 def with_fitting_units(problem: Problem, point: Point) -> Optimum | None:
     """Return the same point in other variables, if a unit is far off."""
-    values, natural = problem.values(point.x), natural_units(problem, point)
+    values = problem.values(point.x)
+    natural = natural_units(problem, point)
     better = problem
     for i, (value, unit) in enumerate(zip(values, problem.unit, strict=True)):
         scale = np.fmax(abs(value), natural[i])

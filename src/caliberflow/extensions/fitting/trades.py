@@ -27,7 +27,8 @@ def trades_along(problem: Problem, point: Point, axes: Floats, rise: float) -> T
         return found
     axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
     pivots = scipy.linalg.qr(axes, pivoting=True)[2][: len(axes)]
-    values, names = problem.values(point.x), np.array(problem.names)
+    values = problem.values(point.x)
+    names = np.array(problem.names)
 
     def is_free(trials: list[Floats]) -> bool:
         """A value past a bound, or where the model is undefined, says nothing either way."""

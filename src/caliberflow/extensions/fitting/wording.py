@@ -22,7 +22,8 @@ def poorness(fit: Any) -> str:
         cause = "The model does not describe these data, or their errors are too small"
     else:
         worst = int(np.nanargmin([verdict.p_value for verdict in fit.verdicts]))
-        origin, verdict = fit.problem.terms[worst].origin, fit.verdicts[worst]
+        origin = fit.problem.terms[worst].origin
+        verdict = fit.verdicts[worst]
         words = f"{goodness(fit)}, but the fit is poor. In {origin}, {verdict.words}"
         words += f" (p = {fit.p_value:.2g})."
         cause = "The model does not describe these data"

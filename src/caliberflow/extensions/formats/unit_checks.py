@@ -126,7 +126,8 @@ class Check:
         weights = np.ones(1)
         power = {"mean": 1, "variance": 2, "randomness": 0}[kind]  # of time, for a wait
         if observable := self.model.observables.get(subject):
-            jumps, dwell = abs(observable.jumps), abs(observable.dwell)
+            jumps = abs(observable.jumps)
+            dwell = abs(observable.dwell)
             if observable.entropy or (jumps.any() and dwell.any()):
                 return Unit(is_open=True)
             weights = jumps if jumps.any() else dwell

@@ -37,14 +37,16 @@ TERM = re.compile(r"([^\W\d_]+|%)(?:(?:\^|\*\*)?\{?(-?[0-9])\}?)?")
 def parsed(unit: str) -> tuple[Fraction, dict[str, int]] | None:
     """Return a unit's size and its powers of the bases. An unknown word is a base of its own."""
     text = unicodedata.normalize("NFKC", unit).replace("−", "-")
-    size, powers = Fraction(1), Counter[str]()
+    size = Fraction(1)
+    powers = Counter[str]()
     for n, part in enumerate(re.split(r"/|\bper\b", text)):
         if TERM.sub("", part).strip(" ()*·⋅.") not in ("", "1", "-"):
             return None
         for word, written in TERM.findall(part):
             power = int(written or 1) * (-1 if n else 1)
             if word not in BASES and word[0] in PREFIXES and word[1:] in BASES:
-                size, word = size * Fraction(10) ** (PREFIXES[word[0]] * power), word[1:]
+                size = size * Fraction(10) ** (PREFIXES[word[0]] * power)
+                word = word[1:]
             factor, bases = BASES.get(word, (Fraction(1), {word.casefold(): 1}))
             size *= factor**power
             powers.update({base: own * power for base, own in bases.items()})

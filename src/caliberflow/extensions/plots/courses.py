@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 from caliberflow.core.plots.canvas import BLACK, BLUE, GREY, PAGE, literal, new_figure, tint
 from caliberflow.extensions.plots.user_sweep import scale_of
 
-MOST_EXPERIMENTS, MOST_CONDITIONS, MOST_QUANTITIES = 6, 3, 4
+MOST_EXPERIMENTS = 6
+MOST_CONDITIONS = 3
+MOST_QUANTITIES = 4
 FEW = 100  # measurements in a sweep, which are then drawn as points
 HEIGHTS = {"condition": 0.8, "quantity": 1.9, "residual": 0.8}  # inches
 
@@ -33,7 +35,8 @@ def telling_condition(table: pd.DataFrame, conditions: list[str]) -> tuple[str, 
         )
         distinct = held.nunique(axis=1)
         if distinct.max() > most:
-            best, most = (name.removeprefix("at: "), held.loc[distinct.idxmax()]), distinct.max()
+            best = (name.removeprefix("at: "), held.loc[distinct.idxmax()])
+            most = distinct.max()
     return best
 
 
@@ -80,7 +83,8 @@ def panels_of(table: pd.DataFrame) -> list[tuple[str, str]]:
 
 
 def experiment(figure: Any, table: pd.DataFrame) -> None:
-    panels, first = panels_of(table), table[table.label == table.label.iloc[0]]
+    panels = panels_of(table)
+    first = table[table.label == table.label.iloc[0]]
     ratios = [HEIGHTS[kind] for kind, _ in panels]
     grid = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
     colours = sweep_colours(

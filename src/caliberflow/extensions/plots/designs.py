@@ -59,7 +59,8 @@ def factor_colours(limit: float) -> ScalarMappable:
 
 def networks(figure: Any, tables: Tables) -> None:
     """Draw the network before and after, with arrows as wide as their fluxes on one scale."""
-    states, transitions = tables["design_states"], tables["design_transitions"]
+    states = tables["design_states"]
+    transitions = tables["design_transitions"]
     _, margin, radius = panel_for(states, PAGE / 2 - 0.5)
     fluxes = transitions[["flux_before", "flux_after"]]
     transitions = transitions.loc[fluxes.max(axis=1).nlargest(MOST_ARROWS).index.sort_values()]
@@ -112,7 +113,8 @@ def largest_moves(axes: Any, variables: pd.DataFrame, count: int) -> None:
 
 
 def before_and_after(tables: Tables) -> Figure:
-    summary, states = tables["design"].iloc[0], tables["design_states"]
+    summary = tables["design"].iloc[0]
+    states = tables["design_states"]
     variables = tables["design_variables"]
     moved_most = variables.sort_values("rank").head(MOST_BARS)
     heights = [0.55 + 0.15 * max(len(moved_most), 2)]

@@ -19,7 +19,8 @@ DENSITY_LABEL = "probability per decade\n(square-root axis)"
 
 def draw(table: pd.DataFrame, gradients: pd.DataFrame | None = None) -> Figure:
     """Draw the tables of one request, whose columns tell its kind."""
-    figure, unit = new_figure(PAGE, 2.7), literal(table.unit.iloc[0])
+    figure = new_figure(PAGE, 2.7)
+    unit = literal(table.unit.iloc[0])
     figure.suptitle(literal(table.label.iloc[0], 100), x=0.01, ha="left", size="medium")
     if "order" in table:
         cumulants(figure, table, gradients, unit)
@@ -127,7 +128,8 @@ def dwell_density(axes: Any, time: Any, density: Any, mean: float) -> None:
 
 
 def wait(figure: Figure, table: pd.DataFrame, gradients: Any, unit: str) -> None:
-    rows, first = table[table.time > 0] if table.time.any() else table, table.iloc[0]
+    rows = table[table.time > 0] if table.time.any() else table
+    first = table.iloc[0]
     density, survival, effects = figure.subplots(1, 3, width_ratios=[1.3, 1, 0.9])
     if table.time.any():
         dwell_density(density, rows.time, rows.density, first["mean"])

@@ -49,7 +49,8 @@ def histograms(tables: Tables) -> Figure:
     table = tables["fit_histograms"]
     figure, filled = panels(table, ["experiment", "label"])
     for axes, rows in filled:
-        first, middle = rows.iloc[0], np.sqrt(rows.low * rows.high)
+        first = rows.iloc[0]
+        middle = np.sqrt(rows.low * rows.high)
         edges = np.log10(np.r_[rows.low, rows.high.iloc[-1]]).tolist()
         shape = {"element": "step", "color": tint(BLUE, 0.25), "edgecolor": BLUE, "alpha": 1}
         sns.histplot(

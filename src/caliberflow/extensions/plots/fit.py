@@ -40,7 +40,8 @@ def in_words(setting: Mapping[str, float]) -> str:
 
 def with_verdict(figure: Figure, tables: Tables, rivals: str = "") -> Figure:
     """Mark a fit that is not to be trusted, and say how its `rivals` are drawn."""
-    fit, notes = tables["fit"].iloc[0], []
+    fit = tables["fit"].iloc[0]
+    notes = []
     if fit.status != "converged":
         notes.append("The search has not converged.")
     if fit.get("poor"):
@@ -97,7 +98,8 @@ def series(
     # A curve may diverge between the points, so they set the range.
     ends = np.r_[points.value - points.error.fillna(0), points.value + points.error.fillna(0)]
     ends = np.r_[ends, points.fitted]
-    room, (low, high) = 0.15 * np.ptp(ends) or 1, top.get_ylim()
+    room = 0.15 * np.ptp(ends) or 1
+    (low, high) = top.get_ylim()
     if 0 < 100 * min(points.value.min(), points.fitted.min()) < points.value.max() and len(curves):
         top.set(yscale="log", ylim=(ends[ends > 0].min() / 1.5, ends.max() * 1.5))
     else:
@@ -112,10 +114,12 @@ def series(
 
 
 def data(tables: Tables) -> Figure:
-    points, curves = tables["fit_points"], tables["fit_curves"]
+    points = tables["fit_points"]
+    curves = tables["fit_curves"]
     points, curves = (t if "experiment" in t else t.assign(experiment=1) for t in (points, curves))
     names = list(dict.fromkeys(zip(points.experiment, points.quantity, strict=True)))
-    columns, lines = min(len(names), 2), (len(names) + 1) // 2
+    columns = min(len(names), 2)
+    lines = (len(names) + 1) // 2
     figure = new_figure(PAGE if columns > 1 else COLUMN, 3.5 * lines)
     grid = figure.subplots(2 * lines, columns, squeeze=False, height_ratios=[2.4, 1] * lines)
     seen: list[Any] = []
@@ -139,7 +143,8 @@ def data(tables: Tables) -> Figure:
 
 
 def profiles(tables: Tables) -> Figure:
-    parameters, table = tables["fit_parameters"], tables["fit_profiles"]
+    parameters = tables["fit_parameters"]
+    table = tables["fit_profiles"]
     measure = "$-2\\ln L$" if len(tables.get("fit_histograms", ())) else "$\\chi^2$"
     columns = min(len(parameters), 3)
     lines = -(-len(parameters) // columns)
@@ -205,7 +210,8 @@ def shares(tables: Tables) -> Figure:
     if not len(names):
         figure.text(0.5, 0.5, "There is no steady noise, and so no share of it.", ha="center")
     for n, name in enumerate(names):
-        axes, rows = figure.add_subplot(len(names), 1, n + 1), table[table.observable == name]
+        axes = figure.add_subplot(len(names), 1, n + 1)
+        rows = table[table.observable == name]
         rows = rows.sort_values("share", ascending=False, kind="stable").head(MOST_BARS)
         bars(axes, rows.group, rows.share, tint(RED, 0.6), "share of noise, with its 95% interval")
         axes.hlines(range(len(rows)), rows.low, rows.high, color=BLACK, lw=1)

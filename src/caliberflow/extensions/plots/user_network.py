@@ -18,7 +18,9 @@ from caliberflow.core.plots.graph import draw_states, draw_transitions, frame, l
 from caliberflow.extensions.plots.user_sweep import MOST_OBSERVABLES, sweep
 
 Tables = Mapping[str, pd.DataFrame]
-MOST_ARROWS, MOST_BARS, MOST_PERCENTAGES = 250, 12, 8
+MOST_ARROWS = 250
+MOST_BARS = 12
+MOST_PERCENTAGES = 8
 FEW_STATES = 12  # of which two drawings fit side by side
 
 
@@ -47,7 +49,9 @@ def write_shares(axes: Any, states: pd.DataFrame, noise: pd.DataFrame, middles: 
         row = noise.iloc[n]
         if row.share < 0.02:
             break
-        a, b, t = at[row["from"]], at[row["to"]], np.array([[0.5], [0.4], [0.6], [0.3], [0.7]])
+        a = at[row["from"]]
+        b = at[row["to"]]
+        t = np.array([[0.5], [0.4], [0.6], [0.3], [0.7]])
         spots = a + t * (b - a) + 4 * t * (1 - t) * (middles[n][0] - (a + b) / 2)
         named = len(at) == 2 and "→" not in row.transition
         clearance = np.minimum(cdist(spots, taken).min(axis=1), 0 if named else enough)
@@ -136,7 +140,9 @@ def bars(axes: Any, names: pd.Series, values: pd.Series, colour: Any, label: str
 
 
 def summaries(tables: Tables) -> Figure:
-    rows, states, noise = shown(tables), tables["states"], tables["noise"]
+    rows = shown(tables)
+    states = tables["states"]
+    noise = tables["noise"]
     figure = new_figure(PAGE, 2.3 * (1 + len(rows)))
     parts = [
         (
@@ -168,7 +174,9 @@ def summaries(tables: Tables) -> Figure:
 
 
 def network(tables: Tables) -> Figure:
-    rows, states, noise = shown(tables), tables["states"], tables["noise"]
+    rows = shown(tables)
+    states = tables["states"]
+    noise = tables["noise"]
     if states.x.isna().any():
         return summaries(tables)
     is_small = len(states) <= FEW_STATES

@@ -27,7 +27,8 @@ from caliberflow.core.plots.canvas import (
 )
 from caliberflow.core.plots.stacks import FEW, stack
 
-MOST_OBSERVABLES, MOST_QUANTITIES = 4, 6
+MOST_OBSERVABLES = 4
+MOST_QUANTITIES = 6
 MOST_LEVELS = 6  # of a second parameter, that get a curve each
 LAYERS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW, WINE)
 
@@ -43,7 +44,8 @@ def curves(
     panels: Any, rows: pd.DataFrame, axis: str, colours: Mapping[str, Any], per_time: str
 ) -> None:
     mean, noise = panels
-    x, every = rows[axis].to_numpy(float), rows.filter(regex="^noise: ")
+    x = rows[axis].to_numpy(float)
+    every = rows.filter(regex="^noise: ")
     layers = every[[column for column in colours if column in every]].to_numpy().T
     if len(layers) < len(colours):
         layers = np.vstack(
@@ -53,7 +55,8 @@ def curves(
     mean.set_ylabel(f"mean{per_time}")
     # Randomness is the natural scale, unless the mean passes through zero.
     if (rows["mean"].dropna() > 0).all():
-        layers, label = layers / rows["mean"].to_numpy(), "randomness"
+        layers = layers / rows["mean"].to_numpy()
+        label = "randomness"
     else:
         label = "variance"
     for axes in panels:
@@ -119,7 +122,8 @@ def noise_colours(noise: pd.DataFrame) -> dict[str, Any]:
 
 def quantity_labels(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
     """Return the axis label of each of the model's quantities, by its column in the sweep."""
-    labels, listed = {}, tables.get("quantities", pd.DataFrame(columns=["quantity", "unit"]))
+    labels = {}
+    listed = tables.get("quantities", pd.DataFrame(columns=["quantity", "unit"]))
     for name, unit in zip(listed.quantity, listed.unit, strict=True):
         table = tables["sweep"]
         column = f"{name} (quantity)" if f"{name} (quantity)" in table else name
@@ -131,7 +135,8 @@ def quantity_labels(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
 
 
 def sweep(tables: Mapping[str, pd.DataFrame]) -> Figure:
-    table, parameters = tables["sweep"], tables["parameters"]
+    table = tables["sweep"]
+    parameters = tables["parameters"]
     swept = list(table.columns[: list(table.columns).index("observable")])
     varying = [name for name in swept if table[name].nunique() > 1] or swept[:1]
     is_map = len(varying) == 2 and table[varying].nunique().min() > MOST_LEVELS

@@ -9,7 +9,8 @@ from caliberflow.engine.arithmetic.slopes import add_product
 from caliberflow.engine.jit import kernel
 
 # A series of this many terms is exact to rounding for half a jump: 0.5¹⁶/16! is 7e-19.
-SERIES_JUMPS, SERIES_TERMS = 0.5, 16
+SERIES_JUMPS = 0.5
+SERIES_TERMS = 16
 
 
 def constant(value: Floats, depth: int) -> Floats:
@@ -59,7 +60,8 @@ def less_diagonal(matrix: Floats, escape: Floats) -> Floats:
 def uniformized_powers(generator: Floats, fastest: float, count: int) -> Floats:
     """Return the first powers of 1 + Q/Λ, which has no negative entry."""
     identity = constant(np.eye(generator.shape[-1]), len(generator))
-    powers, square = identity[:, None], identity + generator / fastest
+    powers = identity[:, None]
+    square = identity + generator / fastest
     while powers.shape[1] < count:
         powers = np.concatenate([powers, product(powers, square)], axis=1)
         square = product(square, square)
@@ -134,7 +136,8 @@ def absorption(moves: Floats, exits: Floats) -> Floats:
 def eliminate_states(weights: Floats) -> None:
     """Pass on what goes to each state in turn, with no subtraction. Slopes are the last axis."""
     size, width, depth = weights.shape
-    total, into = np.empty(depth), np.empty(depth)
+    total = np.empty(depth)
+    into = np.empty(depth)
     for k in range(size):
         row = weights[k]
         row[k] = 0

@@ -39,7 +39,8 @@ OWN_ALIASES = {
     "count": ["counts", "n", "number", "frequency", "freq", "occurrences", "weight"],
 }
 # Random durations grow in half of all steps, and four in a row only once in 120 tables.
-CLOCK_SHARE, FEWEST_CLOCK_STEPS = 0.9, 4
+CLOCK_SHARE = 0.9
+FEWEST_CLOCK_STEPS = 4
 
 
 def kind_of_table(
@@ -75,7 +76,8 @@ def kind_of_table(
 
 def seconds(table: MeasuredTable, role: str, unit: str | None) -> Floats:
     """Return a column of times in seconds. `unit` serves if its heading has none."""
-    heading, place = table.headings[role], table.header_place
+    heading = table.headings[role]
+    place = table.header_place
     given = factor_for(heading._replace(unit=unit), table.draft.names) if unit else None
     if unit and given is None:
         raise InputError(f"{place}: {unit!r} is no unit of time")

@@ -54,7 +54,8 @@ class DwellEvidence:
         self.duration = dwells.duration * factor
         self.censored = dwells.censored
         self.frame = dwells.frame * factor
-        low, high = dwells.shortest * factor, dwells.longest * factor
+        low = dwells.shortest * factor
+        high = dwells.longest * factor
         if self.frame:  # a law in frames holds n of them at the time of n - 1
             low = (frames_from(low, self.frame) - 1) * self.frame
             high = frames_up_to(high, self.frame) * self.frame
@@ -98,7 +99,8 @@ class DwellEvidence:
         seen_scores = (seen[1:] / seen[0]).T
 
         directions = len(seen) - 1
-        gradient, information = np.zeros(directions), np.zeros((directions, directions))
+        gradient = np.zeros(directions)
+        information = np.zeros((directions, directions))
         for first in range(0, len(self.duration), AT_ONCE):
             some = slice(first, first + AT_ONCE)
             both, logs = law.at(self.setting[some], self.time[some])

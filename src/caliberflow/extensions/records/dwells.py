@@ -79,7 +79,9 @@ class Dwells:
         **hints: Any,
     ) -> None:
         self.wait = wait
-        self.origin, self.form, self.time_unit = "the dwell times", "", None
+        self.origin = "the dwell times"
+        self.form = ""
+        self.time_unit = None
         self.unclaimed = None
         place: Any = entry_number
         if isinstance(duration, str | Path):
@@ -92,7 +94,9 @@ class Dwells:
                 shortest = limit_of(table, "shortest", shortest, unit)
                 longest = limit_of(table, "longest", longest, unit)
                 conditions = joined_conditions(table.origin, table.conditions(), conditions)
-            self.origin, self.form, self.time_unit = table.origin, table.reading, "s"
+            self.origin = table.origin
+            self.form = table.reading
+            self.time_unit = "s"
             self.unclaimed = unclaimed_columns(table, given, partial(Dwells, *arguments, **hints))
             place = table.place
         elif unit:

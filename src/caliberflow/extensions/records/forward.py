@@ -65,7 +65,8 @@ def forward(table: Table, chain: Chain, groups: Groups, space: Workspace, result
 
     Return the first that has no chance, or -1.
     """
-    bounds, (size, depth) = chain.bounds, chain.start.shape
+    bounds = chain.bounds
+    (size, depth) = chain.start.shape
     weights, row, chance, fresh, total = space
     for g in range(len(groups.first) - 1):
         for j in range(size):
@@ -82,12 +83,19 @@ def forward(table: Table, chain: Chain, groups: Groups, space: Workspace, result
             is_last = n + 1 == groups.first[g + 1]
             is_unfinished = is_last and groups.ends_cut[g]
             if is_unfinished:
-                offset, low, high = size, 0, 1
+                offset = size
+                low = 0
+                high = 1
             elif is_last:
-                offset, low, high = 0, 0, size
+                offset = 0
+                low = 0
+                high = size
             else:
-                offset, low, high = 0, bounds[groups.level[n + 1]], bounds[groups.level[n + 1] + 1]
-            lines, top = table.logs[segment, offset:], -np.inf
+                offset = 0
+                low = bounds[groups.level[n + 1]]
+                high = bounds[groups.level[n + 1] + 1]
+            lines = table.logs[segment, offset:]
+            top = -np.inf
             for i in entries:
                 if chance[i, 0]:
                     top = max(top, lines[i, 0] + lines[i, 1] * place)
@@ -127,8 +135,13 @@ def interpolate(
     weights[count : count + 3] = 0
     out[:] = 0
     for k in range(0, count, 4):
-        a, b = values[first + k, column:], values[first + k + 1, column:]
-        c, d = values[first + k + 2, column:], values[first + k + 3, column:]
-        of_a, of_b, of_c, of_d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        a = values[first + k, column:]
+        b = values[first + k + 1, column:]
+        c = values[first + k + 2, column:]
+        d = values[first + k + 3, column:]
+        of_a = weights[k]
+        of_b = weights[k + 1]
+        of_c = weights[k + 2]
+        of_d = weights[k + 3]
         for m in range(len(out)):
             out[m] += (of_a * a[m] + of_b * b[m]) + (of_c * c[m] + of_d * d[m])

@@ -13,7 +13,8 @@ from caliberflow.extensions.records.groups import Groups
 from caliberflow.extensions.records.stays import Stays
 
 LEAST_EXPECTED = 10  # in each bin of a test
-NEIGHBOUR_BINS, LEAST_PAIRS = 8, 20
+NEIGHBOUR_BINS = 8
+LEAST_PAIRS = 20
 
 
 def bin_edges(durations: Floats, low: float, high: float, frame: float = 0.0) -> Floats:
@@ -83,7 +84,8 @@ def trace_histogram(
         frame: The time between samples, or 0.
     """
     is_own = groups.level == level
-    duration, is_whole = groups.duration[is_own], ~groups.is_unfinished[is_own]
+    duration = groups.duration[is_own]
+    is_whole = ~groups.is_unfinished[is_own]
     weights = entering[is_own][:, stays.rows(level)]
     weights = weights / weights.sum(axis=1, keepdims=True)
 
@@ -108,9 +110,11 @@ def trace_histogram(
 
 def p_value(table: pd.DataFrame, durations: Floats) -> float:
     """Pearson's test, with sparse bins joined. Stays that resemble their neighbours count less."""
-    counts, expected = table["count"].to_numpy(float), table.expected.to_numpy().copy()
+    counts = table["count"].to_numpy(float)
+    expected = table.expected.to_numpy().copy()
     expected[[0, -1]] += max(counts.sum() - expected.sum(), 0) / 2  # the tails beyond the bins
-    starts, held = [0], 0.0
+    starts = [0]
+    held = 0.0
     for n, each in enumerate(expected[:-1]):
         held += each
         if held >= LEAST_EXPECTED and expected[n + 1 :].sum() >= LEAST_EXPECTED:
@@ -118,7 +122,8 @@ def p_value(table: pd.DataFrame, durations: Floats) -> float:
             held = 0
     if len(starts) < 2:
         return np.nan
-    counts, expected = np.add.reduceat(counts, starts), np.add.reduceat(expected, starts)
+    counts = np.add.reduceat(counts, starts)
+    expected = np.add.reduceat(expected, starts)
     ranks = pd.Series(durations).rank().to_numpy() - (len(durations) + 1) / 2
     squares = ((counts - expected) ** 2 / expected).sum() / correlation_time(ranks)
     return float(chdtrc(len(starts) - 1, squares))
@@ -131,7 +136,8 @@ def neighbours(stays: Stays, groups: Groups, level: int, longest: float) -> pd.D
     follows = follows[~is_unfinished[follows] & ~is_unfinished[follows + 1]]
     if len(follows) < 2 * LEAST_PAIRS:
         return pd.DataFrame()
-    before, after = groups.duration[follows], groups.duration[follows + 1]
+    before = groups.duration[follows]
+    after = groups.duration[follows + 1]
     # Even steps in log time, which are joined where they hold too few.
     count = min(NEIGHBOUR_BINS, len(follows) // LEAST_PAIRS)
     ends = np.sort(before)[[LEAST_PAIRS, -LEAST_PAIRS]].clip(1e-300)

@@ -146,7 +146,8 @@ class Evidence:
 
     def follow(self, stays: Stays, keep_entering: bool = False) -> Pass:
         """Run the forward algorithm through all stays."""
-        groups, size = self.groups, len(stays.entries)
+        groups = self.groups
+        size = len(stays.entries)
         directions = len(stays.generator) - 1
         depth = 4 * (directions // 4 + 1)  # the processor takes four numbers at once
 
@@ -187,9 +188,11 @@ class Evidence:
 
     def explained(self, n: int, stays: Stays, chain: Chain) -> UndefinedError:
         """Say why the pass stopped at stay n, whose density includes the level that follows."""
-        groups, level = self.groups, int(self.groups.level[n])
+        groups = self.groups
+        level = int(self.groups.level[n])
         group = np.searchsorted(groups.first, n, "right") - 1
-        is_first, starts_cut = n == groups.first[group], groups.starts_cut[group]
+        is_first = n == groups.first[group]
+        starts_cut = groups.starts_cut[group]
         start = chain.first if starts_cut else chain.start
         if level not in stays.tables or (is_first and not start[stays.rows(level), 0].any()):
             return self.impossible(n, f"no {'trace' if starts_cut else 'group'} can start there")
@@ -203,9 +206,11 @@ def refined(
     compute: Callable[[Resolution], Result], differ: Callable[[Result, Result], float]
 ) -> tuple[Result, float]:
     """Raise the resolution until a result is confirmed. Return it, and how far it last moved."""
-    fine, error = compute(RESOLUTIONS[1]), np.inf
+    fine = compute(RESOLUTIONS[1])
+    error = np.inf
     for resolution in RESOLUTIONS[2:]:
-        coarse, fine = fine, compute(resolution)
+        coarse = fine
+        fine = compute(resolution)
         if (error := differ(coarse, fine)) <= AGREED:
             break
     return fine, error

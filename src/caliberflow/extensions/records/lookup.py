@@ -38,10 +38,12 @@ def octave_start(points: int) -> int:
 @generic
 def stencil(table: Table, time: float, weights: Floats) -> tuple[int, int, int, float]:
     """Store the weights of some points. Return the first, how many, the segment, and the place."""
-    steps, low = max(time, 0.0) / table.span, octave_start(table.points)
+    steps = max(time, 0.0) / table.span
+    low = octave_start(table.points)
     count = len(table.nodes)
     if steps < low and count:
-        whole, total = int(steps), 0.0
+        whole = int(steps)
+        total = 0.0
         for q in range(count):
             gap = steps - whole - table.nodes[q]
             weights[q] = table.barycentric[q] / (gap if gap else 1e-200)
@@ -83,7 +85,8 @@ def read(table: Table, times: Floats, values: Floats, logs: Floats) -> None:
         first, count, segment, place = stencil(table, times[n], weights)
         out = values[n]
         for k in range(count):
-            point, weight = flat[first + k], weights[k]
+            point = flat[first + k]
+            weight = weights[k]
             for m in range(len(out)):
                 out[m] += weight * point[m]
         for row in range(logs.shape[1]):
@@ -126,7 +129,8 @@ def quadrature(table: Table, lows: Floats) -> tuple[Floats, Floats]:
     starts = np.repeat(ends[:-1], parts)
     turn = np.arange(len(starts)) - np.repeat(np.cumsum(parts) - parts, parts)
     starts = starts + np.repeat(np.diff(ends), parts) * (turn / np.repeat(parts, parts)) ** 2
-    widths, nodes = np.diff(starts, append=ends[-1])[:, None], gauss(12)
+    widths = np.diff(starts, append=ends[-1])[:, None]
+    nodes = gauss(12)
     return starts[:, None] + widths * nodes.at, widths * nodes.weights
 
 

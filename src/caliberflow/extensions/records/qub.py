@@ -32,10 +32,14 @@ def lines_of(text: str) -> Iterator[str]:
 def read_qub(origin: str, text: str) -> Intervals:
     if text.count("\n") > MOST_INTERVALS + text.count("Segment"):
         raise InputError(f"{origin}: it has more dwells than the limit of {MOST_INTERVALS:,}")
-    levels, durations, lines = array("q"), array("d"), array("q")
+    levels = array("q")
+    durations = array("d")
+    lines = array("q")
     declared: list[int] = []  # by each segment's header
     samplings = set()
-    expected, number = 0, 0  # dwells in all segments so far, and the line
+    # Dwells in all segments so far, and the line.
+    expected = 0
+    number = 0
     for number, line in enumerate(lines_of(text), 1):
         cells = line.split()
         if len(cells) != 2 and (header := SEGMENT.match(line)):

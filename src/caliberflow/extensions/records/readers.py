@@ -85,7 +85,8 @@ def read_record(
 
 def read_program_format(path: str | Path, unit: str | None, hints: Hints) -> Intervals | None:
     """Read a file of SCAN or QuB. Return None for any other."""
-    data, suffix = read_bytes(path, largest_file()), Path(path).suffix.lower()
+    data = read_bytes(path, largest_file())
+    suffix = Path(path).suffix.lower()
     if suffix == ".scn" or is_scan(data):
         found = read_scan(str(path), data)
     elif is_qub(data) or (suffix == ".dwt" and not hints.columns):

@@ -39,7 +39,8 @@ class SampledStays(Stays):
         return frames_up_to(duration - self.dead_time, self.frame)
 
     def step(self, own: Indices, entries: Indices, others: Indices) -> Step:
-        within, out = self.per_frame[:, own][:, :, own], self.per_frame[:, own][:, :, others]
+        within = self.per_frame[:, own][:, :, own]
+        out = self.per_frame[:, own][:, :, others]
         start = duals.constant(1.0 * (entries[:, None] == own), len(out))
         mass = duals.constant(np.ones(len(own)), len(out))
         return Step(within, start, mass, out.sum(axis=2), out)

@@ -41,7 +41,10 @@ def watch(
 ) -> None:
     """Note when each recognized stay began. `now` has the state, the time, when the state's level
     was entered, and how many stays are noted, so that a later call can go on."""
-    state, time, entered, count = int(now[0]), now[1], now[2], int(now[3])
+    state = int(now[0])
+    time = now[1]
+    entered = now[2]
+    count = int(now[3])
     for _ in range(JUMPS_AT_ONCE):
         if count == len(levels):
             break
@@ -50,12 +53,16 @@ def watch(
         if level[target] != level[state]:
             if time - entered >= dead_time and (count == 0 or levels[count - 1] != level[state]):
                 # The clock starts again with each stay, so that a short one keeps its digits.
-                levels[count], starts[count] = level[state], entered
+                levels[count] = level[state]
+                starts[count] = entered
                 time -= entered
                 count += 1
             entered = time
         state = target
-    now[0], now[1], now[2], now[3] = state, time, entered, count
+    now[0] = state
+    now[1] = time
+    now[2] = entered
+    now[3] = count
 
 
 def simulate_record(
@@ -142,7 +149,8 @@ def long_trace(
     exits = exits_of(network)
     now = np.array([first_state, 0.0, 0, 0])
     seen = np.zeros(WARM_UP + stays + 1, int)
-    starts, jumps = np.zeros(len(seen)), 0
+    starts = np.zeros(len(seen))
+    jumps = 0
     while now[3] < len(seen):
         if jumps * len(seen) > MOST_JUMPS * (now[3] + 10):
             raise TooLargeError(

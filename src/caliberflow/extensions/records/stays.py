@@ -231,7 +231,8 @@ class Stays:
         if self.dead_time:
             step = self.visits.step(own, entries, others)
             return apparent_tables(step, self.visits.nodes, self.dead_time, extent)
-        generator, out = self.generator[:, own][:, :, own], self.generator[:, own][:, :, others]
+        generator = self.generator[:, own][:, :, own]
+        out = self.generator[:, own][:, :, others]
         start = duals.constant(1.0 * (entries[:, None] == own), len(out))
         span = ideal_span(self.fastest, extent.points)
         step = ideal_step(generator, out.sum(axis=2), start, out, span)
@@ -322,7 +323,8 @@ class Stays:
         logs = np.zeros((len(widest.logs), len(kinds), size, 2))
         for kind, tables in enumerate(kinds):
             for level, table in tables.items():
-                rows, (points, _, columns, given) = self.rows(level), table.values.shape
+                rows = self.rows(level)
+                (points, _, columns, given) = table.values.shape
                 values[kind, rows, :points, :columns, :given] = table.values.swapaxes(0, 1)
                 logs[: len(table.logs), kind, rows] = table.logs
         joined = widest._replace(logs=logs.reshape(len(logs), -1, 2))

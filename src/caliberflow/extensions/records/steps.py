@@ -86,7 +86,8 @@ class Visits:
         integral = self.nodes.integral
         right = integral @ source
         right[0] += start[:, None]
-        rows, width = len(start), len(self.inverse)
+        rows = len(start)
+        width = len(self.inverse)
         value = (right[0].reshape(rows, width) @ self.inverse).reshape(right[0].shape)
         moved = (integral @ value).reshape(-1, start.shape[1]) @ self.generator[1:]
         slopes = (right[1:].reshape(-1, width) + moved.reshape(-1, width)) @ self.inverse
@@ -98,7 +99,9 @@ class Visits:
         The state is the chance of each of them, and then the flux into each of the `others` at
         each node of the last step. A table gets the flux that will be recognized.
         """
-        nodes, depth, size = self.nodes, len(self.generator), len(self.level)
+        nodes = self.nodes
+        depth = len(self.generator)
+        size = len(self.level)
         count = len(nodes.at)
         history = count * len(others)
 

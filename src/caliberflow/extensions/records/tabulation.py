@@ -57,7 +57,8 @@ def scaled_product(left: Scaled, right: Scaled) -> Scaled:
     size = abs(rows[0]).max(axis=-1)
     if (size < TINY).any():
         size = np.where((size > 0) & (size < TINY), size, 1)
-        rows, logs = rows / size[..., None], logs + np.log(size)
+        rows = rows / size[..., None]
+        logs = logs + np.log(size)
     return Scaled(rows, logs)
 
 
@@ -122,7 +123,8 @@ def first_octave(step: Step, points: int) -> tuple[Scaled, Powers]:
 def all_octaves(first: Scaled, powers: Powers, longest: float, to_the_end: bool) -> Scaled:
     """Return the states of each octave, up to `longest` steps and perhaps until none is left."""
     points = len(first.logs)
-    quarter, end = points // 4, 2 * octave_start(points)
+    quarter = points // 4
+    end = 2 * octave_start(points)
     found = [Scaled(first.rows[:, quarter:], first.logs[quarter:])]
     gone = min(0.6 * points, 60)  # ln of the factor by which a stay decays before its table ends
     floor = None
@@ -158,7 +160,8 @@ def assembled(
 
     The decay is that of the `counted` entries of the state, or else of all.
     """
-    low, index = octave_start(points), np.arange(points // 4, points)
+    low = octave_start(points)
+    index = np.arange(points // 4, points)
     decaying = states if counted is None else Scaled(states.rows[:1] * counted, states.logs)
     sizes = log_sizes(decaying).reshape(-1, len(index), states.logs.shape[1])
     slope = (sizes[:, index == 2 * low] - sizes[:, index == low]) / low
@@ -184,7 +187,8 @@ def apparent_tables(step: Step, nodes: Nodes, span: float, extent: Extent) -> Ta
     """Tabulate a stay with a dead time. Short times are held at the nodes of the first steps."""
     points = extent.points
     first, powers = first_octave(step, points)
-    low, count = octave_start(points), len(nodes.at)
+    low = octave_start(points)
+    count = len(nodes.at)
     depth, size, columns = step.out.shape
     early = Scaled(first.rows[:, 1 : low + 1], first.logs[1 : low + 1])
     flux = early.rows[..., -count * columns :].reshape(depth, low, -1, count, columns)

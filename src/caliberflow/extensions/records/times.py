@@ -27,7 +27,8 @@ def as_time(value: Any, what: str, unit: str | None) -> float:
     if isinstance(value, str) and (parts := TIME_WITH_UNIT.fullmatch(value)):
         if unit is None:
             raise InputError(f"{what} is {value!r}; with arrays, give it in the model's unit")
-        number, factor = parts[1], conversion(parts[2], unit)
+        number = parts[1]
+        factor = conversion(parts[2], unit)
     try:
         time = float(converted(np.array([float(number)]), factor)[0]) if factor else math.nan
     except (TypeError, ValueError):

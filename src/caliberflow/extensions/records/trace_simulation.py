@@ -37,7 +37,8 @@ class Traces(NamedTuple):
 
 
 def exits_of(network: Network) -> Exits:
-    topology, present = network.topology, np.flatnonzero(network.rate)
+    topology = network.topology
+    present = np.flatnonzero(network.rate)
     order = present[np.argsort(topology.source[present], kind="stable")]
     first = np.searchsorted(topology.source[order], np.arange(topology.size + 1))
     cumulative = np.concatenate([x.cumsum() for x in np.split(network.rate[order], first[1:-1])])
@@ -47,7 +48,8 @@ def exits_of(network: Network) -> Exits:
 @generic
 def next_jump(exits: Exits, state: int, rng: np.random.Generator) -> tuple[float, int]:
     """Draw the time until a state is left, and the state that follows. A trap is never left."""
-    q, last = exits.first[state], exits.first[state + 1] - 1
+    q = exits.first[state]
+    last = exits.first[state + 1] - 1
     if last < q:
         return np.inf, state
     wait = rng.standard_exponential() / exits.cumulative[last]
@@ -68,9 +70,12 @@ def watch_traces(
     out: Traces,
 ) -> int:
     """Note each interval that is seen. Return how many, or -1 if there is no room for them."""
-    count, jumps = 0, 0
+    count = 0
+    jumps = 0
     for trace in range(len(lengths)):
-        state, time, entered = first_states[trace], 0.0, 0.0
+        state = first_states[trace]
+        time = 0.0
+        entered = 0.0
         while time < lengths[trace]:
             wait, target = next_jump(exits, state, rng)
             time = min(time + wait, lengths[trace])

@@ -65,7 +65,8 @@ def absorption_of(network: Network, rate: Floats, definition: Definition) -> Abs
     start = start_of(network, rate, definition)
 
     is_reached = reached_from((start[0] > 0).any(axis=0), going_on[0].any(axis=0))
-    going_on, exits = going_on[:, :, is_reached][..., is_reached], exits[..., is_reached]
+    going_on = going_on[:, :, is_reached][..., is_reached]
+    exits = exits[..., is_reached]
     generator = duals.less_diagonal(going_on, going_on.sum(axis=-1) + exits)
     out = np.stack([exits, duals.constant(np.ones(exits.shape[1:]), len(rate))], axis=-1)
     return Absorption(start[..., is_reached], generator, exits, out)
@@ -116,11 +117,13 @@ class WaitLaw:
     def at(self, setting: Indices, times: Floats) -> tuple[Floats, Floats]:
         """Return [value or slope, time, column], and the ln of a factor for each time."""
         depth, _, size = self.chain.start.shape
-        values, logs = np.zeros((depth, len(times), 2)), np.zeros(len(times))
+        values = np.zeros((depth, len(times), 2))
+        logs = np.zeros(len(times))
         for n, table in enumerate(self.tables):
             own = np.flatnonzero(setting == n)
             found, found_logs = lookup.at(table, times[own])
-            values[:, own], logs[own] = found[:, :, 0], found_logs[:, 0]
+            values[:, own] = found[:, :, 0]
+            logs[own] = found_logs[:, 0]
         if self.tables:
             return values, logs
 

@@ -65,7 +65,8 @@ def largest(prefix: str, columns: dict[str, Any], size: Any) -> dict[str, Any]:
 
 def of_cumulants(model: Model, request: Request) -> Answer:
     network, observable = inputs(model, request)
-    found, orders = cumulants(network, observable, request.order), np.arange(request.order) + 1
+    found = cumulants(network, observable, request.order)
+    orders = np.arange(request.order) + 1
     index = pd.MultiIndex.from_product([orders, network.names], names=["order", "transition"])
     gradients = pd.DataFrame({"gradient": found.gradient.ravel()}, index).reset_index()
     return Answer(vars(found), [pd.DataFrame({"order": orders, "value": found.value}), gradients])

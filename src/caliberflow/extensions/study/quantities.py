@@ -44,7 +44,8 @@ def statistics(
         found[name] = unchecked_wait(model, model.dynamics[name], network)
     values = {}
     for name, (kind, subject) in parts.items():
-        of, value = found[subject], getattr(found[subject], kind)
+        of = found[subject]
+        value = getattr(found[subject], kind)
         error = errors[subject][kind] if subject in counted else of.error
         if subject not in counted and kind == "randomness" and tolerance > FINE:
             gradient = of.rough_randomness_gradient()[0]  # which will do for a search
@@ -71,9 +72,11 @@ def on_network(
     stats = statistics(model, sorted(name for name in used if "(" in name), network, tolerance)
     values = {**model.parameters, **points, **{name: s.value for name, s in stats.items()}}
     needed = {name: formula for name, formula in known.items() if name in used}
-    shape, found = network.rate.shape[:-1], []
+    shape = network.rate.shape[:-1]
+    found = []
     for value, slopes in evaluate(formulas, needed, values, {*by, *stats}):
-        error, gradient = np.zeros(shape), np.zeros(network.rate.shape)
+        error = np.zeros(shape)
+        gradient = np.zeros(network.rate.shape)
         with np.errstate(all="ignore"):
             for name in (name for name in stats if name in slopes):
                 error = error + abs(slopes[name]) * stats[name].error

@@ -27,7 +27,8 @@ class Study:
     """The analysis of a model at its parameters."""
 
     def __init__(self, model: Model, only: str | None = None) -> None:
-        self.model, self.network = model, model.network()
+        self.model = model
+        self.network = model.network()
         # Rates suggest which way a default current runs, so that one analysis mostly does for all.
         guess = {only: model.observable(only)} if only else observables_of(model, self.network.rate)
         self.undefined = ""
@@ -47,7 +48,8 @@ class Study:
         found = analyze(
             network, [*defined.values(), *extra] or [network.occupancy(network.states[0])]
         )
-        self.observables, self.base = observables, found[0]
+        self.observables = observables
+        self.base = found[0]
         self.stats = dict(zip(defined, found, strict=False))
         self.entropy: Statistics | None = found[-1] if extra else None
 
@@ -57,8 +59,11 @@ class Study:
 
     def net_flux(self) -> Floats:
         """Return flux minus reverse flux. Subtracting them loses the digits of a stiff network."""
-        network, flux, reverse = self.network, self.base.flux, self.model.topology.reverse
-        net, first = flux - np.where(reverse < 0, 0.0, flux[reverse]), links(network)
+        network = self.network
+        flux = self.base.flux
+        reverse = self.model.topology.reverse
+        net = flux - np.where(reverse < 0, 0.0, flux[reverse])
+        first = links(network)
         doubtful = first[np.abs(net[first]) < 1e-3 * flux[first]]
         if len(doubtful) * len(flux) > MOST_WEIGHTS:
             net[doubtful[np.abs(net[doubtful]) < 1e-9 * flux[doubtful]]] = np.nan
@@ -73,10 +78,12 @@ class Study:
 
     def uncertainty_product(self, name: str) -> tuple[float, str]:
         """Return V σ / J², which is at least 2 for a current, or NaN and the reason."""
-        observable, reverse = self.observables[name], self.model.topology.reverse
+        observable = self.observables[name]
+        reverse = self.model.topology.reverse
         if name not in self.stats:
             return np.nan, self.undefined
-        stats, paired = self.stats[name], reverse >= 0
+        stats = self.stats[name]
+        paired = reverse >= 0
         if stats.mean == 0:
             return np.nan, "the mean is zero, so the randomness is undefined"
         if observable.dwell.any() or (observable.jumps + observable.jumps[reverse])[paired].any():
@@ -101,7 +108,8 @@ class Study:
         )
 
     def cycles(self) -> pd.DataFrame:
-        topology, rate = self.model.topology, self.network.rate
+        topology = self.model.topology
+        rate = self.network.rate
         walks = cycle_walks(self.network, most=MOST_CYCLES)
         labels = np.fromiter(map(str, topology.labels), object, topology.size)
         names = [" → ".join(labels[topology.source[np.r_[w, w[0]]]].tolist()) for w in walks]
@@ -139,7 +147,8 @@ class Study:
     @cached_property
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """The tables by name, as docs/networks.md lists them."""
-        noise, states = self.noise(), state_table(self.model)
+        noise = self.noise()
+        states = state_table(self.model)
         states.insert(1, "occupancy", self.base.occupancy)
         grouped = noise.groupby(["observable", "group"], sort=False, as_index=False)
         return {
@@ -159,9 +168,11 @@ class Study:
 
     def document(self) -> dict[str, Any]:
         """Return plain data for JSON. The first observable's statistics also stand at the top."""
-        tables, observables = self.tables, {}
+        tables = self.tables
+        observables = {}
         for row in tables["observables"].to_dict("records"):
-            name, stats = row["observable"], self.stats.get(row["observable"])
+            name = row["observable"]
+            stats = self.stats.get(row["observable"])
             observables[name] = {
                 **row,
                 **{field: getattr(stats, field, None) for field in FIELDS[1:]},
@@ -186,14 +197,16 @@ class Study:
 
 def quantity_table(model: Model) -> pd.DataFrame:
     """Return each quantity, and its derivative by each parameter."""
-    names, rows = list(model.parameters), []
+    names = list(model.parameters)
+    rows = []
     gradients = cache(model.parameter_gradients)
     for name, quantity in model.quantities.items():
         try:
             (value,), (slopes,) = quantities(model, [name], by=names)
             slopes = surer_slopes(model, name, slopes, gradients)
         except UndefinedError:
-            value, slopes = np.nan, np.full(len(names), np.nan)
+            value = np.nan
+            slopes = np.full(len(names), np.nan)
         rows.append((name, value, quantity.unit, *slopes))
     derivatives = [f"derivative: {name}" for name in names]
     return pd.DataFrame(rows, columns=["quantity", "value", "unit", *derivatives])

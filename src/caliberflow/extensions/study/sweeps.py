@@ -18,15 +18,19 @@ from caliberflow.extensions.study.quantities import quantities
 
 def sweep(model: Model, rows: slice = slice(None), only: Iterable[str] = ()) -> pd.DataFrame:
     """Return a row per point and observable of the model's sweep, with each group's noise."""
-    observables, groups = observables_of(model), model.groups
+    observables = observables_of(model)
+    groups = model.groups
     observables = {name: observables[name] for name in only} or observables
-    names, taken = list(model.quantities), (*SCALARS, *TEXT_COLUMNS)
+    names = list(model.quantities)
+    taken = (*SCALARS, *TEXT_COLUMNS)
     headings = [f"{name} (quantity)" if name in taken else name for name in names]
     if len(groups) > MOST_GROUPS:
         groups = loudest(model, [x for x in observables.values() if not x.entropy])
-    parts, done = [], 0
+    parts = []
+    done = 0
     for points in batches(model, model.sweep, rows):
-        network, axes = model.network(points), {column_of(name): v for name, v in points.items()}
+        network = model.network(points)
+        axes = {column_of(name): v for name, v in points.items()}
         index = done + np.arange(len(network.rate))
         done += len(index)
         values: Any = quantities(model, names, points)[0] if names else []

@@ -15,7 +15,8 @@ MOST_POINTS = 500_000
 
 def triangle(ensemble: pd.DataFrame, states: int) -> Figure:
     figure = new_figure(COLUMN, 3.3)
-    axes, shown = figure.subplots(), ensemble.head(MOST_POINTS)
+    axes = figure.subplots()
+    shown = ensemble.head(MOST_POINTS)
     opacity = float(np.clip(60 / len(shown) ** 0.5, 0.05, 0.8))
     dots = {"s": 1.3, "color": BLACK, "alpha": opacity, "linewidth": 0, "rasterized": True}
     sns.scatterplot(shown, x="forward", y="backward", ax=axes, **dots)
@@ -32,7 +33,8 @@ def triangle(ensemble: pd.DataFrame, states: int) -> Figure:
         ylabel=r"$\pi_i^{-1}\,\partial p_{ji}/\partial k_{ij}$",
     )
 
-    inset, count = axes.inset_axes((0.05, 0.58, 0.38, 0.38)), min(states, 10)
+    inset = axes.inset_axes((0.05, 0.58, 0.38, 0.38))
+    count = min(states, 10)
     turn = np.pi / 2 + np.pi / count - 2 * np.pi * np.arange(count) / count
     points = np.column_stack([np.cos(turn), np.sin(turn)])
     nodes = pd.DataFrame(

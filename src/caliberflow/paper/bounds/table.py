@@ -11,9 +11,12 @@ from caliberflow.core.response import kinetic_bounds
 def ensemble(states: int, decades: float, seed: int, rows: slice) -> pd.DataFrame:
     """Return some rows of the ensemble. Row n is the same whichever others are asked for."""
     network = all_to_all(states)
-    width, stream = len(network.rate), np.random.PCG64(seed)
+    width = len(network.rate)
+    stream = np.random.PCG64(seed)
     stream.advance(rows.start * width)
-    rng, parts, step = np.random.Generator(stream), [], max(1, BATCH // width)
+    rng = np.random.Generator(stream)
+    parts = []
+    step = max(1, BATCH // width)
     for first in range(rows.start, rows.stop, step):
         numbers = np.arange(first, min(first + step, rows.stop))
         batch = network.with_rates(log_uniform(rng, (len(numbers), width), decades))

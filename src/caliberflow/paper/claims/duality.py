@@ -40,7 +40,9 @@ def log_partition_function(basis: Basis) -> float:
 
     That is the largest eigenvalue of its generator, tilted by the forces.
     """
-    topology, forces, observables = basis.network.topology, basis.forces(), basis.observables()
+    topology = basis.network.topology
+    forces = basis.forces()
+    observables = basis.observables()
     per_jump = forces @ np.array([x.jumps for x in observables])
     per_time = forces @ np.array([x.dwell for x in observables])
     tilted = np.diag(per_time - np.bincount(topology.source))
@@ -50,9 +52,13 @@ def log_partition_function(basis: Basis) -> float:
 
 def misfits(network: Network) -> dict[str, float]:
     basis = Basis(network)
-    jacobian, inverse, observables = basis.jacobian(), invert(basis.jacobian()), basis.observables()
-    stats, response = analyze(network, observables), force_response(basis)
-    flux, means = stats[0].flux, np.array([x.mean for x in stats])
+    jacobian = basis.jacobian()
+    inverse = invert(basis.jacobian())
+    observables = basis.observables()
+    stats = analyze(network, observables)
+    response = force_response(basis)
+    flux = stats[0].flux
+    means = np.array([x.mean for x in stats])
     covariances = covariance(network, observables)
     exact = exact_statistics(network, observables[-1], 400)
     d_jacobian = by_log_rate(network, Basis.jacobian)

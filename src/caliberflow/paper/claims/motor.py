@@ -37,7 +37,8 @@ def closure(motor: Model) -> Claim:
         measured = f"the cycles have the affinities {forward:.9g} and {-backward:.9g} without load"
         holds = np.isfinite(forward) and misfit(-backward, forward) <= EXACT
     else:
-        measured, holds = "the step does not lie on exactly two cycles", False
+        measured = "the step does not lie on exactly two cycles"
+        holds = False
     return may_differ(
         "kinesin-closure",
         "The closure for k54 gives both cycles the free energy of one ATP",
@@ -48,7 +49,8 @@ def closure(motor: Model) -> Claim:
 
 
 def substeps(motor: Model) -> Claim:
-    network, step = motor.network(), step_of(motor)
+    network = motor.network()
+    step = step_of(motor)
     whole = affinity_along(network, step)
     first, last = map(network.topology.index, step)
     misfits = []

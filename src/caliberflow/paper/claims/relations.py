@@ -25,15 +25,15 @@ def symmetry_misfits(network: Network) -> dict[str, float]:
 
 
 def landscape_misfits(network: Network) -> dict[str, float]:
-    topology, links = network.topology, Basis(network).links
+    topology = network.topology
+    links = Basis(network).links
     ends = [(network.source[e], network.target[e]) for e in links]
     of_current = [network.current(*pair) for pair in ends]
-    currents, traffics = (
-        analyze(network, of_current),
-        analyze(network, [network.traffic(*pair) for pair in ends]),
-    )
+    currents = analyze(network, of_current)
+    traffics = analyze(network, [network.traffic(*pair) for pair in ends])
     occupancies = analyze(network, [network.occupancy(state) for state in network.states])
-    pi, flux = currents[0].occupancy, currents[0].flux
+    pi = currents[0].occupancy
+    flux = currents[0].flux
     net, total = (flux + sign * flux[topology.reverse] for sign in (-1, 1))
 
     energy = [misfit(landscape(x).energy, pi * x.mean) for x in (*currents, *traffics)]
@@ -53,7 +53,8 @@ def landscape_misfits(network: Network) -> dict[str, float]:
         for kind in (currents, traffics)
     )
     # ∂τ/∂B = −p_ij u − p_ji (w − u), with u = d_traffic. The edge symmetry makes w = 2.
-    forth, back = flux[links], flux[topology.reverse[links]]
+    forth = flux[links]
+    back = flux[topology.reverse[links]]
     traffic_by_barrier = np.array([landscape(x).barrier[n] for n, x in enumerate(traffics)])
 
     def barrier_misfit(w: Floats | float) -> float:
@@ -133,7 +134,8 @@ def claims(networks: Sequence[Network]) -> Iterator[Claim]:
         printed=of["plus"].max() <= EXACT,
         corrected=of["minus"].max() <= EXACT,
     )
-    printed, corrected = of["two over pi"].max(), of["two"].max()
+    printed = of["two over pi"].max()
+    corrected = of["two"].max()
     yield misprint(
         "misprint-traffic-barrier",
         "A step towards the traffic's response to its barrier; it holds with 2 for 2/π_j",

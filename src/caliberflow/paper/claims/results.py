@@ -22,7 +22,8 @@ LOOSEST = {"adjoint": EXACT, "rim": 1e-6, "koza": 1e-2, "koza_dense": 1e-2}
 
 
 def bounds(ensemble: pd.DataFrame) -> Iterator[Claim]:
-    forward, backward = ensemble.forward.to_numpy(), ensemble.backward.to_numpy()
+    forward = ensemble.forward.to_numpy()
+    backward = ensemble.backward.to_numpy()
     for name, claim, paper, slack in (
         ("bound-depletion", "Population depletion", "π_i ≥ ∂p_ij/∂k_ij", 1 - forward),
         ("bound-causality", "Causality", "∂p_ij/∂k_ij ≥ ∂p_ji/∂k_ij", forward - backward),
@@ -123,7 +124,8 @@ def seconds_by_size(timings: pd.DataFrame, series: str) -> pd.Series:
 
 def curvature_note(fit: Mapping[str, Any], seconds: pd.Series) -> str:
     """Return words for a power law that misses a point by far, with the slope of the last two."""
-    log_size, log_time = np.log(seconds.index.to_numpy(float)), np.log(seconds.to_numpy())
+    log_size = np.log(seconds.index.to_numpy(float))
+    log_time = np.log(seconds.to_numpy())
     misses = np.exp(np.abs(np.log(fit["prefactor"]) + fit["exponent"] * log_size - log_time))
     if misses.max() <= POOR_FIT:
         return ""

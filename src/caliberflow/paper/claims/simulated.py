@@ -14,7 +14,8 @@ from caliberflow.paper.claims.verdicts import EXACT, SIGMAS, Claim, misprint, mu
 
 def on_average(name: str, claim: str, paper: str, samples: Floats, expected: Floats) -> Claim:
     """Compare the means of [run, quantity] with their expected values, in standard errors."""
-    mean, error = samples.mean(axis=0), samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+    mean = samples.mean(axis=0)
+    error = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
     worst = int(np.argmax(np.abs(mean - expected) / error))
     sigmas = abs(mean[worst] - expected[worst]) / error[worst]
     measured = (
@@ -69,10 +70,13 @@ def normalized_sources(
 
 
 def claims(network: Network, runs: int, duration: float, seed: int) -> Iterator[Claim]:
-    basis, paths = Basis(network), simulate(network, duration, runs, seed)
-    observables, rate = basis.observables(), network.rate
+    basis = Basis(network)
+    paths = simulate(network, duration, runs, seed)
+    observables = basis.observables()
+    rate = network.rate
     x = np.column_stack([paths.average(observable) for observable in observables])
-    noise, stats = paths.noise_sources(), analyze(network, observables)
+    noise = paths.noise_sources()
+    stats = analyze(network, observables)
 
     # Both relations leave out a term from a path's two ends, at most one jump per link.
     entropy = paths.jumps @ np.log(rate) - paths.dwell[:, network.topology.source] @ (rate - 1)

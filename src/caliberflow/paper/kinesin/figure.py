@@ -86,7 +86,8 @@ def randomness(
 ) -> None:
     """Stack the randomness on each side of stall, above the shares, which do not diverge."""
     shares = rows.filter(regex="^share_").to_numpy().T
-    load, total = rows.load_pN.to_numpy(), rows.randomness.to_numpy()
+    load = rows.load_pN.to_numpy()
+    total = rows.randomness.to_numpy()
     for side in (total > 0, total < 0):
         stack(top, load, np.where(side, total * shares, np.nan), list(colours.values()))
     stack(bottom, load, shares, list(colours.values()))
@@ -109,7 +110,8 @@ def name_regimes(
     if not load[0] > stall - 2 * width:
         for group, share, top in zip(groups, shares[:, 0], shares[:, 0].cumsum(), strict=True):
             if share > LARGE_SHARE:
-                text, place = f"timing: {literal(group, 20)}", (load[0], top - share / 2)
+                text = f"timing: {literal(group, 20)}"
+                place = (load[0], top - share / 2)
                 axes.annotate(text, place, (4, 0), ha="left", va="center", **style)
     if load[0] <= stall <= load[-1]:
         at_stall = shares[:, np.abs(load - stall).argmin()]
@@ -118,9 +120,13 @@ def name_regimes(
             # The label stands above the data, and points at the strip from its roomier side.
             text = f"branching: {literal(groups[largest], 20)}"
             if stall > load.mean():
-                text, edge, side = f"{text} → ", stall - width, "right"
+                text = f"{text} → "
+                edge = stall - width
+                side = "right"
             else:
-                text, edge, side = f" ← {text}", stall + width, "left"
+                text = f" ← {text}"
+                edge = stall + width
+                side = "left"
             axes.text(edge, 1.01, text, ha=side, va="bottom", size=7.5)
 
 
@@ -151,7 +157,8 @@ def noise_sources(
     levels = sweep.atp_uM.unique()
     shown = levels[np.unique(np.linspace(0, len(levels) - 1, MOST_LEVELS).round().astype(int))]
     curves = {atp: sweep[sweep.atp_uM == atp] for atp in shown}
-    stall, colours = stalls.set_index("atp_uM").stall_pN, group_colours(transitions)
+    stall = stalls.set_index("atp_uM").stall_pN
+    colours = group_colours(transitions)
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     lines = -(-len(shown) // columns)
     figure = new_figure(PAGE, 2.0 + 3.1 * lines)
@@ -164,10 +171,8 @@ def noise_sources(
     handles += [Patch(color=NEAR_STALL), Line2D([], [], color=BLACK, lw=0.7, ls=":")]
     names = [*(literal(group, 20) for group in colours), "near stall", "stall"]
     if measured is not None:
-        handles, names = (
-            [*handles, Line2D([], [], color=BLACK, marker="o", mfc="white", ls="")],
-            [*names, "measured"],
-        )
+        handles = [*handles, Line2D([], [], color=BLACK, marker="o", mfc="white", ls="")]
+        names = [*names, "measured"]
     key.legend(handles, names, loc="center", labelspacing=0.25, handlelength=1.1).set_in_layout(
         False
     )

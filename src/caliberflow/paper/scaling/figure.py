@@ -101,8 +101,10 @@ def finish(
 
 def methods(axes: Any, timings: pd.DataFrame, fits: pd.DataFrame, what: str) -> None:
     for method in (name for name in METHOD_STYLES if name in set(timings.method)):
-        rows, fit = timings[timings.method == method], fits.set_index("method").loc[method]
-        name, style = METHOD_NAMES[method], METHOD_STYLES[method]
+        rows = timings[timings.method == method]
+        fit = fits.set_index("method").loc[method]
+        name = METHOD_NAMES[method]
+        style = METHOD_STYLES[method]
         fitted(axes, rows["size"], rows.seconds, fit, name, style, is_scaled(rows))
     finish(axes, timings["size"], what, scaled=is_scaled(timings).any())
 
@@ -110,7 +112,8 @@ def methods(axes: Any, timings: pd.DataFrame, fits: pd.DataFrame, what: str) -> 
 def theta(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:
     """Draw the motor on its side, with its step split into substeps."""
     states = states.assign(x=-1.9 * states.y, y=-0.75 * states.x)
-    at, step = places(states), transitions.loc[transitions.steps.idxmax()]
+    at = places(states)
+    step = transitions.loc[transitions.steps.idxmax()]
     frame(axes, states, 0.06)
     for a, b in nx.Graph(list(zip(transitions["from"], transitions["to"], strict=True))).edges:
         if {a, b} != {step["from"], step["to"]}:

@@ -24,7 +24,8 @@ MOST_REPEATS = 200
 LONG = 2.0  # seconds; an inversion that takes longer is not repeated
 FEWEST_RATES = 2  # in a sample
 # A series is all overhead if it stays below this many seconds, and grows by less than this factor.
-OVERHEAD, FLAT = 5e-3, 20
+OVERHEAD = 5e-3
+FLAT = 20
 PAPER_EXPONENTS = {
     "theta_chain": {"koza_dense": 3.1, "rim": 1.6},
     "all_to_all": {"koza_dense": 3.4, "rim": 4.0, "rim inversion": 4.8, "rim assembly": 3.6},
@@ -121,13 +122,15 @@ def time_methods(
 
     A gradient by Koza's method that would take over `whole_seconds` is scaled from a sample.
     """
-    reference, rows = reference_gradient(network), []
+    reference = reference_gradient(network)
+    rows = []
     for name in METHODS:
         METHODS[name](*rebuilt(all_to_all(4)))  # loads the code
         if name.startswith("koza"):
             row, gradient, known = time_koza(network, name, size, seconds, whole_seconds, seed)
         else:
-            (row, gradient), known = time_whole(network, name, size, seconds), slice(None)
+            (row, gradient) = time_whole(network, name, size, seconds)
+            known = slice(None)
         error = np.abs(gradient - reference)[known].max() / np.abs(reference).max()
         rows.append({"method": name, **row, "gradient_error": error})
         log.info("%s: %.3g s, gradient error %.1e", name, row["seconds"], error)
@@ -160,7 +163,8 @@ def time_koza(
     network: Network, name: str, size: int, seconds: float, whole_seconds: float, seed: int
 ) -> tuple[dict[str, Any], Floats, Any]:
     """Time Koza's method. Return its row, its gradient, and the entries that were computed."""
-    order, dense = np.random.default_rng(seed).permutation(len(network.rate)), name != "koza"
+    order = np.random.default_rng(seed).permutation(len(network.rate))
+    dense = name != "koza"
     set_up, differences = timed(lambda: koza.Differences(*rebuilt(network), dense))
     runs = [timed(partial(differences.gradient, order[:1]))]
     # Every rate takes the same memory, and tracing slows them, so an eigenvalue stands for all.

@@ -79,7 +79,8 @@ def bridge(axes: Any) -> None:
 
 
 def basis(panels: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:
-    at, faint = places(states), "0.8"
+    at = places(states)
+    faint = "0.8"
     links = list(
         dict.fromkeys(
             tuple(sorted(pair)) for pair in zip(transitions["from"], transitions["to"], strict=True)

@@ -24,10 +24,13 @@ def symbol(kind: str, name: str, symbols: dict[str, str] = SYMBOLS) -> str:
 def draw_matrix(axes: Any, matrices: pd.DataFrame, name: str, size: float = 7) -> pd.DataFrame:
     """Draw a matrix with each entry in its observable's colour. Return its entries."""
     entries = matrices[matrices.matrix == name]
-    count, largest = entries.i.max() + 1, entries.value.abs().max()
+    count = entries.i.max() + 1
+    largest = entries.value.abs().max()
     size = min(size, 72 / count)
     for entry in entries.to_dict("records"):
-        i, j, value = entry["i"], entry["j"], entry["value"]
+        i = entry["i"]
+        j = entry["j"]
+        value = entry["value"]
         colour = KINDS.get(entry["column_kind"]) or KINDS[entry["row_kind"]]
         shown = abs(value) > 1e-12 * largest
         fill = tint(colour, 0.2 + 0.4 * abs(value) / largest if shown else 0.06)
@@ -39,7 +42,8 @@ def draw_matrix(axes: Any, matrices: pd.DataFrame, name: str, size: float = 7) -
                 round(value, 9), f"{value:z.1f}".replace("-", "−")
             )
             axes.text(j, i, text, ha="center", va="center_baseline", size=size)
-    rows, columns = entries[entries.j == 0], entries[entries.i == 0]
+    rows = entries[entries.j == 0]
+    columns = entries[entries.i == 0]
     axes.set(xlim=(-0.5, count - 0.5), ylim=(count - 0.5, -0.5), aspect="equal")
     axes.set_yticks(rows.i, list(map(symbol, rows.row_kind, rows.row)))
     labels = list(map(symbol, columns.column_kind, columns.column))
@@ -67,7 +71,10 @@ def draw_structure(axes: Any, matrices: pd.DataFrame, reference: str, sources: p
         axes.text(j, i, text, ha="center", va="center_baseline", size=size)
 
     for entry in entries.to_dict("records"):
-        i, j, kind, value = entry["i"], entry["j"], entry["column_kind"], entry["value"]
+        i = entry["i"]
+        j = entry["j"]
+        kind = entry["column_kind"]
+        value = entry["value"]
         text = "−" * (value < 0) + ("$k$" if kind == "occupancy" else "½") if value else ""
         cell(i, j, text, tint(KINDS[kind], 0.4) if value else "white")
         if j == 0:

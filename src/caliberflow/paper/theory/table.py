@@ -10,7 +10,8 @@ from caliberflow.core.methods.rim import Basis, invert
 
 def force_response(basis: Basis, step: float = 1e-4) -> Floats:
     """Return ∂⟨x_α⟩/∂F_β by central differences, moving the rates so that one force moves."""
-    network, directions = basis.network, invert(basis.jacobian())
+    network = basis.network
+    directions = invert(basis.jacobian())
     steps = step / np.abs(directions).max(axis=1, keepdims=True)
 
     def means(sign: int) -> Floats:
@@ -23,7 +24,9 @@ def force_response(basis: Basis, step: float = 1e-4) -> Floats:
 def matrix_table(basis: Basis) -> pd.DataFrame:
     """Return A, its inverse, their product, the covariances and the responses, entry by entry."""
     transitions = [("transition", name) for name in basis.network.names]
-    observables, jacobian, inverse = basis.labels(), basis.jacobian(), invert(basis.jacobian())
+    observables = basis.labels()
+    jacobian = basis.jacobian()
+    inverse = invert(basis.jacobian())
     matrices = {
         "A": (jacobian, transitions, observables),
         "inverse": (inverse, observables, transitions),

@@ -8,7 +8,9 @@ from matplotlib.patches import Patch
 
 from caliberflow.core.plots.canvas import COLUMN, GREY, METHOD_NAMES, METHOD_STYLES, new_figure
 
-FLOOR, CEILING, PROMISE = 1e-17, 1e2, 1e-9
+FLOOR = 1e-17
+CEILING = 1e2
+PROMISE = 1e-9
 SERIES = {"koza": "koza_dense", "rim": "rim", "adjoint": "adjoint"}  # both Kozas are one here
 
 

@@ -14,7 +14,9 @@ PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
 def least(axes: Any, rows: pd.DataFrame) -> None:
-    speed, motor, open_ended = rows.velocity_nm_s.abs(), rows.iloc[0], rows.status != "converged"
+    speed = rows.velocity_nm_s.abs()
+    motor = rows.iloc[0]
+    open_ended = rows.status != "converged"
     axes.plot(
         speed, rows.randomness.abs(), "o-", color=BLUE, markersize=2.5, label="quietest design"
     )

@@ -23,7 +23,8 @@ def frontier(
     Every rate may move `within` a factor, and the cycles keep their affinities.
     """
     model = model.with_parameters(load=load)
-    given, step = model.analyze("steps"), model.parameters["step"]
+    given = model.analyze("steps")
+    step = model.parameters["step"]
     factors = sorted({1.0, *speeds})
     with model.blamed():
         quietest = front(
@@ -37,7 +38,8 @@ def frontier(
             seed=seed,
             progress=False,
         )
-    rows, moves = [], []
+    rows = []
+    moves = []
     for speed, found in zip(factors, quietest.designs, strict=True):
         log.info("load %g pN, %.3g times the velocity: %s", load, speed, found.status)
         least = np.nan if found.status == "infeasible" else found.after.randomness

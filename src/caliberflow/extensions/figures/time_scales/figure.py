@@ -12,11 +12,13 @@ from caliberflow.paper.kinesin.diagram import group_colours
 
 
 def time_resolved(dwell: pd.DataFrame, spectrum: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
-    loads, colours = dwell.load_pN.unique(), group_colours(transitions)
+    loads = dwell.load_pN.unique()
+    colours = group_colours(transitions)
     figure = new_figure(PAGE, 5.5)
     grid = figure.subplots(3, len(loads), squeeze=False, height_ratios=[1, 1.1, 0.9])
     for (top, middle, bottom), load in zip(grid.T, loads, strict=True):
-        waits, rows = dwell[dwell.load_pN == load], spectrum[spectrum.load_pN == load]
+        waits = dwell[dwell.load_pN == load]
+        rows = spectrum[spectrum.load_pN == load]
         mean = waits.completed_mean.iloc[0]
         dwell_density(top, waits.time, waits.completed_density, mean)
         top.plot(waits.time, np.log(10) * waits.time * waits.density, "--", color=GREY, lw=0.8)

@@ -23,9 +23,13 @@ def completed_steps(motor: Model) -> Wait:
     step is completed when the motor leaves the step's two states from the one at which it did not
     arrive. To tell, each of the two is split by the side of arrival.
     """
-    network, pair = motor.network(), step_of(motor)
+    network = motor.network()
+    pair = step_of(motor)
     numbers: dict[tuple[State, State | None], int] = {}  # of a state with its side of arrival
-    sources, targets, rates, completes = [], [], [], []
+    sources = []
+    targets = []
+    rates = []
+    completes = []
     for source, target, rate in zip(network.source, network.target, network.rate, strict=True):
         for arrival in pair if source in pair else [None]:
             next_arrival = None

@@ -26,7 +26,8 @@ MOST_LEVELS = 3  # of ATP, side by side on a page
 # The randomness diverges at stall. Its axis ends at this multiple of the largest least value of any
 # curve, so that every curve shows its floor.
 HEADROOM = 2
-INCHES_PER_BAR, INCHES_PER_LEGEND_ROW = 0.15, 0.16
+INCHES_PER_BAR = 0.15
+INCHES_PER_LEGEND_ROW = 0.16
 
 
 def describe(table: pd.DataFrame, names: list[str]) -> pd.Series:
@@ -78,7 +79,8 @@ def randomness_limits(rows: pd.DataFrame) -> tuple[float, float]:
     least = rows.randomness.abs().groupby([rows.variant, rows.atp_uM]).min()
     reach = HEADROOM * least.max() if least.max() > 0 else 1.0
     values = rows.randomness.clip(-reach, reach).fillna(0)
-    low, high = min(values.min(), 0), max(values.max(), 0)
+    low = min(values.min(), 0)
+    high = max(values.max(), 0)
     return 1.05 * low, 1.05 * high or 1.0
 
 
@@ -114,7 +116,8 @@ def row_of_least(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def draw_sources(light: Any, slow: Any, rows: pd.DataFrame, colours: dict[str, Any]) -> None:
     """Draw the shares at the lightest load, and at the load where each variant is slowest."""
-    lightest, slowest = row_of_least(rows, "load_pN"), row_of_least(rows, "velocity_nm_s")
+    lightest = row_of_least(rows, "load_pN")
+    slowest = row_of_least(rows, "velocity_nm_s")
     draw_shares(light, lightest, colours)
     light.set(title=f"at {lightest.load_pN.iloc[0]:g} pN", xlabel="")
     draw_shares(slow, slowest, colours)

@@ -107,7 +107,8 @@ class LikelihoodTerm(Term):
         spread = np.sqrt(information.diagonal()) + 1e-300
         strengths, axes = np.linalg.eigh(information / spread / spread[:, None])
         roots = np.sqrt(np.where(strengths > 1e-13, strengths, 0))
-        residuals, jacobian = np.zeros(len(values)), np.zeros((len(values), len(values)))
+        residuals = np.zeros(len(values))
+        jacobian = np.zeros((len(values), len(values)))
         residuals[moving] = -(gradient / spread) @ axes / np.where(roots, roots, np.inf)
         jacobian[np.ix_(moving, moving)] = roots[:, None] * axes.T * spread * sizes[moving]
         return Piece(residuals, jacobian, -2 * value - float(residuals @ residuals))

@@ -69,8 +69,10 @@ class RecordTerm(LikelihoodTerm):
     def remarks(self, values: Floats) -> list[str]:
         if not self.record.is_sampled:
             return []
-        network, level = self.network(values), self.evidence.level
-        source, target = network.topology.source, network.topology.target
+        network = self.network(values)
+        level = self.evidence.level
+        source = network.topology.source
+        target = network.topology.target
         leaving = np.bincount(source, network.rate * (level[source] != level[target]))
         return self.blur_remarks(float(leaving.max()), self.record.frame)
 
@@ -110,7 +112,8 @@ class RecordTerm(LikelihoodTerm):
             return Stays(network, level, dead_time, None, self.longest_shown, RESOLUTIONS[1])
 
     def compared(self, values: Floats, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
-        groups, names = self.evidence.groups, self.evidence.names
+        groups = self.evidence.groups
+        names = self.evidence.names
         is_whole = ~groups.is_unfinished
         levels = np.unique(groups.level[is_whole]).tolist()
         whole = {level: groups.duration[is_whole & (groups.level == level)] for level in levels}
@@ -122,11 +125,13 @@ class RecordTerm(LikelihoodTerm):
         return [(tables[level].assign(label=names[level]), whole[level]) for level in levels]
 
     def stays_as_seen(self, values: Floats) -> Stays:
-        network, start = self.network(values), self.fixed_start_at(values)
+        network = self.network(values)
+        start = self.fixed_start_at(values)
         return self.evidence.stays(network, None, RESOLUTIONS[1], start, self.longest_shown)
 
     def trace_histograms(self, values: Floats, levels: list[int]) -> dict[int, pd.DataFrame]:
-        stays, groups = self.stays_as_seen(values), self.evidence.groups
+        stays = self.stays_as_seen(values)
+        groups = self.evidence.groups
         entering = self.evidence.follow(stays, keep_entering=True).entering
         binned = partial(histograms.trace_histogram, stays, groups, entering)
         return {level: binned(level, self.record.frame).assign(ideal=np.nan) for level in levels}
@@ -134,7 +139,8 @@ class RecordTerm(LikelihoodTerm):
     def steady_histograms(
         self, values: Floats, durations: dict[int, Floats], with_ideal: bool
     ) -> dict[int, pd.DataFrame]:
-        record, apparent = self.record, self.stays_as_seen(values)
+        record = self.record
+        apparent = self.stays_as_seen(values)
         has_ideal = with_ideal and record.dead_time and not record.frame
         ideal = self.steady_stays(self.network(values), 0) if has_ideal else None
         tables = {}
@@ -159,7 +165,8 @@ class RecordTerm(LikelihoodTerm):
         if not self.has_steady_neighbours:
             return super().tables(values)
         stays = self.steady_stays(self.network(values), self.record.dead_time)
-        groups, names = self.evidence.groups, self.evidence.names
+        groups = self.evidence.groups
+        names = self.evidence.names
         parts = [
             histograms.neighbours(stays, groups, level, self.record.longest_within_group).assign(
                 label=name, group=names[0]

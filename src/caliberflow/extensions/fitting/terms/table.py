@@ -112,7 +112,8 @@ class TableTerm(Term):
         return self.tape is not None
 
     def verdict(self, values: Floats) -> Verdict:
-        residuals, data = self.quickly(values).residuals, self.data
+        residuals = self.quickly(values).residuals
+        data = self.data
         if self.has_own_scales:
             sums = tuple(float((residuals[group] ** 2).sum()) for group in self.groups)
             return Verdict(0.0, unscaled_squares=sums)
@@ -124,7 +125,8 @@ class TableTerm(Term):
         return Verdict(log_likelihood, p_value, f"χ² = {squares:.6g} for {self.count} points")
 
     def undefined(self, values: Floats) -> InputError:
-        piece, data = self.exactly(values), self.data
+        piece = self.exactly(values)
+        data = self.data
         n = int(np.argmax(~(abs(piece.residuals) + abs(piece.jacobian).sum(axis=1) < LARGEST)))
         where = "".join(f", {name} = {at[data.row[n]]:g}" for name, at in data.conditions.items())
         return InputError(

@@ -63,7 +63,8 @@ class Tape:
             stack: list[int] = []
             for step in formula.steps:
                 if isinstance(step, tuple):
-                    code, b = CODES[step[0]], stack.pop()
+                    code = CODES[step[0]]
+                    b = stack.pop()
                     stack.append(self.place((code, stack.pop() if code < NEGATE else b, b)))
                 else:
                     stack.append(self.place(step))
@@ -93,24 +94,31 @@ def play(program: Indices, cells: Floats) -> None:
     for n in range(len(program)):
         code = program[n, 1]
         for m in range(cells.shape[1]):
-            out, left, right = (
-                cells[program[n, 0], m],
-                cells[program[n, 2], m],
-                cells[program[n, 3], m],
-            )
-            a, b = left[0], right[0]
+            out = cells[program[n, 0], m]
+            left = cells[program[n, 2], m]
+            right = cells[program[n, 3], m]
+            a = left[0]
+            b = right[0]
             if code in (ADD, SUBTRACT):
-                by_a, by_b = 1.0, 1.0 if code == ADD else -1.0
+                by_a = 1.0
+                by_b = 1.0 if code == ADD else -1.0
                 y = a + by_b * b
             elif code == MULTIPLY:
-                y, by_a, by_b = a * b, b, a
+                y = a * b
+                by_a = b
+                by_b = a
             elif code == DIVIDE:
-                y, by_a, by_b = a / b, 1 / b, -a / b / b
+                y = a / b
+                by_a = 1 / b
+                by_b = -a / b / b
             elif code == POWER:
-                y, by_a, by_b = a**b, b * a ** (b - 1), a**b * math.log(a)
+                y = a**b
+                by_a = b * a ** (b - 1)
+                by_b = a**b * math.log(a)
             else:
                 y = -a if code == NEGATE else math.exp(a)
-                by_a, by_b = -1.0 if code == NEGATE else y, 0.0
+                by_a = -1.0 if code == NEGATE else y
+                by_b = 0.0
             out[0] = y
             for p in range(1, len(out)):  # a constant has no slope, even where by_a is infinite
                 out[p] = (by_a * left[p] if left[p] else 0) + (by_b * right[p] if right[p] else 0)

@@ -77,9 +77,13 @@ def warn_of_columns(draft: Draft, columns: Sequence[int]) -> None:
         return
     names = listing([column_name(draft, column) for column in columns], MOST_NAMED)
     if len(columns) == 1:
-        subject, match, was = f"the column {names}", "matches", "was"
+        subject = f"the column {names}"
+        match = "matches"
+        was = "was"
     else:
-        subject, match, was = f"the columns {names}", "match", "were"
+        subject = f"the columns {names}"
+        match = "match"
+        was = "were"
     if draft.kind.lacks_model:
         fate = f"{was} left out, unless a fit finds such a parameter in its model"
     elif draft.meanings.keys() & columns:
@@ -114,7 +118,8 @@ def warn_of_idle_hints(draft: Draft, hints: Hints) -> None:
 
 def warn_of_rows(draft: Draft) -> None:
     """Name the rows that are no data. A comment is the user's word, unless it holds a number."""
-    numbered, worded = [], []
+    numbered = []
+    worded = []
     for row in draft.other_rows():
         if any(map(is_number, row.cells)) or LONE_NUMBER.search(text_of(row)):
             numbered.append(row)
@@ -138,7 +143,8 @@ def stretches(rows: Sequence[Row]) -> str:
     starts = [0] + [n for n in range(1, len(rows)) if rows[n].number > rows[n - 1].number + 1]
     names = []
     for start, end in pairwise([*starts, len(rows)]):
-        first, last = line_of(rows[start]), line_of(rows[end - 1])
+        first = line_of(rows[start])
+        last = line_of(rows[end - 1])
         names.append(first if first == last else f"{first} to {last}")
     return listing(names, MOST_NAMED)
 
@@ -157,7 +163,8 @@ def mistyped_name(draft: Draft, column: int) -> str | None:
 
 def absent_names(draft: Draft) -> Iterable[str]:
     """Return the names whose columns would change a result, and that the table does not have."""
-    names, kind = draft.names, draft.kind
+    names = draft.names
+    kind = draft.kind
     errors = [f"{name}_error" for name in names.quantities if kind.has_errors]
     known = [*names.quantities, *errors, *names.parameters]
     present = {h.name + "_error" * h.is_error for h in draft.meanings.values()}

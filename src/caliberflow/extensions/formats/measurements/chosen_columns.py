@@ -95,12 +95,15 @@ def chosen_header(sheet: Sheet, kind: Kind, hints: Hints) -> Draft | None:
     if at is None:
         first = sheet.rows[start]
         width = max(max(len(row.cells), row.span) for row in sheet.rows[start:])
-        header, texts = Row(first.place, [], width), [""] * width
-        above, below = sheet.rows[:start], sheet.rows[start:]
+        header = Row(first.place, [], width)
+        texts = [""] * width
+        above = sheet.rows[:start]
+        below = sheet.rows[start:]
     else:
         header = sheet.rows[at]
         texts = [label(cell) for cell in headings(sheet, header)]
-        above, below = sheet.rows[:at], sheet.rows[at + 1 :]
+        above = sheet.rows[:at]
+        below = sheet.rows[at + 1 :]
 
     draft = Draft(kind, sheet, header, texts, {}, below, above, is_chosen=True)
     for heading, where in choices:

@@ -74,7 +74,8 @@ def subheadings(draft: Draft, row: Row) -> dict[int, Heading]:
             owner = column
         if not text or column in draft.ignored or not draft.is_measured(owner):
             continue
-        heading, lone = draft.meanings[owner], lone_heading(text)
+        heading = draft.meanings[owner]
+        lone = lone_heading(text)
         replicate = None if is_number(text) else REPLICATE.fullmatch(text.rpartition(":")[2])
         if lone:
             unit = lone.unit if lone.unit or lone.kind else heading.unit

@@ -112,8 +112,12 @@ def blocks_of(text: str) -> Iterator[str]:
 def read_blocks(source: Source, head: Draft, mark: str) -> Bulk | None:
     """Read a text by columns, or return None if too many of its rows are odd."""
     parts: dict[int, list[Any]] = {column: [] for column in head.meanings}
-    row_numbers, lines, sample = [], [], []
-    rows_before, lines_before, odd_cells = 0, 0, 0
+    row_numbers = []
+    lines = []
+    sample = []
+    rows_before = 0
+    lines_before = 0
+    odd_cells = 0
     for block in blocks_of(source.text or ""):
         grid = Grid(source.origin, block, head.sheet.delimiter, lines_before)
         numbers = rows_before + 1 + np.arange(len(grid.width))

@@ -74,7 +74,8 @@ class MeasuredTable:
 
     def factor(self, role: str) -> Fraction:
         """An error or a replicate that names no unit has that of its measurement."""
-        heading, names = self.headings[role], self.draft.names
+        heading = self.headings[role]
+        names = self.draft.names
         if is_relative(heading, self.headings, names):
             return Fraction(1, 100)
         if heading.unit:
@@ -93,7 +94,8 @@ class MeasuredTable:
 
     def condition_names(self) -> list[str]:
         """Return the roles that are named after a model's parameters, or its derived values."""
-        names, kind = self.draft.names, self.draft.kind
+        names = self.draft.names
+        kind = self.draft.kind
         settable = (names.parameters.keys() | names.derived.keys()) - {*kind.own, *kind.labels}
         return [role for role in self.column if role in settable]
 

@@ -197,7 +197,8 @@ def qualified(name: str, rest: str, model: Names) -> Heading | None:
         unit = bare_unit(rest)  # 1/s is a unit, and a lone 1 is the first replicate
         is_unit = factor_for(Heading(name, False, unit), model) and rest.strip(" _") != "1"
         if not kind and not is_unit and (replicate := REPLICATE.match(rest)):
-            kind, rest = f"replicate {int(replicate[1])}", rest[replicate.end() :]
+            kind = f"replicate {int(replicate[1])}"
+            rest = rest[replicate.end() :]
     heading = Heading(name, kind in ERRORS, bare_unit(rest), "" if kind == "mean" else kind)
     if re.match(r"[^(\[]*[)\]]", heading.unit):  # two headings, as in "t (s),x (nm)"
         return None

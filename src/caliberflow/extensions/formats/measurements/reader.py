@@ -23,7 +23,8 @@ from caliberflow.extensions.formats.tables.cells import HEADER_WITHIN, Sheet, te
 
 LONG = 5_000  # cells, from which a table is read by columns
 # These keep a reading within 4 GB. A cell takes 8 bytes by columns, and some 200 one by one.
-MOST_CELLS, MOST_CAREFUL_CELLS = 60_000_000, 6_000_000
+MOST_CELLS = 60_000_000
+MOST_CAREFUL_CELLS = 6_000_000
 
 
 @contextmanager

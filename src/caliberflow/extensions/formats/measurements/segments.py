@@ -27,7 +27,8 @@ def segment_labels(table: MeasuredTable) -> tuple[Indices, list[str]] | None:
         Each row's number and each number's label, or None if no column labels the rows.
         Several columns, such as molecule and trace, make one label together.
     """
-    codes, labels = np.zeros(len(table), int), [""]
+    codes = np.zeros(len(table), int)
+    labels = [""]
     roles = segment_roles(table)
     for role in roles:
         texts = table.labels(role)

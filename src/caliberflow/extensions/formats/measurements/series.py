@@ -47,8 +47,10 @@ def series_of(table: MeasuredTable) -> list[Series]:
 
 def standard_error(table: MeasuredTable, role: str, value: Floats) -> Floats:
     """Read a column of errors, which may be relative, or be standard deviations."""
-    heading, notes = table.headings[role], table.draft.notes
-    name, error = heading.name, table.numbers(role)
+    heading = table.headings[role]
+    notes = table.draft.notes
+    name = heading.name
+    error = table.numbers(role)
     idle = np.flatnonzero(np.isnan(value) & ~np.isnan(error))
     if idle.size:
         warn(f"{table.place(idle[0])}: {name} has an error but no value, so that was left out")

@@ -28,7 +28,8 @@ FRAME = "the table"  # what messages call a pandas table
 FIRST_FRAME_ROW = 2  # the number of a pandas table's first row, as its header counts as 1
 HEAD_ROWS = 2 * HEADER_WITHIN  # which show the header and the shape of the data below it
 # Of a wide table fewer rows will do: those in this many characters, and a few more.
-HEAD_SIZE, MORE_ROWS = 2**17, 6
+HEAD_SIZE = 2**17
+MORE_ROWS = 6
 
 
 class Source(NamedTuple):
@@ -77,9 +78,12 @@ def open_file(path: str, hints: Hints) -> Source:
 
 def head_of(text: str) -> str:
     """Return the first lines of a text. Empty ones do not count."""
-    end, rows, late_rows = 0, 0, 0
+    end = 0
+    rows = 0
+    late_rows = 0
     while end < len(text) and rows < HEAD_ROWS and late_rows < MORE_ROWS:
-        start, end = end, text.find("\n", end) + 1 or len(text)
+        start = end
+        end = text.find("\n", end) + 1 or len(text)
         rows += bool(text[start:end].strip(" \t\n;,|"))
         late_rows += end > HEAD_SIZE
     return text[:end]

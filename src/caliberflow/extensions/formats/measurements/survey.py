@@ -75,7 +75,8 @@ def first_choices(texts: Sequence[str], rows: Sequence[Row], kind: Kind) -> list
         needed += list(kind.names.quantities)[:1]
     in_model = [name for name in named if name not in kind.own]
 
-    entries, columns = [], range(min(len(rows[0].cells), MOST_LISTED))
+    entries = []
+    columns = range(min(len(rows[0].cells), MOST_LISTED))
     for name in dict.fromkeys([*needed, *in_model]):
         spare = [column for column in columns if column not in named.values()]
         fitting = [column for column in spare if could_be(name in kind.labels, rows, column)]

@@ -20,7 +20,8 @@ from caliberflow.extensions.formats.units import is_known
 
 def name_sweeps(draft: Draft, quantity: str) -> None:
     """Take each headed column that is no time and no condition for a sweep of the quantity."""
-    columns, rows = [], rows_with_numbers(draft.rows)
+    columns = []
+    rows = rows_with_numbers(draft.rows)
     for column in range(len(draft.texts)):
         heading = draft.meanings.get(column)
         is_other = heading is not None and (heading.name != quantity or heading.is_error)

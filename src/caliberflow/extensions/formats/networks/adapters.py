@@ -39,7 +39,9 @@ def from_table(table: Any, states: Iterable[State] | None = None) -> Network:
     if missing := [role for role in ("from", "to", "rate") if role not in column]:
         raise InputError(f"the table has no column {missing[0]!r}; it has {listing(header)}")
     values = {role: table.iloc[:, at].tolist() for role, at in column.items()}
-    source, target, rate = values["from"], values["to"], values["rate"]
+    source = values["from"]
+    target = values["to"]
+    rate = values["rate"]
     names = table.iloc[:, column["name"]].fillna("").tolist() if "name" in column else None
     if "reverse" not in column:
         return Network(source, target, rate, states, names)
@@ -151,7 +153,8 @@ def from_entries(
 
 def aligned(table: Any) -> tuple[Any, list[State]]:
     """Put a pandas table's columns in the order of its rows."""
-    rows, columns = [str(x) for x in table.index], [str(x) for x in table.columns]
+    rows = [str(x) for x in table.index]
+    columns = [str(x) for x in table.columns]
     unlabelled = [str(n) for n in range(len(rows))]
     if sorted(rows) == sorted(columns):
         place = {label: n for n, label in enumerate(columns)}

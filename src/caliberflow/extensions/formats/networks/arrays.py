@@ -20,7 +20,8 @@ from caliberflow.extensions.formats.networks.adapters import from_matrix
 from caliberflow.extensions.formats.networks.rate_matrices import described, direction
 from caliberflow.memory import require_memory
 
-MOST_STATES, MOST_UNJOINED = 5_000_000, 10_000
+MOST_STATES = 5_000_000
+MOST_UNJOINED = 10_000
 DEEPEST, MOST_PARTS = 32, 2_000_000  # of the cells and structures in a MATLAB file
 BYTES_PER_RATE = 300  # that an analysis takes
 MATRIX, COMPRESSED = 14, 15  # MATLAB's types of element
@@ -35,7 +36,8 @@ def read_array(path: str, data: bytes, kind: str, hints: Hints) -> Model:
     except Exception as error:  # a damaged file can raise nearly anything
         raise InputError(f"{path}: this is not a readable {kind} file ({error})") from None
     name = chosen(path, arrays, hints.matrix)
-    matrix, used = arrays[name], {name}
+    matrix = arrays[name]
+    used = {name}
     entries = int(matrix.nnz if hasattr(matrix, "nnz") else np.count_nonzero(matrix))
     require_states(path, size := matrix.shape[0], entries)
     require_memory(BYTES_PER_RATE * entries, f"{path}: a network of {entries:,} transitions")
@@ -136,7 +138,8 @@ def check_nesting(path: str, variable: bytes, order: str) -> int:
 
 
 def mat(path: str, data: bytes) -> Arrays:
-    at, order = 128, "<" if data[126:128] == b"IM" else ">"
+    at = 128
+    order = "<" if data[126:128] == b"IM" else ">"
     size = parts = 0
     while data.startswith(b"MATLAB") and at + 8 <= len(data):
         kind, length = struct.unpack_from(f"{order}II", data, at)

@@ -24,8 +24,10 @@ def last_digits(numbers: Sequence[Decimal]) -> tuple[Floats, Any]:
     own = np.array([shape.exponent for shape in shapes], float)
     lengths = np.array([len(shape.digits) for shape in shapes])
     zeros = np.array([len(s.digits) - len(bytes(s.digits).rstrip(b"\0")) for s in shapes])
-    is_zero, whole = zeros == lengths, own == 0
-    own, lengths = own + whole * zeros, lengths - whole * zeros
+    is_zero = zeros == lengths
+    whole = own == 0
+    own = own + whole * zeros
+    lengths = lengths - whole * zeros
     by_format = np.maximum(own.min(), own + lengths - lengths.max())
     return np.where(is_zero & whole, 0, 10 ** np.minimum(own, by_format).clip(-300, 300)), ~whole
 
@@ -37,14 +39,16 @@ def check_diagonal(
 
     NaN on the diagonal is no entry. `written` has the entries as their file shows them.
     """
-    values, size = np.nan_to_num(entries.data.astype(float)), entries.shape[0]
+    values = np.nan_to_num(entries.data.astype(float))
+    size = entries.shape[0]
     on_diagonal = entries.row == entries.col
     blank = entries.row[on_diagonal & np.isnan(entries.data)]
 
     def sums(ends: Any, weights: Any) -> Any:
         return np.bincount(ends, weights, size)
 
-    sides, diagonal = (entries.row, entries.col), sums(entries.row, values * on_diagonal)
+    sides = (entries.row, entries.col)
+    diagonal = sums(entries.row, values * on_diagonal)
     if values.min(initial=0) >= 0 and (values % 1).any() | diagonal.any():
         check_probabilities([sums(ends, values) for ends in sides], diagonal)
     if not diagonal.any():
@@ -54,13 +58,15 @@ def check_diagonal(
     rows, columns = (misfit / total for misfit, total in zip(misfits, totals, strict=True))
     if rows.max() <= EXACT:
         return
-    units, decimals = np.zeros(len(values)), np.zeros(len(values), bool)
+    units = np.zeros(len(values))
+    decimals = np.zeros(len(values), bool)
     if written is not None or len(values) <= MOST_SHOWN:
         shown = (str(x).removesuffix(".0") for x in np.nan_to_num(entries.data))
         units, decimals = last_digits(written or list(map(Decimal, shown)))
 
     def excess(side: int) -> Any:
-        ends, total = sides[side], totals[side]
+        ends = sides[side]
+        total = totals[side]
         allowed = sums(ends, units * decimals) / 2 + np.minimum(
             sums(ends, units * ~decimals) / 2, ROUNDED * total
         )

@@ -81,7 +81,8 @@ def find_square(sheet: Sheet, labels: str | None = None) -> Square | None:
         raise InputError(f"the labels are {labels!r}; they must be one of {', '.join(SIDES)}")
     rows = candidate_rows(sheet)
     for top in range(min(len(rows) - 1, HEADER_WITHIN)):
-        header, below = rows[top], rows[top + 1 :]
+        header = rows[top]
+        below = rows[top + 1 :]
         if labels not in ("none", "rows") and (square := headed(header, below, sheet, labels)):
             if not labels:
                 refuse_ambiguous(square, header)
@@ -146,9 +147,11 @@ def corner_and_columns(
     # R leaves the corner out. Among numbers, a short header may merely end in an empty cell.
     lacks_corner = len(heads) == size and (not numeric or header.span == size)
     if lacks_corner:
-        corner, columns = "", heads
+        corner = ""
+        columns = heads
     elif len(heads) > size:
-        corner, columns = heads[0], heads[1 : size + 1]
+        corner = heads[0]
+        columns = heads[1 : size + 1]
         # Such a corner is more likely a rate, spoilt or not, in a matrix with no labels at all.
         is_like_a_rate = is_entry(corner) or re.match(r"(?i)#|inf\w*$|.*\b\d", corner)
         if numeric and corner and is_like_a_rate and not labels:

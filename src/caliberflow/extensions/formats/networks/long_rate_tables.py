@@ -143,17 +143,20 @@ def columns_of(grid: Grid, column: dict[str, Any], rate: Floats, listed: Any) ->
     numbers, _, states = distinct(pairs.ravel())
     states = states if grid.data.isascii() else list(composed(states).values())
     at = 2 * (np.cumsum(back == 0) - 1)
-    source, target = numbers[at + back], numbers[at + 1 - back]
+    source = numbers[at + back]
+    target = numbers[at + 1 - back]
     if back.any() and 2 * back.sum() < len(row):  # only some rows state a reverse
         order = in_stated_pairs(source, target, row)
-        row, back = row[order], back[order]
+        row = row[order]
+        back = back[order]
 
     def texts(role: str) -> Any:
         numbers, _, found = distinct(column[role][row])
         return np.array([normalize("NFC", text) for text in found], object)[numbers]
 
     groups = texts("group") if "group" in column else ("",) * len(row)
-    names, faulty = None, np.flatnonzero(source == target)[:1].tolist()
+    names = None
+    faulty = np.flatnonzero(source == target)[:1].tolist()
     if "name" in column:
         named = np.flatnonzero((names := texts("name")) != "")
         names[named[back[named] == 1]] += " (reverse)"

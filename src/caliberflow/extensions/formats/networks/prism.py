@@ -20,7 +20,8 @@ SECTION = re.compile(r"# (Transitions \(|(States|Labels|Observations)\s*$|Reward
 
 def transition_lines(path: str, text: str) -> list[tuple[str, str]]:
     """Return each line with its place. A .pexp file has other sections too."""
-    lines, is_wanted = [], True
+    lines = []
+    is_wanted = True
     for n, line in enumerate(text.splitlines(), start=1):
         if SECTION.match(line):
             is_wanted = line.startswith("# Transitions")
@@ -60,7 +61,9 @@ def read_prism(path: str, text: str) -> Model:
         raise InputError(
             f"{place}: it declares {counts[2]} transitions, and {len(lines) - 1} follow"
         )
-    numbers, transitions, totals = Numbers((), " ", "."), [], Counter[int]()
+    numbers = Numbers((), " ", ".")
+    transitions = []
+    totals = Counter[int]()
     for place, line in lines[1:]:
         if (
             not (row := LINE.fullmatch(line))
@@ -68,7 +71,9 @@ def read_prism(path: str, text: str) -> Model:
             or "," in line
         ):
             raise InputError(f"{place}: {line[:60]!r} is not two states below {size} and a rate")
-        a, b, rate = int(row[1]), int(row[2]), numbers.read(row[3], place, "the rate")
+        a = int(row[1])
+        b = int(row[2])
+        rate = numbers.read(row[3], place, "the rate")
         totals[a] += rate  # type: ignore[assignment]
         if a != b:  # PRISM gives a state with no way out a loop, which changes nothing
             transitions.append(

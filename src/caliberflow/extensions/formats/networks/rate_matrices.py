@@ -34,7 +34,8 @@ def read_entries(
     """Return the row, the column and the number of each entry, with its digits as written."""
     rows, first, states, columns, *_ = square
     cells = [cell for row in rows for cell in row.cells[first : first + len(states)]]
-    numbers, entries = Numbers(cells, sheet.delimiter, hints.decimal), []
+    numbers = Numbers(cells, sheet.delimiter, hints.decimal)
+    entries = []
     position = {state: i for i, state in enumerate(states)}
     for i, row in enumerate(rows):
         # An empty cell at the end of a row leaves no trace, but a missing one would shift the rest.
@@ -42,7 +43,8 @@ def read_entries(
             raise InputError(f"{row.place}: the row needs {len(states)} numbers")
         row.cell(0)
         for n, column in enumerate(columns, start=first):
-            cell, j = row.cell(n), position[column]
+            cell = row.cell(n)
+            j = position[column]
             if cell in (NO_DIAGONAL if i == j else NO_RATE):
                 entries += [(i, j, Decimal("NaN"))] * (i == j)
                 continue

@@ -100,7 +100,8 @@ def unrecognised(path: str | Path, rows: list[Row], misfits: list[NotSquareError
 
 
 def from_rows(origin: str, table: Table, hints: Hints) -> Model:
-    numbers, transitions = table.numbers(("rate", "reverse"), hints.decimal), []
+    numbers = table.numbers(("rate", "reverse"), hints.decimal)
+    transitions = []
     ends = (label(row.cell(table.column[end])) for row in table.rows for end in ("from", "to"))
     spelling = composed(ends)
     rows: list[int] = []  # of each transition
@@ -110,12 +111,10 @@ def from_rows(origin: str, table: Table, hints: Hints) -> Model:
         if not (a and b):
             shown = listing(map(repr, row.cells))
             raise InputError(f"{row.place}: the row {shown} has no {'to' if a else 'from'} state")
-        a, b, name, group = (
-            spelling[a],
-            spelling[b],
-            normalize("NFC", name),
-            normalize("NFC", group),
-        )
+        a = spelling[a]
+        b = spelling[b]
+        name = normalize("NFC", name)
+        group = normalize("NFC", group)
         rate = numbers.read(cell["rate"], row.place, f"the rate of {a} → {b}")
         transitions.append(Transition(a, b, Formula.number(rate), name, group, row.place))
         if cell.get("reverse", "") not in NO_RATE:

@@ -44,7 +44,8 @@ def read_model(path: str | Path, **hints: Any) -> Model:
 
 
 def read_any(path: str | Path, given: Hints) -> Model:
-    data, origin = read_bytes(path), str(path)
+    data = read_bytes(path)
+    origin = str(path)
     kind = format_of(path, data)
     if given.fix and kind != "SBML":
         raise InputError(f"{path}: only an SBML model has species to fix")

@@ -55,7 +55,8 @@ def read_sbml(path: str, text: str, fix: Collection[str]) -> Model:
 
 def advice(scheme: "Scheme") -> str:
     """Look for the fewest species to fix. A network that can return to each state comes first."""
-    waiting, best = deque([frozenset(scheme.fix)]), frozenset[str]()
+    waiting = deque([frozenset(scheme.fix)])
+    best = frozenset[str]()
     seen = set(waiting)
     while waiting and len(seen) < MOST_TRIALS:
         trial = Scheme(scheme.path, scheme.model, fixed := waiting.popleft())
@@ -78,7 +79,9 @@ class Scheme:
     """One reading of a model, with some species held constant."""
 
     def __init__(self, path: str, model: Any, fix: Collection[str]) -> None:
-        self.path, self.model, self.fix = path, model, fix
+        self.path = path
+        self.model = model
+        self.fix = fix
         self.functions = {f.getId(): f for f in model.function_definitions}
         free = {
             s.getId()
@@ -131,7 +134,8 @@ class Scheme:
             raise InputError(f"{place}: its mathematics is malformed") from None
 
     def transitions(self, reaction: Any) -> list[Transition]:
-        name, change = reaction.getId(), self.changes[reaction.getId()]
+        name = reaction.getId()
+        change = self.changes[reaction.getId()]
         place = f"{self.path}, reaction {name}"
         named = [part.getSpecies() for part in reaction.modifiers]
         self.suspects = [*change, *(species for species in named if species in self.changing)]
@@ -163,7 +167,8 @@ class Scheme:
 
     def rate(self, name: str, law: Linear) -> Formula:
         """Return the law's amount per time, for each unit of the species' amount."""
-        species, factor = self.model.getSpecies(name), law[name]
+        species = self.model.getSpecies(name)
+        factor = law[name]
         if species.isSetConversionFactor():
             raise InputError(f"{name} has a conversion factor, which is not supported")
         if self.is_concentration(species):
@@ -216,7 +221,8 @@ class Scheme:
         return self.meanings[name, at_start]
 
     def define(self, name: str, at_start: bool) -> Linear:
-        model, rule = self.model, self.model.getRule(name)
+        model = self.model
+        rule = self.model.getRule(name)
         if name == "(time)" or (rule and rule.isRate() and name not in self.fix):
             if not at_start:
                 raise InputError(f"it depends on {name.strip('()')}, which changes in time")
@@ -256,10 +262,8 @@ class Scheme:
         for name in states:
             species = self.model.getSpecies(name)
             if self.model.getInitialAssignment(name):
-                amount, is_amount = (
-                    alone(self.meaning(name, True)),
-                    not self.is_concentration(species),
-                )
+                amount = alone(self.meaning(name, True))
+                is_amount = not self.is_concentration(species)
             elif is_amount := species.isSetInitialAmount():
                 amount = alone(constant(repr(species.getInitialAmount())))
             elif species.isSetInitialConcentration():

@@ -10,7 +10,8 @@ from xml.parsers import expat
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.networks.optional_import import require
 
-DEEPEST, MOST_TERMS = 600, 5000
+DEEPEST = 600
+MOST_TERMS = 5000
 NUMBER = r"(?i)[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|inf|nan)|"
 SECONDS = {1e-6: "µs", 1e-3: "ms", 1: "s", 60: "min", 3600: "h", 86400: "day"}
 

@@ -24,7 +24,8 @@ class Product(NamedTuple):
     sign: int = 1
 
     def times(self, other: "Product") -> "Product":
-        above, below = [*self.above, *other.above], []
+        above = [*self.above, *other.above]
+        below = []
         for factor in (*self.below, *other.below):
             above.remove(factor) if factor in above else below.append(factor)
         return Product(tuple(above), tuple(below), self.sign * other.sign)
@@ -116,7 +117,8 @@ def combine(operation: str, parts: list[Linear]) -> Linear:
     if operation in ("^", "power") and parts[1] == constant("1"):
         return parts[0]
     terms = list(map(alone, parts))
-    first, last = enclosed(terms[0]), enclosed(terms[-1])
+    first = enclosed(terms[0])
+    last = enclosed(terms[-1])
     if operation in ("^", "power"):
         return constant(f"{first}^{last}")
     if operation == "root":

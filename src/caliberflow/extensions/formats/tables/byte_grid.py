@@ -19,23 +19,28 @@ class Grid:
     """Row n ends on `lines[n]`, and has `width[n]` cells from the cell `start[n]` on."""
 
     def __init__(self, path: str, text: str, delimiter: str, lines_before: int = 0) -> None:
-        self.path, self.delimiter = path, delimiter
+        self.path = path
+        self.delimiter = delimiter
         if " " in delimiter or any(x in text for x in {'"', *BLANKS} - {"\n", delimiter}):
-            cells, stops, lines = [], [], []
+            cells = []
+            stops = []
+            lines = []
             for line, row in split_lines(path, text or "\n", delimiter, lines_before):
                 cells += row
                 stops.append(len(cells))
                 lines.append(line)
             self.data = "\0".join([cell.strip(BLANKS) for cell in cells]).encode() + b"\0"
             end = np.flatnonzero(np.frombuffer(self.data, np.uint8) == 0)
-            stop, self.lines = np.array(stops), np.array(lines)
+            stop = np.array(stops)
+            self.lines = np.array(lines)
         else:  # every delimiter parts two cells
             self.data = text.encode() + b"\n"
             codes = np.frombuffer(self.data, np.uint8)
             end = np.flatnonzero((codes == ord(delimiter)) | (codes == ord("\n")))
             stop = np.flatnonzero(codes[end] == ord("\n")) + 1
             self.lines = np.arange(len(stop)) + 1 + lines_before
-        self.edge, self.width = np.r_[0, end + 1], np.diff(stop, prepend=0)
+        self.edge = np.r_[0, end + 1]
+        self.width = np.diff(stop, prepend=0)
         self.start, self.longest = stop - self.width, int(np.diff(self.edge).max())
 
     def column(self, n: int) -> Any:
@@ -106,7 +111,8 @@ def plain_numbers(cells: Any, mark: str) -> Floats:
             return math.nan
 
     plain = bytes.maketrans(b".,_", b".??" if mark == "." else b"?.?")
-    texts, found = np.frombuffer(cells.tobytes().translate(plain), cells.dtype), []
+    texts = np.frombuffer(cells.tobytes().translate(plain), cells.dtype)
+    found = []
     for piece in np.array_split(texts, len(texts) // PIECE + 1):
         try:
             found.append(np.array([*map(float, piece.tolist())]))

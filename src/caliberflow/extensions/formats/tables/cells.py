@@ -20,7 +20,8 @@ MISSING = (
     *("", "-", "--", "---", "–", "—", "−", ".", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "nan"),
     *("nd", "n.d.", "n.d", "n/d", "n. d.", "n.m.", "null", "none", "<na>", "missing"),
 )
-HEADER_WITHIN, MOST_WARNINGS = 100, 5
+HEADER_WITHIN = 100
+MOST_WARNINGS = 5
 LONE_NUMBER = re.compile(r"(?<![\w/^.])(?<!\w-)[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w/])")
 NUMERIC = re.compile(r"[-+]?(?=[.,]?[0-9])[0-9.,' ]+(?:[eE][-+]?[0-9]+)?")
 EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -103,7 +104,8 @@ def split_lines(
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield the cells of each row, with the line on which it ends."""
     if delimiter == "  ":
-        text, delimiter = re.sub(r"[ \t]{2,}", "\t", text), "\t"
+        text = re.sub(r"[ \t]{2,}", "\t", text)
+        delimiter = "\t"
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:

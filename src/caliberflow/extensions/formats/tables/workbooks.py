@@ -98,7 +98,8 @@ def as_rows(path: str | Path, sheet: Any, formulas: set[tuple[int, int]]) -> She
                 rows[row][column] = value
     if sum(max(cells, default=0) for cells in rows.values()) > MOST_CELLS:
         raise InputError(f"{path}: the workbook has over {MOST_CELLS:,} cells")
-    place, found = f"{path}, sheet {sheet.title!r}", []
+    place = f"{path}, sheet {sheet.title!r}"
+    found = []
     for number, cells in sorted(rows.items()):
         if line := tidy([cells.get(n + 1, "") for n in range(max(cells, default=0))]):
             found.append(Row(f"{place}, row {number}", line, number=number))
