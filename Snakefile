@@ -9,7 +9,7 @@ from pathlib import Path
 PROJECT = Path(str(workflow.current_basedir))
 sys.path.insert(0, str(PROJECT / "src"))  # in a checkout its own code runs, whatever is installed
 
-from caliberflow.runs.planning import Plan
+from caliberflow.runs.planning import RunPlan
 
 given = deepcopy(config)
 
@@ -20,7 +20,7 @@ with suppress(WorkflowError, UnicodeError):
 
 
 # Snakemake would also take the run 010 for 8. So the plan reads each file as typed, and checks it.
-PLAN = Plan(workflow, given)
+PLAN = RunPlan(workflow, given)
 config, settings, fingerprint = PLAN.config, PLAN.settings, PLAN.fingerprint
 
 

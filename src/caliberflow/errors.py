@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Self
+
+MOST_CHOICES = 10_000  # among which a near match is sought, which takes about 0.1 s
+LONGEST_WORD = 200  # characters of an unknown word that are compared
 
 
 class InputError(ValueError):
@@ -13,7 +17,18 @@ class InputError(ValueError):
     caliberflow.errors.InputError: transition 0 (a → a) joins a state to itself
     """
 
+    place = ""  # the file, and perhaps its line, if `at` put that before the message
+    cause = ""  # the rest of such a message
     member: int | None = None  # of a batch, if the fault lies with one
+    about_member = ""  # what the message says of that member, after naming it
+
+    @classmethod
+    def at(cls, place: str, cause: str) -> Self:
+        """Return an error that names its place, so that no caller adds one again."""
+        error = cls(f"{place}: {cause}")
+        error.place = place
+        error.cause = cause
+        return error
 
 
 class TooLargeError(InputError, MemoryError):
@@ -62,8 +77,8 @@ class PrecisionWarning(UserWarning):
 def suggestion(word: object, known: Iterable[object]) -> str:
     """Return the end of a message about an unknown word: its nearest match, or the choices."""
     choices = [str(choice) for choice in known]
-    folded = {choice.casefold(): choice for choice in choices[:10_000]}
-    if match := get_close_matches(str(word)[:200].casefold(), folded, n=1):
+    folded = {choice.casefold(): choice for choice in choices[:MOST_CHOICES]}
+    if match := get_close_matches(str(word)[:LONGEST_WORD].casefold(), folded, n=1):
         return f"; did you mean {folded[match[0]]!r}?"
     return f"; the choices are {listing(choices)}" if choices else ""
 

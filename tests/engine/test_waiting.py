@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import signal
 import sys
 import threading
 
@@ -12,14 +13,14 @@ from support import NETWORKS, random_case, ring, run, worst_error
 import caliberflow as cf
 from caliberflow.core.methods.oracle import exact_statistics
 from caliberflow.engine import threads
-from caliberflow.engine.jit import haste
+from caliberflow.engine.jit import without_compiling
 
 
 def test_exact_fractions_give_the_true_results():
     rng = np.random.default_rng(5)
     for _ in range(30):
         net, observable = random_case(rng, spans=(1, 12, 60))
-        with haste():
+        with without_compiling():
             found = cf.analyze(net, observable)
         assert worst_error(found, exact_statistics(net, observable)) < 1e-15
 
@@ -29,7 +30,7 @@ def test_exact_fractions_know_a_zero_and_survive_an_overflow():
         ring([1, 2, 3], [3, 1, 2]),
         cf.Network(["a", "b"], ["b", "a"], [1e-320] * 2),
     )
-    with haste():
+    with without_compiling():
         stats = cf.analyze(balanced, [balanced.current(0, 1), balanced.entropy_production()])
         assert cf.analyze(extreme, extreme.occupancy("a")).variance == np.inf
     assert [(x.mean, np.isnan(x.randomness)) for x in stats] == [(0, True)] * 2
@@ -53,7 +54,15 @@ def test_a_job_keeps_to_its_threads(monkeypatch):
     assert set(used) == {threading.current_thread()}
 
 
-def test_an_interrupt_ends_the_pieces_on_every_thread(monkeypatch):
+@pytest.fixture
+def heeding_interrupts():
+    """A job in the background of a script inherits that interrupts are ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_an_interrupt_ends_the_pieces_on_every_thread(monkeypatch, heeding_interrupts):
     monkeypatch.setenv("CALIBERFLOW_THREADS", "2")
     done = []
 

@@ -19,13 +19,13 @@ from caliberflow.cli.printing import (
 from caliberflow.cli.writing import write_results
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.observables import starts_only
-from caliberflow.engine.jit import haste
+from caliberflow.engine.jit import without_compiling
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.networks.write import write_model
 from caliberflow.extensions.study.result_tables import Study, quantity_data, quantity_table
 
 
-@haste()
+@without_compiling()
 def analyze(arguments: Namespace) -> int:
     model, name = chosen_model(arguments)
     if name:  # the file's own requests may still name its other observables
@@ -97,7 +97,7 @@ def write_answers(model: Model, answers: dict[str, Any], folder: Path, source: P
     return write_results(tables, figures, folder, [source]) if tables else []
 
 
-@haste()
+@without_compiling()
 def convert(arguments: Namespace) -> int:
     model = given_model(arguments)
     target = Path(arguments.model)

@@ -10,6 +10,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.network import Network, Observable, weights_of
+from caliberflow.display import Displayed, Summary, first_rows, number, plot_of
 from caliberflow.engine.adjoint import MEAN, QUANTITIES, VECTORS, Results
 from caliberflow.engine.classes import SeveralClassesError
 from caliberflow.engine.precision import PROMISE, TOLERANCE
@@ -20,6 +21,7 @@ from caliberflow.errors import InputError, PrecisionWarning, listing
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 FIELDS = tuple(name for name in QUANTITIES if name != "amplitude")
 # How many of the engine's vectors to store. The last, the amplitude, serves only covariances.
@@ -27,8 +29,8 @@ WITHOUT_AMPLITUDE = len(VECTORS) - 1
 WITH_AMPLITUDE = len(VECTORS)
 
 
-@dataclass(frozen=True, eq=False)
-class Statistics:
+@dataclass(frozen=True, eq=False, repr=False)
+class Statistics(Displayed):
     """The steady-state statistics of one observable. A batch adds a leading axis to each.
 
     Attributes:
@@ -87,6 +89,23 @@ class Statistics:
             index = pd.MultiIndex.from_product([members, index], names=["member", axis])
         flat = {k: v.ravel() if isinstance(v, np.ndarray) else v for k, v in columns.items()}
         return pd.DataFrame(flat, index=index)
+
+    def _summary(self) -> Summary:
+        if self.occupancy.ndim == 2:
+            columns = {name: getattr(self, name) for name in ("mean", "variance", "randomness")}
+            return Summary(f"a batch of {len(self.mean):,}", columns, len(self.mean))
+        title = (
+            f"mean {number(self.mean)}, variance {number(self.variance)}, "
+            f"randomness {number(self.randomness)}"
+        )
+        loudest = np.argsort(-self.noise, kind="stable")[first_rows(len(self.noise))]
+        columns = {"transition": [self.network.topology.name(e) for e in loudest.tolist()]}
+        columns |= {name: getattr(self, name)[loudest] for name in ("noise", "randomness_gradient")}
+        return Summary(title, columns, len(self.noise))
+
+    def plot(self) -> "Figure":
+        """Draw the network, with the occupancies and each transition's share of the noise."""
+        return plot_of(self)
 
 
 @overload
@@ -244,13 +263,15 @@ def solve(
 
 def in_pieces(network: Network, several: SeveralClassesError) -> InputError:
     labels = network.topology.labels
-    shown = [f"{{{listing((labels[i] for i in states), 6)}}}" for states in several.classes]
+    classes = [f"{{{listing((labels[i] for i in states), 6)}}}" for states in several.classes]
     which = f"member {several.member} of the batch" if network.rate.ndim == 2 else "the network"
-    error = InputError(
-        f"{which} is in pieces: it has {several.count} closed classes of states, so no single "
-        f"steady state. No transition leaves {' or '.join(shown)}"
+    fault = (
+        f"is in pieces: it has {several.count} closed classes of states, so no single steady "
+        f"state. No transition leaves {' or '.join(classes)}"
     )
+    error = InputError(f"{which} {fault}")
     error.member = several.member
+    error.about_member = fault
     return error
 
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,15 +12,25 @@ from numpy.typing import ArrayLike
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.reverses import NO_REVERSE, contradiction
 from caliberflow.core.topology import State, Topology
+from caliberflow.display import (
+    Displayed,
+    DisplayedInOneLine,
+    Summary,
+    first_rows,
+    plot_of,
+)
 from caliberflow.engine.adjoint import Weights
 from caliberflow.engine.jit import light_kernel
 from caliberflow.errors import InputError, InputWarning, UndefinedError
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 MOST_CHECKED = 10_000  # transitions; in a larger network, checking its pairs would slow a sweep
 
 
-@dataclass(frozen=True, eq=False)
-class Observable:
+@dataclass(frozen=True, eq=False, repr=False)
+class Observable(Displayed):
     """What is counted along a trajectory. A network's methods make one, and they add and scale.
 
     Attributes:
@@ -72,6 +82,17 @@ class Observable:
     def __neg__(self) -> "Observable":
         return self * -1.0
 
+    def _summary(self) -> Summary:
+        if self.entropy:
+            return Summary("the entropy production")
+        jumps = np.flatnonzero(self.jumps)
+        dwell = np.flatnonzero(self.dwell)
+        counted = [self.topology.name(jumps[n]) for n in first_rows(len(jumps))]
+        counted += [f"time in {self.topology.labels[dwell[n]]}" for n in first_rows(len(dwell))]
+        columns = {"counts": counted, "weight": np.r_[self.jumps[jumps], self.dwell[dwell]]}
+        title = f"weights on {len(jumps):,} transitions and {len(dwell):,} states"
+        return Summary(title, columns, len(jumps) + len(dwell))
+
 
 def weights_of(observables: list[Observable]) -> Weights:
     first = observables[0]
@@ -86,7 +107,7 @@ def weights_of(observables: list[Observable]) -> Weights:
     return Weights(frozen(jumps), frozen(dwell), entropy, frozen(reverse))
 
 
-class Network:
+class Network(DisplayedInOneLine):
     """States joined by transitions, each with a rate.
 
     Args:
@@ -111,6 +132,7 @@ class Network:
 
     # A model's network can give the same one at other values of the parameters.
     at_conditions: Callable[[Any], "Network"] | None = None
+    time_unit = "time unit"  # for a figure's axes; a model's network knows its own
 
     def __init__(
         self,
@@ -158,12 +180,6 @@ class Network:
         reverse = {e: None if back == NO_REVERSE else back for e, back in stated}
         names = self.topology.names
         return Network, (self.source, self.target, self.rate, self.states, names, reverse)
-
-    def __repr__(self) -> str:
-        batch = f", batch of {len(self.rate):,}" if self.rate.ndim == 2 else ""
-        return (
-            f"<Network: {self.topology.size:,} states, {len(self.topology):,} transitions{batch}>"
-        )
 
     @property
     def states(self) -> tuple[State, ...]:
@@ -273,6 +289,20 @@ class Network:
         return UndefinedError(
             f"entropy production is undefined: {self.topology.describe(e)} has no reverse"
         )
+
+    def _summary(self) -> Summary:
+        title = f"{self.topology.size:,} states, {len(self.topology):,} transitions"
+        if self.rate.ndim == 2:
+            return Summary(f"{title}, batch of {len(self.rate):,}")
+        names = [self.topology.name(e) for e in first_rows(len(self.rate))]
+        return Summary(title, {"transition": names, "rate": self.rate}, len(self.rate))
+
+    def plot(self, observable: Observable | None = None) -> "Figure":
+        """Draw the states' occupancies, and the sources of an observable's noise.
+
+        By default that is the current which the command line would choose.
+        """
+        return plot_of(self, observable=observable)
 
 
 @light_kernel

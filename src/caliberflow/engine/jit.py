@@ -24,7 +24,10 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 LEAN = OPTIONS | NO_REFERENCE_COUNTS
 # Under NUMBA_DISABLE_JIT only the number types of plain Python exist: fractions and MPFR.
 COMPILES = not numba.config.DISABLE_JIT
-HASTE, LIGHT = ContextVar("haste", default=False), 5000  # entries of an array
+AVOIDS_COMPILING, LIGHT = (
+    ContextVar("without_compiling", default=False),
+    5000,
+)  # entries of an array
 
 
 def cache_roots() -> Iterator[Path]:
@@ -72,7 +75,7 @@ def lean_kernel(function: Function) -> Function:
 
 
 def light_kernel(function: Function) -> Function:
-    """Compile a kernel that can also run as plain Python, as it does on small arrays in `haste`."""
+    """Compile a kernel that runs as plain Python on small arrays, within `without_compiling`."""
     compiled = kernel(function)
 
     def size(part: Any) -> int:
@@ -80,19 +83,21 @@ def light_kernel(function: Function) -> Function:
 
     @wraps(function)
     def run(*arguments: Any) -> Any:
-        return (function if HASTE.get() and size(arguments) < LIGHT else compiled)(*arguments)
+        return (function if AVOIDS_COMPILING.get() and size(arguments) < LIGHT else compiled)(
+            *arguments
+        )
 
     return cast(Function, run)
 
 
 @contextmanager
-def haste() -> Iterator[None]:
+def without_compiling() -> Iterator[None]:
     """Within this, small work runs as plain Python, and so never waits for the compiler."""
-    token = HASTE.set(True)
+    token = AVOIDS_COMPILING.set(True)
     try:
         yield
     finally:
-        HASTE.reset(token)
+        AVOIDS_COMPILING.reset(token)
 
 
 def generic(function: Function) -> Function:

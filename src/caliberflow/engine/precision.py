@@ -29,7 +29,7 @@ from caliberflow.engine.adjoint import (
 )
 from caliberflow.engine.arithmetic.lanes import DUST
 from caliberflow.engine.elimination import Factors
-from caliberflow.engine.jit import COMPILES, HASTE, lean_kernel
+from caliberflow.engine.jit import AVOIDS_COMPILING, COMPILES, lean_kernel
 from caliberflow.engine.passes import Task
 from caliberflow.engine.plan import BYTES_PER_LINK, Plan
 from caliberflow.engine.refinement import Substitution, refine
@@ -58,7 +58,10 @@ MOST_BITS = 2**17
 LARGE = 1e6  # multiplications, from which a member runs alone and may get a better root
 LONG = 5e8  # multiplications, from which a kernel would keep Ctrl-C waiting
 NARROW = 1e-2  # the largest error in floats that corrections can be trusted to remove
-EXACT_BUDGET, LOG_BITS = 2e6, 2400  # in haste: multiplications × states; twice a float's range
+EXACT_BUDGET, LOG_BITS = (
+    2e6,
+    2400,
+)  # in without_compiling: multiplications × states; twice a float's range
 UNDERFLOWED = 1e-3  # a spread of the occupancies that only underflow explains
 LIKELIER = 20  # ln of the factor by which a state must outweigh the root to replace it
 CONFIRMED = 1e-6  # a change this small is gone at twice the digits
@@ -149,7 +152,7 @@ def compute(
     count = len(task.rates)
     cost = operations(task)
     exact_cost = cost * (4 + len(task.plan.order))  # fractions grow with every state
-    if not COMPILES or (HASTE.get() and count * exact_cost < EXACT_BUDGET):
+    if not COMPILES or (AVOIDS_COMPILING.get() and count * exact_cost < EXACT_BUDGET):
         for member in range(count):
             if exact_cost < EXACT_BUDGET:
                 passes.store(task, member, passes.in_mpfr(task, member, LOG_BITS, exact=True))

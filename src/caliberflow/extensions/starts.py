@@ -10,7 +10,7 @@ from caliberflow.core.analysis import analyze_to
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.formula_precision import evaluate
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.parameter_derivatives import woken
+from caliberflow.core.models.parameter_derivatives import with_tiny_rates
 from caliberflow.core.network import Network
 from caliberflow.errors import InputError
 from caliberflow.extensions.conditions import (
@@ -144,9 +144,9 @@ class Start:
     def fill_in_steady_state(self, values: Floats, points: Mapping[str, Any]) -> float:
         """Return the error of the occupancies."""
         network, moves = moving_network(self.model, points, self.free)
-        waking = (network.rate == 0) & moves.any(axis=-1)
-        if waking.any():
-            network = woken(network, waking)
+        is_absent = (network.rate == 0) & moves.any(axis=-1)
+        if is_absent.any():
+            network = with_tiny_rates(network, is_absent)
         states = network.states if self.free else network.states[:1]
         fields = ["occupancy", "mean_gradient"] if self.free else ["occupancy"]
         watched = [network.occupancy(state) for state in states]

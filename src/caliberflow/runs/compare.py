@@ -36,8 +36,13 @@ DESIGNED = (
     *("frontier", "frontier_rates", "design", "design_variables", "design_constraints"),
     *("front", "front_constraints", *ALL_FIT_TABLES),
 )
-TOLERANCE = 1e-8
-DESIGN_TOLERANCE = 1e-3
+TOLERANCE = 1e-8  # ten times the promised error, as each of two runs may have that
+DESIGN_TOLERANCE = 1e-3  # a search ends at a slope of 1e-6, which fixes a flat optimum this well
+# The columns that say which row is which.
+KEYS = (
+    *("atp_uM", "load_pN", "speed_factor", "variable", "method"),
+    *("size", "decades", "network", "id"),
+)
 FLOOR = 1e-3  # of a column's largest entry; smaller entries are measured against this
 # A derivative is a sum of terms that may cancel. Below this part of the others in its row, which is
 # some 50 roundings, it is zero.
@@ -46,6 +51,8 @@ AT_END = 0.005  # of the rise; a profile's end is found to 0.002 of it
 
 
 class Movement(NamedTuple):
+    """How one table differs between two runs."""
+
     table: str
     words: str
     agrees: bool
@@ -55,11 +62,14 @@ class Movement(NamedTuple):
 
 
 class Comparison(NamedTuple):
+    """How two runs differ: a line for each setting that does, and each table's movement."""
+
     settings: list[str]
     tables: list[Movement]
 
 
 def flat(settings: Any, place: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each setting under its dotted name. A range of values counts as one setting."""
     if isinstance(settings, Mapping) and "start" not in settings:
         for key, value in settings.items():
             yield from flat(value, f"{place}.{key}" if place else key)
@@ -69,6 +79,7 @@ def flat(settings: Any, place: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def setting_changes(a: Path, b: Path) -> list[str]:
+    """List the settings and the input files in which two runs differ."""
     if lacking := [str(run) for run in (a, b) if not (run / "config.yaml").is_file()]:
         return [f"not compared: there is no config.yaml in {' or '.join(lacking)}"]
     old, new = (dict(flat(validated(read_settings(run / "config.yaml")))) for run in (a, b))
@@ -123,71 +134,90 @@ def comparable_rows(name: str, table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def table_movement(a: Path, b: Path) -> tuple[str, bool]:
-    if sha256(a) == sha256(b):
-        return "identical", True
-    try:
-        old, new = (comparable_rows(a.stem, read_table(path)) for path in (a, b))
-    except ValueError as error:
-        return f"cannot be read as a table ({str(error).strip()})", False
-    # A later release may add columns, so only those of the first run have to be there.
-    if lost := [str(column) for column in old.columns if column not in new.columns]:
-        return f"the second lacks the columns {', '.join(lost)}", False
-    notes = ""
-    whole = len(old) == len(new)
-    keys = [
-        key
-        for key in (
-            "atp_uM",
-            "load_pN",
-            "speed_factor",
-            "variable",
-            "method",
-            "size",
-            "decades",
-            "network",
-            "id",
-        )
-        if key in old
-    ]
-    if (
-        keys
-        and not old[keys].equals(new[keys])
-        and not (old.duplicated(keys).any() or new.duplicated(keys).any())
-    ):
-        shared = (
-            old[keys]
-            .astype(object)
-            .merge(new[keys].astype(object).reset_index(), how="left")["index"]
-        )
-        if shared.notna().any() and not (whole and shared.isna().any() and a.stem in DESIGNED):
-            notes = f"{len(old):,} → {len(new):,} rows; in the {shared.count():,} they share, "
-            # A later release may check more of the paper's claims, but must keep each earlier one.
-            whole = a.stem == "identities" and bool(shared.notna().all())
-            old = old[shared.notna()].reset_index(drop=True)
-            new = new.loc[shared.dropna()].reset_index(drop=True)
-    if len(old) != len(new):
-        return f"{len(old):,} → {len(new):,} rows", False
-    # A change counts only if it shows in both forms, so that none arises at the edge of zero.
+class Pairing(NamedTuple):
+    """The rows that two tables share, in the same order."""
+
+    old: pd.DataFrame
+    new: pd.DataFrame
+    is_whole: bool  # whether no row that matters is missing or added
+    words: str = ""  # on how the rows differ, if they do
+
+
+def paired_rows(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Pairing:
+    """Match the rows by their `KEYS` if those differ and tell them apart, and else by place."""
+    by_place = Pairing(old, new, is_whole=len(old) == len(new))
+    keys = [key for key in KEYS if key in old]
+    if not keys or old[keys].equals(new[keys]):
+        return by_place
+    if old.duplicated(keys).any() or new.duplicated(keys).any():
+        return by_place
+    numbered = new[keys].astype(object).reset_index()
+    place_in_new = old[keys].astype(object).merge(numbered, how="left")["index"]
+    is_shared = place_in_new.notna()
+    # A search's table may have keys that are results, and that moved within its tolerance.
+    has_moved_keys = by_place.is_whole and not is_shared.all() and name in DESIGNED
+    if has_moved_keys or not is_shared.any():
+        return by_place
+    return Pairing(
+        old=old[is_shared].reset_index(drop=True),
+        new=new.loc[place_in_new.dropna()].reset_index(drop=True),
+        # A later release may check more of the paper's claims, but must keep each earlier one.
+        is_whole=name == "identities" and bool(is_shared.all()),
+        words=f"{len(old):,} → {len(new):,} rows; in the {is_shared.sum():,} they share, ",
+    )
+
+
+class Change(NamedTuple):
+    """The cell that moved most."""
+
+    size: float  # relative; infinite where text changed, or whether it is defined
+    column: str
+    row: int
+
+
+def largest_change(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Change | None:
+    """Return where two tables with the same rows differ most, or None if they do not."""
     old_zeroed = with_exact_zeros(old)
     new_zeroed = with_exact_zeros(new)
-    moved = {
-        column: np.minimum(
+    largest = None
+    for column in old.columns:
+        if column in UNREPEATABLE.get(name, ()):
+            continue
+        # A change counts only if it shows in both forms, so that none arises at the edge of zero.
+        moved = np.minimum(
             column_movement(old[column], new[column]),
             column_movement(old_zeroed[column], new_zeroed[column]),
         )
-        for column in old.columns
-        if column not in UNREPEATABLE.get(a.stem, ())
-    }
-    column = max(moved, key=lambda name: moved[name].max(initial=0), default=None)
-    if column is None or not (worst := moved[column].max(initial=0)):
-        return f"{notes}the same results", whole
-    row = int(moved[column].argmax())
-    size = "changed" if worst == np.inf else f"moved by up to {worst:.2g} relative"
+        if moved.max(initial=0) > (largest.size if largest else 0):
+            largest = Change(moved.max(), column, int(moved.argmax()))
+    return largest
+
+
+def table_movement(a: Path, b: Path) -> tuple[str, bool]:
+    """Say how far a table moved from one run to another, and whether the two still agree."""
+    if sha256(a) == sha256(b):
+        return "identical", True
+    name = a.stem
+    try:
+        old, new = (comparable_rows(name, read_table(path)) for path in (a, b))
+    except ValueError as error:
+        return f"cannot be read as a table ({str(error).strip()})", False
+    # A later release may add columns, so only those of the first run have to be there.
+    lost = [str(column) for column in old.columns if column not in new.columns]
+    if lost:
+        return f"the second lacks the columns {', '.join(lost)}", False
+
+    old, new, is_whole, words = paired_rows(name, old, new)
+    if len(old) != len(new):
+        return f"{len(old):,} → {len(new):,} rows", False
+    change = largest_change(name, old, new)
+    if change is None:
+        return f"{words}the same results", is_whole
+    size, column, row = change
+    amount = "changed" if size == np.inf else f"moved by up to {size:.2g} relative"
     where = f"{column}, row {row + 1}: {old[column][row]} → {new[column][row]}"
-    return f"{notes}{size} ({where})", whole and worst <= (
-        DESIGN_TOLERANCE if a.stem in DESIGNED else TOLERANCE
-    )
+    tolerance = DESIGN_TOLERANCE if name in DESIGNED else TOLERANCE
+    return f"{words}{amount} ({where})", is_whole and size <= tolerance
 
 
 def holds_timings(run: Path, name: str) -> bool:
@@ -198,6 +228,8 @@ def holds_timings(run: Path, name: str) -> bool:
 
 
 def compare(a: Path, b: Path) -> Comparison:
+    """Compare the settings and the tables in two folders of results."""
+
     def tables(run: Path) -> set[str]:
         found = {
             n for n in listed(run) if n.endswith(".csv") and not n.startswith(("inputs/", "parts/"))

@@ -34,7 +34,7 @@ NEEDED = (
 INSTALLING = "use ./run, or install the packages with `pip install .`"
 
 
-class Plan:
+class RunPlan:
     """One run, as the Snakefile sees it.
 
     Args:

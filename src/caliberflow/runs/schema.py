@@ -151,7 +151,7 @@ Limit = Annotated[Number | None, BeforeValidator(lambda x: None if x in NO_LIMIT
 Names = Annotated[list[Text], BeforeValidator(as_list)]
 
 
-class Fit(Section):
+class FitSettings(Section):
     model: str
     data: Annotated[DataFile, BeforeValidator(as_file)]
     free: Annotated[Names, Field(min_length=1)]
@@ -255,7 +255,7 @@ class Config(Section):
     frontier: Frontier
     time_scales: TimeScales = TimeScales()
     networks: dict[Name, Annotated[NetworkFile, BeforeValidator(as_file)]]
-    fits: dict[Name, Fit] = {}
+    fits: dict[Name, FitSettings] = {}
     chunk_rows: integer(1, 10**8)
     figures: Figures
     custom: dict[str, Any] = {}  # for the user's own rules, and not checked
@@ -268,7 +268,8 @@ def json_schema() -> dict[str, Any]:
         part.pop("required", None)
     for name in ("DataFile", "NetworkFile"):
         schema["$defs"][name]["type"] = ["object", "string"]
-    return schema
+    # The section keeps its released name. The class has another, as `Fit` is a fit's result.
+    return dict(json.loads(json.dumps(schema).replace("FitSettings", "Fit")))
 
 
 if __name__ == "__main__":

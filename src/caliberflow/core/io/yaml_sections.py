@@ -43,7 +43,7 @@ def read_observable(model: Model, name: str, node: Node) -> Observable:
             return network.occupancy(value.text("a state"))
     if kind == "entropy_production":
         if not re.fullmatch("(?i)true|yes|on", value.text(kind)):
-            raise value.error(f"entropy_production must be true, but is {value.shown()}")
+            raise value.error(f"entropy_production must be true, but is {value.described()}")
         return network.entropy_production()
     jumps = np.zeros(len(model.transitions))
     dwell = np.zeros(model.topology.size)

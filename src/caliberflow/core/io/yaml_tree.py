@@ -32,7 +32,7 @@ class Node:
     is_quoted: bool = False
 
     def error(self, message: str) -> InputError:
-        return InputError(f"{self.place}: {message}")
+        return InputError.at(self.place, message)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -41,18 +41,21 @@ class Node:
             yield
         except InputError as error:
             file = self.place.rpartition(", line")[0]
-            if str(error).startswith(f"{file}, line"):
+            if error.place == file:  # this node's line says more
+                raise self.error(error.cause) from None
+            if error.place:
                 raise
-            raise self.error(str(error).removeprefix(f"{file}: ")) from None
+            raise self.error(str(error)) from None
 
-    def shown(self) -> str:
+    def described(self) -> str:
+        """Return the value, or its kind, as a message should show it."""
         kinds: dict[type, str] = {list: "a list", dict: "a mapping"}
         return kinds.get(type(self.value)) or (repr(self.value[:60]) if self.value else "empty")
 
     def text(self, what: str) -> str:
         if not isinstance(self.value, str) or not self.value.strip():
             quote = "; put text with brackets in quotes" if self.value else ""
-            raise self.error(f"{what} must be text, but is {self.shown()}{quote}")
+            raise self.error(f"{what} must be text, but is {self.described()}{quote}")
         return self.value.strip()
 
     def number(self, what: str) -> float:
@@ -61,17 +64,17 @@ class Node:
                 return number
         except (AttributeError, ValueError):
             pass
-        raise self.error(f"{what} must be a finite number such as 1.5e3, but is {self.shown()}")
+        raise self.error(f"{what} must be a finite number such as 1.5e3, but is {self.described()}")
 
     def integer(self, what: str) -> int:
         if not (number := self.number(what)).is_integer() or number < 0:
-            raise self.error(f"{what} must be a whole number, but is {self.shown()}")
+            raise self.error(f"{what} must be a whole number, but is {self.described()}")
         return int(number)
 
     def items(self, what: str, count: int | None = None) -> list["Node"]:
         if not isinstance(self.value, list) or count not in (None, len(self.value)):
             size = f" of {count}" if count else ""
-            raise self.error(f"{what} must be a list{size}, but is {self.shown()}")
+            raise self.error(f"{what} must be a list{size}, but is {self.described()}")
         return self.value
 
     def mapping(
@@ -79,7 +82,9 @@ class Node:
     ) -> dict[str, "Node"]:
         entries = {} if self.value == "" else self.value
         if not isinstance(entries, dict):
-            raise self.error(f"{what} must be a mapping of keys to values, but is {self.shown()}")
+            raise self.error(
+                f"{what} must be a mapping of keys to values, but is {self.described()}"
+            )
         for key, node in entries.items():
             if node.value == "" and re.match(r"\d|.*\)", key) and what != "states":
                 raise node.error(

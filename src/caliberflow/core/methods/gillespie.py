@@ -7,13 +7,14 @@ import numpy as np
 from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import State
+from caliberflow.display import Displayed, Summary, number
 from caliberflow.engine.jit import kernel
 from caliberflow.errors import InputError
 from caliberflow.memory import require_memory
 
 
-@dataclass(frozen=True, eq=False)
-class Trajectories:
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectories(Displayed):
     """What each of several independent runs did in `duration`."""
 
     network: Network
@@ -30,6 +31,10 @@ class Trajectories:
         """Return λ = (N - k T) / t, the sources of Eq. 6, for each run and transition."""
         expected = self.network.rate * self.dwell[:, self.network.topology.source]
         return (self.jumps - expected) / self.duration
+
+    def _summary(self) -> Summary:
+        runs = f"{len(self.jumps):,} runs of {number(self.duration)}"
+        return Summary(f"{runs}, with {self.jumps.sum():,} jumps in all")
 
 
 @kernel

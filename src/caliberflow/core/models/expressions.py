@@ -20,7 +20,7 @@ TOKEN = re.compile(rf"{NUMBER}|{RATE}|{NAME}|\*\*|\S")
 QUOTES = "\"'"
 SYMBOLS = str.maketrans("\N{MINUS SIGN}\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}", "-**")
 
-Shake = Callable[[Any], Any]
+Disturbance = Callable[[Any], Any]
 
 
 def operations(lib: Any) -> dict[str, tuple[Callable[..., Any], ...]]:
@@ -87,11 +87,11 @@ class Dual(NamedTuple):
 
 
 class Arithmetic(NamedTuple):
-    """The numbers that a formula runs in. `shake` disturbs whatever could cancel."""
+    """The numbers that a formula runs in. `disturb` disturbs whatever could cancel."""
 
     operations: Mapping[str, tuple[Callable[..., Any], ...]] = OPERATIONS
     number: Callable[[float], Any] = np.float64
-    shake: Shake | None = None
+    disturb: Disturbance | None = None
 
 
 FLOATS = Arithmetic()
@@ -121,7 +121,7 @@ class Formula:
     def evaluate(self, known: Mapping[str, Dual], arithmetic: Arithmetic = FLOATS) -> Dual:
         """Return the value, which may be infinite or NaN, and the slopes by the chain rule."""
         stack: list[Dual] = []
-        is_check = arithmetic.shake and arithmetic.operations is OPERATIONS
+        is_check = arithmetic.disturb and arithmetic.operations is OPERATIONS
         step_with = apply_in_range if is_check else apply
         with np.errstate(all="ignore"):
             for step in self.steps:
@@ -137,10 +137,10 @@ class Formula:
 
 def apply(name: str, arguments: list[Dual], arithmetic: Arithmetic) -> Dual:
     (operation, *derivatives) = arithmetic.operations[name]
-    shake = arithmetic.shake
+    disturb = arithmetic.disturb
     values = [argument.value for argument in arguments]
-    if shake and name not in HARMLESS:
-        values[0] = shake(values[0])
+    if disturb and name not in HARMLESS:
+        values[0] = disturb(values[0])
     result = operation(*values)
     slopes: dict[str, Any] = {}
     for derivative, argument in zip(derivatives, arguments, strict=True):
@@ -148,7 +148,7 @@ def apply(name: str, arguments: list[Dual], arithmetic: Arithmetic) -> Dual:
         for key, slope in argument.slopes.items():
             term = factor * slope
             if key in slopes:
-                term = slopes[key] + (shake(term) if shake else term)
+                term = slopes[key] + (disturb(term) if disturb else term)
             slopes[key] = term
     return Dual(result, slopes)
 

@@ -12,17 +12,24 @@ from typing import Any
 
 import numpy as np
 
-from caliberflow.core.models.expressions import FLOATS, Arithmetic, Dual, Formula, Shake, operations
+from caliberflow.core.models.expressions import (
+    FLOATS,
+    Arithmetic,
+    Disturbance,
+    Dual,
+    Formula,
+    operations,
+)
 
 DRAWS = np.random.default_rng(1952).uniform(1, 2, 97).tolist()  # fixed, so that results repeat
 # A disturbance of 2^-40 that grows to 1e-9 stands for a rounding error that grows to 1e-13.
-SHAKEN_BITS = 40
+DISTURBED_BITS = 40
 PARTED = 1e-9
 UNDERFLOW = 1e-280
 BITS = (192, 768, 3072, 12288)
 
 
-def shaker(size: Any) -> Shake:
+def disturbance(size: Any) -> Disturbance:
     factors = cycle(1 + size * (draw if n % 3 else -draw) for n, draw in enumerate(DRAWS))
     return lambda x: x * next(factors)
 
@@ -56,15 +63,17 @@ def evaluate(
     found = dict(zip(distinct, run(distinct, derived, values, by, FLOATS), strict=True))
     doubted = [f for f in distinct if isinstance(f.steps[-1], tuple) or f.steps[0] in derived]
     if doubted:
-        shaken = FLOATS._replace(shake=shaker(2.0**-SHAKEN_BITS))
-        for formula, other in zip(doubted, run(doubted, derived, values, by, shaken), strict=True):
+        disturbed = FLOATS._replace(disturb=disturbance(2.0**-DISTURBED_BITS))
+        for formula, other in zip(
+            doubted, run(doubted, derived, values, by, disturbed), strict=True
+        ):
             pairs = zip(entries(found[formula]), entries(other), strict=True)
             sound = np.True_
             with np.errstate(all="ignore"):
                 for a, b in pairs:
                     sound = sound & (abs(a - b) < PARTED * abs(a) + UNDERFLOW)
             if not sound.all():
-                found[formula] = mended(formula, found[formula], ~sound, derived, values)
+                found[formula] = with_more_digits(formula, found[formula], ~sound, derived, values)
     return [found[formula] for formula in formulas]
 
 
@@ -91,7 +100,7 @@ def names_in(formulas: Sequence[Formula], derived: Mapping[str, Formula]) -> set
     return used
 
 
-def mended(
+def with_more_digits(
     formula: Formula,
     rough: Dual,
     bad: Any,
@@ -130,8 +139,8 @@ def exactly(at: Callable[..., list[Any]], point: Sequence[float]) -> list[float]
             step = side * gmpy2.exp2(-bits // 12)
             draws = cycle(DRAWS[:: side or 1])  # the two sides lie in different directions
             moved = [decimal(x) + step * next(draws) * (abs(x) or 1) for x in point]
-            shaken = plain._replace(shake=shaker(gmpy2.exp2(16 - bits)))
-            pairs = zip(at(moved, plain), at(moved, shaken), strict=True)
+            disturbed = plain._replace(disturb=disturbance(gmpy2.exp2(16 - bits)))
+            pairs = zip(at(moved, plain), at(moved, disturbed), strict=True)
             return [a if agree(a, b) else np.nan for a, b in pairs]
 
     found = [np.nan]

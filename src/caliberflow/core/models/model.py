@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,12 @@ from caliberflow.core.models.parameter_derivatives import parameter_slopes
 from caliberflow.core.models.transitions import MANY, Columns, Transition
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import Topology
+from caliberflow.display import Displayed, Summary, plot_of
 from caliberflow.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Quantity(NamedTuple):
@@ -35,8 +40,8 @@ class Drawing(NamedTuple):
     position: tuple[float, float] | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Displayed):
     """A network whose rates are formulas of parameters, as `read_model` returns it.
 
     Attributes:
@@ -103,12 +108,12 @@ class Model:
         for name in names:
             if name in self.derived:
                 uses = ", ".join(self.derived[name].names) or "constants"
-                raise InputError(
-                    f"{self.origin}: {name!r} is derived from {uses}, so it cannot be set"
+                raise InputError.at(
+                    self.origin, f"{name!r} is derived from {uses}, so it cannot be set"
                 )
             if name not in self.parameters:
                 hint = suggestion(name, self.parameters)
-                raise InputError(f"{self.origin}: there is no parameter {name!r}{hint}")
+                raise InputError.at(self.origin, f"there is no parameter {name!r}{hint}")
 
     def with_parameters(
         self, values: Mapping[str, float] | None = None, /, **more: float
@@ -159,12 +164,15 @@ class Model:
             e, *member = place = np.argwhere(bad)[0].tolist()
             transition = self.transitions[e]
             formula = f" = {transition.rate.text}" if len(transition.rate.steps) > 2 else ""
-            raise InputError(
-                f"{transition.place or self.origin}: the transition {self.topology.name(e)} has "
+            raise InputError.at(
+                transition.place or self.origin,
+                f"the transition {self.topology.name(e)} has "
                 f"the rate {rates[tuple(place)]:g}{formula}{point(points, *member)}; "
-                "a rate must be finite and not negative"
+                "a rate must be finite and not negative",
             )
-        return Network.on(self.topology, rates.T)
+        network = Network.on(self.topology, rates.T)
+        vars(network)["time_unit"] = self.time_unit
+        return network
 
     @contextmanager
     def blamed(self, points: Mapping[str, Any] | None = None) -> Iterator[None]:
@@ -172,18 +180,17 @@ class Model:
         try:
             yield
         except InputError as error:
-            if str(error).startswith(self.origin):
+            if error.place:
                 raise
-            where = "" if error.member is None else point(points or {}, error.member)
-            message = str(error).replace(
-                f"member {error.member} of the batch", "the network" + where
-            )
-            raise type(error)(f"{self.origin}: {message}") from None
+            cause = str(error)
+            if error.member is not None:
+                cause = f"the network{point(points or {}, error.member)} {error.about_member}"
+            raise type(error).at(self.origin, cause) from None
 
     def observable(self, name: str) -> Observable:
         if name not in self.observables:
             hint = suggestion(name, self.observables)
-            raise InputError(f"{self.origin}: there is no observable {name!r}{hint}")
+            raise InputError.at(self.origin, f"there is no observable {name!r}{hint}")
         return self.observables[name]
 
     def analyze(
@@ -195,7 +202,7 @@ class Model:
         with self.blamed(points):
             return analyze(self.network(points), observable)
 
-    def course(self, course: Any, fill: bool = False) -> Any:
+    def course(self, course: Any, fill: bool = False) -> "pd.DataFrame":
         """Return a `Course`'s table in the model's units, with each quantity predicted at each row.
 
         `fill` adds times that show each relaxation, to a protocol of a few long steps.
@@ -225,6 +232,19 @@ class Model:
         if isinstance(observable, str):
             observable = self.observable(observable)
         return parameter_slopes(self, observable) if self.parameters else {}
+
+    def _summary(self) -> Summary:
+        title = f"{self.origin}, {self.topology.size:,} states, {len(self.topology):,} transitions"
+        columns = {
+            "parameter": list(self.parameters),
+            "value": list(self.parameters.values()),
+            "unit": [self.units.get(name, "") for name in self.parameters],
+        }
+        return Summary(title, columns, len(self.parameters))
+
+    def plot(self) -> "Figure":
+        """Draw the network, with the sources of the noise of each observable."""
+        return plot_of(self)
 
 
 def checked_topology(

@@ -19,10 +19,14 @@ MOST_STATES = 60  # for which the derivatives are worth a dense solve in MPFR
 BITS = 1500
 
 
-def woken(network: Network, waking: Any) -> Network:
-    """∂/∂ln k vanishes with k. A rate too small to change anything recovers ∂/∂k."""
+def with_tiny_rates(network: Network, is_absent: Any) -> Network:
+    """Give the marked transitions, which are absent, a tiny rate.
+
+    The gradient by ln k is zero at k = 0, so it cannot say what a small rate would do. At a rate
+    too small to change any result, it gives the derivative by k.
+    """
     tiny = 1e-60 * network.rate[network.rate > 0].min(initial=1.0)
-    return network.with_rates(np.where(waking, tiny, network.rate))
+    return network.with_rates(np.where(is_absent, tiny, network.rate))
 
 
 def parameter_slopes(model: Any, observable: Observable) -> dict[str, dict[str, float]]:
@@ -32,10 +36,10 @@ def parameter_slopes(model: Any, observable: Observable) -> dict[str, dict[str, 
     for n, slope in enumerate(model.jacobian(names).T):
         at = stats
         moving = slope != 0
-        if (waking := moving & (stats.network.rate == 0)).any():
+        if (is_absent := moving & (stats.network.rate == 0)).any():
             if observable.entropy:
                 continue
-            at = analyze(woken(stats.network, waking), observable)
+            at = analyze(with_tiny_rates(stats.network, is_absent), observable)
         with np.errstate(all="ignore"):
             per_log = slope[moving] / at.network.rate[moving]
             for q, name in enumerate(SCALARS):
@@ -43,7 +47,7 @@ def parameter_slopes(model: Any, observable: Observable) -> dict[str, dict[str, 
                 values[n, q] = terms.sum()
                 errors[n, q] = abs(terms).sum() * at.error[f"{name}_gradient"]
         is_doubtful = (errors[n] > TOLERANCE * abs(values[n])).any()
-        if is_doubtful and model.topology.size <= MOST_STATES and not waking.any():
+        if is_doubtful and model.topology.size <= MOST_STATES and not is_absent.any():
             exact = exact_slopes(model, stats.network, observable, names[n])
             is_known = np.isfinite(exact)
             values[n, is_known] = exact[is_known]

@@ -13,3 +13,18 @@ def add_product(out: Floats, a: Floats, b: Floats, factor: float) -> None:
     for p in range(len(out)):
         out[p] += by_a * a[p] + by_b * b[p]
     out[0] = value
+
+
+@generic
+def normalize(numbers: Floats, total: Floats) -> None:
+    """Scale some numbers to sum to one. `total` is scratch space for one more."""
+    total[:] = 0
+    for i in range(len(numbers)):
+        for p in range(len(total)):
+            total[p] += numbers[i, p]
+    scale = 1 / total[0]
+    for i in range(len(numbers)):
+        value = numbers[i, 0] * scale
+        for p in range(len(total)):
+            numbers[i, p] = (numbers[i, p] - value * total[p]) * scale
+        numbers[i, 0] = value

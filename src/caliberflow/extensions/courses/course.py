@@ -14,6 +14,10 @@ from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
 from caliberflow.core.models.observables import observables_of
+from caliberflow.display import (
+    DisplayedInOneLine,
+    Summary,
+)
 from caliberflow.errors import InputError, UndefinedError, listing
 from caliberflow.extensions.courses.choices import Alternatives, current_values
 from caliberflow.extensions.courses.filling import filled
@@ -23,7 +27,7 @@ from caliberflow.extensions.dynamics.transient import steady_conditions
 from caliberflow.extensions.starts import Start
 
 
-class Course:
+class Course(DisplayedInOneLine):
     """Conditions that change in time, and perhaps what was measured under them.
 
     Args:
@@ -88,6 +92,12 @@ class Course:
         if isinstance(self.table, pd.DataFrame) and len(self.table) == len(table):
             table.index = self.table.index
         return table
+
+    def _summary(self) -> Summary:
+        if not isinstance(self.table, pd.DataFrame):
+            return Summary(str(self.table))
+        columns = {str(name): column.to_numpy() for name, column in self.table.items()}
+        return Summary(f"{len(self.table):,} rows", columns, len(self.table))
 
 
 def with_conditions(model: Model, rows: Rows, given: Mapping[str, Any]) -> Rows:
@@ -165,7 +175,7 @@ def predictions(
         causes = {name: timeless(model, name) for name in model.quantities}
         wanted = [name for name, cause in causes.items() if not cause or name in measured]
         if not wanted:
-            raise UndefinedError(f"{model.origin}: {next(iter(causes.values()))}")
+            raise UndefinedError.at(model.origin, f"{next(iter(causes.values()))}")
         for name in causes.keys() - wanted:
             warn(f"{model.origin}: {causes[name]}, so it was left out")
     with np.errstate(all="ignore"):

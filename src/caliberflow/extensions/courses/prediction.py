@@ -16,8 +16,8 @@ from caliberflow.errors import TooLargeError, UndefinedError
 from caliberflow.extensions.conditions import with_formulas
 from caliberflow.extensions.courses.choices import with_switches
 from caliberflow.extensions.courses.reading import Rows
-from caliberflow.extensions.courses.stepping import Steps, follow, matrix_cost, series_cost
-from caliberflow.extensions.dynamics.transient import MOST_WORK
+from caliberflow.extensions.courses.stepping import RowSteps, follow, matrix_cost, series_cost
+from caliberflow.extensions.dynamics.moments import MOST_WORK
 from caliberflow.extensions.settings import distinct_settings
 from caliberflow.extensions.starts import Start
 from caliberflow.memory import fits
@@ -145,7 +145,7 @@ class Predictor:
         if not cost < MOST_WORK:
             raise TooLargeError(f"{self.rows.origin}: one of its steps would take hours")
         ends = topology.source.astype(int), topology.target.astype(int)
-        steps = Steps(
+        steps = RowSteps(
             *ends, rates, block.setting, block.span, block.repeats, self.begins[block.rows]
         )
         out = np.empty((len(block.span), *state.shape))

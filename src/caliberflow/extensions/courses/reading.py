@@ -230,5 +230,5 @@ def quantity_of_sweeps(model: Model, hints: Hints, quantity: str | None) -> str:
         return candidates[0]
     if quantity is None or quantity not in model.quantities:
         hint = suggestion(quantity or "", model.quantities)
-        raise InputError(f"{model.origin}: name the quantity that the sweeps hold{hint}")
+        raise InputError.at(model.origin, f"name the quantity that the sweeps hold{hint}")
     return quantity

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.engine.arithmetic.slopes import add_product
+from caliberflow.engine.arithmetic.slopes import add_product, normalize
 from caliberflow.engine.jit import generic, kernel
 
 LONGEST_SERIES = 32.0  # jumps of the fastest state
@@ -19,7 +19,7 @@ NEGLIGIBLE = 2.0**-56
 UNSEEN = 1e-300
 
 
-class Steps(NamedTuple):
+class RowSteps(NamedTuple):
     source: Indices
     target: Indices
     rates: Floats  # [setting, transition, value or slope]
@@ -29,7 +29,7 @@ class Steps(NamedTuple):
     start: Indices  # the place among the starts of a row that begins a sweep, or else -1
 
 
-class Room(NamedTuple):
+class Scratch(NamedTuple):
     stay: Floats  # Λ less each state's escape rate
     term: Floats
     fresh: Floats
@@ -46,7 +46,7 @@ def matrix_cost(jumps: float, transitions: int, size: int) -> float:
 
 
 @generic
-def prepare(steps: Steps, rates: Floats, stay: Floats) -> float:
+def prepare(steps: RowSteps, rates: Floats, stay: Floats) -> float:
     """Fill in `stay`, and return Λ."""
     stay[:] = 0
     for e in range(len(rates)):
@@ -63,23 +63,9 @@ def prepare(steps: Steps, rates: Floats, stay: Floats) -> float:
 
 
 @generic
-def normalize(state: Floats, total: Floats) -> None:
-    total[:] = 0
-    for i in range(len(state)):
-        for p in range(len(total)):
-            total[p] += state[i, p]
-    scale = 1 / total[0]
-    for i in range(len(state)):
-        value = state[i, 0] * scale
-        for p in range(len(total)):
-            state[i, p] = (state[i, p] - value * total[p]) * scale
-        state[i, 0] = value
-
-
-@generic
-def advance(steps: Steps, rates: Floats, room: Room, state: Floats, span: float) -> None:
+def advance(steps: RowSteps, rates: Floats, scratch: Scratch, state: Floats, span: float) -> None:
     """Multiply by exp((Q + Λ) span), until no entry changes any more."""
-    stay, term, fresh = room
+    stay, term, fresh = scratch
     all_state = state.reshape(-1)
     all_term = term.reshape(-1)
     all_fresh = fresh.reshape(-1)
@@ -115,23 +101,25 @@ def multiply(state: Floats, matrix: Floats, out: Floats, total: Floats) -> None:
 
 
 @kernel
-def step_matrix(steps: Steps, rates: Floats, room: Room, span: float, jumps: float) -> Floats:
-    size, depth = room.term.shape
+def step_matrix(
+    steps: RowSteps, rates: Floats, scratch: Scratch, span: float, jumps: float
+) -> Floats:
+    size, depth = scratch.term.shape
     doublings = max(math.ceil(math.log2(jumps + 1e-300)), 0)
     matrix = np.zeros((size, size, depth))
     squared = np.empty((size, size, depth))
     for i in range(size):
         matrix[i, i, 0] = 1
-        advance(steps, rates, room, matrix[i], span / 2.0**doublings)
+        advance(steps, rates, scratch, matrix[i], span / 2.0**doublings)
     for _ in range(doublings):
         for i in range(size):
-            multiply(matrix[i], matrix, squared[i], room.fresh[0])
+            multiply(matrix[i], matrix, squared[i], scratch.fresh[0])
         matrix, squared = squared, matrix
     return matrix
 
 
 @kernel
-def follow(steps: Steps, starts: Floats, state: Floats, may_square: bool, out: Floats) -> float:
+def follow(steps: RowSteps, starts: Floats, state: Floats, may_square: bool, out: Floats) -> float:
     """Store the state at each row. `state` goes on to the row after the last.
 
     Return the jumps that were taken by series, each of which may add a rounding error.
@@ -139,7 +127,7 @@ def follow(steps: Steps, starts: Floats, state: Floats, may_square: bool, out: F
     by_series = 0.0
     size = len(state)
     edges = len(steps.source)
-    room = Room(np.empty_like(state), np.empty_like(state), np.empty_like(state))
+    scratch = Scratch(np.empty_like(state), np.empty_like(state), np.empty_like(state))
     matrix = np.empty((0, 0, 0))
     spanned = 0.0
     fastest = 0.0
@@ -152,7 +140,7 @@ def follow(steps: Steps, starts: Floats, state: Floats, may_square: bool, out: F
         if steps.setting[n] != setting:
             setting = steps.setting[n]
             spanned = 0.0
-            fastest = prepare(steps, rates, room.stay)
+            fastest = prepare(steps, rates, scratch.stay)
         jumps = fastest * span
 
         # A matrix falls just short of its step, so that it also serves one that is rounded lower.
@@ -161,13 +149,13 @@ def follow(steps: Steps, starts: Floats, state: Floats, may_square: bool, out: F
         if not fits and may_square and jumps > 0 and saved > matrix_cost(jumps, edges, size):
             spanned = span - min(1e-7 * span, 0.5 / fastest)
             fits = True
-            matrix = step_matrix(steps, rates, room, spanned, jumps)
+            matrix = step_matrix(steps, rates, scratch, spanned, jumps)
         if fits:
-            multiply(out[n], matrix, state, room.fresh[0])
+            multiply(out[n], matrix, state, scratch.fresh[0])
             span -= spanned
         pieces = max(math.ceil(span * fastest / LONGEST_SERIES), 1)
         for _ in range(pieces if span > 0 else 0):
-            advance(steps, rates, room, state, span / pieces)
+            advance(steps, rates, scratch, state, span / pieces)
         by_series += span * fastest
     return by_series
 

@@ -17,7 +17,7 @@ from caliberflow.arrays import Floats
 from caliberflow.core.models.design_goal import Goal, Levels
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network, Observable
-from caliberflow.display import plot_of
+from caliberflow.display import Displayed, Summary, plot_of, spread_rows
 from caliberflow.engine.threads import progress as show_progress
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, suggestion
@@ -39,8 +39,8 @@ OPTIONS = (
 MOST_VISITS = 10  # of each level, on average; two are usual
 
 
-@dataclass(frozen=True, eq=False)
-class Front:
+@dataclass(frozen=True, eq=False, repr=False)
+class Front(Displayed):
     """The best designs at several levels of one formula, as `front` returns them.
 
     Attributes:
@@ -89,6 +89,12 @@ class Front:
                 row |= dict(zip(names, design.table()["after"], strict=True))
             rows.append(row)
         return pd.DataFrame(rows, columns=["level", "value", "status", "price", *names])
+
+    def _summary(self) -> Summary:
+        table = self.table().iloc[spread_rows(len(self.levels))]
+        columns = {name: table[name].tolist() for name in ("level", "value", "status", "price")}
+        title = f"{self.designs[0].goal} at {len(self.levels):,} levels of {self.formula}"
+        return Summary(title, columns, len(self.levels))
 
 
 def distinct(names: Iterable[str]) -> list[str]:

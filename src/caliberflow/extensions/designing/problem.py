@@ -17,7 +17,7 @@ from caliberflow.core.analysis import Statistics, analyze
 from caliberflow.core.cycles import cycle_basis, cycle_matrix
 from caliberflow.core.models.design_goal import Constraint, Goal
 from caliberflow.core.models.expressions import Formula
-from caliberflow.core.models.parameter_derivatives import woken
+from caliberflow.core.models.parameter_derivatives import with_tiny_rates
 from caliberflow.core.network import Network, Observable
 from caliberflow.engine.precision import TOLERANCE
 from caliberflow.errors import InputError
@@ -307,7 +307,7 @@ class Problem:
         moves = self.variables.rate_slopes(self.variables.numbers(x))
         is_absent = (network.rate == 0) & (abs(moves).sum(axis=0) > 0)
         if is_absent.any():
-            network = woken(network, is_absent)
+            network = with_tiny_rates(network, is_absent)
             sloped = self.formulas.at(network, moved)[0]
             formulas = [
                 new._replace(value=old.value) for old, new in zip(formulas, sloped, strict=True)

@@ -13,7 +13,7 @@ from caliberflow.arrays import Floats
 from caliberflow.core.analysis import Statistics
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
-from caliberflow.display import plot_of
+from caliberflow.display import Displayed, Summary, number, plot_of
 from caliberflow.extensions.formats.networks.write import write_model
 
 if TYPE_CHECKING:
@@ -36,8 +36,8 @@ def constraint_table(
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Displayed):
     """A local optimum if `converged`, and otherwise the best point that the search reached.
 
     Attributes:
@@ -103,3 +103,8 @@ class Design:
     def save(self, path: str | Path) -> None:
         """Write the designed network as a model file."""
         write_model(self.model, path)
+
+    def _summary(self) -> Summary:
+        title = f"{self.status}; {self.goal} gives {number(self.value)}"
+        table = self.table()
+        return Summary(title, {name: table[name].to_numpy() for name in table}, len(table))

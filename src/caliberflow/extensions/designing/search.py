@@ -205,9 +205,9 @@ def check_start(problem: Problem) -> None:
         )
     if "affinities" in goal.hold:
         moves = abs(variables.rate_slopes(variables.start)).sum(axis=0)
-        is_waking = ~problem.present & (moves > 0) & (variables.model.topology.reverse >= 0)
-        if is_waking.any():
-            name = variables.model.topology.name(int(is_waking.argmax()))
+        is_absent = ~problem.present & (moves > 0) & (variables.model.topology.reverse >= 0)
+        if is_absent.any():
+            name = variables.model.topology.name(int(is_absent.argmax()))
             raise InputError(f"{name} starts at zero, so its cycles have no affinity to hold")
     if not has_own_constraints:
         start = problem.formulas_at(np.zeros(problem.size))[1][0]

@@ -14,6 +14,7 @@ import numpy as np
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.network import Network, Observable
+from caliberflow.display import Displayed, Summary
 from caliberflow.engine.adjoint import (
     BALANCE_SALT,
     EXCESS_SALT,
@@ -45,13 +46,17 @@ from caliberflow.extensions.dynamics.steady import Given, Steady, occupy
 HIGHEST_ORDER = 40
 
 
-@dataclass(frozen=True, eq=False)
-class Cumulants:
+@dataclass(frozen=True, eq=False, repr=False)
+class Cumulants(Displayed):
     """lim κ_n(X) / t for n = 1, 2, …, so value[0] is the mean and value[1] the variance."""
 
     value: Floats
     gradient: Floats  # [n - 1, transition], by ln(rate)
     error: Mapping[str, Floats]
+
+    def _summary(self) -> Summary:
+        orders = np.arange(len(self.value)) + 1
+        return Summary("per unit of time", {"order": orders, "value": self.value}, len(orders))
 
 
 def cumulants(network: Network, observable: Observable, order: int = 4) -> Cumulants:
@@ -83,7 +88,7 @@ def cumulants(network: Network, observable: Observable, order: int = 4) -> Cumul
     return Cumulants(found["value"][:, 0], steady.spread_out(found["gradient"]), error)
 
 
-class Series(NamedTuple):
+class Expansion(NamedTuple):
     """Entry n × size + i of `left` and `right` is the coefficient of χⁿ at state i."""
 
     size: int
@@ -123,7 +128,7 @@ def expand(given: Given, numbers: Numbers, room: Numbers, out: Floats, gauges: F
     reciprocals, room = take(room, terms)
     factorials, room = take(room, terms)
     for_storing, logs = take(room, 2 * terms)
-    s = Series(size, left, right, gains, eigenvalue, reciprocals, factorials)
+    s = Expansion(size, left, right, gains, eigenvalue, reciprocals, factorials)
 
     # Order 0 of l is π. Order 1 of r is zero, so until then its place can hold h.
     pi = left[:size]
@@ -151,7 +156,7 @@ def expand(given: Given, numbers: Numbers, room: Numbers, out: Floats, gauges: F
 
 
 @generic
-def tilted(s: Series, vector: Numbers, state: int, n: int, u: Number) -> Number:
+def tilted(s: Expansion, vector: Numbers, state: int, n: int, u: Number) -> Number:
     """Return the coefficient of χⁿ in vector × (exp(χ u) - 1) / u, by Horner's rule."""
     total = vector[state]
     for m in range(1, n):
@@ -160,7 +165,7 @@ def tilted(s: Series, vector: Numbers, state: int, n: int, u: Number) -> Number:
 
 
 @generic
-def start_order(s: Series, vector: Numbers, n: int, x: Numbers) -> None:
+def start_order(s: Expansion, vector: Numbers, n: int, x: Numbers) -> None:
     """Start the right side x of a vector's order n as -Σ c_m vector_(n-m), over m ≥ 2."""
     for i in range(s.size):
         x[i] = lift(0.0, s.c[1])
@@ -169,7 +174,7 @@ def start_order(s: Series, vector: Numbers, n: int, x: Numbers) -> None:
 
 
 @generic
-def next_right(plan: Plan, rate: Floats, factors: Factors, s: Series, n: int) -> None:
+def next_right(plan: Plan, rate: Floats, factors: Factors, s: Expansion, n: int) -> None:
     """Find c_n and r_n from -Q r_n = Σ (L_m - c_m) r_(n-m), where L_m has k uᵐ / m!."""
     s.c[n] = lift(0.0, s.c[1])
     x = s.right[n * s.size : (n + 1) * s.size]
@@ -184,7 +189,7 @@ def next_right(plan: Plan, rate: Floats, factors: Factors, s: Series, n: int) ->
 
 
 @generic
-def next_left(plan: Plan, rate: Floats, factors: Factors, s: Series, n: int) -> None:
+def next_left(plan: Plan, rate: Floats, factors: Factors, s: Expansion, n: int) -> None:
     """Find l_n from -l_n Q = Σ l_(n-m) (L_m - c_m), and from l·r = 1."""
     x = s.left[n * s.size : (n + 1) * s.size]
     start_order(s, s.left, n, x)
@@ -205,7 +210,7 @@ def next_left(plan: Plan, rate: Floats, factors: Factors, s: Series, n: int) -> 
 
 
 @generic
-def flow(given: Given, s: Series, e: int, n: int) -> Number:
+def flow(given: Given, s: Expansion, e: int, n: int) -> Number:
     """Return the coefficient of χⁿ in l_i k exp(χ u) r_j."""
     i = given.plan.source[e]
     j = given.plan.target[e]
@@ -219,7 +224,7 @@ def flow(given: Given, s: Series, e: int, n: int) -> Number:
 
 @generic
 def store(
-    given: Given, counted: Counted, s: Series, room: Numbers, out: Floats, gauges: Floats
+    given: Given, counted: Counted, s: Expansion, room: Numbers, out: Floats, gauges: Floats
 ) -> None:
     """Store n! c_n, and its gradient from ∂λ/∂ln k = l_i k (exp(χ u) r_j - r_i)."""
     plan, rate, _, orders, _ = given

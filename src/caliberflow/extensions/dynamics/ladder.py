@@ -8,7 +8,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.engine.arithmetic.lanes import DUST
-from caliberflow.engine.jit import COMPILES, HASTE
+from caliberflow.engine.jit import AVOIDS_COMPILING, COMPILES
 from caliberflow.engine.precision import (
     COMPILED_BUDGET,
     CONFIRMED,
@@ -94,7 +94,7 @@ def climb(work: Calculation, points: Any) -> tuple[dict[str, Floats], dict[str, 
     def missing() -> Indices:
         return np.flatnonzero((error > TOLERANCE).any(axis=1))
 
-    if not COMPILES or (HASTE.get() and work.cost(points) < UNCOMPILED):
+    if not COMPILES or (AVOIDS_COMPILING.get() and work.cost(points) < UNCOMPILED):
         out = np.zeros((len(points), starts[-1]))
         error = np.ones((len(points), len(starts) - 1))
     else:

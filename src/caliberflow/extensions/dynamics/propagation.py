@@ -31,7 +31,7 @@ UNSEEN = 1e-300  # a chance below this ends a series too
 CALM = 4  # negligible terms of P that end a series; B starts up to three terms after P
 
 
-class Course(NamedTuple):
+class Propagation(NamedTuple):
     """What a kernel works from."""
 
     source: Indices
@@ -53,65 +53,65 @@ class Space(NamedTuple):
 
 
 @generic
-def propagate(course: Course, room: Numbers, out: Floats, gauges: Floats) -> None:
+def propagate(task: Propagation, room: Numbers, out: Floats, gauges: Floats) -> None:
     """Store the occupancy, the mean and the variance at each time."""
-    size = len(course.start)
+    size = len(task.start)
     zero = lift(0.0, room[0])
     width = 3 * size + 1
-    logs = len(course.weights.reverse)
+    logs = len(task.weights.reverse)
     space = Space(room[:size], room[size : size + width], room[size + width : size + 2 * width])
     rest = room[size + 2 * width :]
-    counted = count(course.weights, 0, course.rate, rest[:logs], zero)
+    counted = count(task.weights, 0, task.rate, rest[:logs], zero)
     first = rest[logs : logs + width]
     rows = rest[logs + width :]
     for i in range(size):
-        space.stay[i] = lift(course.fastest, zero)
-    for e in range(len(course.rate)):
-        space.stay[course.source[e]] = space.stay[course.source[e]] - course.rate[e]
+        space.stay[i] = lift(task.fastest, zero)
+    for e in range(len(task.rate)):
+        space.stay[task.source[e]] = space.stay[task.source[e]] - task.rate[e]
     for n in range(width):
-        first[n] = lift(course.start[n] if n < size else 0.0, zero)
+        first[n] = lift(task.start[n] if n < size else 0.0, zero)
     recentre(first, first, 0)
-    if course.doubling:
-        by_doubling(course, counted, space, first, rows)
-        for n in range(len(course.time)):
+    if task.doubling:
+        by_doubling(task, counted, space, first, rows)
+        for n in range(len(task.time)):
             store(rows[n * width : (n + 1) * width], out[n], gauges[n])
         return
     steps = 0
-    for n in range(len(course.time)):
-        while (steps + 1) * course.step <= course.time[n]:
+    for n in range(len(task.time)):
+        while (steps + 1) * task.step <= task.time[n]:
             steps += 1
-            advance(course, counted, space, first, course.step, steps)
+            advance(task, counted, space, first, task.step, steps)
         copy(first, rows)
-        advance(course, counted, space, rows[:width], course.time[n] % course.step, n)
+        advance(task, counted, space, rows[:width], task.time[n] % task.step, n)
         store(rows[:width], out[n], gauges[n])
 
 
 @generic
 def by_doubling(
-    course: Course, counted: Counted, space: Space, first: Numbers, rows: Numbers
+    task: Propagation, counted: Counted, space: Space, first: Numbers, rows: Numbers
 ) -> None:
     """Double one step from every state again and again, and give each time its binary digits."""
-    size = len(course.start)
+    size = len(task.start)
     width = len(first)
-    times = len(course.time)
+    times = len(task.time)
     matrix = rows[times * width :]
     squared = rows[(times + size) * width :]
     for n in range(times + size):
         row = rows[n * width : (n + 1) * width]
         for m in range(width):
             row[m] = first[m] if n < times else lift(1.0 if m == n - times else 0.0, first[0])
-        span = course.time[n] % course.step if n < times else course.step
-        advance(course, counted, space, row, span, n)
-    span = course.step
+        span = task.time[n] % task.step if n < times else task.step
+        advance(task, counted, space, row, span, n)
+    span = task.step
     level = 0
-    while span <= course.time[-1]:
+    while span <= task.time[-1]:
         level += 1
         for n in range(times):
-            if course.time[n] % (2 * span) >= span:
+            if task.time[n] % (2 * span) >= span:
                 row = rows[n * width : (n + 1) * width]
                 follow(row, matrix, space.fresh, row, level + n)
         span *= 2
-        for i in range(size if span <= course.time[-1] else 0):
+        for i in range(size if span <= task.time[-1] else 0):
             a = i * width
             b = (i + 1) * width
             follow(matrix[a:b], matrix, space.fresh, squared[a:b], NOISE_SALT * level + a)
@@ -120,11 +120,11 @@ def by_doubling(
 
 @generic
 def advance(
-    course: Course, counted: Counted, space: Space, row: Numbers, span: float, salt: int
+    task: Propagation, counted: Counted, space: Space, row: Numbers, span: float, salt: int
 ) -> None:
     """Move a row on by a short time, with the Taylor series of exp((Q + Λ) t)."""
     (stay, term, fresh) = space
-    size = len(course.start)
+    size = len(task.start)
     zero = lift(0.0, row[0])
     usual = 0.0  # the dwell weight to expect; only the rest can vary
     for i in range(size):
@@ -134,7 +134,7 @@ def advance(
     negligible = value(lift(1.0, zero))
     n = 0
     calm = 0
-    for _ in range(course.bits // 8):
+    for _ in range(task.bits // 8):
         negligible /= 256
     while calm < CALM:
         n = n + 1
@@ -147,10 +147,10 @@ def advance(
             fresh[i] = p * stay[i]
             fresh[size + i] = a * stay[i] + p * f
             fresh[2 * size + i] = b * stay[i] + (a + a) * f
-        for e in range(len(course.rate)):
-            i = course.source[e]
-            j = course.target[e]
-            k = course.rate[e]
+        for e in range(len(task.rate)):
+            i = task.source[e]
+            j = task.target[e]
+            k = task.rate[e]
             g = weight(counted, e, zero)
             p = term[i] * k
             a = term[size + i] * k
@@ -236,13 +236,13 @@ def store(row: Numbers, out: Floats, gauges: Floats) -> None:
 
 
 @lean_kernel
-def in_lanes(course: Course, room: Floats, out: Floats, gauges: Floats) -> None:
-    propagate(course, as_lanes(room), out, gauges)
+def in_lanes(task: Propagation, room: Floats, out: Floats, gauges: Floats) -> None:
+    propagate(task, as_lanes(room), out, gauges)
 
 
 @lean_kernel
-def in_pairs(course: Course, room: Floats, out: Floats, gauges: Floats) -> None:
-    propagate(course, as_pairs(room), out, gauges)
+def in_pairs(task: Propagation, room: Floats, out: Floats, gauges: Floats) -> None:
+    propagate(task, as_pairs(room), out, gauges)
 
 
 KERNELS = {LANES.width: in_lanes, PAIRS.width: in_pairs, 0: propagate}

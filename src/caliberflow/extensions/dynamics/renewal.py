@@ -19,6 +19,7 @@ from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.core.analysis import Statistics, analyze_to, check_errors
 from caliberflow.core.network import Network
 from caliberflow.core.topology import State
+from caliberflow.display import Displayed, Summary, number, plot_of
 from caliberflow.engine.iterative import ALWAYS_ELIMINATED
 from caliberflow.engine.precision import TOLERANCE
 from caliberflow.errors import TooLargeError, UndefinedError, listing
@@ -27,6 +28,7 @@ from caliberflow.extensions.dynamics.transient import occupancies
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 AT_ONCE = 2.0**70  # how much faster than any jump a wait starts again
 SOONER = 2.0**500  # the same, where even that delay could show
@@ -34,8 +36,8 @@ FINE = 1e-12  # asked of the engine, as the formulas here can cancel a little
 NEEDED = ("occupancy", "mean", "variance", "mean_gradient", "variance_gradient")
 
 
-@dataclass(frozen=True, eq=False)
-class Wait:
+@dataclass(frozen=True, eq=False, repr=False)
+class Wait(Displayed):
     """The distribution of a waiting time. A batch adds a leading axis to each moment."""
 
     mean: Any
@@ -46,6 +48,7 @@ class Wait:
     error: Any  # the largest estimated relative error of these
     _renewed: Network = field(repr=False)  # its last state is "ended"
     _finer: Callable[[], Floats] | None = field(default=None, repr=False)  # randomness_gradient
+    _network: Network | None = None  # whose transitions the gradients are by
 
     @property
     def randomness(self) -> Any:
@@ -103,6 +106,21 @@ class Wait:
         check_errors({"the wait's distribution": error})
         exits = np.bincount(topology.source, renewed.rate * ending, topology.size)
         return np.minimum(occupancy[..., :-1].sum(axis=-1), 1), occupancy @ exits
+
+    def _summary(self) -> Summary:
+        if np.ndim(self.mean):
+            columns = {name: getattr(self, name) for name in ("mean", "variance", "randomness")}
+            return Summary(f"a batch of {len(self.mean):,}", columns, len(self.mean))
+        title = f"mean {number(self.mean)}, randomness {number(self.randomness)}"
+        columns = {
+            "ends in": list(self.probability),
+            "probability": list(self.probability.values()),
+        }
+        return Summary(title, columns, len(self.probability))
+
+    def plot(self) -> "Figure":
+        """Draw the density, the survival, and the rates that move the mean most."""
+        return plot_of(self)
 
 
 class Entrance(NamedTuple):

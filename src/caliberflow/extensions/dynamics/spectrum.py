@@ -6,7 +6,7 @@ S(ω) = Σ p |u|², where u = g + h_j - h_i and (iω - Q) h = c - J.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.network import Network, Observable
+from caliberflow.display import Displayed, Summary, plot_of, spread_rows
 from caliberflow.engine.adjoint import (
     H_SALT,
     IN_SALT,
@@ -36,11 +37,14 @@ from caliberflow.extensions.dynamics.ladder import LANES, PAIRS
 from caliberflow.extensions.dynamics.scales import as_points, frequencies
 from caliberflow.extensions.dynamics.steady import Given, Steady, occupy
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 Complex = tuple[Number, Number]
 
 
-@dataclass(frozen=True, eq=False)
-class Spectrum:
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum(Displayed):
     """The two-sided spectrum of an observable's rate, so that density at ω = 0 is the variance."""
 
     omega: Floats
@@ -48,6 +52,16 @@ class Spectrum:
     noise: Floats  # [frequency, transition]; sums to the density
     response: Any  # of the mean rate to ln k ∝ exp(iωt); complex, and shaped like the noise
     error: Mapping[str, Floats]
+    _network: Network | None = None
+
+    def _summary(self) -> Summary:
+        rows = spread_rows(self.omega.size)
+        columns = {"omega": self.omega.ravel()[rows], "density": np.ravel(self.density)[rows]}
+        return Summary(f"{self.omega.size:,} frequencies", columns, self.omega.size)
+
+    def plot(self) -> "Figure":
+        """Draw the spectrum, and each transition's share of it."""
+        return plot_of(self)
 
 
 def spectrum(network: Network, observable: Observable, omega: ArrayLike | None = None) -> Spectrum:
@@ -81,7 +95,8 @@ def spectrum(network: Network, observable: Observable, omega: ArrayLike | None =
         steady.spread_out(values).reshape(*omega.shape, steady.transitions)
         for values in (found["noise"], found["response"].view(complex))
     )
-    return Spectrum(omega, found["density"].reshape(omega.shape)[()], noise, response, error)
+    density = found["density"].reshape(omega.shape)[()]
+    return Spectrum(omega, density, noise, response, error, network)
 
 
 @generic

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,28 +14,27 @@ from caliberflow.arrays import Floats, frozen
 from caliberflow.core.analysis import Statistics, analyze_to, check_errors, unproved_zero
 from caliberflow.core.network import Network, Observable, as_floats
 from caliberflow.core.topology import State
+from caliberflow.display import Displayed, Summary, plot_of, spread_rows
 from caliberflow.engine.precision import LONG
-from caliberflow.engine.solver import Part, within
 from caliberflow.engine.threads import progress, serial_blas
 from caliberflow.errors import InputError, TooLargeError, suggestion
 from caliberflow.extensions.dynamics import zero_means
-from caliberflow.extensions.dynamics.ladder import Calculation, Rung, climb
-from caliberflow.extensions.dynamics.propagation import KERNELS, Course
+from caliberflow.extensions.dynamics.moments import MOST_WORK, evolve
 from caliberflow.extensions.dynamics.relaxation import AT_ONCE, Relaxation
-from caliberflow.extensions.dynamics.scales import as_points, escape_rates, times
-from caliberflow.memory import fits, require_memory
+from caliberflow.extensions.dynamics.scales import as_points, times
+from caliberflow.memory import require_memory
 
-# Jumps of the fastest state in one step, and the terms that its series then takes.
-SHORT_STEP = 0.5
-SHORT_TERMS = 25
-LONG_STEP = 32
-LONG_TERMS = 120
-EAGER = 32  # states, up to which the moments are found at once
-MOST_WORK = 1e13  # multiplications: hours
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+EAGER = 32  # states, up to which the moments cost so little that they are found at once
+START_TOLERANCE = 1e-12  # asked of a steady start, as all later results inherit its error
+UNPROVED_ZERO = 1e-12  # of the standard deviation; a smaller mean is given as zero, with a warning
+FEW_NAMES = 3  # in a start, of which an unknown one may be meant as a condition
 
 
-@dataclass(frozen=True, eq=False)
-class Transient:
+@dataclass(frozen=True, eq=False, repr=False)
+class Transient(Displayed):
     """What is known at each time. X is the observable's total since time zero."""
 
     time: Floats
@@ -43,15 +42,30 @@ class Transient:
     mean: Floats  # of X
     variance: Floats
     error: Mapping[str, Floats]
+    _network: Network | None = None
+
+    def _summary(self) -> Summary:
+        rows = spread_rows(self.time.size)
+        columns = {"time": self.time.ravel()[rows]}
+        if "mean" in vars(self):  # a large network's moments wait until they are read
+            columns |= {name: np.ravel(getattr(self, name))[rows] for name in ("mean", "variance")}
+        title = f"{self.time.size:,} times, {self.occupancy.shape[-1]:,} states"
+        return Summary(title, columns, self.time.size)
+
+    def plot(self) -> "Figure":
+        """Draw the mean, the noise and the occupancies against time."""
+        return plot_of(self)
 
 
 class Deferred(Transient):
     """The moments cost many times what the occupancies do, so they wait until they are read."""
 
     @classmethod
-    def until_read(cls, time: Floats, occupancy: Floats, whole: Callable[[], Transient]) -> Self:
+    def until_read(
+        cls, time: Floats, occupancy: Floats, network: Network, whole: Callable[[], Transient]
+    ) -> Self:
         result = cls.__new__(cls)
-        vars(result).update(time=time, occupancy=occupancy, _whole=whole)
+        vars(result).update(time=time, occupancy=occupancy, _network=network, _whole=whole)
         return result
 
     def __getattr__(self, name: str) -> Any:
@@ -90,12 +104,14 @@ def transient(
     steady = None
     start_error = 0.0
     if start is None:
-        steady = analyze_to(1e-12, ("occupancy", "mean"), network, [observable])[0]
+        steady = analyze_to(START_TOLERANCE, ("occupancy", "mean"), network, [observable])[0]
         weights = steady.occupancy
         start_error = steady.error["occupancy"]
     elif isinstance(start, Network) or steady_conditions(start) is not None:
         before = network_before(network, start)
-        stats = analyze_to(1e-12, ("occupancy",), before, [before.occupancy(before.states[0])])[0]
+        stats = analyze_to(
+            START_TOLERANCE, ("occupancy",), before, [before.occupancy(before.states[0])]
+        )[0]
         weights = start_weights(network, dict(zip(before.states, stats.occupancy, strict=True)))
         start_error = stats.error["occupancy"]
     else:
@@ -114,7 +130,7 @@ def transient(
     else:
         occupancy, error = occupancies(network, time, weights)
     check_errors({"the transient's occupancy": error + start_error})
-    return Deferred.until_read(time, occupancy, whole)
+    return Deferred.until_read(time, occupancy, network, whole)
 
 
 def with_moments(
@@ -125,6 +141,7 @@ def with_moments(
     start_error: float,
     steady: Statistics | None,
 ) -> Transient:
+    """Return the whole transient. From the `steady` state, the mean is simply its rate × time."""
     if steady:
         found, error = evolve(network, observable, time, start, ("occupancy", "variance"))
         found["mean"] = frozen(np.asarray(steady.mean * time))
@@ -133,7 +150,9 @@ def with_moments(
         found, error = from_a_start(network, observable, time, start)
     error = {name: size + start_error for name, size in error.items()}
     check_errors({f"the transient's {name}": size for name, size in error.items()})
-    return Transient(time, found["occupancy"], found["mean"][()], found["variance"][()], error)
+    return Transient(
+        time, found["occupancy"], found["mean"][()], found["variance"][()], error, network
+    )
 
 
 def from_a_start(
@@ -145,7 +164,7 @@ def from_a_start(
         return evolve(network, observable, time, start)
     found, error = evolve(network, observable, time, start, judge_mean=False)
     if is_zero is None:
-        bound = 1e-12 * np.sqrt(found["variance"])
+        bound = UNPROVED_ZERO * np.sqrt(found["variance"])
         if not (abs(found["mean"]) <= bound).all():
             return evolve(network, observable, time, start)
         warnings.warn(unproved_zero(2 * bound.max()), stacklevel=4)
@@ -178,6 +197,7 @@ def steady_conditions(start: Any) -> Mapping[str, float] | None:
 
 
 def network_before(network: Network, start: Any) -> Network:
+    """Return the network in whose steady state a transient starts."""
     if isinstance(start, Network):
         start.require_single("a start")
         return start
@@ -187,6 +207,7 @@ def network_before(network: Network, start: Any) -> Network:
 
 
 def start_weights(network: Network, start: Any) -> Floats:
+    """Return a weight for each state, from a state, weights by name, or a list of them."""
     topology = network.topology
     if isinstance(start, State | np.integer):
         start = {start: 1}
@@ -194,7 +215,7 @@ def start_weights(network: Network, start: Any) -> Floats:
         named = start
         start = [0.0] * topology.size
         for state, share in named.items():
-            if isinstance(state, str) and state not in topology.states and len(named) < 4:
+            if isinstance(state, str) and state not in topology.states and len(named) <= FEW_NAMES:
                 raise InputError(
                     f"there is no state {state!r} to start from{suggestion(state, topology.states)}"
                     f" (to start at other conditions, write {{steady: {{{state}: {share}}}}})"
@@ -206,65 +227,3 @@ def start_weights(network: Network, start: Any) -> Floats:
     if not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
         raise InputError("the weights of start must be finite, not negative, and not all zero")
     return weights
-
-
-def evolve(
-    network: Network,
-    observable: Observable,
-    time: Floats,
-    start: Floats,
-    wanted: tuple[str, ...] = ("occupancy", "variance", "mean"),
-    judge_mean: bool = True,
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """Return the `wanted` results and their errors, by doubling or step by step if that is less."""
-    topology = network.topology
-    present = np.flatnonzero(network.rate)
-    network.jump_weights(observable)  # entropy production needs every reverse
-    size = topology.size
-    edges = len(present)
-    width = 3 * topology.size + 1
-    whole = Part(np.arange(size), present, topology.solver)
-    ends = topology.source[present], topology.target[present]
-    fastest = float(escape_rates(network).max() * (1 + 1e-9)) or 1.0
-    points, back = np.unique(time, return_inverse=True)
-    jumps = float(points[-1]) * fastest
-
-    def cost(some: Floats, doubling: bool) -> float:
-        term = 10 * (edges + size)
-        longest = float(some[-1]) * fastest
-        if not doubling:
-            return (2 * longest / LONG_STEP + len(some)) * LONG_TERMS * term
-        levels = float(np.log2(4 * longest + 1))
-        return (size + len(some)) * (SHORT_TERMS * term + 6 * levels * size**2)
-
-    matrices = (len(points) + 2 * size) * width
-    doubling = cost(points, True) < cost(points, False) and (
-        fits(32 * matrices) or cost(points, False) > MOST_WORK
-    )
-    numbers = size + 3 * width + edges + (matrices if doubling else width)
-    what = f"following {size:,} states for {jumps:.2g} of their fastest jumps"
-    require_memory(32 * numbers + 16 * time.size * size, what)
-    if not cost(points, doubling) <= MOST_WORK:
-        raise TooLargeError(f"{what} would take hours; ask for shorter times")
-    step = 2.0 ** np.floor(np.log2((SHORT_STEP if doubling else LONG_STEP) / fastest))
-    given = *ends, network.rate[present], within(whole, observable.weights), frozen(start.copy())
-    results = {"occupancy": size, "variance": 1, "mean": 1}
-
-    def run(rung: Rung, chosen: Floats, out: Floats, gauges: Floats) -> None:
-        course = Course(*given, chosen, fastest, float(step), bool(doubling), rung.bits + 16)
-        KERNELS[rung.width](rung.given(course), rung.room(numbers), out, gauges)
-        out[:, size + len(wanted) - 1 :] = 0
-        gauges[:, len(wanted) :] = 0
-        if not judge_mean:  # MPFR is judged by how far it moves, so it gives none
-            gauges[:, 2] = 0
-            out[:, -1] *= rung.width > 0
-
-    found, error = climb(
-        Calculation(run, results, lambda t: cost(t, doubling), numbers, size, what), points
-    )
-    found |= {name: found[name][:, 0] for name in ("variance", "mean")}
-    back = back.reshape(time.shape)
-    return (
-        {name: frozen(np.asarray(found[name][back])) for name in wanted},
-        {name: error[name][back] for name in wanted},
-    )

@@ -102,7 +102,7 @@ def wait_for(network: Network, definition: Definition) -> Wait:
         wait = waiting(network, np.flatnonzero(start), start[start > 0], ending)[0]
     never = np.zeros(np.shape(wait.mean))[()]
     chances = {state: wait.probability.get(state, never) for state in ends}
-    return replace(wait, probability=chances) if ends else wait
+    return replace(wait, probability=chances if ends else wait.probability, _network=network)
 
 
 def passage_of(network: Network, start: Any, end: State | Iterable[State]) -> Definition:
@@ -112,10 +112,10 @@ def passage_of(network: Network, start: Any, end: State | Iterable[State]) -> De
     is_set = is_set and all(isinstance(state, State | np.integer) for state in start)
     weights = 1.0 * marked(topology, start, "start") if is_set else start_weights(network, start)
     inside = weights > 0
-    for i in np.flatnonzero(inside & is_end)[:1]:
-        raise InputError(
-            f"the start {topology.states[i]!r} is in end; `interval` finds the time of a return"
-        )
+    both = np.flatnonzero(inside & is_end)
+    if both.size:
+        state = topology.states[both[0]]
+        raise InputError(f"the start {state!r} is in end; `interval` finds the time of a return")
     ending = is_end[topology.target]
     ends = [topology.states[i] for i in np.flatnonzero(is_end)]
     if is_set and inside.sum() > 1:

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from caliberflow.arrays import Floats
-from caliberflow.extensions.fitting.point import Point
+from caliberflow.extensions.fitting.point import FitPoint
 
 STEP = 0.02  # of a standard error, for differences: far above rounding, and still a parabola
 WIDEST = 3.0  # standard error in x, beyond which a direction counts as flat
@@ -23,7 +23,7 @@ DEFINITE = 1e-12  # the least eigenvalue of a curvature that can be factorized s
 class SteepAxes:
     """The principal axes of a point's curvature along which χ² is not flat."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: FitPoint) -> None:
         self.point = point
         rotation, singular, axes = np.linalg.svd(point.jacobian, full_matrices=False)
         self.is_steep = singular > 1 / WIDEST
@@ -31,7 +31,7 @@ class SteepAxes:
         self.residuals = point.residuals @ rotation
         self.errors = axes[self.is_steep] / singular[self.is_steep, None]  # a row for each, in x
 
-    def gradient(self, other: Point) -> Floats:
+    def gradient(self, other: FitPoint) -> Floats:
         """Return half the gradient of χ² at another point, along these axes."""
         with np.errstate(invalid="ignore"):
             return self.errors @ other.gradient
@@ -40,7 +40,7 @@ class SteepAxes:
         """Return a step in x as standard errors along these axes."""
         return self.jacobian[self.is_steep] @ step
 
-    def curved(self, curvature: Floats) -> Point:
+    def curved(self, curvature: Floats) -> FitPoint:
         """Return the point with the same χ² and gradient, and with this curvature."""
         curvature = (curvature + curvature.T) / 2
         is_sound = self.is_steep.any() and np.isfinite(curvature).all()
@@ -58,7 +58,9 @@ class SteepAxes:
         return self.point._replace(residuals=residuals, jacobian=jacobian, offset=offset)
 
 
-def with_true_curvature(point: Point, at_each: Callable[[list[Floats]], list[Point]]) -> Point:
+def with_true_curvature(
+    point: FitPoint, at_each: Callable[[list[Floats]], list[FitPoint]]
+) -> FitPoint:
     """Find the curvature at an optimum, from central differences of the exact gradient."""
     axes = SteepAxes(point)
     steps = STEP * axes.errors
@@ -75,7 +77,7 @@ def with_secant(curvature: Floats, step: Floats, change: Floats) -> Floats:
     return curvature + added - np.outer(pushed, pushed) / (step @ pushed)
 
 
-def with_secants(points: Sequence[Point]) -> Point:
+def with_secants(points: Sequence[FitPoint]) -> FitPoint:
     """Correct the curvature of a search's last point, by the short steps before it."""
     axes = SteepAxes(points[-1])
     curvature = np.eye(len(axes.errors))

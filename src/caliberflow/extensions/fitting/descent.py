@@ -13,7 +13,7 @@ from scipy.optimize import least_squares, leastsq
 
 from caliberflow.arrays import Floats
 from caliberflow.extensions.fitting.curvature import with_secants
-from caliberflow.extensions.fitting.point import Point
+from caliberflow.extensions.fitting.point import FitPoint
 from caliberflow.extensions.fitting.terms.base import LARGEST
 
 DAMPING = 1e-7  # of the largest slope; it keeps a search from drifting where χ² is flat
@@ -28,8 +28,8 @@ FINEST_FALL, FINEST_STEP = 1e-15, 1e-10  # relative, as SciPy takes them; roundi
 HEADROOM = 100
 
 
-class Landscape(Protocol):
-    """What a descent needs of a `Problem`."""
+class Searchable(Protocol):
+    """What a descent needs of a `FitProblem`."""
 
     low: Floats
     high: Floats
@@ -38,8 +38,8 @@ class Landscape(Protocol):
 
     @property
     def independent(self) -> float: ...
-    def at(self, x: Floats) -> Point: ...
-    def variance(self, point: Point) -> float: ...
+    def at(self, x: Floats) -> FitPoint: ...
+    def variance(self, point: FitPoint) -> float: ...
 
 
 class Descent:
@@ -54,10 +54,10 @@ class Descent:
 
     def __init__(
         self,
-        problem: Landscape,
-        start: Point,
+        problem: Searchable,
+        start: FitPoint,
         is_free: np.ndarray,
-        should_stop: Callable[[Point], bool] | None,
+        should_stop: Callable[[FitPoint], bool] | None,
     ) -> None:
         self.problem = problem
         self.is_free = is_free
@@ -73,7 +73,7 @@ class Descent:
         self.constant = self.headroom - start.offset
         self.damping = DAMPING * np.eye(len(self.accepted) + 1, len(self.accepted))
 
-    def run(self, tolerance: float, most_evaluations: int) -> Point:
+    def run(self, tolerance: float, most_evaluations: int) -> FitPoint:
         """Search until χ² falls by less than `tolerance` of itself. Return the best point."""
         if self.headroom:  # -2 ln L has no natural zero, so the tolerance is of the count of points
             noise = NOISE_PER_POINT * self.problem.independent
@@ -97,7 +97,7 @@ class Descent:
                 )
         return self.best
 
-    def point_at(self, free_x: Floats) -> Point:
+    def point_at(self, free_x: Floats) -> FitPoint:
         """Evaluate the problem, unless SciPy asks for the same place again."""
         if free_x.tobytes() == self.latest.x[self.is_free].tobytes():
             return self.latest
@@ -132,7 +132,7 @@ class Descent:
             raise StopIteration
         return np.concatenate([slopes, abs(slopes).max() * self.damping])
 
-    def has_settled(self, point: Point, slopes: Floats, step: float) -> bool:
+    def has_settled(self, point: FitPoint, slopes: Floats, step: float) -> bool:
         """Tell whether the steps shrink so fast that all the rest would add up to little."""
         # Steps that shrink by a constant ratio add up to step² / (previous step - step).
         if step >= SHORT_STEP or step**2 >= SETTLED * (self.previous_step - step):

@@ -56,7 +56,7 @@ def stated_error_scale(source: Any, encoding: str | None) -> str | None:
         return None
     node = read_top(source, encoding).get("error_scale")
     if node and node.text("error_scale") not in ERROR_SCALES:
-        raise node.error(f"error_scale must be shared or separate, but is {node.shown()}")
+        raise node.error(f"error_scale must be shared or separate, but is {node.described()}")
     return node.text("error_scale") if node else None
 
 

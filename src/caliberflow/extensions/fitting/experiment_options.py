@@ -122,10 +122,10 @@ def option(model: Model, kind: str, key: str, node: Node) -> Any:
         return start_of(model, node)
     text = node.text(key)
     if key == "ends" and text not in ("cut", "drop"):
-        raise node.error(f"ends must be cut or drop, but is {node.shown()}")
+        raise node.error(f"ends must be cut or drop, but is {node.described()}")
     if key == "gaps_in_model":
         if not re.fullmatch("(?i)true|yes|false|no", text):
-            raise node.error(f"gaps_in_model must be true or false, but is {node.shown()}")
+            raise node.error(f"gaps_in_model must be true or false, but is {node.described()}")
         return text.lower() in ("true", "yes")
     if key in TIMES:
         if text.lstrip(".").lower() == "inf":

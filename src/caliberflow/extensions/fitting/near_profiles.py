@@ -12,8 +12,8 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.extensions.fitting.curvature import LEAST_CURVED, with_secant
-from caliberflow.extensions.fitting.point import Point
-from caliberflow.extensions.fitting.problem import Problem
+from caliberflow.extensions.fitting.point import FitPoint
+from caliberflow.extensions.fitting.problem import FitProblem
 from caliberflow.extensions.fitting.profiles import NEAR_START, Side
 
 WIDEST = 1.5  # in x; with any wider interval, χ² is seldom near a parabola
@@ -35,7 +35,7 @@ class Parabola:
         rise: By how much χ² has risen at the end of an interval.
     """
 
-    def __init__(self, best: Point, guessed: Point, rise: float) -> None:
+    def __init__(self, best: FitPoint, guessed: FitPoint, rise: float) -> None:
         self.best = best
         self.rise = rise
         _, singular, axes = np.linalg.svd(guessed.jacobian, full_matrices=False)
@@ -48,7 +48,7 @@ class Parabola:
         true_jacobian = best.jacobian @ self.errors.T
         self.correction = true_jacobian.T @ true_jacobian
 
-    def curvature(self, point: Point) -> Floats:
+    def curvature(self, point: FitPoint) -> Floats:
         """Return the curvature at a point in z: its own guess, corrected as the optimum's is."""
         _, singular, axes = np.linalg.svd(point.jacobian @ self.errors.T, full_matrices=False)
         root = axes.T * singular @ axes
@@ -58,7 +58,7 @@ class Parabola:
 class NearProfile:
     """The profile of variable i."""
 
-    def __init__(self, problem: Problem, parabola: Parabola, i: int) -> None:
+    def __init__(self, problem: FitProblem, parabola: Parabola, i: int) -> None:
         self.problem = problem
         self.parabola = parabola
         self.best = parabola.best
@@ -88,7 +88,7 @@ class NearProfile:
                 sides.append(None)
         return sides
 
-    def share_at_end(self, halfway: Point) -> float:
+    def share_at_end(self, halfway: FitPoint) -> float:
         """Guess the end as a share of the linear one, from a cubic through the point halfway."""
         risen = (halfway.chi_squared - self.best.chi_squared) / self.parabola.rise
         skew = np.clip(8 * risen**0.5 - 4, -0.4, 2) / 2  # √(rise) = s + skew × s²
@@ -98,7 +98,7 @@ class NearProfile:
         is_inside = ((self.problem.low < x) & (x < self.problem.high)).all()
         return bool(is_inside and abs(x - self.best.x).max() < NEAR_START)
 
-    def corrected(self, x: Floats, to_the_end: bool) -> Point | None:
+    def corrected(self, x: Floats, to_the_end: bool) -> FitPoint | None:
         """Move a guess into the valley, at its own value of the variable or else at the end."""
         parabola = self.parabola
         visited = []
@@ -128,7 +128,7 @@ class NearProfile:
                 return reached._replace(offset=chi_squared - reached.squares)
         return None
 
-    def curvature_after(self, visited: list[Point]) -> Floats:
+    def curvature_after(self, visited: list[FitPoint]) -> Floats:
         """Return the curvature at the last point, with what the steps to it have shown."""
         parabola = self.parabola
         curvature = parabola.curvature(visited[-1])
@@ -140,7 +140,7 @@ class NearProfile:
         return curvature
 
     def newton_step(
-        self, point: Point, gradient: Floats, curvature: Floats, to_the_end: bool
+        self, point: FitPoint, gradient: Floats, curvature: Floats, to_the_end: bool
     ) -> Floats:
         """Return the step in z into the valley of a parabola through a point, and along it."""
         held = self.parabola.errors[:, self.i]  # the slope of variable i by z

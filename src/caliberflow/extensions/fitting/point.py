@@ -8,7 +8,7 @@ from caliberflow.arrays import Floats
 from caliberflow.extensions.fitting.terms.base import LARGEST
 
 
-class Point(NamedTuple):
+class FitPoint(NamedTuple):
     """Some values of a search's variables, with χ² as a sum of squares plus an offset."""
 
     x: Floats
@@ -35,10 +35,10 @@ class Point(NamedTuple):
         is_safe = abs(self.residuals).max() < LARGEST and abs(self.jacobian).max() < LARGEST
         return bool(is_safe and abs(self.offset) < LARGEST)
 
-    def stepped(self, step: Floats) -> "Point":
+    def stepped(self, step: Floats) -> "FitPoint":
         """Return the point that a step would reach, were the residuals linear in x."""
         return self._replace(x=self.x + step, residuals=self.residuals + self.jacobian @ step)
 
     @classmethod
-    def undefined(cls, x: Floats, residuals: int) -> "Point":
+    def undefined(cls, x: Floats, residuals: int) -> "FitPoint":
         return cls(x.copy(), np.full(residuals, np.inf), np.zeros((residuals, len(x))))

@@ -17,7 +17,7 @@ from caliberflow.core.analysis import has_steady_state
 from caliberflow.core.models.observables import observables_of
 from caliberflow.errors import InputError, UndefinedError
 from caliberflow.extensions.conditions import is_formula
-from caliberflow.extensions.fitting.problem import Problem
+from caliberflow.extensions.fitting.problem import FitProblem
 from caliberflow.extensions.fitting.terms.table import SEARCHING
 from caliberflow.extensions.study.result_tables import share
 
@@ -27,7 +27,7 @@ STEP = 1e-4  # in x, of the central differences of a share
 class Region(NamedTuple):
     """The parameters that the data allow, at 95%."""
 
-    problem: Problem
+    problem: FitProblem
     x: Floats
     axes: Floats  # the half axes of an ellipsoid
     edge: list[Floats]  # points of the profiles

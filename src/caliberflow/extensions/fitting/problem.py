@@ -19,7 +19,7 @@ from caliberflow.errors import InputError
 from caliberflow.extensions.conditions import split_conditions, with_formulas
 from caliberflow.extensions.fitting.descent import Descent
 from caliberflow.extensions.fitting.error_scales import ErrorScales
-from caliberflow.extensions.fitting.point import Point
+from caliberflow.extensions.fitting.point import FitPoint
 from caliberflow.extensions.fitting.terms.base import Parts, Piece, Term, joined, rounding_variance
 from caliberflow.extensions.fitting.terms.table import TableTerm
 from caliberflow.extensions.formats.measurements.points import Observations
@@ -42,7 +42,7 @@ class EvaluationCount:
             self.count += 1
 
 
-class Problem:
+class FitProblem:
     """A model, its data and its free parameters.
 
     Args:
@@ -134,13 +134,13 @@ class Problem:
         """Whether an evaluation takes milliseconds, as with records and courses, or far less."""
         return self.table is None
 
-    def variance(self, point: Point) -> float:
+    def variance(self, point: FitPoint) -> float:
         """Return the variance of a residual, roughly. A smaller change of χ² means nothing."""
         if self.estimates_errors:
             return point.squares / self.count + rounding_variance(self.data.value)
         return 1.0
 
-    def rescaled(self, i: int, unit: float, log: bool) -> "Problem":
+    def rescaled(self, i: int, unit: float, log: bool) -> "FitProblem":
         """Return the problem with another variable for parameter i, which starts at its unit."""
         other = copy(self)
         is_changed = np.arange(len(self.names)) == i
@@ -150,7 +150,7 @@ class Problem:
         other.low, other.high = map(other.variables, self.bounds)
         return other
 
-    def with_terms(self, terms: Sequence[Term]) -> "Problem":
+    def with_terms(self, terms: Sequence[Term]) -> "FitProblem":
         """Return the problem with stand-ins for its terms, in the same variables."""
         other = copy(self)
         other.terms = terms
@@ -199,30 +199,32 @@ class Problem:
 
         return self.scales.pieces(self.map(parts, self.terms))
 
-    def at(self, x: Floats) -> Point:
+    def at(self, x: Floats) -> FitPoint:
         """Evaluate all terms. Where the model is undefined, χ² is infinite."""
         self.counter.add_one()
         with suppress(InputError), np.errstate(all="ignore"):  # a rate is negative, say
             piece = joined(self.pieces(self.values(x)))
-            point = Point(x.copy(), piece.residuals, piece.jacobian * self.slopes(x), piece.offset)
+            point = FitPoint(
+                x.copy(), piece.residuals, piece.jacobian * self.slopes(x), piece.offset
+            )
             if point.is_finite:
                 self.residual_count = len(point.residuals)
                 return point
-        return Point.undefined(x, self.residual_count)
+        return FitPoint.undefined(x, self.residual_count)
 
-    def confirm(self, point: Point) -> bool:
+    def confirm(self, point: FitPoint) -> bool:
         """Compute a point with every check. False means that a search has to be repeated."""
         values = self.values(point.x)
         return all([term.confirm(values) for term in self.terms])  # noqa: C419, as each must learn
 
     def search(
         self,
-        start: Floats | Point,
+        start: Floats | FitPoint,
         held: int | list[int] | None = None,
         tolerance: float = 1e-14,
         most: int | None = None,
-        should_stop: Callable[[Point], bool] | None = None,
-    ) -> Point:
+        should_stop: Callable[[FitPoint], bool] | None = None,
+    ) -> FitPoint:
         """Go downhill, and step back from where the model is undefined.
 
         Args:
@@ -238,7 +240,7 @@ class Problem:
         is_free = np.ones(len(self.names), bool)
         if held is not None:
             is_free[held] = False
-        if not isinstance(start, Point):
+        if not isinstance(start, FitPoint):
             start = self.at(np.clip(start, self.low, self.high))
         if start.chi_squared == np.inf or not is_free.any():
             return start

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from caliberflow.arrays import Floats
-from caliberflow.extensions.fitting.point import Point
-from caliberflow.extensions.fitting.problem import Problem
+from caliberflow.extensions.fitting.point import FitPoint
+from caliberflow.extensions.fitting.problem import FitProblem
 
 FAR = 1e6  # the factor beyond which a side counts as open
 LONGEST_STEP = 1.5  # in x, or a factor of 4.5; a longer one could jump into another valley
@@ -33,7 +33,7 @@ FLAT = 1e-5
 class Side(NamedTuple):
     """One half of a profile."""
 
-    points: list[Point]  # from the minimum outwards; the last one ends a closed side
+    points: list[FitPoint]  # from the minimum outwards; the last one ends a closed side
     end: float  # in x
     is_open: bool
 
@@ -66,7 +66,7 @@ class Walk:
         rise: By how much χ² has risen at the end of an interval.
     """
 
-    def __init__(self, problem: Problem, best: Point, i: int, sign: int, rise: float) -> None:
+    def __init__(self, problem: FitProblem, best: FitPoint, i: int, sign: int, rise: float) -> None:
         self.problem = problem
         self.best = best
         self.i = i
@@ -79,7 +79,7 @@ class Walk:
         reach = to_start + (np.log(FAR) if problem.log[i] else FAR)
         self.limit = best.x[i] + sign * min(reach, abs(self.bound - best.x[i]))
 
-    def profiled(self, value: float, guess: Floats) -> Point:
+    def profiled(self, value: float, guess: Floats) -> FitPoint:
         """Hold the variable at a value, and fit the others from a guess."""
         guess = guess.copy()
         guess[self.i] = value
@@ -87,15 +87,15 @@ class Walk:
         tolerance = max(self.care.tolerance * self.rise / size, SHORTEST_STEP)
         return self.problem.search(guess, self.i, tolerance)
 
-    def excess(self, point: Point) -> float:
+    def excess(self, point: FitPoint) -> float:
         """Return how far a point is past the end: -1 at the optimum, and linear on a parabola."""
         risen = (point.chi_squared - self.best.chi_squared) / self.rise
         return float(np.sqrt(np.clip(risen, 0, HIGHEST))) - 1
 
-    def is_at_limit(self, point: Point) -> bool:
+    def is_at_limit(self, point: FitPoint) -> bool:
         return bool(abs(self.limit - point.x[self.i]) < AT_LIMIT * (1 + abs(self.limit)))
 
-    def is_flat_for_long(self, point: Point) -> bool:
+    def is_flat_for_long(self, point: FitPoint) -> bool:
         best = self.best.x[self.i]
         is_far = abs(point.x[self.i] - best) > FLAT_FOR * max(abs(best), 1)
         is_flat = point.chi_squared - self.best.chi_squared < FLAT * self.rise
@@ -133,14 +133,14 @@ class Walk:
         end = self.bound if self.is_at_limit(points[-1]) else points[-1].x[i]
         return Side(points, end, is_open=True)
 
-    def next_point(self, last: Point, step: float, valley: Floats) -> Point:
+    def next_point(self, last: FitPoint, step: float, valley: Floats) -> FitPoint:
         """Take a step along the valley, or else with the others where they were."""
         move = self.sign * min(step, abs(self.limit - last.x[self.i]))
         value = last.x[self.i] + move
         point = self.profiled(value, last.x + valley * move)
         return self.profiled(value, last.x) if point.chi_squared == np.inf else point
 
-    def end_between(self, inner: Point, outer: Point) -> Point:
+    def end_between(self, inner: FitPoint, outer: FitPoint) -> FitPoint:
         """Return the end of the side, or a lower point if what looked like the end was none."""
         point = self.crossing(inner, outer)
         is_end = self.excess(point) > -NEAR_END
@@ -155,11 +155,11 @@ class Walk:
             return point
         return min(point, again, key=self.excess)
 
-    def crossing(self, inner: Point, outer: Point) -> Point:
+    def crossing(self, inner: FitPoint, outer: FitPoint) -> FitPoint:
         """Return the point between two at which the profile has risen by just enough."""
         found = {0.0: inner, 1.0: outer}
 
-        def point_at(share: float) -> Point:
+        def point_at(share: float) -> FitPoint:
             if share not in found:
                 guess = inner.x + share * (outer.x - inner.x)
                 found[share] = self.profiled(guess[self.i], guess)

@@ -5,34 +5,48 @@ from collections.abc import Mapping
 from copy import copy
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri, stdtrit
 
 from caliberflow.arrays import Floats, frozen
+from caliberflow.display import Displayed, Summary, plot_of
 from caliberflow.engine.threads import in_parallel
 from caliberflow.engine.threads import progress as show_progress
 from caliberflow.errors import InputWarning
+from caliberflow.extensions.fitting.convergence import bounds_reached, has_converged
 from caliberflow.extensions.fitting.curvature import with_true_curvature
 from caliberflow.extensions.fitting.near_profiles import NearProfile, Parabola
-from caliberflow.extensions.fitting.point import Point
+from caliberflow.extensions.fitting.point import FitPoint
 from caliberflow.extensions.fitting.predictions import Region, covering, noise_shares, predicted
-from caliberflow.extensions.fitting.problem import Problem
+from caliberflow.extensions.fitting.problem import FitProblem
 from caliberflow.extensions.fitting.profiles import Side, Walk
-from caliberflow.extensions.fitting.settling import Optimum, across_zero, lone_steps
+from caliberflow.extensions.fitting.settling import Optimum, across_zero
 from caliberflow.extensions.fitting.terms.base import Verdict, rounding_variance
 from caliberflow.extensions.fitting.trades import Trades, trades_along
 from caliberflow.extensions.fitting.wording import assumptions_of, message_of
 from caliberflow.extensions.formats.networks.write import write_model
 
-LEVEL = 0.95
-IMPROBABLE = 1e-3
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LEVEL = 0.95  # of intervals and bands
+IMPROBABLE = 1e-3  # the p-value below which a fit is poor; a right model is seldom blamed
 RANK = 1e-9  # singular values below this share of the largest are rounding errors
+NO_EFFECT = RANK**1.5  # a column below this share of the largest is not scaled up, being noise
+CLEARLY_LOWER = 0.01  # of the rise; a profile that dips further has met a better optimum
+SAME_AS_BOUND = 1e-5  # relative; a search stops this near to a bound
+# An axis is free if the 95% region reaches a factor along it, and open-ended parameters make up
+# this much of it. A trade must allow a thousandfold move. A band distrusts even a tenfold one.
+OPEN_SHARE = 0.3
+TRADE_FACTOR = 1000
+BAND_FACTOR = 10
+LONGEST_AXIS = 1e12  # in x, which stands for an endless one
 
 
-class Fit:
+class Fit(Displayed):
     """The best parameters that were found. What needs the profiles is computed on first use.
 
     Attributes:
@@ -61,7 +75,7 @@ class Fit:
     converged [] 197.3 to 229.3
     """
 
-    def __init__(self, problem: Problem, point: Point, progress: bool) -> None:
+    def __init__(self, problem: FitProblem, point: FitPoint, progress: bool) -> None:
         self.progress = progress
         self.rivals: list[Fit] = []
         self.is_rival = False
@@ -69,43 +83,32 @@ class Fit:
         self.values = problem.named(point.x)
         self.model = problem.model.with_parameters(self.values)
         self.reading = "\n".join(term.reading for term in problem.terms)
-        self.degrees_of_freedom = left = problem.count - len(self.stand_at(problem, point))
+        determined = len(self.stand_at(problem, point))  # directions that the data constrain
+        self.degrees_of_freedom = problem.count - determined
 
         self.scale = 1.0  # the variance of a residual
         quantile = ndtri((1 + LEVEL) / 2)
         if problem.estimates_errors:
-            self.scale = max(point.chi_squared / left, rounding_variance(problem.data.value))
-            quantile = stdtrit(left, (1 + LEVEL) / 2)
+            variance = point.chi_squared / self.degrees_of_freedom
+            self.scale = max(variance, rounding_variance(problem.data.value))
+            quantile = stdtrit(self.degrees_of_freedom, (1 + LEVEL) / 2)
         self.rise = float(self.scale * quantile**2)  # of χ², at the end of an interval
 
-        # Far out in a logarithm a slope fades, so `settle` has tried long steps there.
-        downhill = -(point.residuals @ point.jacobian)
-        steps, gains = lone_steps(problem, point)
-        room = np.where(downhill > 0, problem.high - point.x, point.x - problem.low)
-        noise = (self.scale + 1e-6 * point.squares) ** 0.5
-        slope = abs(downhill) / noise / np.maximum(np.linalg.norm(point.jacobian, axis=0), noise)
-        self.converged = bool(((room < 1e-5) | (slope < 0.01)).all())
+        self.converged = has_converged(problem, point, self.scale)
         self.status = "converged" if self.converged else "not converged"
+        self.at_bounds = bounds_reached(problem, point)
 
-        has_run_to_zero = problem.log & (problem.bounds[0] == 0) & (steps < -1e3)
-        is_stopped = ((room < 1e-5) | has_run_to_zero) & (gains > 1e-6)
-        bounds = np.where(downhill > 0, problem.bounds[1], problem.bounds[0])
-        self.at_bounds = {problem.names[i]: float(bounds[i]) for i in np.flatnonzero(is_stopped)}
-
-    def stand_at(self, problem: Problem, point: Point) -> Floats:
+    def stand_at(self, problem: FitProblem, point: FitPoint) -> Floats:
         """Take a point in some variables. Return a root R of the inverse of JᵀJ, which is RᵀR."""
         self.problem = problem
         self.point = point
         sizes = np.linalg.norm(point.jacobian, axis=0)
-        sizes = np.where(sizes > RANK**1.5 * sizes.max(), sizes, np.inf)
+        sizes = np.where(sizes > NO_EFFECT * sizes.max(), sizes, np.inf)
         _, singular, axes = np.linalg.svd(point.jacobian / sizes, full_matrices=False)
         kept = singular > RANK * singular[0]
         root = axes[kept] / singular[kept, None] / sizes
         self.inverse = root.T @ root  # in x
         return root
-
-    def __repr__(self) -> str:
-        return f"<Fit: {self.message}>"
 
     @cached_property
     def verdicts(self) -> list[Verdict]:
@@ -163,7 +166,10 @@ class Fit:
             found = self.follow_profiles()
         visited = [point for sides in found.values() for each in sides for point in each.points]
         best = min(visited, key=lambda point: point.chi_squared)
-        if best.chi_squared < self.point.chi_squared - 0.01 * self.rise and not self.is_rival:
+        if (
+            best.chi_squared < self.point.chi_squared - CLEARLY_LOWER * self.rise
+            and not self.is_rival
+        ):
             start = ", ".join(f"{k} = {v:.4g}" for k, v in self.problem.named(best.x).items())
             lower = self.chi_squared + best.chi_squared - self.point.chi_squared
             message = f"a profile met a lower χ², {lower:.6g}; fit again from {start}"
@@ -223,7 +229,9 @@ class Fit:
         for name, sides in self.profiles.items():
             ends = zip(sides, self.intervals[name], strict=True)
             bound = self.at_bounds.get(name, np.nan)
-            if any(each.is_open and not np.isclose(end, bound, 1e-5, 0) for each, end in ends):
+            if any(
+                each.is_open and not np.isclose(end, bound, SAME_AS_BOUND, 0) for each, end in ends
+            ):
                 names.append(name)
         return names
 
@@ -250,13 +258,13 @@ class Fit:
         """
         open_ended = [down.is_open or up.is_open for down, up in self.profiles.values()]
         _, singular, axes = np.linalg.svd(self.point.jacobian, full_matrices=False)
-        lengths = self.rise**0.5 / np.maximum(singular, 1e-12 * self.rise**0.5)
-        free = (lengths > np.log(factor)) & (abs(axes[:, open_ended]).sum(axis=1) > 0.3)
+        lengths = self.rise**0.5 / np.maximum(singular, self.rise**0.5 / LONGEST_AXIS)
+        free = (lengths > np.log(factor)) & (abs(axes[:, open_ended]).sum(axis=1) > OPEN_SHARE)
         return axes * lengths[:, None], free
 
     @cached_property
     def all_trades(self) -> Trades:
-        axes, free = self.directions(1000)
+        axes, free = self.directions(TRADE_FACTOR)
         return trades_along(self.problem, self.point, axes[free], self.rise)
 
     @property
@@ -269,9 +277,13 @@ class Fit:
 
     @cached_property
     def region(self) -> Region:
-        axes, free = self.directions(10)
+        """The parameters that the data allow, from which bands are found."""
+        axes, free = self.directions(BAND_FACTOR)
         sides = [each for both in self.profiles.values() for each in both]
-        edge = [p.x for each in sides for p in each.points[:: -2 if each.is_open else -100]]
+        edge = []
+        for each in sides:  # a closed side gives its end, and an open one every other point
+            points = each.points[::-2] if each.is_open else each.points[-1:]
+            edge += [point.x for point in points]
         return Region(self.problem, self.point.x, axes[~free], edge)
 
     def predict(self, quantity: str, conditions: Mapping[str, Any] | None = None) -> pd.DataFrame:
@@ -293,3 +305,20 @@ class Fit:
     def save(self, path: str | Path) -> None:
         """Write the fitted model as a model file."""
         write_model(self.model, path)
+
+    def _summary(self) -> Summary:
+        columns: dict[str, Any] = {
+            "parameter": list(self.values),
+            "value": list(self.values.values()),
+        }
+        if "profiles" in vars(self):  # they may take minutes, so showing a fit never starts them
+            low, high = zip(*self.intervals.values(), strict=True)
+            columns |= {"error": list(self.errors.values()), "low": list(low), "high": list(high)}
+        return Summary(self.message, columns, len(self.values))
+
+    def plot(self, figure: str | None = None) -> "Figure":
+        """Draw the data under the fitted model, or another of the command's figures.
+
+        Their names are histograms, neighbours, courses, profiles, correlations and shares.
+        """
+        return plot_of(self, figure=figure)

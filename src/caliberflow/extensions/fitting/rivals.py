@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats
-from caliberflow.extensions.fitting.point import Point
+from caliberflow.extensions.fitting.point import FitPoint
 from caliberflow.extensions.fitting.screening import Pace, Screen, promised, sampled_terms
 from caliberflow.extensions.fitting.settling import Optimum, settle
 from caliberflow.extensions.fitting.valleys import SAME_PLACE, are_joined
@@ -169,7 +169,7 @@ class Exploration:
         # A rough search may stop short, so it gets twice the rise to spare.
         pace = Pace(self.limit + 2 * self.rise)
 
-        def should_stop(point: Point) -> bool:
+        def should_stop(point: FitPoint) -> bool:
             return self.is_known(point.x) or (bool(self.screen) and pace.is_hopeless(point))
 
         point = self.best.problem.search(start, None, ROUGH, most, should_stop)

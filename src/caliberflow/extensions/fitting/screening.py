@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from caliberflow.arrays import Floats
-from caliberflow.extensions.fitting.point import Point
-from caliberflow.extensions.fitting.problem import Problem
+from caliberflow.extensions.fitting.point import FitPoint
+from caliberflow.extensions.fitting.problem import FitProblem
 from caliberflow.extensions.fitting.settling import Optimum
 from caliberflow.extensions.fitting.terms.base import Term
 
@@ -30,7 +30,7 @@ FIRST_STEPS = 8  # from a random start, which may need them to get off a plateau
 FLAT = 1e-6  # singular values below this share of the largest promise nothing
 
 
-def promised(problem: Problem, x: Floats) -> float:
+def promised(problem: FitProblem, x: Floats) -> float:
     """Return χ² after a Gauss-Newton step from x of at most 1, were the model linear."""
     point = problem.at(np.clip(x, problem.low, problem.high))
     if not point.is_finite:
@@ -47,7 +47,7 @@ class Pace:
         self.least_steps = least_steps
         self.history: list[float] = []
 
-    def is_hopeless(self, point: Point) -> bool:
+    def is_hopeless(self, point: FitPoint) -> bool:
         self.history.append(point.chi_squared)
         if len(self.history) <= self.least_steps:
             return False
@@ -55,7 +55,7 @@ class Pace:
         return point.chi_squared - self.limit > PATIENCE * gained
 
 
-def sampled_terms(problem: Problem) -> list[Term] | None:
+def sampled_terms(problem: FitProblem) -> list[Term] | None:
     """Return a stand-in for each term, or None if there are too few data to gain by that."""
     wanted = max(SAMPLE, PER_PARAMETER * len(problem.names))
     if not problem.is_costly or problem.count < LEAST_THINNING * wanted:
@@ -97,7 +97,7 @@ class Screen:
         """Estimate how far above the best optimum one linear step from x would end."""
         return promised(self.judge, x) - self.promised_by_best
 
-    def is_known(self, point: Point) -> bool:
+    def is_known(self, point: FitPoint) -> bool:
         for optimum in self.optima:
             step = point.x - optimum.x
             is_close = np.sum((optimum.jacobian @ step) ** 2) < SAME_OPTIMUM * self.unit
@@ -109,7 +109,7 @@ class Screen:
         """Search from a start. Return where that ends, unless it is known or far worse."""
         pace = Pace(self.limit, FIRST_STEPS)
 
-        def should_stop(point: Point) -> bool:
+        def should_stop(point: FitPoint) -> bool:
             return self.is_known(point) or pace.is_hopeless(point)
 
         point = self.problem.search(x, None, self.tolerance, most, should_stop)

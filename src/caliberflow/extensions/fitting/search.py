@@ -13,7 +13,7 @@ from caliberflow.engine.threads import progress as show_progress
 from caliberflow.errors import InputError, InputWarning, listing
 from caliberflow.extensions.fitting.experiment_lists import ERROR_SCALES, stated_error_scale
 from caliberflow.extensions.fitting.experiments import experiments_of, terms_of
-from caliberflow.extensions.fitting.problem import Problem
+from caliberflow.extensions.fitting.problem import FitProblem
 from caliberflow.extensions.fitting.result import Fit
 from caliberflow.extensions.fitting.rivals import RESTARTS, Exploration
 from caliberflow.extensions.fitting.settling import Optimum, settle
@@ -106,7 +106,7 @@ def explored(first: Optimum, restarts: int | None, seed: int, progress: bool) ->
 
 
 def best_of(
-    problem: Problem,
+    problem: FitProblem,
     restarts: int | None,
     seed: int,
     progress: bool,
@@ -153,7 +153,7 @@ def read_problem(
     bounds: Any,
     hints: Mapping[str, Any],
     error_scale: str | None = None,
-) -> Problem:
+) -> FitProblem:
     """Read the data, and check all that can be checked before a search."""
     names = list(dict.fromkeys(listed(free) or ()))
     bounds = bounds or {}
@@ -175,7 +175,7 @@ def read_problem(
         if isinstance(each, Observations):
             check_table(each, names, is_one_table)
     data = experiments[0] if is_one_table else terms_of(experiments, model, names)
-    return Problem(model, data, names, bounds, error_scale)
+    return FitProblem(model, data, names, bounds, error_scale)
 
 
 def check_table(data: Observations, free: list[str], is_alone: bool) -> None:
@@ -191,7 +191,7 @@ def check_table(data: Observations, free: list[str], is_alone: bool) -> None:
         )
 
 
-def undefined(problem: Problem) -> InputError:
+def undefined(problem: FitProblem) -> InputError:
     """Say why the model has no value at the start, unless it does so itself."""
     values = problem.values(problem.start)
     with np.errstate(all="ignore"):

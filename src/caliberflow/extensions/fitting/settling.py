@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats
-from caliberflow.extensions.fitting.point import Point
-from caliberflow.extensions.fitting.problem import Problem
+from caliberflow.extensions.fitting.point import FitPoint
+from caliberflow.extensions.fitting.problem import FitProblem
 
 FAR_OFF = 1e3  # the factor by which a unit may miss its parameter's scale
 WORTHWHILE = 1e-6  # a fall of χ², in units of a residual's variance
@@ -19,21 +19,21 @@ ROUNDS = 4  # for each parameter, at most
 
 
 class Optimum(NamedTuple):
-    problem: Problem
-    point: Point
+    problem: FitProblem
+    point: FitPoint
 
     @property
     def values(self) -> Floats:
         return self.problem.values(self.point.x)
 
 
-def column_sizes(point: Point) -> Floats:
+def column_sizes(point: FitPoint) -> Floats:
     """Return the norms of the Jacobian's columns, whose squares might underflow."""
     largest = abs(point.jacobian).max(axis=0)
     return largest * np.linalg.norm(point.jacobian / np.where(largest, largest, 1), axis=0)
 
 
-def lone_steps(problem: Problem, point: Point) -> tuple[Floats, Floats]:
+def lone_steps(problem: FitProblem, point: FitPoint) -> tuple[Floats, Floats]:
     """Return the best step in each variable alone, and the fall of χ², both to first order."""
     sizes = column_sizes(point)
     sizes = np.where(sizes, sizes, np.inf)
@@ -42,7 +42,7 @@ def lone_steps(problem: Problem, point: Point) -> tuple[Floats, Floats]:
         return along / sizes, along**2 / problem.variance(point)
 
 
-def moved(problem: Problem, values: Floats, i: int, value: float) -> Optimum:
+def moved(problem: FitProblem, values: Floats, i: int, value: float) -> Optimum:
     """Return the point with another value of one parameter, in a variable that suits it."""
     values = np.where(np.arange(len(values)) == i, value, values)
     is_far = not problem.unit[i] / FAR_OFF < abs(value) < problem.unit[i] * FAR_OFF
@@ -51,7 +51,7 @@ def moved(problem: Problem, values: Floats, i: int, value: float) -> Optimum:
     return Optimum(problem, problem.at(problem.variables(values)))
 
 
-def escape(problem: Problem, point: Point) -> Optimum | None:
+def escape(problem: FitProblem, point: FitPoint) -> Optimum | None:
     """Return a better point, if a long step in one parameter finds one."""
     steps, gains = lone_steps(problem, point)
     values = problem.values(point.x)
@@ -73,14 +73,14 @@ def escape(problem: Problem, point: Point) -> Optimum | None:
     return None
 
 
-def natural_units(problem: Problem, point: Point) -> Floats:
+def natural_units(problem: FitProblem, point: FitPoint) -> Floats:
     """Return the change of each parameter that would move the model as far as the residuals."""
     noise = (point.squares + problem.variance(point)) ** 0.5
     with np.errstate(all="ignore"):
         return noise * problem.slopes(point.x) / column_sizes(point)
 
 
-def responds(problem: Problem, point: Point, i: int, change: float) -> bool:
+def responds(problem: FitProblem, point: FitPoint, i: int, change: float) -> bool:
     """Tell whether a natural unit moves the model as it should. A slope may be mere rounding."""
     values = problem.values(point.x)
     if not values[i] + change < problem.bounds[1, i]:
@@ -89,7 +89,7 @@ def responds(problem: Problem, point: Point, i: int, change: float) -> bool:
     return bool(0.01 < rise / (point.squares + problem.variance(point)) < 100)
 
 
-def with_fitting_units(problem: Problem, point: Point) -> Optimum | None:
+def with_fitting_units(problem: FitProblem, point: FitPoint) -> Optimum | None:
     """Return the same point in other variables, if a unit is far off."""
     values = problem.values(point.x)
     natural = natural_units(problem, point)
@@ -108,7 +108,7 @@ def with_fitting_units(problem: Problem, point: Point) -> Optimum | None:
     return None if better is problem else Optimum(better, better.at(better.variables(values)))
 
 
-def settle(problem: Problem, x: Floats) -> Optimum:
+def settle(problem: FitProblem, x: Floats) -> Optimum:
     """Search from x until the gradient vanishes, by the parameters as by their variables."""
     found = Optimum(problem, problem.at(np.clip(x, problem.low, problem.high)))
     if found.point.is_finite:
@@ -124,7 +124,9 @@ def settle(problem: Problem, x: Floats) -> Optimum:
     return found
 
 
-def across_zero(problem: Problem, best: Point, i: int, last: Point, rise: float) -> Optimum | None:
+def across_zero(
+    problem: FitProblem, best: FitPoint, i: int, last: FitPoint, rise: float
+) -> Optimum | None:
     """Give a parameter a sign, if its profile has run down to zero at `last` and can go on."""
     if not (problem.log[i] and problem.may_cross[i] and best.jacobian[:, i].any()):
         return None

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.linalg
 
 from caliberflow.arrays import Floats
-from caliberflow.extensions.fitting.point import Point
-from caliberflow.extensions.fitting.problem import Problem
+from caliberflow.extensions.fitting.point import FitPoint
+from caliberflow.extensions.fitting.problem import FitProblem
 
 FACTORS = (0.1, 0.5, 2, 10)
 SHIFTS = (-3, -0.5, 0.5, 3)  # times the smallest of the values that move
@@ -20,7 +20,7 @@ class Trades(NamedTuple):
     curves: list[list[str]]  # names that can be traded, but in neither of those ways
 
 
-def trades_along(problem: Problem, point: Point, axes: Floats, rise: float) -> Trades:
+def trades_along(problem: FitProblem, point: FitPoint, axes: Floats, rise: float) -> Trades:
     """Describe the flat directions `axes`. Each form is tried just as it would be printed."""
     found = Trades([], [], [])
     if not len(axes):
@@ -73,7 +73,7 @@ def roundings(weights: Floats, direction: Floats) -> Iterator[Floats]:
             yield np.array([float(f"{weight:.{digits}g}") for weight in kept])
 
 
-def chi_squared_at(problem: Problem, values: Floats) -> float:
+def chi_squared_at(problem: FitProblem, values: Floats) -> float:
     for i in np.flatnonzero(problem.log & (values <= 0)).tolist():
         problem = problem.rescaled(i, problem.unit[i], False)
     return problem.at(problem.variables(values)).chi_squared

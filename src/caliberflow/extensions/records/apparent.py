@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,18 +11,23 @@ from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.network import Network
 from caliberflow.core.topology import State
+from caliberflow.display import Displayed, Summary, number, plot_of
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import UndefinedError
 from caliberflow.extensions.dynamics import waits
+from caliberflow.extensions.dynamics.renewal import Wait
 from caliberflow.extensions.dynamics.scales import as_points, spanning
 from caliberflow.extensions.records import duals, lookup
 from caliberflow.extensions.records.likelihood import by_each_rate, refined
 from caliberflow.extensions.records.stays import Resolution, Stays
 from caliberflow.extensions.records.times import as_time
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-@dataclass(frozen=True, eq=False)
-class ApparentStay:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ApparentStay(Displayed):
     """A wait whose stays are at least one dead time long, and run on across missed events."""
 
     mean: float
@@ -72,6 +77,14 @@ class ApparentStay:
             "of the dead time. Ask for the components of the stay with no dead time"
         )
 
+    def _summary(self) -> Summary:
+        moments = f"mean {number(self.mean)}, randomness {number(self.randomness)}"
+        return Summary(f"{moments}, at a dead time of {number(self.dead_time)}")
+
+    def plot(self) -> "Figure":
+        """Draw the density, the survival, and the rates that move the mean most."""
+        return plot_of(self)
+
 
 def moments(stays: Stays) -> Floats:
     """Return the mean, the variance and the randomness, as [value or slope, which]."""
@@ -83,7 +96,9 @@ def moments(stays: Stays) -> Floats:
     return np.hstack([mean, variance, duals.over(variance, duals.times(mean, mean))])
 
 
-def sojourn(network: Network, states: State | Iterable[State], dead_time: float = 0) -> Any:
+def sojourn(
+    network: Network, states: State | Iterable[State], dead_time: float = 0
+) -> Wait | ApparentStay:
     """Find the length of one stay in a set of states, such as an open time, in the steady state.
 
     Args:

@@ -5,7 +5,7 @@ from scipy.special import gammaln, xlogy
 
 from caliberflow.arrays import Floats
 from caliberflow.core.topology import Topology
-from caliberflow.engine.arithmetic.slopes import add_product
+from caliberflow.engine.arithmetic.slopes import add_product, normalize
 from caliberflow.engine.jit import kernel
 
 # A series of this many terms is exact to rounding for half a jump: 0.5¹⁶/16! is 7e-19.
@@ -141,15 +141,7 @@ def eliminate_states(weights: Floats) -> None:
     for k in range(size):
         row = weights[k]
         row[k] = 0
-        total[:] = 0
-        for j in range(width):
-            for p in range(depth):
-                total[p] += row[j, p]
-        for j in range(width):
-            share = row[j, 0] / total[0]
-            for p in range(1, depth):
-                row[j, p] = (row[j, p] - share * total[p]) / total[0]
-            row[j, 0] = share
+        normalize(row, total)
         for i in range(size):
             for p in range(depth):
                 into[p] = weights[i, k, p]

@@ -12,6 +12,10 @@ from numpy.typing import ArrayLike
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.model import Model
+from caliberflow.display import (
+    DisplayedInOneLine,
+    Summary,
+)
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.measurements.reader import open_table
 from caliberflow.extensions.records.durations import joined_conditions, unclaimed_columns
@@ -37,7 +41,7 @@ from caliberflow.extensions.records.times import (
 )
 
 
-class Dwells:
+class Dwells(DisplayedInOneLine):
     """Measured lengths of a wait, in any order.
 
     Args:
@@ -183,8 +187,9 @@ class Dwells:
         words = f"{len(self.duration):,} times of {self.wait}, {self.censored.sum():,} censored"
         return f"{words}, and {self.outside:,} more left out" if self.outside else words
 
-    def __repr__(self) -> str:
-        return f"<Dwells: {self.contents}>"
+    def _summary(self) -> Summary:
+        columns = {"duration": self.duration, "censored": self.censored}
+        return Summary(self.contents, columns, len(self.duration))
 
 
 def entry_number(n: int) -> str:

@@ -9,13 +9,13 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.engine.arithmetic.slopes import add_product
 from caliberflow.engine.jit import generic, kernel, lean_kernel
 from caliberflow.extensions.records.groups import Groups
-from caliberflow.extensions.records.lookup import Table, stencil
+from caliberflow.extensions.records.lookup import StayTable, stencil
 
 # A score beyond this is an outlier's. Its curvature grows like its size, not like its square.
 USUAL_SCORE = 3.0
 
 
-class Chain(NamedTuple):
+class StayChain(NamedTuple):
     """What the pass needs of the stays. The last axis of each holds a value and its slopes."""
 
     values: Floats  # of the table, as [entry, point, next entry × that axis]
@@ -34,7 +34,7 @@ class Workspace(NamedTuple):
     total: Floats
 
 
-class Results(NamedTuple):
+class PassResults(NamedTuple):
     logs: Floats  # ln of each stay's density, given those before it
     gradient: Floats
     information: Floats
@@ -60,7 +60,9 @@ def add_scores(scores: Floats, gradient: Floats, information: Floats) -> None:
 
 
 @lean_kernel
-def forward(table: Table, chain: Chain, groups: Groups, space: Workspace, results: Results) -> int:
+def forward(
+    table: StayTable, chain: StayChain, groups: Groups, space: Workspace, results: PassResults
+) -> int:
     """Go through the stays, whose durations are the table's times.
 
     Return the first that has no chance, or -1.

@@ -10,10 +10,11 @@ import numpy as np
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.network import Network
+from caliberflow.display import Displayed, Summary, first_rows
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, UndefinedError
 from caliberflow.extensions.records import duals
-from caliberflow.extensions.records.forward import Chain, Results, Workspace, forward
+from caliberflow.extensions.records.forward import PassResults, StayChain, Workspace, forward
 from caliberflow.extensions.records.groups import Groups
 from caliberflow.extensions.records.levels import resting_first
 from caliberflow.extensions.records.lookup import STENCIL
@@ -43,13 +44,17 @@ class Scores(NamedTuple):
     information: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Likelihood:
+@dataclass(frozen=True, eq=False, repr=False)
+class Likelihood(Displayed):
     """ln L of a record, its gradient by ln(rate), and their estimated error per stay."""
 
     value: float
     gradient: Floats
     error: float
+
+    def _summary(self) -> Summary:
+        columns = {"transition": first_rows(len(self.gradient)), "gradient": self.gradient}
+        return Summary(f"ln L = {self.value:.10g}", columns, len(self.gradient))
 
 
 class Pass(NamedTuple):
@@ -131,7 +136,7 @@ class Evidence:
         return self.follow(self.stays(network, slopes, resolution, start)).scores
 
     def boundaries(self, stays: Stays) -> tuple[Floats, Floats, Floats, float]:
-        """Return a `Chain`'s start, first and end, and ln of a factor for each use of that end."""
+        """Return a chain's start, first and end, and ln of a factor for each use of that end."""
         end = duals.constant(np.ones(len(stays.entries)), len(stays.generator))
         start = first = np.zeros_like(end)
         end_log = 0.0
@@ -157,7 +162,9 @@ class Evidence:
         start, first, end, end_log = self.boundaries(stays)
         table, values = stays.joined(depth)
         bounds = np.pad(stays.bounds, (0, len(self.names) + 1 - len(stays.bounds)), "edge")
-        chain = Chain(values, bounds, padded(start), padded(first), padded(end), np.eye(depth)[0])
+        chain = StayChain(
+            values, bounds, padded(start), padded(first), padded(end), np.eye(depth)[0]
+        )
         space = Workspace(
             weights=np.empty(max(table.near, STENCIL) + 3),
             row=np.empty(size * depth),
@@ -165,7 +172,7 @@ class Evidence:
             fresh=np.empty((size, depth)),
             total=np.empty(depth),
         )
-        results = Results(
+        results = PassResults(
             logs=np.zeros(len(groups.stay)),
             gradient=np.zeros(depth - 1),
             information=np.zeros((depth - 1, depth - 1)),
@@ -186,7 +193,7 @@ class Evidence:
             f"{self.names[self.groups.level[n]]!r}: {cause}"
         )
 
-    def explained(self, n: int, stays: Stays, chain: Chain) -> UndefinedError:
+    def explained(self, n: int, stays: Stays, chain: StayChain) -> UndefinedError:
         """Say why the pass stopped at stay n, whose density includes the level that follows."""
         groups = self.groups
         level = int(self.groups.level[n])

@@ -16,7 +16,7 @@ LAGRANGE = np.array(
 )
 
 
-class Table(NamedTuple):
+class StayTable(NamedTuple):
     """A matrix as a function of the time since a stay was recognized."""
 
     values: Floats  # [point, row, column, value or slope]
@@ -36,7 +36,7 @@ def octave_start(points: int) -> int:
 
 
 @generic
-def stencil(table: Table, time: float, weights: Floats) -> tuple[int, int, int, float]:
+def stencil(table: StayTable, time: float, weights: Floats) -> tuple[int, int, int, float]:
     """Store the weights of some points. Return the first, how many, the segment, and the place."""
     steps = max(time, 0.0) / table.span
     low = octave_start(table.points)
@@ -78,7 +78,7 @@ def stencil(table: Table, time: float, weights: Floats) -> tuple[int, int, int, 
 
 
 @kernel
-def read(table: Table, times: Floats, values: Floats, logs: Floats) -> None:
+def read(table: StayTable, times: Floats, values: Floats, logs: Floats) -> None:
     weights = np.empty(max(table.near, STENCIL))
     flat = table.values.reshape(len(table.values), -1)
     for n in range(len(times)):
@@ -94,7 +94,7 @@ def read(table: Table, times: Floats, values: Floats, logs: Floats) -> None:
             logs[n, row] = line[0] + line[1] * place if count else -np.inf
 
 
-def at(table: Table, times: Floats) -> tuple[Floats, Floats]:
+def at(table: StayTable, times: Floats) -> tuple[Floats, Floats]:
     """Return [value or slope, time, row, column], and the ln of a factor for each [time, row]."""
     values = np.zeros((len(times), table.values[0].size))
     logs = np.zeros((len(times), table.values.shape[1]))
@@ -102,12 +102,12 @@ def at(table: Table, times: Floats) -> tuple[Floats, Floats]:
     return np.moveaxis(values.reshape(len(times), *table.values.shape[1:]), -1, 0), logs
 
 
-def plainly_at(table: Table, times: Floats) -> Floats:
+def plainly_at(table: StayTable, times: Floats) -> Floats:
     values, logs = at(table, times)
     return values * np.exp(logs)[..., None]
 
 
-def quadrature(table: Table, lows: Floats) -> tuple[Floats, Floats]:
+def quadrature(table: StayTable, lows: Floats) -> tuple[Floats, Floats]:
     """Return times and weights, [panel, node], from some ascending `lows` to the table's end.
 
     Each low starts a panel. So does each of the first steps, where the density has kinks. Beyond
@@ -134,7 +134,7 @@ def quadrature(table: Table, lows: Floats) -> tuple[Floats, Floats]:
     return starts[:, None] + widths * nodes.at, widths * nodes.weights
 
 
-def beyond(table: Table, low: float) -> tuple[Floats, Floats]:
+def beyond(table: StayTable, low: float) -> tuple[Floats, Floats]:
     """Return the integral from one time on, and the ln of a factor for each row."""
     times, weights = quadrature(table, np.array([low]))
     values, logs = at(table, times.ravel())
@@ -142,7 +142,7 @@ def beyond(table: Table, low: float) -> tuple[Floats, Floats]:
     return np.einsum("dtrc,tr->drc", values, weights.reshape(-1, 1) * np.exp(logs - top)), top
 
 
-def beyond_each(table: Table, lows: Floats) -> Floats:
+def beyond_each(table: StayTable, lows: Floats) -> Floats:
     """Return the integral from each of some times on, as [time, row, column], with no slopes."""
     distinct, back = np.unique(np.maximum(lows, 0), return_inverse=True)
     times, weights = quadrature(table, distinct)

@@ -12,7 +12,7 @@ from caliberflow.errors import InputError
 from caliberflow.extensions.formats.measurements.cell_values import Place
 from caliberflow.extensions.formats.measurements.long_tables import blocks_of
 from caliberflow.extensions.records.durations import MOST_INTERVALS
-from caliberflow.extensions.records.record import Intervals, Source
+from caliberflow.extensions.records.record import Intervals, RecordSource
 
 SEGMENT = re.compile(r"(?im)^[ \t]*Segment:[ \t]*\d+\s+Dwells:[ \t]*(\d{1,12})\b")
 SAMPLING = re.compile(r"(?i)Sampling\(ms\):\s*([0-9]+(?:[.,][0-9]*)?(?:e[-+]?[0-9]+)?)")
@@ -68,7 +68,7 @@ def read_qub(origin: str, text: str) -> Intervals:
     duration_ms, frame_ms = in_whole_samples(np.array(durations), sampling_ms)
     segment = np.repeat(np.arange(len(declared)), declared)
     place = Place(f"{origin}, line ", np.array(lines))
-    source = Source(origin, "QuB's format", place, segment, frame=frame_ms / 1000)
+    source = RecordSource(origin, "QuB's format", place, segment, frame=frame_ms / 1000)
     return Intervals(np.array(levels), duration_ms / 1000, source, {})
 
 

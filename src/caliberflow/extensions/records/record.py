@@ -10,6 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats, Indices, frozen
+from caliberflow.display import (
+    DisplayedInOneLine,
+    Summary,
+    first_rows,
+)
 from caliberflow.errors import InputError
 from caliberflow.extensions.records.dead_time import RawIntervals, SeenStays, seen_stays
 from caliberflow.extensions.records.durations import Unclaimed
@@ -34,7 +39,7 @@ from caliberflow.extensions.settings import distinct_settings
 MOST_SETTINGS = 100  # of the conditions in one record, each of which is solved on its own
 
 
-class Source(NamedTuple):
+class RecordSource(NamedTuple):
     """What a file says of its intervals, besides their levels and durations."""
 
     origin: str
@@ -51,7 +56,7 @@ class Intervals(NamedTuple):
 
     level: Any
     duration: Floats  # in seconds
-    source: Source
+    source: RecordSource
     conditions: dict[str, Floats]  # from the file's columns
 
 
@@ -75,7 +80,7 @@ def numbered_traces(segment: ArrayLike, count: int, place: Callable[[int], str])
     return trace
 
 
-class Record:
+class Record(DisplayedInOneLine):
     """The stays of one channel or molecule, at levels that can be told apart.
 
     Args:
@@ -115,13 +120,13 @@ class Record:
         gaps_in_model: bool = True,
         conditions: Mapping[str, Any] | None = None,
         *,
-        source: Source | None = None,
+        source: RecordSource | None = None,
         segment: ArrayLike | None = None,
         ends: str | None = None,
         start: Any = None,
         frame: float | str | None = None,
     ) -> None:
-        self.source = source or Source("the record", "", interval_number)
+        self.source = source or RecordSource("the record", "", interval_number)
         self.time_unit = "s" if source else None  # None is the model's own
         self.dead_time = as_time(dead_time, "the dead time", self.time_unit)
         self.critical_time = None
@@ -234,9 +239,6 @@ class Record:
     def __len__(self) -> int:
         return len(self.duration)
 
-    def __repr__(self) -> str:
-        return f"<Record: {self.reading}>"
-
     def place(self, stay: int) -> str:
         return self.source.place(int(self.begins[stay]))
 
@@ -332,3 +334,8 @@ class Record:
                 setattr(part, name, getattr(self, name)[setting == n])
             parts.append(part)
         return parts
+
+    def _summary(self) -> Summary:
+        first = first_rows(len(self))
+        levels = np.asarray(self.names)[self.codes[first]]
+        return Summary(self.reading, {"level": levels, "duration": self.duration}, len(self))

@@ -21,7 +21,7 @@ from caliberflow.extensions.records.durations import (
     refuse_clock,
     seconds,
 )
-from caliberflow.extensions.records.record import Intervals, Source
+from caliberflow.extensions.records.record import Intervals, RecordSource
 
 # A step of the clock is one frame if it is this near to the usual step. A dropped frame is not,
 # while times that were printed with few digits are.
@@ -54,7 +54,7 @@ def intervals_of(table: MeasuredTable, unit: str | None) -> Intervals:
         if has_row_per_frame(level, steps):
             return intervals_of_frames(table, level, duration, starts_trace, conditions)
         refuse_clock(table, steps)
-    source = Source(table.origin, "", table.place, np.cumsum(starts_trace))
+    source = RecordSource(table.origin, "", table.place, np.cumsum(starts_trace))
     return Intervals(level, duration, source, conditions)
 
 
@@ -202,5 +202,5 @@ def intervals_of_frames(
     duration = np.diff(first, append=len(level)) * frame
     table.draft.notes.append("a row per frame")
     place = Place(table.place.before, np.asarray(table.place.rows)[first])
-    source = Source(table.origin, "", place, np.cumsum(starts_trace)[first], frame=frame)
+    source = RecordSource(table.origin, "", place, np.cumsum(starts_trace)[first], frame=frame)
     return Intervals(level[first], duration, source, {k: v[first] for k, v in conditions.items()})

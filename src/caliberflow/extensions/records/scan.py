@@ -7,7 +7,7 @@ import numpy as np
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.measurements.cell_values import Place
 from caliberflow.extensions.records.durations import MOST_INTERVALS
-from caliberflow.extensions.records.record import Intervals, Source
+from caliberflow.extensions.records.record import Intervals, RecordSource
 
 VERSIONS = (-103, 103, 104)
 UNUSABLE, FIRST_OF_SWEEP, LAST_OF_SWEEP = 8, 32, 64  # the bits of an interval's flags
@@ -41,5 +41,5 @@ def read_scan(origin: str, data: bytes) -> Intervals:
     starts_sweep = (flags & FIRST_OF_SWEEP) != 0
     starts_sweep[1:] |= (flags[:-1] & LAST_OF_SWEEP) != 0
     place = Place(f"{origin}, interval ", range(1, count + 1))
-    source = Source(origin, "SCAN's format", place, np.cumsum(starts_sweep), is_unusable)
+    source = RecordSource(origin, "SCAN's format", place, np.cumsum(starts_sweep), is_unusable)
     return Intervals((amplitude != 0).astype(int), duration, source, {})

@@ -18,7 +18,7 @@ from caliberflow.core.topology import Topology
 from caliberflow.engine.classes import SeveralClassesError
 from caliberflow.errors import InputError, TooLargeError, UndefinedError, listing
 from caliberflow.extensions.records import duals, lookup
-from caliberflow.extensions.records.lookup import Table
+from caliberflow.extensions.records.lookup import StayTable
 from caliberflow.extensions.records.steps import Visits, gauss, ideal_step
 from caliberflow.extensions.records.tabulation import (
     Extent,
@@ -163,8 +163,8 @@ class Stays:
         self.entries = entries[np.argsort(self.level[entries], kind="stable")]
         # Level a has the entries from bounds[a] to bounds[a + 1].
         self.bounds = np.searchsorted(self.level[self.entries], np.arange(level.max() + 2))
-        self.tables: dict[int, Table] = {}
-        self.unfinished: dict[int, Table] = {}
+        self.tables: dict[int, StayTable] = {}
+        self.unfinished: dict[int, StayTable] = {}
         for a in np.unique(self.level).tolist():
             to_the_end = integrated is None or a in integrated
             self.tabulate(a, (longest or {}).get(a, 0.0), to_the_end)
@@ -311,7 +311,7 @@ class Stays:
         density = lookup.plainly_at(self.tables[level], times)[0].sum(axis=-1)
         return self.dead_time + (times * weights) @ density
 
-    def joined(self, depth: int) -> tuple[Table, Floats]:
+    def joined(self, depth: int) -> tuple[StayTable, Floats]:
         """Return all levels as one table, and its values by entry and point, padded to `depth`.
 
         The rows of the unfinished stays, if there are any, follow those of all whole ones.

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from caliberflow.arrays import Floats
 from caliberflow.extensions.records import duals
-from caliberflow.extensions.records.lookup import Table, octave_start
+from caliberflow.extensions.records.lookup import StayTable, octave_start
 from caliberflow.extensions.records.steps import Nodes, Step, gauss, resampling
 
 TINY = 1e-50  # a row below this is scaled up, and its logarithm kept apart
@@ -34,8 +34,8 @@ class Extent(NamedTuple):
 
 
 class Tables(NamedTuple):
-    density: Table
-    survival: Table | None  # the chance that no other level has been recognized yet
+    density: StayTable
+    survival: StayTable | None  # the chance that no other level has been recognized yet
 
 
 class Scaled(NamedTuple):
@@ -155,7 +155,7 @@ def assembled(
     span: float,
     nodes: Nodes | None,
     counted: np.ndarray | None = None,
-) -> Table:
+) -> StayTable:
     """Store each octave without its decay, which is kept as a line in ln.
 
     The decay is that of the `counted` entries of the state, or else of all.
@@ -172,7 +172,7 @@ def assembled(
     values = np.moveaxis(np.concatenate([near.rows, far], axis=1), 0, -1).copy()
     lines = np.stack([np.r_[near.logs, at_zero[:, 0]], np.r_[0 * near.logs, slope[:, 0]]], axis=-1)
     at, barycentric = (nodes.at, nodes.barycentric) if nodes else (np.zeros(0), np.zeros(0))
-    return Table(values, lines, span, at, barycentric, near.rows.shape[1], points, JUMPS)
+    return StayTable(values, lines, span, at, barycentric, near.rows.shape[1], points, JUMPS)
 
 
 @lru_cache(maxsize=256)
@@ -246,7 +246,7 @@ def ideal_tables(
     terms = 26 + size  # a long chain of steps needs more
     powers = duals.uniformized_powers(generator, fastest, terms)
 
-    def table(out: Floats, counted: np.ndarray | None) -> Table:
+    def table(out: Floats, counted: np.ndarray | None) -> StayTable:
         moved = duals.product(powers, out)  # [term, state, column]
         near = duals.product(moved.swapaxes(2, 3), step.start.swapaxes(1, 2)).swapaxes(2, 3)
         logs = np.zeros((1, step.start.shape[1]))
@@ -263,7 +263,7 @@ def sampled_tables(step: Step, extent: Extent) -> Tables:
     states = all_octaves(first, powers, extent.longest, False)
     low = octave_start(points)
 
-    def table(out: Floats, counted: np.ndarray | None) -> Table:
+    def table(out: Floats, counted: np.ndarray | None) -> StayTable:
         near = Scaled(duals.product(first.rows[:, :low], out), first.logs[:low])
         return assembled(near, states, out, points, 1.0, gauss(1), counted)
 

@@ -107,7 +107,7 @@ class WaitLaw:
         if settings == 1 or settings * TIMES_PER_TABLE < count:
             self.tables = [self.table(setting, longest, points) for setting in range(settings)]
 
-    def table(self, setting: int, longest: float, points: int) -> lookup.Table:
+    def table(self, setting: int, longest: float, points: int) -> lookup.StayTable:
         start, generator, exits, out = (each[:, setting] for each in self.chain)
         fastest = float(-generator[0].diagonal().min()) or 1.0
         step = ideal_step(generator, exits, start[:, None], out, ideal_span(fastest, points))

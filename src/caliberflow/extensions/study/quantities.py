@@ -9,7 +9,7 @@ from caliberflow.arrays import Floats
 from caliberflow.core.analysis import analyze_to, check_errors
 from caliberflow.core.models.formula_precision import evaluate, names_in
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.parameter_derivatives import woken
+from caliberflow.core.models.parameter_derivatives import with_tiny_rates
 from caliberflow.core.network import Network
 from caliberflow.errors import InputError, suggestion
 
@@ -110,8 +110,11 @@ def quantities(
     network, moves = moving_network(model, points, by)
     with model.blamed(points):
         found = sloped = on_network(model, names, network, points, by, tolerance)
-        if not network.all_present and (waking := (network.rate == 0) & moves.any(axis=-1)).any():
-            network = woken(network, waking)
+        if (
+            not network.all_present
+            and (is_absent := (network.rate == 0) & moves.any(axis=-1)).any()
+        ):
+            network = with_tiny_rates(network, is_absent)
             sloped = on_network(model, names, network, points, by, tolerance)
     values = np.array([each.value for each in found])
     with np.errstate(all="ignore"):

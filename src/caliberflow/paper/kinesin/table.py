@@ -33,8 +33,8 @@ def check_motor(model: Model) -> None:
         *map(column_of, model.groups),
     ]
     if len(set(columns)) < len(columns):
-        raise InputError(
-            f"{model.origin}: two groups, or a group and a result, would share a column name"
+        raise InputError.at(
+            model.origin, "two groups, or a group and a result, would share a column name"
         )
 
 

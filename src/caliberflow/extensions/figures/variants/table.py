@@ -26,5 +26,5 @@ def sweep_variant(
     sweep = sweep_motor(model.with_parameters(values), atp, load)
     for name in values:
         if name in sweep:
-            raise InputError(f"{model.origin}: the parameter {name!r} has the name of a result")
+            raise InputError.at(model.origin, f"the parameter {name!r} has the name of a result")
     return pd.concat([pd.DataFrame(values, index=sweep.index), sweep], axis=1)

@@ -28,7 +28,7 @@ class DwellTerm(LikelihoodTerm):
         waits = [name for name, request in model.dynamics.items() if request.kind in WAITS]
         if dwells.wait not in waits:
             hint = suggestion(dwells.wait, waits)
-            raise InputError(f"{model.origin}: its dynamics have no wait {dwells.wait!r}{hint}")
+            raise InputError.at(model.origin, f"its dynamics have no wait {dwells.wait!r}{hint}")
         self.set_conditions(dwells.conditions)
         self.measurements = dwells.duration
         self.count = len(dwells.duration)

@@ -9,7 +9,7 @@ import pandas as pd
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.parameter_derivatives import woken
+from caliberflow.core.models.parameter_derivatives import with_tiny_rates
 from caliberflow.core.network import Network
 from caliberflow.errors import InputError, UndefinedError
 from caliberflow.extensions.fitting.terms.base import Piece, Term, Verdict
@@ -78,12 +78,12 @@ class LikelihoodTerm(Term):
         network, moves = moving_network(
             self.model, self.named(values) | dict(self.settings), self.free
         )
-        waking = (network.rate == 0) & moves.any(axis=-1)
-        if waking.any():
-            network = woken(network, waking)
+        is_absent = (network.rate == 0) & moves.any(axis=-1)
+        if is_absent.any():
+            network = with_tiny_rates(network, is_absent)
         # Each direction is scaled to move some rate by a factor e, so that scores compare.
         rates = np.where(network.rate > 0, network.rate, np.inf)
-        rates[waking] = network.rate.max()
+        rates[is_absent] = network.rate.max()
         sizes = abs(moves / rates[..., None]).reshape(-1, len(values)).max(axis=0)
         start = self.start_at(values)
         if start is not None:

@@ -31,7 +31,7 @@ class RecordTerm(LikelihoodTerm):
         super().__init__(model, free)
         self.origin = record.source.origin
         if not model.levels:
-            raise InputError(f"{model.origin}: it has no levels, which {self.origin} needs")
+            raise InputError.at(model.origin, f"it has no levels, which {self.origin} needs")
         self.set_conditions(record.conditions)
         self.settings = self.conditions
         self.start = None

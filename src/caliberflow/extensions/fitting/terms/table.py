@@ -129,7 +129,8 @@ class TableTerm(Term):
         data = self.data
         n = int(np.argmax(~(abs(piece.residuals) + abs(piece.jacobian).sum(axis=1) < LARGEST)))
         where = "".join(f", {name} = {at[data.row[n]]:g}" for name, at in data.conditions.items())
-        return InputError(
-            f"{self.model.origin}: {data.quantities[data.quantity[n]]} or a derivative of it has "
-            f"no finite value at the start{where}; start from other parameters"
+        return InputError.at(
+            self.model.origin,
+            f"{data.quantities[data.quantity[n]]} or a derivative of it has "
+            f"no finite value at the start{where}; start from other parameters",
         )

@@ -36,7 +36,7 @@ class Observations(NamedTuple):
 def read_observations(source: Any, model: Model, **hints: Any) -> Observations:
     """Read a file or a pandas table for a fit."""
     if not model.quantities:
-        raise InputError(f"{model.origin}: it has no quantities, so there is nothing to fit to")
+        raise InputError.at(model.origin, "it has no quantities, so there is nothing to fit to")
     kind = Kind(names_of(model), required=[list(model.quantities)])
     with open_table(source, kind, Hints(**hints)) as table:
         model.require_parameters(table.condition_names())
