@@ -1,6 +1,8 @@
 """What several test files share."""
 
+import hashlib
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -85,7 +87,28 @@ def copy_checkout(folder):
     folder.mkdir(exist_ok=True)
     for name in (*CARRIED, ".gitignore", "README.md", "src"):
         if (PROJECT / name).is_dir():
-            shutil.copytree(PROJECT / name, folder / name, ignore=shutil.ignore_patterns("*.pyc"))
+            caches = shutil.ignore_patterns("__pycache__")
+            shutil.copytree(PROJECT / name, folder / name, ignore=caches)
         else:
             shutil.copy(PROJECT / name, folder)
+    share_kernels(folder / "src/caliberflow")
     return folder
+
+
+def share_kernels(library):
+    """Give a copy of the library our compiled kernels, which saves up to a minute of compiling.
+
+    Numba files a kernel under the hash of its source's folder, and checks the source's date.
+    """
+
+    def filed_under(folder):
+        return f"{folder.name}_{hashlib.sha1(str(folder).encode()).hexdigest()}"
+
+    ours = PROJECT / "src/caliberflow"
+    for marker in ours.rglob("__init__.py"):
+        theirs = library / marker.parent.relative_to(ours)
+        for kernels in ours.glob(f"__pycache__/kernels-*/{filed_under(marker.parent)}"):
+            target = library / "__pycache__" / kernels.parent.name / filed_under(theirs)
+            shutil.copytree(kernels, target, ignore=shutil.ignore_patterns("*.tmp.*"))
+        for source in marker.parent.glob("*.py"):
+            os.utime(theirs / source.name, ns=(source.stat().st_mtime_ns,) * 2)

@@ -1,4 +1,4 @@
-"""Each public name explains its arguments and its results, with an example that runs."""
+"""Each public name explains its arguments, results and errors, with an example that runs."""
 
 import doctest
 import inspect
@@ -11,6 +11,7 @@ from caliberflow.core import response
 
 PUBLIC = [getattr(cf, name) for name in cf.__all__]
 PUBLIC += [response.landscape, response.symmetries, response.kinetic_bounds]
+NEVER_REFUSE = ("affinities", "landscape")
 
 
 @pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__name__)
@@ -18,9 +19,11 @@ def test_docstring(public):
     text = inspect.getdoc(public)
     if inspect.isfunction(public):
         signature = inspect.signature(public)
-        described = re.findall(r"(?m)^    (\w+(?:, \w+)*):", text.partition("Args:")[2])
+        arguments = text.partition("Args:")[2].partition("Raises:")[0]
+        described = re.findall(r"(?m)^    (\w+(?:, \w+)*):", arguments)
         assert set(signature.parameters) == set(", ".join(described).split(", "))
         assert "Returns:" in text or signature.return_annotation is None
+        assert "Raises:" in text or public.__name__ in NEVER_REFUSE
     test = doctest.DocTestParser().get_doctest(text, {public.__name__: public}, "", None, 0)
     failed, tried = doctest.DocTestRunner().run(test)
     assert tried and not failed

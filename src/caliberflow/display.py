@@ -67,6 +67,7 @@ class Displayed:
         return "\n".join(filter(None, lines))
 
     def _repr_html_(self) -> str:
+        """Return the summary as a table for a notebook, with every label escaped."""
         summary = self._summary()
         parts = [f"<p><strong>{escape(self._heading(summary))}</strong></p>"]
         if summary.rows:

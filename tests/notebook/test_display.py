@@ -110,4 +110,4 @@ def test_each_public_name_has_its_real_type(tmp_path):
     assert all(each.startswith(("def (", "Overload(")) for each in types)
     assert not any(each.endswith("-> Any") for each in types)
     assert re.fullmatch(r"(builtins\.)?dict\[(builtins\.)?str, (builtins\.)?float\]", values)
-    assert output.count("error:") == 1 and 'no attribute "analyse"' in output
+    assert output.count(": error:") == 1 and 'no attribute "analyse"' in output

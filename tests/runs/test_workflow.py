@@ -17,7 +17,16 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import NETWORKS, PROJECT, QUICK, RELEASES, assert_allclose, copy_checkout, run
+from support import (
+    NETWORKS,
+    PROJECT,
+    QUICK,
+    RELEASES,
+    assert_allclose,
+    copy_checkout,
+    run,
+    share_kernels,
+)
 
 import caliberflow as cf
 from caliberflow.core.io.output import read_table
@@ -49,6 +58,7 @@ class Workspace:
         self.top, self.folder = top, top / "my results"
         run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", top, cwd=PROJECT)
         self.library = install(top / "my env", next(top.glob("*.whl")))
+        share_kernels(self.library)
         self.program = top / "my env/bin/caliberflow"
         shutil.copy(NETWORKS / "phosphorylation.csv", top / "my rates.csv")
         (top / "my points.csv").write_text("atp_uM;load_pN;velocity_nm_s\n5;1,5;40\n")

@@ -24,10 +24,11 @@ from caliberflow.extensions.courses.figure_rows import figure_rows
 from caliberflow.extensions.courses.filling import filled
 from caliberflow.extensions.starts import Start
 
-SHOWN = 20  # rows
+PRINTED_ROWS = 20  # which fit on one screen
 
 
 def follow(model: Model, arguments: Namespace) -> int:
+    """Run `analyze --course`: predict the model's quantities, and print or write them."""
     for kind in KINDS:
         if given(kind, arguments):
             raise InputError(f"--course and --{kind} need a command each")
@@ -46,16 +47,16 @@ def follow(model: Model, arguments: Namespace) -> int:
         print_json(about | {"course": columns})
     else:
         print(f"{headline(model)}\n{rows.origin}: read {rows.reading}\n  assumed: {assumed}")
-        some = np.unique(np.linspace(0, len(table) - 1, SHOWN).round().astype(int))
+        some = np.unique(np.linspace(0, len(table) - 1, PRINTED_ROWS).round().astype(int))
         words = f"{len(some)} of {len(table):,} rows; --json has all"
         show(f"Course, with times in {model.time_unit} ({words})", table.iloc[some])
     if arguments.out:
         from caliberflow.extensions.plots.courses import draw
 
-        shown = figure_rows(model, rows, start, predicted)
-        shown = shown.assign(experiment=1, note=Path(rows.origin).name, unit=model.time_unit)
+        drawn = figure_rows(model, rows, start, predicted)
+        drawn = drawn.assign(experiment=1, note=Path(rows.origin).name, unit=model.time_unit)
         sources = [Path(arguments.file), Path(arguments.course)]
-        figures = {"course": partial(draw, shown)}
+        figures = {"course": partial(draw, drawn)}
         written = write_results({"course": table}, figures, Path(arguments.out), sources)
         print(f"\nWrote {', '.join(written)} to {arguments.out}", file=sys.stderr)
     return 0

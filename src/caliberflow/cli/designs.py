@@ -59,6 +59,7 @@ def goal_of(model: Model, observable: str | None, arguments: Namespace) -> dict[
 
 
 def check_save(arguments: Namespace, goal: dict[str, Any]) -> None:
+    """Refuse a --save that would overwrite the input, is no model file, or is for a front."""
     if not arguments.save:
         return
     if Path(arguments.save).resolve() == Path(arguments.file).resolve():
@@ -72,6 +73,7 @@ def check_save(arguments: Namespace, goal: dict[str, Any]) -> None:
 
 
 def design(arguments: Namespace) -> int:
+    """Run the command `design`. Return 1 if a search did not converge, and else 0."""
     model, observable = chosen_model(arguments)
     goal = goal_of(model, observable, arguments)
     check_save(arguments, goal)
@@ -94,6 +96,7 @@ def design_document(found: Design) -> dict[str, Any]:
 
 
 def print_design(found: Design) -> None:
+    """Print the status, the changes of the statistics, the constraints and the variables."""
     print(f"{found.status}: {found.message}\n")
     for quantity in SCALARS:
         before = getattr(found.before, quantity)
@@ -114,6 +117,7 @@ def print_design(found: Design) -> None:
 
 
 def report_design(model: Model, found: Design, arguments: Namespace) -> int:
+    """Print a design, write the files that were asked for, and return the exit status."""
     is_met = found.status != "infeasible"
     if arguments.save and is_met:
         found.save(arguments.save)
@@ -131,6 +135,7 @@ def report_design(model: Model, found: Design, arguments: Namespace) -> int:
 
 
 def report_front(model: Model, found: Front, arguments: Namespace) -> int:
+    """Print a front, write the files that were asked for, and return the exit status."""
     tables = report.front_tables(found)
     numbered = list(enumerate(zip(found.levels, found.designs, strict=True), 1))
     if arguments.json:

@@ -41,6 +41,7 @@ def document(found: Fit) -> dict[str, Any]:
 
 
 def print_rivals(table: pd.DataFrame, measure: str) -> None:
+    """Print the optima side by side, and on which values they agree. `measure` heads the cost."""
     columns = {}
     for n, rows in table.groupby("optimum"):
         cells = [f"{r.value:.4g} ({r.low:.4g} to {r.high:.4g})" for r in rows.itertuples()]
@@ -87,6 +88,7 @@ class EarlyAnswers:
 
 
 def print_fit(found: Fit, tables: Mapping[str, pd.DataFrame]) -> None:
+    """Print the findings, the parameters, the rivals and the shares of the noise."""
     for line in report.findings(found):
         print(line)
     parameters = tables["fit_parameters"].drop(columns=["determined", "bound", "interval_is_of"])
@@ -113,6 +115,7 @@ def print_fit(found: Fit, tables: Mapping[str, pd.DataFrame]) -> None:
 
 
 def fit(arguments: Namespace) -> int:
+    """Run the command `fit`. Return 1 if the search did not converge, and else 0."""
     model = read_model(arguments.model).with_parameters(dict(map(assignment, arguments.set)))
     sources = [Path(arguments.model), Path(arguments.data)]
     folder = Path(arguments.out or ".")

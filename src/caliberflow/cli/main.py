@@ -33,6 +33,7 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> Any:
 
 
 def add_column_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add --columns and --ignore, which say what the columns of a table are."""
     add = parser.add_argument_group("for a table of measurements").add_argument
     add(
         "--columns",
@@ -45,6 +46,7 @@ def add_column_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the file of a network, and the hints for reading it."""
     parser.add_argument("file", help="a model file, a table of transitions, a rate matrix or SBML")
     parser.add_argument(
         "--fix", action="extend", nargs="+", metavar="SPECIES", help="hold SBML species constant"
@@ -62,6 +64,7 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_network_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the file of a network, and the options that choose what is counted."""
     add_file_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print JSON, with every digit")
     what = parser.add_argument_group(
@@ -80,6 +83,7 @@ def add_network_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_dynamics_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options that ask for time-resolved results."""
     add = parser.add_argument_group("time-resolved results, of what is counted first").add_argument
     add("--cumulants", nargs="?", const=4, type=int, metavar="ORDER", help="up to 4, by default")
     add("--spectrum", action="store_const", const=[], help="the noise at each frequency")
@@ -94,6 +98,7 @@ def add_dynamics_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands. Each names the module of `cli/` that runs it."""
     parser = argparse.ArgumentParser(
         prog="caliberflow", description="Noise and design of Markov jump networks."
     )
@@ -211,8 +216,8 @@ def show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 
 def main(argv: list[str] | None = None) -> int:
-    """Return 0 on success, 1 if a check or a design fell short, and 2 for bad input."""
-    # Or Python spends half a second looking for garbage, as it imports and as it leaves.
+    """Run a command. Return 0 on success, 1 if a check or a search fell short, 2 for bad input."""
+    # Collect garbage rarely. Python would spend half a second on it as it imports and as it ends.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     parser = build_parser()

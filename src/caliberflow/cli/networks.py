@@ -27,6 +27,7 @@ from caliberflow.extensions.study.result_tables import Study, quantity_data, qua
 
 @without_compiling()
 def analyze(arguments: Namespace) -> int:
+    """Run the command `analyze`: the steady state, and any time-resolved results."""
     model, name = chosen_model(arguments)
     if name:  # the file's own requests may still name its other observables
         model = replace(model, observables={name: model.observable(name), **model.observables})
@@ -51,12 +52,14 @@ def analyze(arguments: Namespace) -> int:
         written = write_study(study, folder, source) if study else []
         written += write_answers(model, answers, folder, source)
     if arguments.json:
-        document = study.document() if study else {"read_as": model.reading}
-        document = document | (
-            {} if study else {"quantities": quantity_data(quantity_table(model))}
-        )
-        dynamics = {key: found.attributes for key, found in answers.items()}
-        print_json(document | ({"dynamics": dynamics} if answers else {}))
+        if study:
+            document = study.document()
+        else:
+            quantities = quantity_data(quantity_table(model))
+            document = {"read_as": model.reading, "quantities": quantities}
+        if answers:
+            document["dynamics"] = {key: found.attributes for key, found in answers.items()}
+        print_json(document)
     else:
         if study:
             print_study(study)
@@ -71,13 +74,13 @@ def analyze(arguments: Namespace) -> int:
 
 
 def write_study(study: Study, folder: Path, source: Path) -> list[str]:
+    """Write the tables and the figures of the steady state, and return words for them."""
     from caliberflow.extensions.plots.user_network import FIGURES
     from caliberflow.extensions.study.sweeps import sweep
 
-    tables = {
-        **study.tables,
-        **({"sweep": sweep(study.model, only=study.observables)} if study.model.sweep else {}),
-    }
+    tables = dict(study.tables)
+    if study.model.sweep:
+        tables["sweep"] = sweep(study.model, only=study.observables)
     figures = {
         k: partial(draw, tables) for k, draw in FIGURES.items() if k != "sweep" or k in tables
     }
@@ -85,6 +88,7 @@ def write_study(study: Study, folder: Path, source: Path) -> list[str]:
 
 
 def write_answers(model: Model, answers: dict[str, Any], folder: Path, source: Path) -> list[str]:
+    """Write the tables and the figure of each time-resolved result, and return words for them."""
     from caliberflow.extensions.plots.dynamics import draw
 
     tables: dict[str, Any] = {}
@@ -99,6 +103,7 @@ def write_answers(model: Model, answers: dict[str, Any], folder: Path, source: P
 
 @without_compiling()
 def convert(arguments: Namespace) -> int:
+    """Run the command `convert`. An earlier file that differs is kept under its hash."""
     model = given_model(arguments)
     target = Path(arguments.model)
     if target.resolve() == Path(arguments.file).resolve():

@@ -24,6 +24,7 @@ COLUMN_HINTS = ("columns", "ignore")
 
 
 def assignment(text: str) -> tuple[str, float]:
+    """Read NAME=VALUE, where the value is a finite number."""
     name, _, value = text.partition("=")
     try:
         if math.isfinite(number := float(value)):
@@ -54,6 +55,7 @@ def table_hints(arguments: Namespace) -> dict[str, Any]:
 
 
 def given_model(arguments: Namespace) -> Model:
+    """Read the command's file, with the requests and the parameters of its options."""
     if any(given(hint, arguments) for hint in COLUMN_HINTS) and not given("course", arguments):
         raise InputError("--columns and --ignore go with --course")
     names = [field.name for field in fields(Hints) if field.name not in COLUMN_HINTS]
@@ -107,6 +109,7 @@ def start_of(text: str, model: Model | None) -> Any:
 
 
 def request(kind: str, arguments: Namespace, model: Model | None = None) -> Request:
+    """Turn the option for one kind of time-resolved result into a request."""
     value = getattr(arguments, kind)
     if kind == "cumulants":
         return Request(kind, order=value)
@@ -133,6 +136,7 @@ def chosen_model(arguments: Namespace) -> tuple[Model, str | None]:
 
 
 def bound(text: str) -> tuple[str, tuple[float | None, float | None]]:
+    """Read NAME=LOW:HIGH. A side that is empty has no bound."""
     name, _, ends = text.rpartition("=")
     try:
         low, high = (float(end) if end.strip() else None for end in ends.split(":"))

@@ -13,7 +13,9 @@ from caliberflow.core.reverses import assumed_pairs
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.extensions.study.result_tables import Study, quantity_table, sources
 
-MOST_ROWS = 30
+MOST_ROWS = 30  # which fit on one screen
+CURVE_ROWS = 12  # which show the outline of a curve
+MOST_COLUMNS = 12
 
 
 def plain(value: Any) -> Any:
@@ -34,17 +36,20 @@ def print_json(document: Mapping[str, Any]) -> None:
 def show(
     title: str, table: pd.DataFrame, by: pd.Series | None = None, **named: Callable[[int], Any]
 ) -> None:
-    """Print a table, or its rows that are largest `by` something. Only those are `named`."""
+    """Print a table, or only its rows that are largest `by` something if it is long.
+
+    Each of `named` adds a first column, whose function is called for the printed rows alone.
+    """
     if table.empty:
         return
     if len(table) > MOST_ROWS:
         title += f" ({MOST_ROWS} of {len(table):,}; --json has all)"
-        table = table.loc[
-            (table.index if by is None else by.fillna(0).nlargest(MOST_ROWS).index)[:MOST_ROWS]
-        ]
-    table = table.assign(**{k: [*map(name, table.index)] for k, name in named.items()})[
-        [*named, *table]
-    ]
+        if by is None:
+            table = table.iloc[:MOST_ROWS]
+        else:
+            table = table.loc[by.fillna(0).nlargest(MOST_ROWS).index]
+    names = {heading: [*map(name_of, table.index)] for heading, name_of in named.items()}
+    table = table.assign(**names)[[*names, *table]]
     text = table.rename(columns=lambda name: name.replace("_", " "))
     print(f"\n{title}")
     print(
@@ -55,6 +60,7 @@ def show(
 
 
 def headline(model: Model) -> str:
+    """Return the lines that say what was read, and which reverses were assumed."""
     sizes = f"{model.topology.size:,} states, {len(model.topology):,} transitions"
     lines = [f"{model.origin}: {sizes}, read as {model.reading}"]
     pairs = assumed_pairs(model.topology)
@@ -64,6 +70,7 @@ def headline(model: Model) -> str:
 
 
 def print_study(study: Study) -> None:
+    """Print the states, the transitions, the cycles and each observable of a steady state."""
     model = study.model
     topology = study.model.topology
     unit = study.model.time_unit
@@ -77,7 +84,8 @@ def print_study(study: Study) -> None:
     show("Cycles, with affinities in kT", cycles[["cycle", "affinity"]], cycles.affinity.abs())
     parameters = study.parameters()
     for row in study.summary().to_dict("records"):
-        print(f"\nObservable: {(name := row['observable'])}")
+        name = row["observable"]
+        print(f"\nObservable: {name}")
         for quantity in SCALARS:
             print(f"{quantity:<11} {row[quantity]:.10g}".replace("nan", "undefined"))
         print(row["note"] or f"{row['times_bound']:.6g} times the thermodynamic uncertainty bound")
@@ -92,7 +100,7 @@ def print_study(study: Study) -> None:
 
 
 def may_be_grouped(model: Model) -> bool:
-    """Parallel transitions with no names share their arrow, and so their group."""
+    """Tell whether a group may have several transitions, as parallel ones without names do."""
     topology = model.topology
     ends = np.sort(topology.source.astype(np.int64) * topology.size + topology.target)
     return any(model.given_groups) or not np.diff(ends).all()
@@ -121,8 +129,11 @@ def print_answer(name: str, table: pd.DataFrame, gradients: pd.DataFrame | None 
         for column in table.columns[3:]:
             print(f"{column:<11} {first[column]:.10g}")
         table = table.iloc[:, :3]
-    rows = np.unique(np.linspace(0, len(table) - 1, MOST_ROWS if "order" in table else 12).round())
-    some = f" ({len(rows)} of {len(table):,} rows; --json has all)" * (len(rows) < len(table))
-    show(f"Values{some}", table.iloc[rows.astype(int), :12])
+    count = MOST_ROWS if "order" in table else CURVE_ROWS
+    rows = np.unique(np.linspace(0, len(table) - 1, count).round()).astype(int)
+    title = "Values"
+    if len(rows) < len(table):
+        title += f" ({len(rows)} of {len(table):,} rows; --json has all)"
+    show(title, table.iloc[rows, :MOST_COLUMNS])
     if gradients is not None:
         show("Gradients by ln(rate)", gradients, gradients.iloc[:, -1].abs())

@@ -8,6 +8,7 @@ from caliberflow.errors import listing
 
 
 def reproduce(arguments: Namespace) -> int:
+    """Run the command `reproduce`, which starts Snakemake or writes out the defaults."""
     from caliberflow.runs import launch
 
     if arguments.init:
@@ -18,6 +19,7 @@ def reproduce(arguments: Namespace) -> int:
 
 
 def verify(arguments: Namespace) -> int:
+    """Run the command `verify`. Return 1 if the archive is not intact, or is not reproduced."""
     from caliberflow.runs.verify import faults, opened, rerun, run_of, unrecorded_in
 
     path = arguments.archive
@@ -58,6 +60,7 @@ def verify(arguments: Namespace) -> int:
 
 
 def diff(arguments: Namespace) -> int:
+    """Run the command `diff`, which prints how the settings and the tables of two runs differ."""
     from caliberflow.runs.compare import compare
     from caliberflow.runs.verify import results_of
 

@@ -15,6 +15,7 @@ from caliberflow.errors import InputError
 
 
 def spare(sources: Sequence[Path], outputs: Sequence[Path]) -> None:
+    """Refuse to write an output over one of the user's `sources`."""
     for source in sources:
         if any(output.resolve() == source.resolve() for output in outputs):
             raise InputError(
@@ -44,7 +45,10 @@ def write_results(
     def save(name: str) -> None:
         save_figure(figures[name](), [folder / f"{name}.{kind}" for kind in ("pdf", "png")])
 
-    for name in left_after_side_by_side(save, list(figures)) if are_large else figures:
+    unsaved = list(figures)
+    if are_large:
+        unsaved = left_after_side_by_side(save, unsaved)
+    for name in unsaved:
         save(name)
     count = "1 table" if len(tables) == 1 else f"{len(tables)} tables"
     return [count, *(f"{name}.png" for name in figures)]

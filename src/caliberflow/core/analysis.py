@@ -1,4 +1,9 @@
-"""Steady-state statistics of observables, right to 1e-9 or else with a warning."""
+"""Steady-state statistics of observables, right to 1e-9 or else with a warning.
+
+These are Eqs. 8 to 10 of Yang and Dill, arXiv:2602.10957. The engine computes them by the
+adjoint method of docs/method.md. This module checks the input, and labels the results and the
+errors.
+"""
 
 import warnings
 from collections.abc import Iterable, Mapping
@@ -81,6 +86,7 @@ class Statistics(Displayed):
         return self._table("transition", net.names, columns)
 
     def _table(self, axis: str, labels: Any, columns: dict[str, Any]) -> "pd.DataFrame":
+        """Return some columns as a table whose index is the labels, for each member of a batch."""
         import pandas as pd
 
         index: pd.Index = pd.Index(labels, name=axis)
@@ -91,6 +97,7 @@ class Statistics(Displayed):
         return pd.DataFrame(flat, index=index)
 
     def _summary(self) -> Summary:
+        """Return the three statistics, and the transitions with the most noise."""
         if self.occupancy.ndim == 2:
             columns = {name: getattr(self, name) for name in ("mean", "variance", "randomness")}
             return Summary(f"a batch of {len(self.mean):,}", columns, len(self.mean))
@@ -126,6 +133,12 @@ def analyze(
 
     The gradient of the mean is Eq. 8 of Yang and Dill, arXiv:2602.10957.
 
+    Raises:
+        InputError: If the network has no single steady state, or the observable is another
+            network's.
+        UndefinedError: For the entropy production of a network with a one-way transition.
+        TooLargeError: If the work cannot fit in memory.
+
     >>> import caliberflow as cf
     >>> net = cf.Network(["E", "ES", "ES"], ["ES", "E", "E"], [500, 200, 100])
     >>> turnover = net.observable(jumps=[0, 0, 1])
@@ -144,7 +157,10 @@ def analyze(
 def analyze_to(
     tolerance: float, fields: Iterable[str], network: Network, observables: list[Observable]
 ) -> list[Statistics]:
-    """Analyze for a result that is built on some `fields`, and so answers for its own error."""
+    """Analyze until the `fields` are within a tolerance, and give no warning.
+
+    This serves results that are built on those fields, and that check their own error.
+    """
     wanted = np.array([tolerance if name in fields else np.inf for name in QUANTITIES])
     results, error = solve(network, observables, WITHOUT_AMPLITUDE, wanted)
     return [statistics(network, results, error, row) for row in range(len(observables))]
@@ -208,6 +224,9 @@ def covariance(network: Network, *observables: Any) -> Floats:
     Returns:
         The matrix. Each entry is accurate relative to the product of the two standard deviations.
 
+    Raises:
+        InputError: As for `analyze`.
+
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
     >>> print(cf.covariance(net, net.occupancy("shut"), net.occupancy("open")))
@@ -227,9 +246,10 @@ def covariance(network: Network, *observables: Any) -> Floats:
 def solve(
     network: Network, observables: list[Observable], vectors: int, wanted: Floats = PROMISE
 ) -> tuple[Results, Floats]:
-    """Run the engine, and put its complaints in the network's own words.
+    """Run the engine, and turn its exceptions into errors that name states and transitions.
 
-    Whoever has `wanted` other errors than those promised must judge the outcome.
+    A miss of the promised tolerance gets a warning. A caller that has `wanted` other tolerances
+    must judge the errors itself.
     """
     if not observables:
         raise InputError("there is no observable to analyze")
@@ -262,6 +282,7 @@ def solve(
 
 
 def in_pieces(network: Network, several: SeveralClassesError) -> InputError:
+    """Return the error for a network with several closed classes, which names their states."""
     labels = network.topology.labels
     classes = [f"{{{listing((labels[i] for i in states), 6)}}}" for states in several.classes]
     which = f"member {several.member} of the batch" if network.rate.ndim == 2 else "the network"
@@ -283,6 +304,7 @@ def unproved_zero(bound: float) -> PrecisionWarning:
 
 
 def imprecise(network: Network, error: Floats) -> PrecisionWarning:
+    """Return the warning that names each quantity which missed the tolerance."""
     worst = zip(QUANTITIES, error.max(axis=(0, 1)), strict=False)
     missed = ", ".join(f"{name} ({size:.1e})" for name, size in worst if not size <= TOLERANCE)
     members = np.flatnonzero(~(error.max(axis=(1, 2)) <= TOLERANCE))

@@ -16,6 +16,12 @@ from caliberflow.core.topology import State, Topology
 from caliberflow.engine.jit import light_kernel
 from caliberflow.errors import InputError
 
+# Near equilibrium the logarithms of a cycle cancel. A sum below this share of them has lost six
+# digits, and is computed again as a ratio of products in MPFR.
+CANCELLED = 1e-6
+BITS = 300  # which are 90 digits
+EQUAL = 1e-75  # two such products that differ by less are equal but for rounding
+
 
 class Cycle(NamedTuple):
     """A closed walk. It starts with its chord, and `transitions[n]` leaves `states[n]`."""
@@ -41,7 +47,7 @@ def forest_of(topology: Topology, allowed: Indices) -> tuple[Indices, Indices]:
 def grow_forest(
     size: int, source: Indices, target: Indices, allowed: Indices
 ) -> tuple[Indices, Indices]:
-    """Search breadth first, and take the transitions into a state in their given order."""
+    """Grow a spanning forest breadth first, along the `allowed` transitions in their order."""
     first = np.full(size, -1)
     following = np.full(len(source), -1)
     for e in allowed[::-1]:
@@ -134,6 +140,9 @@ def cycle_basis(
     Returns:
         Each cycle, with its `states` and the `transitions` that leave them.
 
+    Raises:
+        InputError: If a chord is no two-way link, or the network falls apart without the chords.
+
     >>> import caliberflow as cf
     >>> net = cf.Network(list("abbcca"), list("bacbac"), [2, 1, 2, 1, 2, 1])
     >>> cf.cycle_basis(net, [("a", "b")])
@@ -174,7 +183,7 @@ def affinities(network: Network, cycles: Sequence[Cycle] | None = None) -> Float
     rate = np.where(network.rate > 0, network.rate, 1.0).reshape(-1, len(network.topology))
     found = np.asarray(theta @ np.log(rate).T).T
     terms = np.asarray(abs(theta) @ abs(np.log(rate)).T).T
-    for member, n in np.argwhere(abs(found) < 1e-6 * terms):  # near equilibrium they cancel
+    for member, n in np.argwhere(abs(found) < CANCELLED * terms):
         row = theta[[n]].tocoo()
         forth, back = (rate[member, row.col[sign * row.data > 0]] for sign in (1, -1))
         found[member, n] = log_ratio(forth, back)
@@ -185,11 +194,11 @@ def log_ratio(above: Floats, below: Floats) -> float:
     """Return ln(Π above / Π below), with all its digits even where it is close to zero."""
     logs = np.log(above), np.log(below)
     total = float((logs[0] - logs[1]).sum())
-    if abs(total) >= 1e-6 * np.linalg.norm(logs):
+    if abs(total) >= CANCELLED * np.linalg.norm(logs):
         return total
     import gmpy2
 
-    with gmpy2.context(precision=300):
+    with gmpy2.context(precision=BITS):
         start = gmpy2.mpfr(1)
         ratio = math.prod(above.tolist(), start=start) / math.prod(below.tolist(), start=start)
-        return float(gmpy2.log(ratio)) if abs(ratio - 1) > 1e-75 else 0.0
+        return float(gmpy2.log(ratio)) if abs(ratio - 1) > EQUAL else 0.0

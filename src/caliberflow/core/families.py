@@ -36,6 +36,10 @@ def theta_chain(
         A network whose states count from 0: the motor's in their order, then the new ones. Its
         last two transitions are the last substep and its reverse.
 
+    Raises:
+        InputError: If the step does not have exactly one transition each way, or there is no
+            substep.
+
     >>> import caliberflow as cf
     >>> net = cf.Network(list("abbcca"), list("bacbac"), [2, 1, 2, 1, 2, 1])
     >>> cf.theta_chain(net, ("a", "b"), 10)
@@ -71,6 +75,9 @@ def all_to_all(size: int, seed: Seed = 0, decades: float = 2) -> Network:
     Returns:
         A network in which each transition is followed by its reverse.
 
+    Raises:
+        InputError: If there are fewer than two states.
+
     >>> import caliberflow as cf
     >>> cf.all_to_all(4)
     <Network: 4 states, 12 transitions>
@@ -90,6 +97,9 @@ def random_network(size: int, chords: int, seed: Seed = 0, decades: float = 2) -
 
     Returns:
         A network in which each transition is followed by its reverse.
+
+    Raises:
+        InputError: If there are fewer than two states.
 
     >>> import caliberflow as cf
     >>> cf.random_network(10, 2)

@@ -56,6 +56,7 @@ class Observable(Displayed):
         return weights_of([self])
 
     def _combined(self, factor: float, other: "Observable", weight: float) -> "Observable":
+        """Return factor × this observable + weight × the other."""
         if self.entropy or other.entropy:
             raise InputError("entropy production cannot be scaled or added: its weights move")
         if not self.topology.same_as(other.topology):
@@ -83,6 +84,7 @@ class Observable(Displayed):
         return self * -1.0
 
     def _summary(self) -> Summary:
+        """Return the weights that are not zero."""
         if self.entropy:
             return Summary("the entropy production")
         jumps = np.flatnonzero(self.jumps)
@@ -95,6 +97,7 @@ class Observable(Displayed):
 
 
 def weights_of(observables: list[Observable]) -> Weights:
+    """Stack the weights of some observables of one topology, as the engine takes them."""
     first = observables[0]
     entropy = np.array([x.entropy for x in observables])
     if len(observables) == 1:  # a view, since a large network's weights are large
@@ -146,13 +149,15 @@ class Network(DisplayedInOneLine):
         self._fill(Topology(source, target, states, names, reverse), rate)
 
     def _fill(self, topology: Topology, values: ArrayLike) -> None:
+        """Check the rates, and store them with the topology."""
         rate = as_floats(values, "rate")
         if rate.ndim not in (1, 2) or rate.shape[-1] != len(topology):
             raise InputError(
                 f"rate has the shape {rate.shape}; it needs one entry for each of the "
                 f"{len(topology)} transitions, or the shape (batch, {len(topology)})"
             )
-        if (sign := least_sign(rate.ravel())) < 0:
+        sign = least_sign(rate.ravel())
+        if sign < 0:
             *member, e = place = np.argwhere(~((rate >= 0) & (rate < np.inf)))[0].tolist()
             where = f" in member {member[0]} of the batch" if member else ""
             raise InputError(
@@ -183,6 +188,7 @@ class Network(DisplayedInOneLine):
 
     @property
     def states(self) -> tuple[State, ...]:
+        """The labels of the states, in their order."""
         return self.topology.states
 
     @cached_property
@@ -208,10 +214,12 @@ class Network(DisplayedInOneLine):
         return matrix - np.diag(matrix.sum(axis=1))
 
     def require_single(self, what: str) -> None:
+        """Refuse a batch. `what` names the calculation that takes only one network."""
         if self.rate.ndim != 1:
             raise InputError(f"{what} takes one network, not a batch")
 
     def require_own(self, observable: Observable) -> None:
+        """Refuse an observable that belongs to another topology, or is none at all."""
         if not isinstance(observable, Observable):
             raise InputError(
                 f"expected an observable, such as net.current(a, b), not {observable!r}"
@@ -236,6 +244,7 @@ class Network(DisplayedInOneLine):
         return observable
 
     def _across(self, a: State, b: State, backward: float) -> Observable:
+        """Count +1 for each jump from a to b, and `backward` for each jump back."""
         forth = self.topology.between(a, b)
         back = self.topology.between(b, a)
         if not (forth.any() or (backward and back.any())):
@@ -275,7 +284,8 @@ class Network(DisplayedInOneLine):
         self.require_own(observable)
         if not observable.entropy:
             return observable.jumps
-        if (one_way := self.one_way()).any():
+        one_way = self.one_way()
+        if one_way.any():
             raise self.no_reverse(int(np.argwhere(one_way)[0, -1]))
         log = np.log(np.where(self.rate > 0, self.rate, 1.0))
         return np.where(self.rate > 0, log - log[..., self.topology.reverse], 0.0)
@@ -337,10 +347,12 @@ def weighted(topology: Topology, jumps: ArrayLike | None, dwell: ArrayLike | Non
 
 
 def as_weights(values: ArrayLike | None, what: str, count: int, each: str) -> Floats:
+    """Return `count` finite weights, one for `each` transition or state. None gives zeros."""
     weights = frozen(np.zeros(count)) if values is None else as_floats(values, what)
     if weights.shape != (count,):
         raise InputError(f"{what} has the shape {weights.shape}; it needs one per {each}, {count}")
-    if not (finite := np.isfinite(weights)).all():
+    finite = np.isfinite(weights)
+    if not finite.all():
         place = int(finite.argmin())
         raise InputError(f"{what}[{place}] is {weights[place]}; a weight must be finite")
     return weights

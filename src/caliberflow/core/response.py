@@ -13,6 +13,9 @@ from caliberflow.core.topology import State
 from caliberflow.engine.precision import TOLERANCE
 from caliberflow.errors import InputError
 
+LEAST_AFFINITY = 1e-14  # in kT. The rounding of rates at equilibrium leaves less
+LEAST_ERROR = 1e-300  # which keeps the relative error of an exact zero finite
+
 
 class Landscape(NamedTuple):
     """Derivatives of a mean, for rates k_ij = exp(E_i - B_ij + F_ij / 2)."""
@@ -66,8 +69,8 @@ def landscape(stats: Statistics) -> Landscape:
     largest = abs(forth + back).max(axis=-1, initial=0)
     error = stats.error["mean_gradient"] * abs(gradient).max(axis=-1)
     if np.any(error > TOLERANCE * largest):
-        is_driven = (abs(affinities(network)) > 1e-14).any(axis=-1)
-        relative = error / np.maximum(largest, error + 1e-300)
+        is_driven = (abs(affinities(network)) > LEAST_AFFINITY).any(axis=-1)
+        relative = error / np.maximum(largest, error + LEAST_ERROR)
         check_errors({"the responses to barriers": relative * is_driven})
     return Landscape(out_of_each_state(network, gradient), -(forth + back), (forth - back) / 2)
 
@@ -84,6 +87,9 @@ def symmetries(
 
     Returns:
         The `edge`, `node` and `cycle` sums. For a basis observable, each is a Kronecker δ.
+
+    Raises:
+        InputError: If some transition carries no flux.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(list("abbcca"), list("bacbac"), [2, 1, 2, 1, 2, 1])
@@ -115,6 +121,9 @@ def kinetic_bounds(network: Network, a: State, b: State) -> Bounds:
     Returns:
         `forward` = ∂p_ab/∂k_ab and `backward` = ∂p_ba/∂k_ab, each divided by π_a.
 
+    Raises:
+        InputError: If there is no flux from a to b, or no transition back.
+
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
     >>> print(f"{kinetic_bounds(net, 'shut', 'open').forward:g}")
@@ -136,7 +145,8 @@ def one_response(stats: Statistics, observable: Observable, e: int) -> Floats:
     gradient = stats.mean_gradient.reshape(-1, len(network.topology))
     response = gradient[:, e].copy()
     error = stats.error["mean_gradient"] * abs(gradient).max(axis=1)
-    if (doubtful := error > TOLERANCE * abs(response)).any():
+    doubtful = error > TOLERANCE * abs(response)
+    if doubtful.any():
         some = network.with_rates(network.rate.reshape(gradient.shape)[doubtful])
         (again,) = analyze_to(0, ["mean_gradient"], some, [observable])
         response[doubtful] = again.mean_gradient[:, e]

@@ -37,6 +37,7 @@ def stated_pairs(topology: Any, given: Mapping[Any, Any]) -> dict[int, int]:
 
 
 def only_transition(topology: Any, which: Any) -> int:
+    """Return the position of the one transition that a name or a position stands for."""
     found = topology.find(which)
     if len(found) > 1:
         raise InputError(f"{which!r} could be any of {len(found)} transitions; give them names")
@@ -44,6 +45,7 @@ def only_transition(topology: Any, which: Any) -> int:
 
 
 def unstated(topology: Any) -> Indices:
+    """Return the transitions whose reverse the user has not stated."""
     return np.delete(np.arange(len(topology)), list(topology.stated_reverses))
 
 

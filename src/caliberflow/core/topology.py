@@ -39,7 +39,8 @@ class Topology:
         self.names = None if names is None else tuple(map(str, names))
         if self.names is not None and len(self.names) != len(source):
             raise InputError(f"there are {len(source)} transitions but {len(self.names)} names")
-        if (loops := self.source == self.target).any():
+        loops = self.source == self.target
+        if loops.any():
             raise InputError(f"{self.describe(int(loops.argmax()))} joins a state to itself")
         self.stated_reverses = {} if reverse is None else stated_pairs(self, reverse)
 
@@ -79,8 +80,9 @@ class Topology:
         if isinstance(self.labels, range) and isinstance(state, int) and state in self.labels:
             return self.labels.index(state)
         spellings: list[State] = [state, str(state)]
-        if isinstance(state, str) and state.removeprefix("-").isdecimal():
-            spellings += [int(state)] if str(int(state)) == state else []
+        is_digits = isinstance(state, str) and state.removeprefix("-").isdecimal()
+        if is_digits and str(int(state)) == state:
+            spellings.append(int(state))
         for spelling in spellings:
             if spelling in self._places:
                 return self._places[spelling]

@@ -105,6 +105,7 @@ def partition(room: Numbers, size: int) -> Work:
 
 @generic
 def record(gauges: Numbers, quantity: int, gauge: Number) -> None:
+    """Store a gauge's size and spread as those of one quantity."""
     gauges[quantity, 0] = value(gauge)
     gauges[quantity, 1] = spread(gauge)
 
@@ -153,6 +154,7 @@ def count(weights: Weights, row: int, rate: Floats, logs: Numbers, like: Number)
 
 @generic
 def picked(weights: Weights, row: int, logs: Numbers) -> Counted:
+    """Pick one observable, whose jump weights of entropy production are in `logs` already."""
     jumps, dwell, entropy, reverse = weights
     return Counted(jumps[row], dwell[row], entropy[row], reverse, logs)
 

@@ -1,6 +1,7 @@
-"""The same elimination for a plan's fully linked tail, in blocks, so that BLAS does the work.
+"""Eliminate the last states of a plan, which are all linked, in blocks, so that BLAS does the work.
 
-Every product is of non-negative matrices, so it still subtracts nothing.
+It is the elimination of `elimination.py`. Every product is of matrices with no negative entry,
+so it still subtracts nothing.
 """
 
 from functools import partial
@@ -14,7 +15,8 @@ from caliberflow.engine.threads import in_parallel, serial_blas
 
 LARGEST_UNBLOCKED = 128  # states; up to here, calling BLAS from Python costs more than it saves
 TILE = 32  # rows copied together, so that reading columns stays in the cache
-PIECE, SHARED = 1024, 50_000  # columns of one product; entries from which threads share them
+PIECE = 1024  # columns of one product
+SHARED = 50_000  # entries, from which it pays to share the products between threads
 
 
 @lean_kernel
@@ -84,7 +86,10 @@ def eliminate_tail(factors: Factors, size: int) -> None:
     sojourn = factors.sojourn[-size:]
     matrix = np.zeros((size, size))
     exchange(link, matrix, True)
-    (eliminate_all if size <= LARGEST_UNBLOCKED else eliminate_in_blocks)(matrix, sojourn)
+    if size <= LARGEST_UNBLOCKED:
+        eliminate_all(matrix, sojourn)
+    else:
+        eliminate_in_blocks(matrix, sojourn)
     exchange(link, matrix, False)
 
 
@@ -95,6 +100,7 @@ def reroute(matrix: Floats, gone: int, piece: tuple[slice, slice]) -> None:
 
 
 def eliminate_in_blocks(matrix: Floats, sojourn: Floats) -> None:
+    """Remove every state but the root, a block at a time, as a left-looking LU does."""
     size = len(matrix)
     step = 32 if size < 400 else 64  # the fastest widths of a block, as measured
     with np.errstate(all="ignore"), serial_blas():

@@ -18,8 +18,9 @@ from caliberflow.engine.precision import store_zeros
 from caliberflow.engine.refinement import refine
 from caliberflow.memory import require_memory
 
-ALWAYS_ELIMINATED = 1500  # states
-MOST_PRODUCTS = 200_000  # for one observable
+ALWAYS_ELIMINATED = 1500  # states, up to which even a full matrix is eliminated within a second
+FEWEST_PRODUCTS = 5000  # for one observable, that an iteration gets before it is given up
+MOST_PRODUCTS = 200_000  # and that it gets at most
 
 
 class Shape(NamedTuple):
@@ -31,17 +32,19 @@ class Shape(NamedTuple):
     width: int
 
     def elimination(self) -> float:
-        """Ordering takes its time per state, and a layer's worth of states ends fully linked.
+        """Predict the nanoseconds of an elimination.
 
-        BLAS does that last part quickly, which shows where few states come before it.
+        Ordering takes a time per state, and about one layer of states ends up fully linked. BLAS
+        does that last part quickly, which shows where few states come before it.
         """
         return 8000.0 * self.size + self.width**3 * min(2.5, self.size / self.width / 5)
 
     def product(self) -> float:
+        """Predict the nanoseconds of one product of the matrix with a vector."""
         return 15_000 + self.transitions + 6.0 * self.size
 
     def iteration(self, observables: int) -> float:
-        """A solve takes a number of products that grows with the distance across the network."""
+        """Predict the nanoseconds of all solves, whose products grow with the network's depth."""
         return (2 + 3 * observables) * (100 + 12 * self.depth) * self.product()
 
 
@@ -60,11 +63,12 @@ def by_iteration(task: Task, member: int, shape: Shape, error: Floats, wanted: F
     require_memory(len(rate) * (40 + 48 * rows) + shape.size * (200 + 64 * rows), what)
     # Past twice the cost of the elimination, that has become the better bet.
     budget = min(2 * shape.elimination() / shape.product(), MOST_PRODUCTS * rows)
+    budget = max(budget, FEWEST_PRODUCTS * rows)
     zero = zeros_of_balance(task, member, error.shape[1])
     error[:] = np.inf
     is_final = False
     with suppress(StalledError):
-        solver = Iteration(source, target, rate, shape.size, shape.depth, max(budget, 5000 * rows))
+        solver = Iteration(source, target, rate, shape.size, shape.depth, budget)
         is_final = refine(task, member, solver, error, np.where(zero, np.inf, wanted), True)
     error[zero] = 0
     store_zeros(task.results, np.array([member]), zero[None])

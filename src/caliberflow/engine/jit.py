@@ -24,10 +24,8 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 LEAN = OPTIONS | NO_REFERENCE_COUNTS
 # Under NUMBA_DISABLE_JIT only the number types of plain Python exist: fractions and MPFR.
 COMPILES = not numba.config.DISABLE_JIT
-AVOIDS_COMPILING, LIGHT = (
-    ContextVar("without_compiling", default=False),
-    5000,
-)  # entries of an array
+AVOIDS_COMPILING = ContextVar("without_compiling", default=False)
+LIGHT = 5000  # entries of an array, which plain Python goes through in milliseconds
 
 
 def cache_roots() -> Iterator[Path]:
@@ -83,9 +81,9 @@ def light_kernel(function: Function) -> Function:
 
     @wraps(function)
     def run(*arguments: Any) -> Any:
-        return (function if AVOIDS_COMPILING.get() and size(arguments) < LIGHT else compiled)(
-            *arguments
-        )
+        if AVOIDS_COMPILING.get() and size(arguments) < LIGHT:
+            return function(*arguments)
+        return compiled(*arguments)
 
     return cast(Function, run)
 

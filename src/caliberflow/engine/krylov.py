@@ -16,13 +16,13 @@ from caliberflow.engine.threads import in_parallel, thread_count
 BLOCK = 1024  # rows whose products are summed together, whichever thread takes them
 SHARED = 500_000  # entries, from which a step is worth a second thread
 PROBED = 1e-4  # the residual of a random right side; a slow mode hides with about this chance
-SAFETY = 30
+SAFETY = 30  # the margin on that measure of how far a residual can understate an error
 LEAST_COSINE = 0.15  # the usual 0.7 helps a master equation no more, and costs a lattice a quarter
 KEPT = 0.02  # of a flux in a sweep, or a cycle could go round for ever
 CALM = 1.05  # the factor by which no flux moves in the last sweep
-UNRESOLVED = 1e-4
-MOST_PASSES = 40
-SMALLEST_FLUX = 1e-250
+UNRESOLVED = 1e-4  # a flux that one pass shrinks further than this has no reliable digit yet
+MOST_PASSES = 40  # each of which resolves at least four more decades
+SMALLEST_FLUX = 1e-250  # of the largest, which leaves products of fluxes clear of underflow
 
 
 class StalledError(Exception):
@@ -42,6 +42,7 @@ class Chain(NamedTuple):
 def sorted_by(
     row: Indices, column: Indices, rate: Floats, escape: Floats, source: Indices
 ) -> Chain:
+    """Build the sparse matrix of jump chances, with each transition in its `row` and `column`."""
     size = len(escape)
     start = np.zeros(size + 2, np.int64)
     other = np.empty_like(row)
@@ -132,12 +133,15 @@ def sweep(chain: Chain, flux: Floats, order: int) -> float:
 
 
 class Iteration:
-    """Corrections for one network. Each returns δ, and the size of what it may have left."""
+    """Solves for the corrections of one network, by BiCGSTAB.
+
+    Each solve returns its correction δ, and the size of the error that it may have left. The
+    `budget` counts products with P.
+    """
 
     def __init__(
         self, source: Indices, target: Indices, rate: Floats, size: int, depth: int, budget: float
     ) -> None:
-        # In products with P.
         self.size = size
         self.depth = depth
         self.budget = budget
@@ -159,7 +163,11 @@ class Iteration:
         self.trusted = 1 / (SAFETY * max(np.ptp(probe), 1) * size**0.5)
 
     def occupancy(self) -> Floats:
-        """Return π roughly, but each entry against itself. A pass resolves some more decades."""
+        """Return a rough π, in which even the smallest entry has about its right size.
+
+        Each pass measures the fluxes by the sizes found so far, and so resolves some more
+        decades.
+        """
         self.start_by_sweeps()
         for _ in range(MOST_PASSES):
             right = np.add.reduceat(self.back.chance, self.back.start[:-1]) - 1
@@ -202,6 +210,10 @@ class Iteration:
         return y * scale, left_over * scale
 
     def run(self, step: Any, entries: int, *arguments: Any) -> Floats:
+        """Run a kernel over all blocks of rows, on several threads if it is large.
+
+        Return its sums.
+        """
         blocks = len(self.sums)
         parts = min(self.threads, 2 * entries // SHARED)
         if parts < 2:
@@ -212,8 +224,13 @@ class Iteration:
         return np.asarray(self.sums.sum(axis=0))
 
     def solve(self, chain: Chain, right: Floats, reduction: float) -> tuple[Floats, float]:
-        """Return a solution, and its largest residual, whose norm is that share of the right's."""
-        if not (unit := abs(right).max()):
+        """Solve until the residual's norm is the share `reduction` of the right side's.
+
+        Return the solution and its largest residual. Raise `StalledError` if that is not
+        reached.
+        """
+        unit = abs(right).max()
+        if not unit:
             return right, 0.0
         b = right / unit
         x = np.zeros(self.size)
@@ -222,9 +239,8 @@ class Iteration:
         entries = len(chain.other)
         square = first = self.run(combine, self.size, r, (1.0, 0.0, 0.0), b, b, b)[1]
         with np.errstate(all="ignore"):
-            while (
-                square > reduction**2 * first
-            ):  # the iteration's own residual drifts from the true
+            # The iteration's own residual drifts from the true one, so it is computed afresh.
+            while square > reduction**2 * first:
                 before = square
                 self.iterate(chain, x, r, reduction**2 * first / 4)
                 shift = self.run(combine, self.size, x, (1.0, 0.0, 0.0), b, b, chain.average)[0]
@@ -249,7 +265,8 @@ class Iteration:
         omega = 0.0
         idle = 0
         kept = x.copy()
-        while best > goal and idle < 200 + 20 * self.depth and np.isfinite(beta):
+        patience = 200 + 20 * self.depth  # steps without gain, as a signal must cross the network
+        while best > goal and idle < patience and np.isfinite(beta):
             self.budget -= 2
             if self.budget < 0:
                 raise StalledError

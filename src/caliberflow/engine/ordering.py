@@ -119,6 +119,7 @@ def elimination_order(graph: Graph) -> Indices:
 
 
 def nested_dissection(graph: Graph) -> Indices:
+    """Return METIS's ordering of a graph, or SuperLU's where METIS is not installed."""
     try:
         import pymetis
     except ImportError:  # it has no wheel for Linux on ARM

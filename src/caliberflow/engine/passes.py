@@ -19,10 +19,11 @@ from caliberflow.engine.elimination import Factors, eliminate
 from caliberflow.engine.jit import generic, lean_kernel
 from caliberflow.engine.plan import Plan
 
+# The steps of a pass, as bits.
 ELIMINATE = 1
 EVALUATE = 2
-BOTH = 3
-WHOLE = 4
+BOTH = ELIMINATE | EVALUATE
+WHOLE = 4  # eliminate the dense tail too, and do not leave it to BLAS
 
 
 class Task(NamedTuple):
@@ -46,6 +47,7 @@ class Room(NamedTuple):
 def empty_results(
     members: int, size: int, transitions: int, rows: int, vectors: int, kind: type = float
 ) -> Results:
+    """Allocate the results of a batch, for `rows` observables and the first `vectors` vectors."""
     return Results(
         np.empty((members, size), kind),
         np.empty((3, rows, members), kind),
@@ -54,6 +56,7 @@ def empty_results(
 
 
 def make_room(task: Task, members: int, factor_width: int, work_width: int) -> Room:
+    """Allocate the scratch space of a pass. The widths are the floats that each number takes."""
     plan, _, weights, _ = task
     size = len(plan.order)
     factors = np.empty(factor_width * (2 * len(plan.later) + size))
@@ -85,7 +88,11 @@ def sweep(
 
 
 def lanes_kernel(task: Task, members: Indices, room: Room, steps: int) -> None:
-    """Numba takes 4 µs less to check the types of plain tuples, which a small network notices."""
+    """Run a pass in disturbed floats.
+
+    It hands over plain tuples. Numba checks their types 4 µs sooner, which a small network
+    notices.
+    """
     plan, rates, weights, results = task
     unnamed_lanes(plan[:], rates, weights[:], results[:], members, room[:], steps)
 
@@ -127,7 +134,8 @@ def in_floats(task: Task, members: Indices) -> Room:
 def factorize(plan: Plan, rate: Floats, weights: Weights, width: int) -> Floats:
     """Return one network's factors, in floats or, with a `width` of 2, in double-double."""
     task = Task(plan, rate[None], weights, empty_results(0, 0, 0, 0, 0))
-    one = (task, np.arange(1), room := make_room(task, 1, width, 0))
+    room = make_room(task, 1, width, 0)
+    one = (task, np.arange(1), room)
     if width == 2:
         pairs_kernel(*one, ELIMINATE | WHOLE)
         return room.factors
@@ -138,6 +146,7 @@ def factorize(plan: Plan, rate: Floats, weights: Weights, width: int) -> Floats:
 
 
 def compiled(run: Callable[..., None], width: int, task: Task, members: Indices) -> Floats:
+    """Run a whole pass with a kernel whose numbers are `width` floats, and return its gauges."""
     room = make_room(task, len(members), width, width)
     run(task, members, room, BOTH)
     return room.gauges

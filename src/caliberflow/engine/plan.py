@@ -11,12 +11,14 @@ from caliberflow.errors import TooLargeError
 from caliberflow.memory import fits, require_memory
 
 BYTES_PER_LINK = 44  # three indices, two rates, and their copy in the dense tail
-MOST_LINKS = 2**31 - 1
-SMALLEST_TAIL = 40  # states
+MOST_LINKS = 2**31 - 1  # so that the place of each of their two rates fits 32 bits
+SMALLEST_TAIL = 40  # states, below which a dense matrix gains nothing
 # Measured: BLAS multiplies this many times faster, and copying an entry costs this many products.
 BLAS_SPEED = 10
 COPY_COST = 6
-SAMPLED_ABOVE, SAMPLE = 20_000, 500  # states
+# Above this many states, the links of a sample are counted first, to refuse a huge plan at once.
+SAMPLED_ABOVE = 20_000
+SAMPLE = 500
 
 
 class Plan(NamedTuple):

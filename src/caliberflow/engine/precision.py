@@ -42,9 +42,9 @@ from caliberflow.engine.threads import (
 )
 from caliberflow.memory import fits
 
-TOLERANCE = 1e-9
+TOLERANCE = 1e-9  # the relative error that the manual promises
 PROMISE = np.full(len(QUANTITIES), TOLERANCE)  # a caller may ask for more or less of each quantity
-ROUNDING = 2.0**-53
+ROUNDING = 2.0**-53  # the relative error of one operation in floats
 # Double-double rounds 2^-55 times as much as the lanes are disturbed. The rest is margin.
 PAIR_SCALE = 2.0**-48
 CHUNK = 8192  # members whose scratch space stays in the cache
@@ -53,15 +53,14 @@ COMPILED_BUDGET = 1e11
 MPFR_BUDGET = 1e8
 ALWAYS_RIGHT = 200  # states, up to which an answer is worth any wait
 ONLY_MEMBER = np.arange(1)
-FIRST_BITS = 192
-MOST_BITS = 2**17
+FIRST_BITS = 192  # of MPFR, well beyond the 106 of double-double
+MOST_BITS = 2**17  # nearly 40,000 digits
 LARGE = 1e6  # multiplications, from which a member runs alone and may get a better root
 LONG = 5e8  # multiplications, from which a kernel would keep Ctrl-C waiting
 NARROW = 1e-2  # the largest error in floats that corrections can be trusted to remove
-EXACT_BUDGET, LOG_BITS = (
-    2e6,
-    2400,
-)  # in without_compiling: multiplications × states; twice a float's range
+# Multiplications × states that exact fractions do sooner than the compiler would start.
+EXACT_BUDGET = 2e6
+LOG_BITS = 2400  # for a logarithm among those fractions, which is more than the range of floats
 UNDERFLOWED = 1e-3  # a spread of the occupancies that only underflow explains
 LIKELIER = 20  # ln of the factor by which a state must outweigh the root to replace it
 CONFIRMED = 1e-6  # a change this small is gone at twice the digits
@@ -109,6 +108,7 @@ def missing(
     error: Floats,
     wanted: Floats = PROMISE,
 ) -> Indices:
+    """Store the relative errors, and return the places in `members` that miss what is wanted."""
     failed = np.empty(len(members), np.int64)
     return failed[: judge(sizes, spreads, scale, floor, members, error, failed, wanted)]
 
@@ -134,7 +134,10 @@ def likeliest_state(plan: Plan, factors: Factors, height: Floats) -> int:
 
 
 def margin_for(size: int) -> float:
-    """The factors themselves are not disturbed, and their errors add up along long paths."""
+    """Return the factor by which an error estimate is enlarged, for `size` states.
+
+    The factors themselves are not disturbed, and their errors add up along long paths.
+    """
     return max(1.0, size**0.5 / 32)
 
 
@@ -183,6 +186,7 @@ def compute(
 def patiently(
     run: Callable[[Task, Indices], Any], task: Task, members: Indices, cost: float
 ) -> Any:
+    """Run a pass, on a thread of its own if it is long, so that Ctrl-C is heard."""
     return interruptibly(run, task, members) if cost > LONG else run(task, members)
 
 
@@ -195,6 +199,10 @@ def climb(
     wanted: Floats = PROMISE,
     cost: float = 0,
 ) -> bool:
+    """Take some members through the five steps above, and tell whether all are good.
+
+    `new_roots` is how often step 2 may yet be taken.
+    """
     size = len(task.plan.order)
     margin = margin_for(size)
     cost = cost or operations(task)
@@ -251,6 +259,7 @@ def exact_zeros(task: Task, members: Indices, quantities: int) -> Any:
 
 
 def store_zeros(results: Results, members: Indices, settled: Any) -> None:
+    """Write an exact zero for each `settled` result, and NaN for the randomness of a zero mean."""
     for quantity, values in enumerate([*results.scalars, *results.vectors], start=1):
         place, row = np.nonzero(settled[:, :, quantity])
         values[row, members[place]] = 0.0

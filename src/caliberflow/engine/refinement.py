@@ -20,7 +20,7 @@ from caliberflow.engine.passes import Task
 from caliberflow.engine.plan import Plan
 from caliberflow.engine.threads import in_parallel
 
-MOST_ROUNDS = 6
+MOST_ROUNDS = 6  # two or three are usual, as each gains many digits
 # Of a residual, in the first round. Later ones need only as much as their solver can trust.
 FIRST_REDUCTION = 1e-11
 FIRST_FOR_PI = 1e-4
@@ -31,6 +31,8 @@ PIECE = 2**15  # transitions whose results are compared in the cache
 
 
 class Corrector(Protocol):
+    """What refinement needs of a solver: a rough π, and solves with Q and with its transpose."""
+
     def occupancy(self) -> Floats: ...
     def right(self, residual: Floats, reduction: float) -> tuple[Floats, Any]: ...
     def left(self, residual: Floats, reduction: float) -> tuple[Floats, Any]: ...
@@ -58,6 +60,7 @@ class Substitution(NamedTuple):
 
 @lean_kernel
 def substitute(plan: Plan, factors: Factors, x: Floats, side: int) -> None:
+    """Solve with Q for a `side` above zero, with its transpose for one below, or else for π."""
     if side > 0:
         solve(plan, factors, x, 0)
     elif side < 0:
@@ -95,6 +98,7 @@ def residual_of(
 
 @lean_kernel
 def correct(solution: Floats, step: Floats, left_over: Floats, salt: int, normalize: bool) -> None:
+    """Add a step to a solution, and disturb it by as much as its solver may have `left_over`."""
     x = as_pairs(solution)
     total = lift(0.0, x[0])
     for i in range(len(step)):
@@ -132,6 +136,7 @@ def right_sides(
 
 @lean_kernel
 def conclude(room: Floats, size: int, sides: Floats, scalars: Floats, gauges: Floats) -> None:
+    """Make z sum to zero, and store the mean, the variance and the randomness."""
     work = partition(as_pairs(room), size)
     moments = as_pairs(sides)
     adjoint.balance(work.z, work.pi)
@@ -150,6 +155,7 @@ def gradients(
     vectors: Floats,
     gauges: Floats,
 ) -> None:
+    """Store the noise and the gradients of the transitions from the `first` on."""
     work = partition(as_pairs(room), len(layout.order))
     moments = as_pairs(sides)
     counted = adjoint.picked(weights, row, work.logs)
@@ -169,12 +175,12 @@ def replaced(old: Floats, new: Floats) -> Floats:
 
 
 def unread_gauges() -> Floats:
-    """The formulas fill in gauges, but here the error is how far the results move."""
+    """Return gauges for the formulas to fill in. Here the error is found in another way."""
     return np.empty((len(QUANTITIES), 2))
 
 
 class Refinement:
-    """One member of a batch. Numbers are pairs of floats, and each observable has its own room."""
+    """The solutions of one member of a batch, in double-double, as they are corrected."""
 
     def __init__(self, task: Task, member: int, solver: Corrector) -> None:
         self.layout = Layout(*task.plan[:3])
@@ -193,6 +199,7 @@ class Refinement:
         correct(self.pi, solver.occupancy(), np.zeros(size), 0, True)
 
     def improve(self, x: Floats, right: Floats, left: bool, reduction: float) -> None:
+        """Correct one solution x from its residual. `left` means that it solves with Qᵀ."""
         residual = np.empty(self.size)
         residual_of(self.layout, self.rate, x, right, self.pi, left, residual)
         step, left_over = (self.solver.left if left else self.solver.right)(residual, reduction)
@@ -261,9 +268,10 @@ class Refinement:
 def refine(
     task: Task, member: int, solver: Corrector, error: Floats, wanted: Floats, is_last: bool = False
 ) -> bool:
-    """Go on until error[observable, quantity] is as `wanted`, and tell whether it got there.
+    """Refine until error[observable, quantity] is as `wanted`, and tell whether it got there.
 
-    If this `is_last`, a mean that all our digits leave in doubt is not waited for.
+    `is_last` says that no other method follows. A mean that all our digits cannot tell from zero
+    is then stored as a bound.
     """
     error[:] = np.inf
     wanted = np.broadcast_to(wanted, error.shape).copy()
@@ -275,7 +283,10 @@ def refine(
             refinement.round(rows, n == 0, error)
             if is_last and n == 0:
                 bounds = small_means.settle(refinement, wanted)
-            if n and not len(rows := np.flatnonzero((error > wanted).any(axis=1))):
+            if n == 0:  # the results have yet to move, so there is no error to judge
+                continue
+            rows = np.flatnonzero((error > wanted).any(axis=1))
+            if not len(rows):
                 break
     small_means.mark_zeros(task.results, member, task.weights, bounds, error)
     return not len(rows)

@@ -12,11 +12,14 @@ from caliberflow.arrays import Floats
 from caliberflow.engine.adjoint import D_RANDOMNESS, MEAN, RANDOMNESS, Results, Weights
 
 ZERO_WITHIN = 1.0  # the relative error of zero, if the mean is anything else
-SMALL, RESOLVED, LAST = 1e-8, 1e-11, 1e-27  # shares of the sum of a mean's terms' sizes
-MOST_CORRECTIONS = 6
+SMALL = 1e-8  # of the sizes of its terms. A larger mean is resolved by the usual rounds
+RESOLVED = 1e-11  # of itself. A mean that a correction moves by less is no zero
+LAST = 1e-27  # of the sizes of its terms, which is as far as double-double can see
+MOST_CORRECTIONS = 6  # which reach those last digits
 
 
 def sizes_of_terms(refinement: Any) -> Floats:
+    """Return, for each observable, the sum of the magnitudes of the terms of its mean."""
     layout = refinement.layout
     weights = refinement.weights
     rate = refinement.rate
@@ -55,6 +58,7 @@ def settle(refinement: Any, wanted: Floats) -> Floats:
 def mark_zeros(
     results: Results, member: int, weights: Weights, bounds: Floats, error: Floats
 ) -> None:
+    """Store each bound in place of its mean, and mark the results that depend on it."""
     for row in np.flatnonzero(bounds):
         if weights.entropy[row]:  # with no net flux, it has no noise and no slope either
             results.scalars[:, row, member] = results.vectors[:, row, member] = 0

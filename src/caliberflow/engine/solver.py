@@ -19,7 +19,7 @@ from caliberflow.errors import TooLargeError
 from caliberflow.memory import require_memory
 
 Outcome = tuple[Results, Floats, bool]  # with the errors, and whether all are small enough
-KEPT_PARTS = 16
+KEPT_PARTS = 16  # closed classes whose plans are kept, as a sweep meets the same few again
 FAR_OFF = 2  # the factor by which the iteration must then be cheaper, to be tried after all
 SPARSE = 4  # transitions per state, below which trees and paths may be most of a network
 CHORDS_PER_WIDTH = 5  # measured on random sparse networks
@@ -63,6 +63,7 @@ class Solver:
 
     @cached_property
     def shape(self) -> Shape:
+        """The layers of the network, from which the cost of each solver is predicted."""
         # Elimination links states whichever way their transitions run.
         ends = np.r_[self.source, self.target], np.r_[self.target, self.source]
         shape = Shape(self.size, len(self.source), *survey(self.size, *ends)[1:])
@@ -79,6 +80,7 @@ class Solver:
         good = np.zeros(len(rates), bool)
 
         def iterate() -> None:
+            """Analyze each member by iteration, and note which ones are final."""
             layout: Any = Layout(np.arange(self.size, dtype=np.uint32), self.source, self.target)
             task = Task(layout, rates, weights, results)
             results.occupancy[:] = results.scalars[:] = results.vectors[:] = np.nan  # if it stalls
@@ -91,7 +93,8 @@ class Solver:
             return bool((error <= wanted[: error.shape[2]]).all())
 
         by_iterating = shape.iteration(error.shape[1])
-        if iterated := by_iterating < shape.elimination():
+        iterated = by_iterating < shape.elimination()
+        if iterated:
             iterate()
             if good.all():
                 return is_within()
@@ -117,7 +120,8 @@ class Solver:
     def part(self, present: Any) -> Part:
         """Return what is left in the long run when only the marked transitions are present."""
         key = np.packbits(present).tobytes()
-        if (part := self.parts.get(key)) is None:
+        part = self.parts.get(key)
+        if part is None:
             inside = closed_class(self.size, self.source[present], self.target[present])
             kept = np.flatnonzero(present & inside[self.source])
             number = (np.cumsum(inside) - 1).astype(np.uint32)
@@ -195,6 +199,7 @@ def within(part: Part, weights: Weights) -> Weights:
 def solve_part(
     part: Part, rates: Floats, weights: Weights, vectors: int, wanted: Floats = PROMISE
 ) -> Outcome:
+    """Analyze a closed class alone. A transition in an error is named by its place in the whole."""
     _, kept, solver = part
     try:
         return solver.solve(

@@ -19,6 +19,7 @@ TURNS = 16  # that each thread takes at least, so that all end at about the same
 
 
 def thread_count() -> int:
+    """Return how many threads may run: as the environment limits them, or one for each core."""
     for name in LIMITS:
         if (given := os.environ.get(name, "")).isdecimal() and int(given):
             return int(given)
@@ -27,7 +28,10 @@ def thread_count() -> int:
 
 @cache
 def pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """A forked process has none of its parent's threads, so it gets a pool of its own."""
+    """Return the threads of a process.
+
+    A forked one has none of its parent's, so it gets its own.
+    """
     return ThreadPoolExecutor(threads, "caliberflow")
 
 
@@ -41,6 +45,7 @@ def in_parallel(work: Callable[[Any], Result], pieces: Sequence[Any]) -> list[Re
     stop = Event()
 
     def take() -> None:
+        """Do runs of pieces until none is left, or until any thread has failed."""
         try:
             for first in waiting:
                 for n in range(first, min(first + run, len(pieces))):
@@ -67,7 +72,7 @@ def blas() -> Any:
 
 
 class SerialBlas:
-    """The limit is the whole process's, so the first to enter sets it and the last lifts it."""
+    """Limits BLAS to one thread. The first thread to enter sets that, and the last one lifts it."""
 
     def __init__(self) -> None:
         self.lock = Lock()

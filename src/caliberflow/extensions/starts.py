@@ -33,6 +33,8 @@ MOST_NAMED = 4  # weights in a line that describes a start
 
 
 class Occupancies(NamedTuple):
+    """The chances of the states at a start, with their slopes and their relative error."""
+
     values: Floats  # [setting, state, value or slope]
     error: float
 
@@ -87,6 +89,7 @@ class Start:
                 raise InputError(f"{origin}: its start sets {name}, so that cannot be free")
 
     def weight_formulas(self, given: Any) -> dict[int, Formula]:
+        """Return the weight of each state that has one, as a formula of the parameters."""
         topology = self.model.topology
         formulas = {}
         if hasattr(given, "items"):
@@ -123,6 +126,7 @@ class Start:
         return Occupancies(values, self.fill_in_steady_state(values, {**points, **self.held}))
 
     def fill_in_weights(self, values: Floats, points: Mapping[str, Any]) -> None:
+        """Evaluate the weights into `values`, and scale them to add up to one."""
         model = self.model
         formulas = list(self.weights.values())
         found = evaluate(formulas, {}, {**model.parameters, **points}, self.free)
@@ -142,7 +146,7 @@ class Start:
         values[..., 1:] -= values[..., :1] * total[..., 1:] / total[..., :1]
 
     def fill_in_steady_state(self, values: Floats, points: Mapping[str, Any]) -> float:
-        """Return the error of the occupancies."""
+        """Solve the steady state and its slopes into `values`, and return its error."""
         network, moves = moving_network(self.model, points, self.free)
         is_absent = (network.rate == 0) & moves.any(axis=-1)
         if is_absent.any():

@@ -68,6 +68,7 @@ def draw_network(result: Network, observable: Observable | None = None) -> Figur
 
 @draw.register
 def draw_statistics(result: Statistics) -> Figure:
+    """Draw the map of the noise that `analyze --out` draws, for one observable."""
     model = Model.of(result.network)
     row = {"observable": "the observable", "mean": result.mean, "randomness": result.randomness}
     transitions = transition_table(model)

@@ -20,6 +20,7 @@ class Forwarder:
     """
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        """Take over the import of a path that has moved, and leave all others alone."""
         package, _, old = name.partition(".")
         if package != "caliberflow" or old not in MOVED:
             return None
@@ -38,6 +39,7 @@ class Forwarder:
         return spec.loader.get_code(name)
 
     def exec_module(self, module: Any) -> None:
+        """Make a released path the module that it moved to, or let it look its names up there."""
         name = module.__name__
         own = module.__spec__.loader_state
         homes = [f"caliberflow.{home}" for home in MOVED[name.partition(".")[2]]]
@@ -51,6 +53,7 @@ class Forwarder:
 
 
 def forwarded(module: ModuleType, homes: list[str], name: str) -> Any:
+    """Look up a name that a released module no longer has, in the modules that it moved to."""
     if name == "__all__":
         every = [module, *map(import_module, homes)]
         return [key for home in every for key in vars(home) if not key.startswith("_")]

@@ -74,10 +74,11 @@ def contents(
     unrecorded = files_without_record(ledger)
     logs = [record["log"] for record in records if Path(record["log"]).exists()]
     entries: dict[str, Path | bytes] = {name: Path(name) for name in recorded + unrecorded + logs}
-    for path in (
-        file for name in CARRIED if name != "config" for file in files_under(project / name)
-    ):
-        entries[path.relative_to(project).as_posix()] = path
+    for name in CARRIED:
+        if name == "config":  # the run's own settings take its place
+            continue
+        for path in files_under(project / name):
+            entries[path.relative_to(project).as_posix()] = path
     for path in (*files_under(LIBRARY), *files_under(LIBRARY.with_name(LOGGER_PLUGIN))):
         entries[f"src/{path.relative_to(LIBRARY.parent).as_posix()}"] = path
     entries[DEFAULTS] = as_yaml(relocated(config, f"results/{run}/inputs")).encode()
@@ -120,10 +121,11 @@ def write_zip(entries: Mapping[str, Path | bytes], path: Path) -> None:
     sums: list[str] = []
 
     def add(name: str, source: Path | bytes) -> None:
+        """Add one entry with a fixed date and mode, and note its checksum."""
         info = zipfile.ZipInfo(name)
         digest = hashlib.sha256()
         info.compress_type = zipfile.ZIP_DEFLATED
-        info.create_system = 3
+        info.create_system = 3  # Unix, whose modes the next line sets
         info.external_attr = (0o100755 if name in ("run", "envs/relock") else 0o100644) << 16
         info.file_size = len(source) if isinstance(source, bytes) else source.stat().st_size
         reader = io.BytesIO(source) if isinstance(source, bytes) else source.open("rb")
@@ -155,6 +157,7 @@ def write_archive(entries: Mapping[str, Path | bytes], path: Path) -> Path | Non
 
 
 def keep(path: Path, kept: Path) -> None:
+    """Give an earlier archive a second name, by a hard link or else by a copy."""
     if kept.exists():
         raise InputError(f"{kept} is not the archive that its name says; move it away first")
     try:

@@ -39,6 +39,7 @@ def read_model(path: str) -> Model:
 
 
 def check_models(config: Settings) -> None:
+    """Build the motor and the example, and read the measurements that go with them."""
     kinesin = config["kinesin"]
     check_kinesin(config)
     speeds = values_of(config["frontier"]["speed_factor"])
@@ -77,6 +78,7 @@ def check_kinesin(config: Settings) -> None:
 
 
 def check_fits(config: Settings) -> None:
+    """Read each fit's model and data, and check its free parameters and bounds."""
     for folder, fit in fits_of(config).items():
         from caliberflow.extensions.fitting.experiments import data_of
         from caliberflow.extensions.fitting.search import read_problem

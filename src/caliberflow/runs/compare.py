@@ -167,7 +167,7 @@ def paired_rows(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Pairing:
     )
 
 
-class Change(NamedTuple):
+class CellChange(NamedTuple):
     """The cell that moved most."""
 
     size: float  # relative; infinite where text changed, or whether it is defined
@@ -175,7 +175,7 @@ class Change(NamedTuple):
     row: int
 
 
-def largest_change(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Change | None:
+def largest_change(name: str, old: pd.DataFrame, new: pd.DataFrame) -> CellChange | None:
     """Return where two tables with the same rows differ most, or None if they do not."""
     old_zeroed = with_exact_zeros(old)
     new_zeroed = with_exact_zeros(new)
@@ -189,7 +189,7 @@ def largest_change(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Change | 
             column_movement(old_zeroed[column], new_zeroed[column]),
         )
         if moved.max(initial=0) > (largest.size if largest else 0):
-            largest = Change(moved.max(), column, int(moved.argmax()))
+            largest = CellChange(moved.max(), column, int(moved.argmax()))
     return largest
 
 
@@ -231,6 +231,7 @@ def compare(a: Path, b: Path) -> Comparison:
     """Compare the settings and the tables in two folders of results."""
 
     def tables(run: Path) -> set[str]:
+        """Return the names of a run's tables, without its inputs and the parts of its tables."""
         found = {
             n for n in listed(run) if n.endswith(".csv") and not n.startswith(("inputs/", "parts/"))
         }

@@ -64,6 +64,7 @@ def read_section(key: str, node: Node) -> Any:
 
 
 def read_settings(path: str | Path) -> Settings:
+    """Read a config file, in which every scalar is still text."""
     entries = read_yaml(path).mapping("a config")
     return {
         key: node.value if key == "run" else read_section(key, node)
@@ -72,6 +73,7 @@ def read_settings(path: str | Path) -> Settings:
 
 
 def merged(base: Any, overlay: Any) -> Any:
+    """Lay settings over others. Mappings are merged key by key, and anything else is replaced."""
     if not isinstance(base, Mapping) or not isinstance(overlay, Mapping | None):
         return overlay
     overlay = overlay or {}
@@ -110,6 +112,7 @@ def schema_at(path: list[Any]) -> dict[str, Any]:
 
 
 def explain(error: Any) -> str:
+    """Turn one of pydantic's errors into a line that names the setting and the cause."""
     path = [key for key in error["loc"] if key not in ("(list)", "(range)", "[key]")]
     place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path)[1:]
     if error["type"] == "extra_forbidden":
@@ -123,7 +126,8 @@ def explain(error: Any) -> str:
     if error["type"] == "model_type":
         keys = schema_at(path).get("properties", ["path"])
         cause = f"it should be a mapping with keys such as {', '.join(keys)}"
-    if "minimum" in (rule := schema_at(path)):
+    rule = schema_at(path)
+    if "minimum" in rule:
         kind = "a whole number" if rule["type"] == "integer" else "a number"
         cause = f"it must be {kind} from {rule['minimum']:,} to {rule['maximum']:,}"
     return f"config: {place} is {str(error['input'])[:80]!r}: {cause}"
@@ -151,6 +155,7 @@ def layered(overlays: Iterable[Mapping[str, Any]], project: str | Path) -> Setti
 
 
 def check_kinesin_keys(kinesin: Settings) -> None:
+    """Refuse a fit without measurements, and a fixed value for a parameter that is swept."""
     if kinesin["fit"] and not kinesin["measurements"]:
         raise InputError("config: kinesin.fit needs kinesin.measurements")
     for section in ("parameters", "variants"):
@@ -213,6 +218,7 @@ def shortest(path: Path) -> Path:
 
 @contextmanager
 def setting(place: str) -> Iterator[None]:
+    """Put the name of a setting before the message of any input error that is raised within."""
     try:
         yield
     except InputError as error:

@@ -34,7 +34,10 @@ DIGITS = 16  # of a hash: enough to rule out an accident, and short enough to pr
 
 
 class Fingerprint(TypedDict):
-    """A plain dictionary, as a script unpickles its params before it can import this module."""
+    """The hashes of what a job stands on.
+
+    It is a plain dictionary, as a script unpickles its params before it can import this module.
+    """
 
     sources: list[str]  # files and folders of the library, besides the shared ones
     code: str
@@ -63,12 +66,14 @@ class Code:
         return [*sorted(found), self.project / "scripts" / "job.py"]
 
     def fingerprint(self, sources: Sequence[str]) -> Fingerprint:
+        """Hash the shared library with the other `sources`, and the versions of the packages."""
         code = short_hash([self.digest(path) for path in self.files(sources)])
         return Fingerprint(
             sources=list(sources), code=code, packages=self.packages(sources), conda=self.conda
         )
 
     def packages(self, sources: Sequence[str]) -> str:
+        """Hash the versions of Python and the packages, or the conda file that pins them."""
         if self.conda:
             return self.digest(self.project / "envs" / "environment.yaml")[:DIGITS]
         names = list(PACKAGES)

@@ -19,6 +19,8 @@ FILES = "files"  # among the settings of a job: the hash of each file that they 
 
 
 class Change(NamedTuple):
+    """A reason why a result is outdated."""
+
     trigger: str  # as --rerun-triggers names it: params, code, software_env or input
     words: str
 
@@ -76,6 +78,7 @@ class Ledger:
         self.known_changes: dict[str, list[Change]] = {}
 
     def owns(self, path: str) -> bool:
+        """Tell whether a path lies within this run's folders."""
         folders = (f"results/{self.run}/", f"figures/{self.run}/")
         return path.startswith(folders) and ".." not in Path(path).parts
 
@@ -129,6 +132,7 @@ class Ledger:
         }
 
     def code_changes(self, record: Record) -> list[Change]:
+        """List which of the library, the script and the packages differ from a record's."""
         if self.code is None:
             return []
         if "sources" not in record:
@@ -140,6 +144,7 @@ class Ledger:
         ]
 
     def input_changes(self, record: Record) -> list[Change]:
+        """List how the tables that a job read have changed, and why their own jobs are outdated."""
         found = []
         for path in filter(self.owns, record["inputs"]):
             if path not in self.makers:

@@ -109,6 +109,7 @@ class Guard:
             Path(path).unlink()
 
     def release(self) -> None:
+        """Put back each held result that is missing, and name any edited one that was replaced."""
         for kept in outdated.release(self.run):
             say(f"warning: an edited file was replaced, and is kept as {kept}")
 
@@ -124,6 +125,7 @@ class Guard:
                 self.move_outdated()
 
     def move_outdated(self) -> None:
+        """Move the outputs, the record and the log of each outdated job to <run>@outdated."""
         jobs = {place: job for place, job in self.ledger.records.items() if self.changes(job)}
         results = {place: self.results(job) for place, job in jobs.items()}
         for place, paths in results.items():

@@ -103,6 +103,7 @@ class Job:
             raise InputError(f"the script imports {names}; add that to the rule's fingerprint")
 
     def write_record(self, sources: Record) -> None:
+        """Write the job's provenance: its `sources`, its outputs' hashes, and its software."""
         outputs = [*self.snakemake.output, *self.snakemake.params.get("also_writes", ())]
         if not outputs:
             return
@@ -133,7 +134,7 @@ def loaded_beyond_the_library() -> set[Path]:
 
 
 class Scrubbed(logging.Formatter):
-    """Logs go into archives, so they hold no folder from outside the run."""
+    """Formats a line of a log without any folder from outside the run, as logs are archived."""
 
     def __init__(self, paths: Iterable[str]) -> None:
         super().__init__()
@@ -145,6 +146,7 @@ class Scrubbed(logging.Formatter):
 
 
 def start_log(current: Job) -> None:
+    """Send all messages and warnings to the job's log, and the warnings to the screen too."""
     to_file = logging.FileHandler(current.log, "w", "utf-8")
     to_file.setFormatter(Scrubbed(current.foreign_inputs))
     to_screen = logging.NullHandler() if os.environ.get(QUIET) else logging.StreamHandler()

@@ -65,7 +65,7 @@ def sole_run(folder: Path) -> Iterator[None]:
 
 
 def find_cache_folder() -> None:
-    """Snakemake and Matplotlib each need a folder to write to, by default in the user's home."""
+    """Point Snakemake and Matplotlib to a cache in this folder, if the home is not writable."""
     if not is_writable(os.environ.get("XDG_CACHE_HOME") or "~/.cache"):
         own = str(Path(".snakemake", "cache").absolute())
         os.environ["XDG_CACHE_HOME"] = own

@@ -23,6 +23,7 @@ def link_special_paths(config: dict[str, Any]) -> None:
 
 
 def link_to(target: Path) -> Path:
+    """Make a link to a file, under a name without special characters, and return it."""
     folder = hashlib.sha256(bytes(target)).hexdigest()[:12]
     link = LINKS / folder / SPECIAL.sub("_", target.name)
     link.parent.mkdir(parents=True, exist_ok=True)

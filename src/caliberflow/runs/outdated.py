@@ -27,6 +27,7 @@ def aside(path: str | Path, within: str = "") -> Path:
 
 
 def give_second_name(path: str | Path, name: Path) -> None:
+    """Make a hard link to a file, or a copy where the file system has no links."""
     name.parent.mkdir(parents=True, exist_ok=True)
     try:
         os.link(path, name)
@@ -45,10 +46,12 @@ def move_to(path: Path, target: Path) -> None:
 
 
 def set_aside(path: str | Path) -> None:
+    """Move a file of a run to its place in <run>@outdated."""
     move_to(Path(path), aside(path))
 
 
 def hold(path: str, is_edited: bool) -> None:
+    """Give a result a second name, which keeps it safe while Snakemake's jobs run."""
     give_second_name(path, aside(path, EDITED if is_edited else MADE))
 
 

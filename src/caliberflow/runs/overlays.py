@@ -25,6 +25,7 @@ class Flags(NamedTuple):
 
 
 def split_flags(arguments: Sequence[str]) -> Flags:
+    """Take every --configfile and --config out of a command line."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--configfile", "--configfiles", action="append", nargs="*", default=[])
     parser.add_argument("--config", "-C", action="append", nargs="*", default=[])
@@ -39,7 +40,8 @@ def read_assignment(text: str) -> Settings:
         raise InputError(
             f"--config takes KEY=VALUE, not {text!r}. Put targets first: {text} --config KEY=VALUE"
         )
-    if len(keys := re.split("[.:]", key)) > 1:
+    keys = re.split("[.:]", key)
+    if len(keys) > 1:
         nested = "".join(f"{{{inner}: " for inner in keys[1:]) + value + "}" * len(keys[1:])
         raise InputError(f"--config {text}: write a nested setting as '{keys[0]}={nested}'")
     if not re.fullmatch(r"[a-zA-Z_][\w-]*\w", key):
@@ -52,6 +54,7 @@ def read_assignment(text: str) -> Settings:
 
 
 def read_overlay(path: str | Path) -> Settings:
+    """Read one file of --configfile."""
     if not Path(path).exists() and not Path(path).suffix:
         raise InputError(
             f"--configfile: there is no file {str(path)!r}. "

@@ -38,6 +38,7 @@ def html_table(table: pd.DataFrame) -> str:
 
 
 def claims_page(claims: pd.DataFrame) -> str:
+    """Return the page of the paper's claims, grouped by their verdicts."""
     parts = []
     for verdict, meaning in {
         "failed": "An identity does not hold.",
@@ -52,6 +53,7 @@ def claims_page(claims: pd.DataFrame) -> str:
 
 
 def parameters_page(motor: Model, config: dict[str, Any], fitted: Model | None = None) -> str:
+    """Return the page of what was assumed, the motor's parameters, and every setting."""
     used = (fitted or motor.with_parameters(config["kinesin"]["parameters"])).parameters
     rows = [
         (

@@ -55,6 +55,7 @@ class RunPlan:
         self.code = Code(self.invocation.project, self.invocation.uses_conda)
 
     def check_software(self) -> None:
+        """Refuse a run whose jobs would lack their packages, or would load another caliberflow."""
         invocation = self.invocation
         if foreign_source(invocation.project):
             raise InputError(
@@ -75,6 +76,7 @@ class RunPlan:
             )
 
     def read_config(self, given: Settings) -> Settings:
+        """Layer the config as it was typed, and check it unless this process runs a single job."""
         invocation = self.invocation
         overlays = []
         if not invocation.is_module:
@@ -161,8 +163,10 @@ def texts_in(value: Any) -> Iterator[str]:
     """Yield every string among nested settings."""
     if isinstance(value, str):
         yield value
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
+    elif isinstance(value, dict):
+        yield from texts_in(list(value.values()))
+    elif isinstance(value, list):
+        for item in value:
             yield from texts_in(item)
 
 

@@ -33,11 +33,11 @@ class Progress(logging.Filter):
         self.held = ""  # Snakemake's account of a failure, in case the job's log has none
         self.explained = False
         self.is_disk_full = False
-        logging.raiseExceptions = (
-            False  # on a full disk, each line of a log would print a traceback
-        )
+        # On a full disk, each line of a log would print a traceback.
+        logging.raiseExceptions = False
 
     def filter(self, record: Any) -> bool:
+        """Act on one of Snakemake's records: show progress, pass on news, and drop the routine."""
         event = getattr(getattr(record, "event", None), "name", "")
         if self.is_disk_full:  # all else that goes wrong follows from that
             return True
@@ -61,6 +61,7 @@ class Progress(logging.Filter):
         return True
 
     def start(self, record: Any) -> None:
+        """Note that a job has started. Without a terminal, print a line for it."""
         self.started += 1
         if sys.stderr.isatty() and self.bar is None:
             shape = "{percentage:3.0f}%|{bar:24}| {n}/{total} jobs, {elapsed}  {desc}"
@@ -72,6 +73,7 @@ class Progress(logging.Filter):
         self.show()
 
     def finish(self, job: int) -> None:
+        """Note that a job has ended, and show the warnings in its log."""
         if job in self.running:
             complain(self.running.pop(job))
         if self.bar is not None:
@@ -81,6 +83,7 @@ class Progress(logging.Filter):
                 self.bar.close()
 
     def fail(self, record: Any) -> None:
+        """Show why a job failed, from its log or else from Snakemake's account."""
         if log := self.running.pop(record.jobid, None):
             if "error: " not in complain(log):
                 say(self.held or f"{record.rule_msg or ''} {', '.join(record.log[1:])}")

@@ -59,6 +59,7 @@ def source_state(project: Path) -> dict[str, Any]:
 
 
 def processor() -> str:
+    """Return the name of the processor's model."""
     with suppress(OSError):
         if found := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
             return found[1]
@@ -94,13 +95,11 @@ def file_settings(config: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
         "kinesin": (config["kinesin"], "model"),
         "example": (config["example"], "model"),
         "style": (config["figures"], "style"),
-        **(
-            {"measurements": (config["kinesin"]["measurements"], "path")}
-            if config["kinesin"]["measurements"]
-            else {}
-        ),
-        **{f"networks/{name}": (entry, "path") for name, entry in config["networks"].items()},
     }
+    if config["kinesin"]["measurements"]:
+        places["measurements"] = (config["kinesin"]["measurements"], "path")
+    for name, entry in config["networks"].items():
+        places[f"networks/{name}"] = (entry, "path")
     for name, fit in config.get("fits", {}).items():
         places |= {f"fits/{name}/model": (fit, "model"), f"fits/{name}/data": (fit["data"], "path")}
         for n in range(len(fit.get("files") or ())):
@@ -130,6 +129,7 @@ def relocated(config: dict[str, Any], folder: str) -> dict[str, Any]:
 
 
 def as_yaml(config: Mapping[str, Any]) -> str:
+    """Write a config so that it reads back as the same values."""
     import yaml
 
     class Dumper(yaml.SafeDumper):
@@ -147,13 +147,14 @@ def as_yaml(config: Mapping[str, Any]) -> str:
 
 def seeds(settings: Any, place: str = "") -> dict[str, Any]:
     """Find the seeds among nested settings."""
+    if not isinstance(settings, Mapping):
+        return {}
     found: dict[str, Any] = {}
-    for key, value in settings.items() if isinstance(settings, Mapping) else ():
-        found |= (
-            {place + key: value}
-            if key.rpartition(".")[2] == "seed"
-            else seeds(value, f"{place}{key}.")
-        )
+    for key, value in settings.items():
+        if key.rpartition(".")[2] == "seed":
+            found[place + key] = value
+        else:
+            found |= seeds(value, f"{place}{key}.")
     return found
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PIL import Image
 
-LARGEST_TABLE = 2**20  # bytes
+LARGEST_TABLE = 2**20  # bytes, so that the repository stays small
 # Averaging whole blocks of pixels adds few new colours, so the images stay small with no palette.
 SHRINK = 2
 

@@ -18,6 +18,7 @@ DATA_LINE = re.compile(r"(?m)^ *var (?:results|rules) = .*$")
 
 
 def build_report(config: dict[str, Any], project: Path) -> str:
+    """Return the HTML of Snakemake's report, without local folders and with users' text escaped."""
     # A job's conda environment has no Snakemake.
     python = os.environ.get(LAUNCHER_PYTHON, sys.executable)
     with TemporaryDirectory() as folder:

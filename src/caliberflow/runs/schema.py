@@ -28,6 +28,7 @@ FORMAT = 1
 
 
 def no_boolean(value: Any) -> Any:
+    """Refuse true and false, which pydantic would take for 1 and 0."""
     if isinstance(value, bool):
         raise ValueError("should be a number")
     return value
@@ -49,12 +50,14 @@ def as_text(value: Any) -> Any:
 
 
 def as_file(value: Any) -> Any:
+    """Let a plain path stand for a file's section, and an empty text for no file."""
     if value in ("", "null", "None", "~"):  # a nested --config value is always text
         return None
     return {"path": value} if isinstance(value, str) else value
 
 
 def folder_name(name: str) -> str:
+    """Refuse a name that could leave its folder, or be taken for an archive."""
     if not re.fullmatch(r"\w([\w .+-]{0,78}[\w+-])?", name) or name.lower().endswith(".zip"):
         raise ValueError(
             "should be a plain folder name: up to 80 letters, digits, spaces, _ . + or -"
@@ -88,16 +91,21 @@ def integer(low: int, high: int) -> Any:
 
 
 def several(kind: Any) -> Any:
+    """Return the type of one value or a list of them, which is sorted and has no repeats."""
     return Annotated[
         list[kind], Field(min_length=1), BeforeValidator(as_list), AfterValidator(ascending)
     ]
 
 
 class Section(BaseModel):
+    """A part of the config, which takes no unknown key."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Range(Section):
+    """Values from start to stop, as a number of points or a step apart."""
+
     start: Number
     stop: Number
     points: integer(1, MOST_POINTS) | None = None
@@ -118,6 +126,8 @@ Seed = integer(0, 2**63 - 1)
 
 
 class SavedFile(Section):
+    """A file, with hints for what it leaves ambiguous."""
+
     path: str
     encoding: Text | None = None
     decimal: Literal[".", ","] | None = None
@@ -133,11 +143,15 @@ Columns = Annotated[list[int | str], BeforeValidator(as_columns)]
 
 
 class DataFile(SavedFile):
+    """A table of measurements, or an experiments file."""
+
     columns: dict[str, Columns] | None = None
     ignore: Columns | None = None
 
 
 class NetworkFile(SavedFile):
+    """One of your own networks, in any format that can be read."""
+
     orientation: Literal["row", "column"] | None = None
     labels: Literal["none", "rows", "columns", "both"] | None = None
     matrix: Text | None = None
@@ -152,6 +166,8 @@ Names = Annotated[list[Text], BeforeValidator(as_list)]
 
 
 class FitSettings(Section):
+    """A fit of some of a model's parameters to measurements."""
+
     model: str
     data: Annotated[DataFile, BeforeValidator(as_file)]
     free: Annotated[Names, Field(min_length=1)]
@@ -164,6 +180,8 @@ class FitSettings(Section):
 
 
 class Kinesin(Section):
+    """The motor of Fig. 2, and the conditions over which it is swept."""
+
     model: str
     parameters: dict[str, Number]
     atp_uM: Values
@@ -175,24 +193,32 @@ class Kinesin(Section):
 
 
 class ThetaChain(Section):
+    """The chains of substeps that Fig. 3 times."""
+
     substeps: several(integer(2, 10**6))
     jitter: number(0, 0.5)
     seed: Seed
 
 
 class AllToAll(Section):
+    """The fully linked networks that Fig. S3 times."""
+
     states: several(integer(3, 10**5))
     decades: number(0.1, 30)
     seed: Seed
 
 
 class Timing(Section):
+    """How every timing is taken."""
+
     blas_threads: integer(1, 1024)
     repeat_seconds: number(0, 600)
     whole_seconds: number(0, 10**6) = 2.0
 
 
 class Ensemble(Section):
+    """The random networks of Fig. 4."""
+
     networks: integer(1, 10**8)
     states: integer(2, 200)
     decades: number(0, 30)
@@ -200,10 +226,14 @@ class Ensemble(Section):
 
 
 class Example(Section):
+    """The small network whose matrices Figs. 1, S1 and S4 draw."""
+
     model: str
 
 
 class Claims(Section):
+    """The networks and the simulations on which the paper's identities are tested."""
+
     networks: integer(1, 1000)
     runs: integer(500, 20_000)
     duration_s: number(500, 10**5)
@@ -211,11 +241,15 @@ class Claims(Section):
 
 
 class Reach(Section):
+    """The sizes at which Fig. X1 times the engine alone."""
+
     substeps: several(integer(2, 10**9))
     states: several(integer(3, 10**5))
 
 
 class Accuracy(Section):
+    """The stiff networks on which Fig. X2 measures each method's error."""
+
     decades: several(number(0.1, 100))
     networks: integer(1, 10_000)
     states: integer(3, 40)
@@ -223,6 +257,8 @@ class Accuracy(Section):
 
 
 class Frontier(Section):
+    """The designs of Fig. X3."""
+
     load_pN: several(Number)
     speed_factor: Values
     within: number(1.01, 1e6)
@@ -231,10 +267,14 @@ class Frontier(Section):
 
 
 class TimeScales(Section):
+    """The loads of Fig. X5."""
+
     load_pN: several(Number) = [1.0, 7.0]
 
 
 class Figures(Section):
+    """How the figures look."""
+
     style: str
 
 

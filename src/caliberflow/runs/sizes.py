@@ -9,7 +9,9 @@ from caliberflow.memory import require_memory
 from caliberflow.runs.config import Settings, setting
 
 SIZES = {"theta_chain": "substeps", "all_to_all": "states"}  # the key that sizes each family
-BYTES_PER_SUBSTEP, BYTES_PER_DENSE_RATE = 900, 160  # of the engine, measured, with room to spare
+# What the engine takes, as measured and with a margin.
+BYTES_PER_SUBSTEP = 900
+BYTES_PER_DENSE_RATE = 160
 MOST_CHUNKS = 10_000  # Snakemake takes minutes to plan more jobs
 MOST_VARIANTS = 24  # more curves and bars cannot be told apart on a page
 

@@ -61,6 +61,7 @@ class Invocation:
 
     @property
     def action(self) -> Action:
+        """What Snakemake was asked to do, which decides whether any result may be moved."""
         options = self.options
         if not self.workflow.is_main_process:
             return "one job"
@@ -134,6 +135,7 @@ def run_snakemake(arguments: list[str]) -> None:
 
 
 def expand_template(path: str | Path) -> dict[str, Any]:
+    """Read a config file that is a YTE template, as Snakemake does."""
     from snakemake.common.configfile import load_configfile
 
     return dict(load_configfile(path))

@@ -23,9 +23,10 @@ from caliberflow.runs.config import read_settings, validated
 from caliberflow.runs.provenance import FORMAT, file_settings, relocated
 from caliberflow.runs.schema import folder_name
 
+# A small zip file can unpack to a huge one. These limits lie far beyond what a usual run makes.
 LARGEST_GIB = 4.0
 MOST_ENTRIES = 100_000
-LARGEST_RECORD = 2**28
+LARGEST_RECORD = 2**28  # bytes
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
 
 
@@ -43,7 +44,8 @@ def opened(path: str | Path, largest_gib: float = LARGEST_GIB) -> Iterator[zipfi
     with archive:
         entries = archive.infolist()
         # zipfile never unpacks more than an entry's stated size, so the stated sizes are a bound.
-        if (size := sum(entry.file_size for entry in entries) / 2**30) > largest_gib:
+        size = sum(entry.file_size for entry in entries) / 2**30
+        if size > largest_gib:
             raise InputError(
                 f"{path}: it unpacks to {size:.3g} GiB, "
                 f"past the limit of {largest_gib:g} GiB (--max-gib)"
@@ -66,13 +68,14 @@ def opened(path: str | Path, largest_gib: float = LARGEST_GIB) -> Iterator[zipfi
                 raise InputError(
                     f"{path}: the entry {entry.filename!r} is packed by an unknown method"
                 )
-        for name, count in Counter(archive.namelist()).most_common(1):
+        for name, count in Counter(archive.namelist()).items():
             if count > 1:
                 raise InputError(f"{path}: the entry {name!r} stands {count} times")
         yield archive
 
 
 def small_entry(archive: zipfile.ZipFile, name: str) -> str:
+    """Return the text of the list of checksums or of the record, which must not be huge."""
     try:
         if archive.getinfo(name).file_size > LARGEST_RECORD:
             raise ValueError("it is too large")
@@ -89,7 +92,8 @@ def faults(archive: zipfile.ZipFile) -> list[str]:
     """Name each changed, missing or extra file."""
     expected = {}
     for number, line in enumerate(small_entry(archive, SUMS).splitlines(), start=1):
-        if not (match := re.fullmatch(r"([0-9a-f]{64}) [ *](.+)", line)):
+        match = re.fullmatch(r"([0-9a-f]{64}) [ *](.+)", line)
+        if not match:
             raise InputError(
                 f"{archive.filename}: {SUMS}, line {number}: this is no checksum and name"
             )

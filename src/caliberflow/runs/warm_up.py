@@ -10,6 +10,7 @@ from caliberflow.runs.project import LIBRARY
 
 
 def compile_library() -> None:
+    """Call each kernel of the shared library on a tiny network, which compiles and caches it."""
     tree = cf.random_network(4, 0)
     dense = cf.all_to_all(150)
     cf.analyze(tree, tree.current(0, 1))  # an exact zero climbs through every number type

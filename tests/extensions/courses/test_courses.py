@@ -54,8 +54,9 @@ def test_each_sweep_starts_afresh_in_any_order_of_rows(channel):
 
 def test_a_long_run_of_equal_steps_keeps_its_digits(channel):
     time = 1e4 + np.arange(200_000) * 1e-4
-    found = channel.course(cf.Course({"time": time, "V": 10}, start={"steady": {"V": -80}}))
-    assert_allclose(found.current, current(time - 1e4, -80, 10), rtol=1e-10)
+    held_until_then = {"time": np.r_[0, time], "V": np.r_[-80, np.full(len(time), 10)]}
+    found = channel.course(cf.Course(held_until_then))
+    assert_allclose(found.current[1:], current(time - 1e4, -80, 10), rtol=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -71,6 +72,7 @@ def test_stiff_networks_and_uneven_times_against_high_precision(saved, seed):
     ]
     model = cf.read_model(saved("\n".join(["parameters: {x: 0}", "transitions:", *lines])))
     time, x = np.sort(10 ** rng.uniform(-12, 12, 12)), rng.normal(size=12)
+    time[0] = 0
     found = model.course(cf.Course({"time": time, "x": x}, start="0"))
     with mpmath.workdps(70):
         row = mpmath.matrix([[int(state == "0") for state in model.topology.states]])

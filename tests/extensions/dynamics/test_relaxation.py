@@ -55,7 +55,7 @@ def test_the_moments_of_a_large_transient_wait_until_they_are_read(monkeypatch):
     net, time = ring(np.full(40, 3.0), np.ones(40)), np.array([2.0, 0.5])
     steps = net.observable(np.resize([1, -1], 80))
     with monkeypatch.context() as patched:
-        patched.setattr("caliberflow.extensions.dynamics.transient.climb", None)
+        patched.setattr("caliberflow.extensions.dynamics.moments.climb", None)
         found = cf.transient(net, steps, time, 0)
     modes = np.exp(2j * np.pi * np.arange(40) / 40)
     exact = np.fft.fft(np.exp(np.outer(time, 3 * modes + 1 / modes - 4))).real / 40

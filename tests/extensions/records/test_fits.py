@@ -4,17 +4,19 @@ import json
 import pickle
 import shutil
 import zipfile
+from contextlib import chdir
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize
-from support import NETWORKS, QUICK, assert_allclose, reproduce
+from support import NETWORKS, PROJECT, QUICK, assert_allclose, reproduce
 
 import caliberflow as cf
 from caliberflow.core.io.output import read_table
 from caliberflow.extensions.benchmarks import records as benchmark
 from caliberflow.extensions.fitting import report
+from caliberflow.runs.archive import contents, write_zip
 
 PAIR = """
 time_unit: ms
@@ -148,7 +150,12 @@ def test_a_run_tracks_and_archives_the_data_files(tmp_path):
         shutil.copy(NETWORKS.parent / "measurements" / name, tmp_path)
     fit = "{model: config/networks/channel.yaml, data: simulated_channel.yaml, free: closing}"
     given = (*QUICK, "--config", f"fits={{mine: {fit}}}")
-    reproduce(tmp_path, "archive", *given)
+    table = "results/quick/fits/mine/fit_parameters.csv"
+    outputs = [table, "figures/quick/fits/mine/fit_histograms.png"]
+    reproduce(tmp_path, "settings", *outputs, *given)
+    with chdir(tmp_path):
+        entries = contents("quick", [*outputs, "results/quick/config.yaml"], PROJECT)
+        write_zip(entries, tmp_path / "results/quick.zip")
     archive = zipfile.ZipFile(tmp_path / "results/quick.zip")
     assert "results/quick/inputs/fits/mine/experiment1.csv" in archive.namelist()
     assert "figures/quick/fits/mine/fit_histograms.png" in archive.namelist()
@@ -157,7 +164,6 @@ def test_a_run_tracks_and_archives_the_data_files(tmp_path):
     assert "rule fit:" in reproduce(tmp_path, "fits", "-n", *given)
 
     archive.extractall(tmp_path / "again")
-    table = "results/quick/fits/mine/fit_parameters.csv"
     (tmp_path / "again" / table).unlink()
     reproduce(tmp_path / "again", table)
     assert (tmp_path / "again" / table).read_bytes() == archive.read(table)

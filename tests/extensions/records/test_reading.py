@@ -63,7 +63,8 @@ def test_unusable_gaps_segments_and_breaks_end_groups(saved):
         "Level,Event Start Time (ms),Event End Time (ms),Dwell Time (ms)\n" + "".join(lines),
         "a.csv",
     )
-    assert cf.read_record(path).groups().first.tolist() == [0, 3, 6]
+    assert cf.read_record(path, ends="drop").groups().first.tolist() == [0, 3, 6]
+    assert cf.read_record(path).groups().first.tolist() == [0, 4, 8]
 
 
 @pytest.mark.parametrize(

@@ -70,6 +70,7 @@ def format_of(path: str | Path, data: bytes) -> str:
 
 
 def format_of_zip(path: str | Path, data: bytes) -> str:
+    """Tell a NumPy archive from a workbook, and refuse any other zip file."""
     names = []
     with suppress(zipfile.BadZipFile, ValueError, NotImplementedError):
         names = zipfile.ZipFile(io.BytesIO(data)).namelist()

@@ -11,7 +11,7 @@ from typing import Any
 
 from caliberflow.errors import InputError, InputWarning
 
-LARGEST_FILE = 50 * 2**20
+LARGEST_FILE = 50 * 2**20  # bytes of a network's file, which takes many times that once read
 SIDES = ("none", "rows", "columns", "both")
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -60,7 +60,8 @@ def listed_columns(given: Any, what: str) -> list[Column]:
     """Return one column or several as a list, and refuse what cannot name a column."""
     is_several = hasattr(given, "__iter__") and not isinstance(given, str)
     columns: list[Column] = []
-    for column in given if is_several else [given]:
+    listed = given if is_several else [given]
+    for column in listed:
         if isinstance(column, str) and column.strip():
             columns.append(column)
         elif isinstance(column, Integral) and not isinstance(column, bool) and int(column) > 0:
@@ -84,6 +85,7 @@ def require_unpacked(path: str | Path, size: float) -> None:
 
 
 def read_bytes(path: str | Path, limit: int | None = None) -> bytes:
+    """Return a file's contents. One that is larger than the limit is refused unread."""
     limit = limit or LARGEST_FILE
     try:
         with Path(path).open("rb") as file:
@@ -100,6 +102,7 @@ def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in MARKS.items():
         if data.startswith(mark):
             return encoding
+    # Latin text in UTF-16 has a zero in every other byte. A quarter of those will do.
     even = data[0:2000:2].count(0)
     odd = data[1:2000:2].count(0)
     if max(even, odd) > len(data[:2000]) / 8:

@@ -22,10 +22,15 @@ def composed(labels: Iterable[str]) -> dict[str, str]:
 
 
 def look_alikes(labels: Iterable[str]) -> list[list[str]]:
+    """Return the groups of labels that differ only in case, spacing or Unicode form."""
     given = list(labels)
     text = "\0".join(given)  # all at once, as there may be a million
     plain = re.sub(r"[\s\u200b-\u200d\xad]", "", unicodedata.normalize("NFKC", text)).casefold()
-    if plain == text or len(keys := plain.split("\0")) > len(given) or len(set(keys)) == len(keys):
+    if plain == text:
+        return []
+    keys = plain.split("\0")
+    has_own_separator = len(keys) > len(given)
+    if has_own_separator or len(set(keys)) == len(keys):
         return []
     groups: dict[str, list[str]] = {}
     for key, label in dict.fromkeys(zip(keys, given, strict=True)):
@@ -34,6 +39,7 @@ def look_alikes(labels: Iterable[str]) -> list[list[str]]:
 
 
 def check_labels(model: Model) -> None:
+    """Warn of look-alike labels, of doubtful reverses, and of states with no way in or out."""
     topology = model.topology
     states = list(map(str, topology.states))
     for what, labels in (("states", states), ("groups", dict.fromkeys(model.given_groups))):

@@ -38,10 +38,12 @@ def write_text(text: str, path: str | Path) -> None:
 
 
 def guarded(cell: Any) -> Any:
+    """Put an apostrophe before a text that a spreadsheet would run as a formula."""
     return "'" + cell if isinstance(cell, str) and FORMULA.match(cell) else cell
 
 
 def unguarded(cell: str) -> str:
+    """Take off the apostrophe that `guarded` has added."""
     return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
 
 

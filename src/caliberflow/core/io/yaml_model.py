@@ -30,13 +30,14 @@ SECTIONS = (
 
 
 def read_yaml_model(path: str | Path) -> Model:
-    """Read what is known to be a model file. `model_file.read_model` takes any format."""
+    """Read a file that is known to be a model file. `read_model` takes any format."""
     model = from_nodes(str(path), read_yaml(path))
     check_labels(model)
     return model
 
 
 def from_nodes(origin: str, root: Node) -> Model:
+    """Build a model from the YAML tree of a model file, and check each of its sections."""
     version = root.mapping("a model file").get("version")
     if version and version.integer("version") != VERSION:
         raise version.error(
@@ -48,10 +49,13 @@ def from_nodes(origin: str, root: Node) -> Model:
     for name, node in named(top, "parameters").items():
         entry = with_unit(node, f"the parameter {name}")
         parameters[name] = entry["value"].number(f"the parameter {name}")
-        units |= {name: entry["unit"].text("a unit")} if "unit" in entry else {}
+        if "unit" in entry:
+            units[name] = entry["unit"].text("a unit")
     definitions = named(top, "derived")
     known = {*parameters, *definitions}
-    for name in parameters.keys() & definitions.keys():
+    given_twice = sorted(parameters.keys() & definitions.keys())
+    if given_twice:
+        name = given_twice[0]
         raise definitions[name].error(f"{name!r} is both a parameter and derived")
     derived = {name: formula(node, name, known) for name, node in definitions.items()}
     try:
@@ -82,7 +86,8 @@ def from_nodes(origin: str, root: Node) -> Model:
     wanted = top["observables"].mapping("observables") if "observables" in top else {}
     observables = {name: read_observable(model, name, node) for name, node in wanted.items()}
     start = {}
-    for state, node in top["start"].mapping("start").items() if "start" in top else ():
+    weights = top["start"].mapping("start") if "start" in top else {}
+    for state, node in weights.items():
         with node.blamed():
             topology.index(state)
         start[state] = formula(node, f"the start of {state}", known)
@@ -101,6 +106,7 @@ def from_nodes(origin: str, root: Node) -> Model:
 
 
 def named(top: dict[str, Node], section: str) -> dict[str, Node]:
+    """Return the entries of a section, whose names must be fit to stand in a formula."""
     entries = top[section].mapping(section) if section in top else {}
     for name, node in entries.items():
         if not re.fullmatch(NAME, name):
@@ -109,6 +115,7 @@ def named(top: dict[str, Node], section: str) -> dict[str, Node]:
 
 
 def formula(node: Node, what: str, known: set[str]) -> Formula:
+    """Parse a formula, which may use only the `known` names."""
     with node.blamed():
         parsed = Formula.parse(node.text(what))
     for name in parsed.names:
@@ -119,6 +126,7 @@ def formula(node: Node, what: str, known: set[str]) -> Formula:
 
 
 def read_quantities(model: Model, nodes: dict[str, Node]) -> dict[str, Quantity]:
+    """Read the quantities. Each may use the statistics, and the quantities before it."""
     waits = [name for name, request in model.dynamics.items() if request.kind in WAITS]
     known = {*model.parameters, *model.derived}
     known |= {f"{kind}({name})" for kind in STATISTICS for name in (*model.observables, *waits)}
@@ -137,12 +145,14 @@ def read_quantities(model: Model, nodes: dict[str, Node]) -> dict[str, Quantity]
 
 
 def with_unit(node: Node, what: str) -> dict[str, Node]:
+    """Read an entry that is either a plain value, or {value: …, unit: …}."""
     if isinstance(node.value, dict):
         return node.mapping(what, ("value", "unit"), required=["value"])
     return {"value": node}
 
 
 def transition(node: Node, known: set[str]) -> Transition:
+    """Read one transition. Its rate may use only the `known` names."""
     required = ("from", "to", "rate")
     entry = node.mapping("a transition", (*required, "name", "group", "reverse"), required)
     a, b, name, group = (
@@ -169,6 +179,7 @@ def with_reverses(topology: Topology, transitions: list[Transition], nodes: list
 
 
 def read_states(node: Node) -> dict[str, Drawing]:
+    """Read the states: as a list, or as a mapping with a label and a position for each."""
     drawings: dict[str, Drawing] = {}
     if isinstance(node.value, list):
         for item in node.value:

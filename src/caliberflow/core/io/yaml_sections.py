@@ -24,10 +24,11 @@ OPTIONS = {
     "start": ["transient", "passage"],
     "time": ["transient", *WAITS],
 }
-MOST_SWEPT_RATES = 10**9  # points × transitions
+MOST_SWEPT_RATES = 10**9  # points × transitions, which would take hours
 
 
 def read_observable(model: Model, name: str, node: Node) -> Observable:
+    """Read an observable: one of the named kinds, or weights for jumps and for dwelling."""
     network = Network.on(model.topology, np.ones(len(model.transitions)))
     entry = node.mapping(f"the observable {name!r}", KINDS)
     if not entry or (len(entry) > 1 and set(entry) != {"jumps", "dwell"}):
@@ -57,6 +58,7 @@ def read_observable(model: Model, name: str, node: Node) -> Observable:
 
 
 def read_sweep(model: Model, node: Node) -> dict[str, Floats]:
+    """Read the values of one or two swept parameters."""
     axes = {}
     for name, axis in node.mapping("the sweep").items():
         with axis.blamed():
@@ -80,6 +82,7 @@ def read_sweep(model: Model, node: Node) -> dict[str, Floats]:
 
 
 def read_values(name: str, node: Node) -> Floats:
+    """Read a list of numbers, or a range with a start, a stop and a step or points."""
     if not isinstance(node.value, dict):
         return np.array([item.number(name) for item in node.items(f"the sweep of {name}")])
     readers = {"start": Node.number, "stop": Node.number, "step": Node.number}
@@ -94,6 +97,7 @@ def names(item: Node, key: str) -> list[str]:
 
 
 def read_levels(model: Model, node: Node) -> dict[str, list[str]]:
+    """Read the states of each level. Every state must have exactly one."""
     levels: dict[str, list[str]] = {}
     seen: set[str] = set()
     for name, item in node.mapping("states").items():
@@ -124,6 +128,7 @@ def read_start(node: Node) -> Any:
 
 
 def check_start(model: Model, start: Any) -> None:
+    """Refuse a start that names a state or a parameter which the model lacks."""
     if isinstance(start, Mapping) and isinstance(start.get("steady"), Mapping):
         model.require_parameters(start["steady"])
         return
@@ -137,6 +142,8 @@ def check_start(model: Model, start: Any) -> None:
 
 
 def read_bounds(node: Node, key: str) -> dict[str, list[float | None]]:
+    """Read [low, high] for each name. An empty side becomes None."""
+
     def end(item: Node, name: str) -> float | None:
         word = item.value.lower() if isinstance(item.value, str) else None
         if word in ("", "null", "~"):
@@ -169,6 +176,7 @@ def read_constraints(node: Node, key: str) -> list[str]:
 
 
 def read_goal(model: Model, node: Node) -> dict[str, Any]:
+    """Read the section `design` as keyword arguments of `design`, and check its names."""
     readers: dict[str, Any] = dict.fromkeys(("observable", "minimize", "maximize"), Node.text)
     readers |= dict.fromkeys(("hold", "rates", "parameters"), names)
     readers |= {"within": Node.number, "mean": Node.number}
@@ -188,6 +196,7 @@ def read_goal(model: Model, node: Node) -> dict[str, Any]:
 
 
 def read_request(model: Model, name: str, node: Node) -> Request:
+    """Read one entry of the section `dynamics`."""
     what = f"the request {name!r}"
     kinds = [key for key in node.mapping(what, (*DYNAMICS, *OPTIONS)) if key in DYNAMICS]
     if len(kinds) != 1:
@@ -221,15 +230,15 @@ def read_request(model: Model, name: str, node: Node) -> Request:
 
 
 def check_request(model: Model, request: Request) -> None:
+    """Refuse a request that names what the model lacks, or that has too few states."""
     if request.observable:
         model.observable(request.observable)
     for state in request.states:
         model.topology.index(state)
     if request.start is not None:
         check_start(model, request.start)
-    if len(request.states) + bool(request.start) < {"passage": 2, "sojourn": 1}.get(
-        request.kind, 0
-    ):
+    fewest_states = {"passage": 2, "sojourn": 1}.get(request.kind, 0)
+    if len(request.states) + bool(request.start) < fewest_states:
         raise InputError("a passage needs its start and then its ends, and a sojourn its states")
     points = request.points
     if points is not None and not (len(points) and 0 <= points.min() <= points.max() < np.inf):

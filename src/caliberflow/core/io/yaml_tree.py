@@ -16,7 +16,8 @@ import yaml
 from caliberflow.core.io.encoding import decode, read_bytes
 from caliberflow.errors import InputError, suggestion
 
-DEEPEST = 20
+DEEPEST = 20  # levels, far more than any of our files needs
+MOST_MERGED = 1000  # keys, as each merge copies them
 # Aliases of aliases can stand for billions of values, and whoever reads the tree visits each.
 # So they may add this many values, and this many more for each one that is written out.
 FREE_ALIASED = 100_000
@@ -52,6 +53,8 @@ class Node:
         kinds: dict[type, str] = {list: "a list", dict: "a mapping"}
         return kinds.get(type(self.value)) or (repr(self.value[:60]) if self.value else "empty")
 
+    shown = described  # its name in release 1.0
+
     def text(self, what: str) -> str:
         if not isinstance(self.value, str) or not self.value.strip():
             quote = "; put text with brackets in quotes" if self.value else ""
@@ -67,7 +70,8 @@ class Node:
         raise self.error(f"{what} must be a finite number such as 1.5e3, but is {self.described()}")
 
     def integer(self, what: str) -> int:
-        if not (number := self.number(what)).is_integer() or number < 0:
+        number = self.number(what)
+        if not number.is_integer() or number < 0:
             raise self.error(f"{what} must be a whole number, but is {self.described()}")
         return int(number)
 
@@ -80,6 +84,9 @@ class Node:
     def mapping(
         self, what: str, allowed: Collection[str] | None = None, required: Collection[str] = ()
     ) -> dict[str, "Node"]:
+        """Return the entries of a mapping, which may have only `allowed` keys and needs `required`
+        ones.
+        """
         entries = {} if self.value == "" else self.value
         if not isinstance(entries, dict):
             raise self.error(
@@ -104,6 +111,7 @@ def read_yaml(path: str | Path, encoding: str | None = None) -> Node:
 
 
 def parse_yaml(text: str, path: str) -> Node:
+    """Parse the one document in a text. A syntax error names its line, and quotes it."""
     # Tabs and no-break spaces cannot indent YAML, but editors and web pages leave them there.
     text = re.sub(r"(?m)^[ \t\xa0]+", lambda m: m[0].replace("\xa0", " ").expandtabs(2), text)
     text = re.sub(r"(?m)(:|,|^ *-)\xa0", r"\1 ", text)
@@ -117,11 +125,11 @@ def parse_yaml(text: str, path: str) -> Node:
     except yaml.MarkedYAMLError as error:
         marks = [mark for mark in (error.context_mark, error.problem_mark) if mark]
         line = marks[-1].line
-        shown = [*text.split("\n"), ""][line].strip()[:80]
+        quoted = [*text.split("\n"), ""][line].strip()[:80]
         since = f" that starts on line {marks[0].line + 1}" if marks[0].line != line else ""
         raise InputError(
             f"{path}, line {line + 1}: this is not valid YAML: {error.problem} "
-            f"{error.context or ''}{since}, at {shown!r}. Text with punctuation may need quotes"
+            f"{error.context or ''}{since}, at {quoted!r}. Text with punctuation may need quotes"
         ) from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: this is not valid YAML: {str(error).splitlines()[0]}") from None
@@ -143,6 +151,7 @@ class Builder:
         self.aliased = 0
 
     def node(self, event: Any, depth: int) -> Node:
+        """Build the node that starts with an event, and all the nodes within it."""
         place = f"{self.path}, line {event.start_mark.line + 1}"
         here = Node(getattr(event, "value", ""), place, bool(getattr(event, "style", None)))
         if depth > DEEPEST:
@@ -172,13 +181,15 @@ class Builder:
 
 
 def paired(children: list[Node]) -> dict[str, Node]:
+    """Turn alternating keys and values into a mapping. Refuse a key that stands twice."""
     entries: dict[str, Node] = {}
     for key, value in zip(children[::2], children[1::2], strict=True):
-        if (name := key.text("a key")) in entries:
+        name = key.text("a key")
+        if name in entries:
             first = entries[name].place.rpartition(", ")[2]
             raise key.error(f"duplicate key {name!r}; it is already on {first}")
         entries[name] = Node(value.value, key.place, value.is_quoted)
     merged = entries.pop("<<").mapping("<<") if "<<" in entries else {}
-    if len(merged) > 1000:
-        raise children[0].error(f"<< merges {len(merged):,} keys; the limit is 1,000")
+    if len(merged) > MOST_MERGED:
+        raise children[0].error(f"<< merges {len(merged):,} keys; the limit is {MOST_MERGED:,}")
     return merged | entries

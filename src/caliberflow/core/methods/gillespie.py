@@ -47,6 +47,11 @@ def walk(
     jumps: Indices,
     dwell: Floats,
 ) -> None:
+    """Simulate each run by Gillespie's direct method, and count its jumps and its time in each
+    state.
+
+    `times` is the burn-in, which is not counted, and then the duration.
+    """
     first, order, target = exits
     burn_in, duration = times
     for run in range(len(jumps)):
@@ -87,6 +92,10 @@ def simulate(
 
     Returns:
         `Trajectories`: each run's `jumps` per transition and `dwell` per state.
+
+    Raises:
+        InputError: For a batch, or a duration or a number of runs that is not positive.
+        TooLargeError: If the results cannot fit in memory.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])

@@ -29,6 +29,9 @@ def randomness_gradient(
     Returns:
         ∂r/∂ln k for each transition.
 
+    Raises:
+        InputError: If the method is unknown, or cannot handle this network.
+
     >>> import caliberflow as cf
     >>> net = cf.Network(list("abbcca"), list("bacbac"), [2, 1, 2, 1, 2, 1])
     >>> cf.randomness_gradient(net, net.current("a", "b"), "rim").round(4)

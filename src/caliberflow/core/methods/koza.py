@@ -67,6 +67,7 @@ class Tilted:
         return matrix.reshape(self.size, self.size).T
 
     def shift_invert(self, entries: Floats, shift: float) -> float:
+        """Return the eigenvalue nearest to a shift, by ARPACK from the last eigenvector."""
         entries[self.diagonal] -= shift
         shape = (self.size, self.size)
         solve: Any

@@ -75,6 +75,9 @@ class Basis:
         ]
 
     def observables(self) -> list[Observable]:
+        """Return the paper's basis x: each link's traffic, the occupancies, and the chords'
+        currents.
+        """
         net = self.network
         unit = np.eye(len(self.network.topology))
         back = unit[net.topology.reverse]
@@ -96,9 +99,11 @@ class Basis:
         return np.r_[edge, node, affinities(self.network, self.cycles) / 2]
 
     def caliber(self) -> float:
+        """Return the caliber c, whose derivatives by the forces are the means (the paper's Eq. 3)."""
         return float(self._escape()[self.reference])
 
     def caliber_gradient(self) -> Floats:
+        """Return the derivative of the caliber by each ln(rate)."""
         return self.network.rate * (self.network.topology.source == self.reference)
 
     def jacobian(self) -> Floats:

@@ -10,10 +10,11 @@ from caliberflow.core.models.model import Model
 from caliberflow.core.models.ranges import grid
 
 log = logging.getLogger(__name__)
-BATCH = 4 * 10**6  # rates
+BATCH = 4 * 10**6  # rates, whose results take a few hundred MB
 
 
 def batches(model: Model, axes: Mapping[str, Floats], rows: slice) -> Iterator[dict[str, Floats]]:
+    """Yield some rows of the grid of `axes`, a batch of points at a time."""
     points = grid(axes, rows)
     count = len(next(iter(points.values())))
     step = max(1, BATCH // len(model.transitions))

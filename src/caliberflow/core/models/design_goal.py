@@ -15,7 +15,7 @@ HOLDS = ("affinities", "mean")
 RELATION = re.compile("(<=|>=|==|≤|≥)")
 SPELLINGS = {"≤": "<=", "≥": ">="}
 WIDEST = 1e30  # the largest factor by which a variable may move, which keeps products in range
-MOST_RESTARTS = 10_000
+MOST_RESTARTS = 10_000  # more would be a typing slip
 MOST_LEVELS = 1000  # of a front
 
 
@@ -32,6 +32,7 @@ class Constraint(NamedTuple):
 
     @classmethod
     def parse(cls, text: Any) -> "Constraint":
+        """Split a text at its one relation, and parse both sides as formulas."""
         if not isinstance(text, str):
             raise InputError(f'a constraint is a text such as "mean(J) >= 1", but one is {text!r}')
         parts = [part.strip() for part in RELATION.split(text)]
@@ -147,6 +148,7 @@ def as_list(values: Any, what: str, hint: str) -> tuple[Any, ...] | None:
 
 
 def checked_aim(minimize: Any, maximize: Any) -> str:
+    """Return the one formula or word that is to be minimized or maximized."""
     if (minimize is None) == (maximize is None):
         raise InputError(
             f"a design needs either minimize or maximize: {', '.join(SCALARS)}, or a formula"
@@ -159,6 +161,7 @@ def checked_aim(minimize: Any, maximize: Any) -> str:
 
 
 def checked_holds(hold: Any, mean: Any) -> frozenset[str]:
+    """Return what is held. A value for the mean implies that the mean is."""
     held = as_list(hold, "hold", "to hold the mean at a value, say mean=3") or ()
     for name in held:
         if not isinstance(name, str) or name not in HOLDS:
@@ -182,6 +185,7 @@ def checked_bounds(bounds: Any) -> dict[Any, Bound]:
 
 
 def checked_bound(name: Any, ends: Any) -> Bound:
+    """Return one variable's bounds, of which the lower must come first."""
     is_pair = isinstance(ends, Iterable) and not isinstance(ends, str | Mapping | set)
     pair = list(ends) if is_pair else []
     if len(pair) != 2 or not all(end is None or is_number(end) for end in pair):

@@ -1,4 +1,4 @@
-"""Hold the names in a design's goal against a model."""
+"""Check the names in a design's goal and constraints against a model."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -19,6 +19,7 @@ def transition_in(name: str) -> str | None:
 
 
 def check_formula(model: Model, formula: Formula, what: str) -> None:
+    """Refuse a formula with an unknown or an ambiguous name. `what` begins the message."""
     waits = [name for name, request in model.dynamics.items() if request.kind in WAITS]
     known = [*WORDS, *model.quantities, *model.parameters, *model.derived]
     known += [f"{kind}({name})" for name in (*model.observables, *waits) for kind in STATISTICS]

@@ -6,8 +6,11 @@ import pandas as pd
 from caliberflow.arrays import Floats, Indices
 from caliberflow.core.models.model import Drawing, Model
 
-LARGEST_DRAWN = 60  # states
+LARGEST_DRAWN = 60  # states, beyond which nothing could be read in a drawing
 UNDRAWN = Drawing()
+# The distance that a state keeps from a link and from another state, in usual lengths of a link.
+FROM_LINK = 0.3
+FROM_STATE = 0.55
 
 
 def positions(model: Model) -> Floats:
@@ -21,6 +24,7 @@ def positions(model: Model) -> Floats:
 
     graph = nx.empty_graph(topology.size)
     graph.add_edges_from(zip(topology.source.tolist(), topology.target.tolist(), strict=True))
+    # A graph with many links has no good layout in the plane, and is clearest on a circle.
     if len(graph) > 4 and (nx.density(graph) > 0.5 or len(graph.edges) > 3 * len(graph)):
         return np.array(list(nx.circular_layout(graph).values())).round(4) + 0.0
     place = nx.kamada_kawai_layout(graph)
@@ -35,7 +39,7 @@ def uncrowded(points: Floats, links: Indices) -> Floats:
     states = np.arange(len(points))
     links = np.r_[links, np.column_stack([states, states])]  # a state is a link of no length
     lengths = np.hypot(*(points[links[:, 0]] - points[links[:, 1]]).T)
-    room = np.median(lengths[lengths > 0]) * np.where(lengths > 0, 0.3, 0.55)
+    clearance = np.median(lengths[lengths > 0]) * np.where(lengths > 0, FROM_LINK, FROM_STATE)
     foreign = (links != states[:, None, None]).all(axis=2)
     for _ in range(100):
         start = points[links[:, 0]]
@@ -44,7 +48,7 @@ def uncrowded(points: Floats, links: Indices) -> Floats:
         nearest = ((offset * along).sum(axis=2) / ((along**2).sum(axis=1) + 1e-12)).clip(0, 1)
         away = offset - nearest[..., None] * along
         distance = np.hypot(*away.T).T + 1e-9
-        push = away * (foreign * np.maximum(room / distance - 1, 0))[..., None]
+        push = away * (foreign * np.maximum(clearance / distance - 1, 0))[..., None]
         points = points + 0.1 * push.sum(axis=1)
         np.subtract.at(points, links, 0.04 * push.sum(axis=0)[:, None])
     return points

@@ -9,6 +9,8 @@ KINDS = ("cumulants", "spectrum", "transient", *WAITS)
 
 
 class Request(NamedTuple):
+    """One entry under `dynamics` in a model file, or the same from the command line."""
+
     kind: str
     observable: str = ""  # by name; the model's first if empty
     states: tuple[str, ...] = ()  # a start, a start and then its ends, or the set of a sojourn

@@ -1,4 +1,8 @@
-"""Arithmetic on named parameters, with exact derivatives. A formula can run no code."""
+"""Arithmetic on named parameters, with exact derivatives. A formula can run no code.
+
+A recursive-descent parser turns the text into steps in postfix order. They run on dual numbers,
+which is forward automatic differentiation.
+"""
 
 import operator
 import re
@@ -10,8 +14,9 @@ import numpy as np
 
 from caliberflow.errors import InputError, suggestion
 
-LONGEST = 10_000
-DEEPEST = 100
+LONGEST = 10_000  # characters, which keeps a parse quick
+DEEPEST = 100  # levels of brackets, well within Python's limit of recursion
+UNDERFLOW = 1e-300  # a smaller result of a step may have lost digits
 NAME = r"[^\W\d]\w*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 # In a design, this is a transition's rate. Its name may be anything, with one level of brackets.
@@ -33,6 +38,7 @@ def operations(lib: Any) -> dict[str, tuple[Callable[..., Any], ...]]:
         return np.where(condition, a, b) if lib is np else a if condition else b
 
     def exprel_slope(y: Any, a: Any) -> Any:
+        # Below this the closed form cancels, while five terms of the series are exact.
         small = 1e-3 if lib is np else lib.exp2(-lib.get_context().precision // 6)
         series = 1 / 2 + a * (1 + a * (3 / 8 + a * (1 + a * 5 / 24) / 10)) / 3
         return where(abs(a) < small, series, (lib.exp(a) - y) / a)
@@ -136,6 +142,7 @@ class Formula:
 
 
 def apply(name: str, arguments: list[Dual], arithmetic: Arithmetic) -> Dual:
+    """Apply one operation to dual numbers, and combine their slopes by the chain rule."""
     (operation, *derivatives) = arithmetic.operations[name]
     disturb = arithmetic.disturb
     values = [argument.value for argument in arguments]
@@ -162,7 +169,7 @@ def apply_in_range(name: str, arguments: list[Dual], arithmetic: Arithmetic) -> 
         value, slopes = apply(name, arguments, arithmetic)
 
     def marked(x: Any) -> Any:
-        return np.where((abs(x) > 1e-300) & (abs(x) < np.inf), x, np.nan)[()]
+        return np.where((abs(x) > UNDERFLOW) & (abs(x) < np.inf), x, np.nan)[()]
 
     return Dual(marked(value), {key: marked(slope) for key, slope in slopes.items()})
 
@@ -171,7 +178,7 @@ class Parser:
     """Recursive descent with the usual precedence: -a^b is -(a^b), and a^b^c is a^(b^c)."""
 
     def __init__(self, text: str) -> None:
-        self.shown = repr(text if len(text) < 80 else text[:77] + "...")
+        self.quoted = repr(text if len(text) < 80 else text[:77] + "...")
         self.tokens = ["", *reversed(TOKEN.findall(text.translate(SYMBOLS)))]
         self.steps: list[float | str | tuple[str]] = []
 
@@ -181,7 +188,7 @@ class Parser:
     def unexpected(self, wanted: str) -> InputError:
         found = repr(self.tokens[-1][:40]) if self.tokens[-1] else "the end"
         hint = "; write decimals with a point" if self.tokens[-1] == "," else ""
-        return InputError(f"the formula {self.shown} has {found} where {wanted} should be{hint}")
+        return InputError(f"the formula {self.quoted} has {found} where {wanted} should be{hint}")
 
     def formula(self) -> tuple[float | str | tuple[str], ...]:
         self.sum(0)
@@ -202,11 +209,13 @@ class Parser:
             self.steps.append((sign,))
 
     def power(self, depth: int) -> None:
+        """Parse a signed operand, perhaps raised to a power."""
         if depth > DEEPEST:
-            raise InputError(f"the formula {self.shown} nests deeper than the limit of {DEEPEST}")
+            raise InputError(f"the formula {self.quoted} nests deeper than the limit of {DEEPEST}")
         if sign := self.take("+", "-"):
             self.power(depth + 1)
-            self.steps += [("(-)",)] if sign == "-" else []
+            if sign == "-":
+                self.steps.append(("(-)",))
             return
         self.operand(depth)
         if self.take("**", "^"):
@@ -214,6 +223,7 @@ class Parser:
             self.steps.append(("**",))
 
     def operand(self, depth: int) -> None:
+        """Parse a number, a name, a statistic, a rate, a function's call, or a sum in brackets."""
         if self.take("("):
             self.arguments(1, depth)
         elif re.match(r"\.?[0-9]", self.tokens[-1]):
@@ -239,11 +249,12 @@ class Parser:
         else:
             name = self.tokens[-1]
             raise InputError(
-                f"the formula {self.shown} calls the unknown function {name!r}"
+                f"the formula {self.quoted} calls the unknown function {name!r}"
                 + suggestion(name, FUNCTIONS)
             )
 
     def arguments(self, count: int, depth: int) -> None:
+        """Parse `count` sums with commas between them, and the closing bracket."""
         for closing in "," * (count - 1) + ")":
             self.sum(depth + 1)
             if not self.take(closing):

@@ -25,11 +25,14 @@ DRAWS = np.random.default_rng(1952).uniform(1, 2, 97).tolist()  # fixed, so that
 # A disturbance of 2^-40 that grows to 1e-9 stands for a rounding error that grows to 1e-13.
 DISTURBED_BITS = 40
 PARTED = 1e-9
-UNDERFLOW = 1e-280
-BITS = (192, 768, 3072, 12288)
+UNDERFLOW = 1e-280  # two runs that differ by less agree, however small their values
+BITS = (192, 768, 3072, 12288)  # the first three for a value, and the last two for a limit
+SAME_FLOAT = 1e-15  # a few roundings
+LEAST_FLOAT = 5e-324
 
 
 def disturbance(size: Any) -> Disturbance:
+    """Return a function that moves each number by about `size` of itself, in a fixed sequence."""
     factors = cycle(1 + size * (draw if n % 3 else -draw) for n, draw in enumerate(DRAWS))
     return lambda x: x * next(factors)
 
@@ -41,6 +44,7 @@ def run(
     by: Collection[str],
     arithmetic: Arithmetic,
 ) -> list[Dual]:
+    """Evaluate the derived values and then the formulas, all in one kind of arithmetic."""
     known = {name: Dual(x, {name: 1.0} if name in by else {}) for name, x in values.items()}
     for name, formula in derived.items():
         known[name] = formula.evaluate(known, arithmetic)
@@ -96,7 +100,8 @@ def names_in(formulas: Sequence[Formula], derived: Mapping[str, Formula]) -> set
     """Return the names that some formulas use, directly or through derived ones."""
     used = {name for formula in formulas for name in formula.names}
     for name in reversed(list(derived)):
-        used |= set(derived[name].names) if name in used else set()
+        if name in used:
+            used.update(derived[name].names)
     return used
 
 
@@ -145,7 +150,8 @@ def exactly(at: Callable[..., list[Any]], point: Sequence[float]) -> list[float]
 
     found = [np.nan]
     for bits in BITS[:3]:
-        if np.isfinite(found := list(map(float, settled(bits)))).all():
+        found = list(map(float, settled(bits)))
+        if np.isfinite(found).all():
             return found
     with gmpy2.context(precision=BITS[0]):
         on_point = list(map(float, at(list(map(decimal, point)), plain)))
@@ -157,7 +163,8 @@ def exactly(at: Callable[..., list[Any]], point: Sequence[float]) -> list[float]
 
 
 def agree(a: Any, b: Any) -> bool:
-    return bool(a == b or abs(a - b) < 1e-15 * abs(a) or abs(a) + abs(b) < 5e-324)
+    """Tell whether two numbers would round to the same float, give or take a few units."""
+    return bool(a == b or abs(a - b) < SAME_FLOAT * abs(a) or abs(a) + abs(b) < LEAST_FLOAT)
 
 
 def limit(near: Any, nearer: Any) -> float:

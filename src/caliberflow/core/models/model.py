@@ -105,6 +105,7 @@ class Model(Displayed):
         return groups
 
     def require_parameters(self, names: Iterable[str]) -> None:
+        """Refuse a name that is unknown, or that is a derived value and so cannot be set."""
         for name in names:
             if name in self.derived:
                 uses = ", ".join(self.derived[name].names) or "constants"
@@ -148,6 +149,7 @@ class Model(Displayed):
         return {**self.derived, **{name: q.formula for name, q in self.quantities.items()}}
 
     def start_weights(self) -> dict[str, float] | None:
+        """Return the weight of each state at the model's own start, or None if it has none."""
         found = evaluate(list(self.start.values()), self.derived, self.parameters)
         weights = {state: float(x.value) for state, x in zip(self.start, found, strict=True)}
         return weights if any(weights.values()) else None
@@ -160,7 +162,9 @@ class Model(Displayed):
         return self.checked_network(rates, points)
 
     def checked_network(self, rates: Floats, points: Mapping[str, Any]) -> Network:
-        if (bad := ~((rates >= 0) & (rates < np.inf))).any():
+        """Return the network of some rates. One that is not valid is named with its formula."""
+        bad = ~((rates >= 0) & (rates < np.inf))
+        if bad.any():
             e, *member = place = np.argwhere(bad)[0].tolist()
             transition = self.transitions[e]
             formula = f" = {transition.rate.text}" if len(transition.rate.steps) > 2 else ""
@@ -188,6 +192,7 @@ class Model(Displayed):
             raise type(error).at(self.origin, cause) from None
 
     def observable(self, name: str) -> Observable:
+        """Return the observable of this name."""
         if name not in self.observables:
             hint = suggestion(name, self.observables)
             raise InputError.at(self.origin, f"there is no observable {name!r}{hint}")
@@ -261,7 +266,8 @@ def checked_topology(
         if name in named:
             first = named[name].rpartition(", ")[2]
             raise InputError(f"{place}: duplicate name {name!r}; it is already on {first}")
-        named |= {name: place} if name else {}
+        if name:
+            named[name] = place
         for state in (a, b):
             if states and state not in known:
                 raise InputError(

@@ -16,7 +16,8 @@ from caliberflow.engine.adjoint import SCALARS
 from caliberflow.engine.precision import TOLERANCE
 
 MOST_STATES = 60  # for which the derivatives are worth a dense solve in MPFR
-BITS = 1500
+BITS = 1500  # a step of a third of them leaves a difference that is exact in floats
+TINY = 1e-60  # of the slowest rate, which changes no digit of any result
 
 
 def with_tiny_rates(network: Network, is_absent: Any) -> Network:
@@ -25,18 +26,20 @@ def with_tiny_rates(network: Network, is_absent: Any) -> Network:
     The gradient by ln k is zero at k = 0, so it cannot say what a small rate would do. At a rate
     too small to change any result, it gives the derivative by k.
     """
-    tiny = 1e-60 * network.rate[network.rate > 0].min(initial=1.0)
+    tiny = TINY * network.rate[network.rate > 0].min(initial=1.0)
     return network.with_rates(np.where(is_absent, tiny, network.rate))
 
 
 def parameter_slopes(model: Any, observable: Observable) -> dict[str, dict[str, float]]:
+    """Return the derivative of each of the three statistics by each of the model's parameters."""
     names = list(model.parameters)
     stats: Statistics = model.analyze(observable)
     values, errors = np.full((2, len(names), len(SCALARS)), np.nan)
     for n, slope in enumerate(model.jacobian(names).T):
         at = stats
         moving = slope != 0
-        if (is_absent := moving & (stats.network.rate == 0)).any():
+        is_absent = moving & (stats.network.rate == 0)
+        if is_absent.any():
             if observable.entropy:
                 continue
             at = analyze(with_tiny_rates(stats.network, is_absent), observable)
@@ -69,7 +72,10 @@ def parameter_slopes(model: Any, observable: Observable) -> dict[str, dict[str, 
 
 
 def exact_slopes(model: Any, network: Network, observable: Observable, name: str) -> Any:
-    """Take a finite difference with hundreds of digits, from the parameters as they were typed."""
+    """Return the three derivatives by one parameter, as central differences in MPFR.
+
+    The parameters are taken as the decimals that were typed.
+    """
     import gmpy2
 
     from caliberflow.core.methods.oracle import moments, precise
@@ -78,6 +84,7 @@ def exact_slopes(model: Any, network: Network, observable: Observable, name: str
         return gmpy2.mpfr(repr(x))
 
     def scalars(step: Any) -> Any:
+        """Return the mean, the variance and the randomness, with the parameter moved by a step."""
         given = {key: decimal(float(value)) for key, value in model.parameters.items()}
         given[name] += step
         formulas = [transition.rate for transition in model.transitions]

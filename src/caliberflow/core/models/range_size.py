@@ -5,7 +5,7 @@ from typing import Any
 
 from caliberflow.errors import InputError
 
-MOST_POINTS = 4_000_000
+MOST_POINTS = 4_000_000  # of a sweep, whose table still fits in memory
 # A stop that falls short of a step by this fraction of it was meant to be reached.
 NEAR_MISS = 1e-9
 

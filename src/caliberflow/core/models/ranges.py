@@ -26,7 +26,7 @@ def spaced(
     # Rounding turns 0.30000000000000004 into the 0.3 that was meant, and a near miss into 0.
     values = np.linspace(start, stop, count)
     size = max(abs(start), abs(stop))
-    if 1e-7 < size < 1e14:
+    if 1e-7 < size < 1e14:  # where the power of ten by which NumPy rounds is an exact float
         values[1:-1] = values[1:-1].round(14 - int(np.ceil(np.log10(size))))
     return values + 0.0
 
@@ -34,7 +34,8 @@ def spaced(
 def grid(axes: Mapping[str, Floats], rows: slice = slice(None)) -> dict[str, Floats]:
     """Return some rows of the table of all combinations. The last axis varies fastest."""
     shape = [len(values) for values in axes.values()]
-    if (count := int(np.prod(shape, dtype=float))) > MOST_POINTS:
+    count = int(np.prod(shape, dtype=float))
+    if count > MOST_POINTS:
         raise InputError(f"the sweep has {count:,} points; the limit is {MOST_POINTS:,}")
     places = np.unravel_index(np.arange(*rows.indices(count)), shape)
     return {name: np.asarray(axes[name], float)[at] for name, at in zip(axes, places, strict=True)}

@@ -12,6 +12,8 @@ MANY = 10_000  # transitions, from which objects of their own cost more than an 
 
 
 class Transition(NamedTuple):
+    """One transition of a model, whose rate is a formula."""
+
     source: str
     target: str
     rate: Formula
@@ -22,7 +24,10 @@ class Transition(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Columns(Sequence[Transition]):
-    """It acts as a tuple of transitions, and makes each only when that is asked for."""
+    """Many transitions whose rates are plain numbers, stored as arrays.
+
+    It acts as a tuple of `Transition`s, and makes each only when that is asked for.
+    """
 
     topology: Topology
     rate: Floats

@@ -49,7 +49,9 @@ def draw_states(
         zorder=3,
         clip_on=False,
     )
-    for name, (x, y) in places(states).items() if named else ():
+    if not named:
+        return
+    for name, (x, y) in places(states).items():
         axes.text(
             x,
             y,

@@ -12,7 +12,7 @@ from caliberflow.engine.jit import generic
 
 PAIR = number.Packed("double_double", 2)
 as_pairs = number.viewer(PAIR)
-LN2 = (0.6931471805599453, 2.3190468138462996e-17)
+LN2 = (0.6931471805599453, 2.3190468138462996e-17)  # ln 2, as the sum of two floats
 
 
 @generic

@@ -47,6 +47,7 @@ def ring_table(path: Path, states: int) -> Path:
 
 
 def measurements(_: Model) -> Iterator[Measurement]:
+    """Yield the times of `analyze` on its first use, and on a very long table."""
     with TemporaryDirectory() as folder:
         analyze = "-m", "caliberflow", "analyze"
         small = *analyze, ring_table(Path(folder, "small.csv"), 3)

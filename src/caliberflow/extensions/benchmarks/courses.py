@@ -67,6 +67,7 @@ def search(table: pd.DataFrame, factor: Floats | float = 2.0) -> float:
 
 
 def measurements(_: Model) -> Iterator[Measurement]:
+    """Yield the times of a search and of the whole command, and their growth with the samples."""
     table = recording(80_000)
     two = np.full(9, 2.0)
     generators = 0.1 * np.stack([model_of(GATES).network().generator()] * len(table))

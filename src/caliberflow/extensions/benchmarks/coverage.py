@@ -13,7 +13,7 @@ from caliberflow.extensions.benchmarks.race import Measurement
 from caliberflow.extensions.fitting.search import fit
 from caliberflow.extensions.study.quantities import quantities
 
-TRIALS = 100
+TRIALS = 100  # data sets for each case
 # Catalysis and release are in series, so the measurements stay the same if they swap rates.
 ENZYME = """
 parameters:

@@ -52,6 +52,7 @@ def moments_by_expm(network: Network, observable: Observable, time: Floats) -> F
 
 
 def measurements(model: Model) -> Iterator[Measurement]:
+    """Yield the times of cumulants, a spectrum and a transient, each against its peer."""
     long = chain_of(model, 10**5, 0, 0.01)
     chain = chain_of(model, 10**4, 0, 0.01)
     motor = model.network()

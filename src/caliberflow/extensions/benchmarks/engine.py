@@ -45,6 +45,7 @@ def autodiff(network: Network, observable: Observable) -> Work:
     target = network.topology.target.astype(np.int32)
 
     def randomness(rate: Any) -> Any:
+        """Return the randomness by two dense solves, which JAX can differentiate."""
         rates = jnp.zeros((size, size)).at[source, target].add(rate)
         bordered = rates - jnp.diag(rates.sum(axis=1)) + 1.0
         pi = jnp.linalg.solve(bordered.T, jnp.ones(size))
@@ -74,6 +75,7 @@ def sparse_solve(network: Network) -> Work:
 
 
 def against(network: Network, peer: str, rounds: int) -> Row:
+    """Time the gradient of the randomness against one peer, in alternating rounds."""
     observable = last_current(network)
 
     def ours(rate: Floats) -> Floats:
@@ -102,6 +104,7 @@ def from_arrays(network: Network, rounds: int = 5) -> Row:
 
 
 def batch() -> Row:
+    """Time a million networks of four states against NumPy's batched solve."""
     network = all_to_all(4)
     rng = np.random.default_rng(0)
     observable = last_current(network)
@@ -125,6 +128,8 @@ def resident_peak(model_path: str) -> float:
 
 
 def measurements(model: Model) -> Iterator[Measurement]:
+    """Yield the time and the memory of `analyze` on chains, dense networks and batches."""
+
     def chain(substeps: int) -> Network:
         return chain_of(model, substeps, 0, 0.01)
 

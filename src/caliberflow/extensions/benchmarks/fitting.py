@@ -59,6 +59,7 @@ def kinesin(p: Mapping[str, float], atp: float, load: float) -> tuple[float, flo
 
 
 def by_differences(model: Model, table: pd.DataFrame, start: Floats, **options: float) -> Floats:
+    """Fit kinesin as one would without this package: by SciPy, with finite differences."""
     measured = table[["velocity", "randomness"]].to_numpy()
     errors = table[["velocity_error", "randomness_error"]].to_numpy()
     conditions = table[["atp", "load"]].to_numpy()
@@ -72,6 +73,7 @@ def by_differences(model: Model, table: pd.DataFrame, start: Floats, **options: 
 
 
 def measurements(model: Model) -> Iterator[Measurement]:
+    """Yield the time of a fit of kinesin against that by finite differences."""
     table = synthetic(model, 0)
     start = np.array([model.parameters[name] for name in TRUTH])
 

@@ -15,7 +15,7 @@ from caliberflow.extensions.courses.course import Course
 from caliberflow.extensions.fitting.search import fit
 from caliberflow.extensions.records.simulation import simulate_record
 
-TRIALS = 200
+TRIALS = 200  # data sets, which give a coverage to about 1.5%
 MOST_MISSED = 10  # percent
 TWO_LEVELS = """
 parameters: {up: 1, down: 2}

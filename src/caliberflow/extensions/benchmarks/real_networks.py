@@ -117,6 +117,7 @@ def checked(found: float, exact: float, scale: float = 0) -> float:
 def against_power_iteration(
     network: Network, observable: Observable, exact: float | None = None
 ) -> Row:
+    """Time a whole analysis against a power iteration for π alone, and compare the means."""
     peer = power_iteration(network)
     found: dict[str, Any] = {}
     with on_two_cores():
@@ -133,6 +134,8 @@ def against_power_iteration(
 def zero_against_nonzero(
     network: Network, zero: Observable, other: Network, nonzero: Observable
 ) -> Row:
+    """Time a mean that is exactly zero against one that is not."""
+
     def ours(_: Floats) -> None:
         with warnings.catch_warnings(action="ignore", category=PrecisionWarning):
             checked(analyze(afresh(network), zero).mean, 0, 1e-12)
@@ -142,6 +145,7 @@ def zero_against_nonzero(
 
 
 def walker() -> Row:
+    """Time the transient of an unbiased walker, whose mean is zero, against a biased one."""
     source, target = both_ways(np.arange(5), (np.arange(5) + 1) % 5)
     unbiased, biased = (Network(source, target, np.resize(rates, 10)) for rates in ([1, 1], [2, 1]))
     steps = unbiased.observable(np.resize([1, -1], 10))
@@ -177,6 +181,7 @@ def wait_against_expm(size: int) -> Row:
 
 
 def ring_against_expm_multiply() -> Row:
+    """Time the occupancies of an exclusion ring against SciPy's `expm_multiply`."""
     forward, backward = np.random.default_rng(0).uniform(0.5, 1.5, (2, 16)) * [[2], [0.5]]
     network, current = exclusion_ring(forward, backward, 8)
     source = network.topology.source
@@ -198,6 +203,7 @@ def ring_against_expm_multiply() -> Row:
 
 
 def measurements(_: Model) -> Iterator[Measurement]:
+    """Yield the times on master equations, lanes, spins and rings."""
     power = "power iteration"
     slower = "times its time"
     yield (

@@ -59,6 +59,7 @@ def receptor() -> Model:
 
 
 def against_hjcfit() -> Iterator[Measurement]:
+    """Yield the times of fits to simulated records of a receptor, in calls of hjcfit."""
     from HJCFIT.likelihood import Log10Likelihood
 
     model = receptor()
@@ -124,6 +125,7 @@ def likelihood_of(model: Model, record: Record) -> float:
 
 
 def intervals_missed(seed: int, stays: int = 2000) -> int:
+    """Fit one simulated record, and count the intervals that miss the true rates."""
     model = model_of(CYCLE)
     record = simulate_record(model.network(), model.levels, stays, CYCLE_DEAD_TIME, seed)
     start = model.with_parameters({name: 1.5 * value for name, value in model.parameters.items()})
@@ -135,6 +137,7 @@ def intervals_missed(seed: int, stays: int = 2000) -> int:
 
 
 def measurements(_: Model) -> Iterator[Measurement]:
+    """Yield the times against hjcfit, the growth with the stays, and the misses of intervals."""
     yield from against_hjcfit()
     long = long_record(10**6)
     short = long_record(10**5)

@@ -38,6 +38,7 @@ PARTS = (
 
 
 def benchmark(model: Model) -> pd.DataFrame:
+    """Run every measurement, and return a row for each with its target and whether it is met."""
     rows = []
     measurements = chain.from_iterable(part.measurements(model) for part in PARTS)
     for case, peer, measure, target, row in measurements:

@@ -65,6 +65,7 @@ def error_of_sites(count: int) -> float:
 
 
 def measurements(_: Model) -> Iterator[Measurement]:
+    """Yield the times on exclusion rings and lattices, and the error and memory on 20 sites."""
     for count in (16, 18, 20, 22):
         forward, backward = np.random.default_rng(0).uniform(0.5, 1.5, (2, count)) * [[2], [0.5]]
         row = against_bicgstab(*exclusion_ring(forward, backward, count // 2))

@@ -20,6 +20,8 @@ NUMBER = -1  # the index of a row in which the condition is a plain number
 
 
 class Choice(NamedTuple):
+    """The formulas that one condition takes, and which of them holds in each row."""
+
     formulas: list[Formula]
     index: Any  # among them, for each row
 
@@ -51,6 +53,8 @@ class Alternatives:
 
 
 class Switched(NamedTuple):
+    """A course whose changing formulas have been rewritten with switches."""
+
     model: Model  # with the switches among its parameters
     conditions: dict[str, Floats]  # by row, with the switches
     formulas: dict[str, Formula]  # that stand for the conditions with choices
@@ -59,6 +63,7 @@ class Switched(NamedTuple):
 def with_switches(
     model: Model, conditions: Mapping[str, Floats], choices: Mapping[str, Choice]
 ) -> Switched:
+    """Rewrite each condition that has choices as one formula, and add its switches to the model."""
     # The names of switches have spaces, so that no parameter of a model can have them.
     added: dict[str, Floats] = {}
     formulas = {}

@@ -86,6 +86,7 @@ class Course(DisplayedInOneLine):
         return from_time_zero(rows) if from_zero else rows
 
     def predicted(self, model: Model, fill: bool = False) -> pd.DataFrame:
+        """Return the table that `Model.course` gives. With `fill`, long steps get more times."""
         model = with_quantities(model)
         rows = filled(model, self.rows(model)) if fill else self.rows(model)
         table = as_table(model, rows, predictions(model, rows, self.start_in(model)))
@@ -121,6 +122,7 @@ def with_conditions(model: Model, rows: Rows, given: Mapping[str, Any]) -> Rows:
 
 
 def by_sweep(rows: Rows, name: str, values: Mapping[Any, Any]) -> list[Any]:
+    """Put a condition's values in the order of the sweeps. Each sweep needs exactly one."""
     labels = ["1"] if rows.labels is None else [str(label) for label in rows.labels]
     given = {str(label): value for label, value in values.items()}
     if given.keys() != set(labels):
@@ -150,6 +152,7 @@ def from_time_zero(rows: Rows) -> Rows:
 
 
 def start_in_words(rows: Rows, start: Start, time_unit: str) -> str:
+    """Say when and where the sweeps start, for the line of assumptions."""
     if start.steady == {}:
         return "starts in the steady state of its first row"
     first = rows.time[rows.starts_sweep]
@@ -158,7 +161,7 @@ def start_in_words(rows: Rows, start: Start, time_unit: str) -> str:
 
 
 def with_quantities(model: Model) -> Model:
-    """A model with no quantity predicts the mean of each observable."""
+    """Give a model that has no quantity one for the mean of each observable."""
     if model.quantities:
         return model
     observables = observables_of(model)

@@ -28,7 +28,11 @@ def figure_rows(
 
 
 def drawn(model: Model, rows: Rows, predicted: Mapping[str, Floats]) -> pd.DataFrame:
-    """Return the rows that a figure needs: where the data or the model are extreme in a stretch."""
+    """Thin a course to the rows that a figure needs.
+
+    Time is cut into stretches. Each keeps the rows where the data, the model, the residual or a
+    condition is highest or lowest, so that no spike is lost.
+    """
     count = len(rows.time)
     conditions = current_values(model, rows.conditions, rows.choices)
     stretch = np.arange(count) * MOST_DRAWN // max(count, MOST_DRAWN) + MOST_DRAWN * rows.sweep

@@ -10,11 +10,14 @@ from caliberflow.extensions.courses.reading import Rows
 from caliberflow.extensions.settings import distinct_settings
 
 MOST_FILLED = 1000  # rows of a protocol that gets more times
-EVEN, EARLY = 40, 60  # times within each of its steps: evenly spaced, and crowded at its start
+EVEN = 40  # times within each of its steps that are evenly spaced
+EARLY = 60  # and that are crowded at its start
 STRAIGHT = 0.1  # jumps of the fastest state, within which a curve is as good as straight
 FIRST_JUMPS = 0.03  # by the earliest time that is added to a step
 PER_SWEEP = 150  # stretches of time across a figure, which the eye takes for a smooth curve
 MOST_ADDED = 100_000  # times in all sweeps of a figure
+LATEST_FIRST = 0.01  # the share of a step by which its first added time comes in any case
+JUST_BEFORE_END = 1 - 1e-6  # the last, so that a jump at the next step is drawn upright
 
 
 def spans_of(rows: Rows) -> Floats:
@@ -41,9 +44,9 @@ def jumps_in(model: Model, rows: Rows, which: np.ndarray) -> Floats:
 
 def relaxation_shares(jumps: float, even: int, early: int) -> Floats:
     """Return the shares of a step's length at which all of its relaxations show."""
-    first = min(FIRST_JUMPS / jumps, 0.01)
+    first = min(FIRST_JUMPS / jumps, LATEST_FIRST)
     crowded = np.geomspace(first, 1, early, endpoint=False)
-    return np.r_[np.linspace(0, 1, even, endpoint=False), crowded, 1 - 1e-6]
+    return np.r_[np.linspace(0, 1, even, endpoint=False), crowded, JUST_BEFORE_END]
 
 
 def with_shares(rows: Rows, shares: dict[int, Floats]) -> Rows:

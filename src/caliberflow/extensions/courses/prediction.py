@@ -23,6 +23,9 @@ from caliberflow.extensions.starts import Start
 from caliberflow.memory import fits
 
 NUMBERS_AT_ONCE = 2**19  # of the rates or states in one block of rows
+FEWEST_ROWS = 16  # in a block, however large the network
+SAME_SPAN = 1e-8  # the relative difference of two steps that only rounding of their times makes
+LONG_WORK = 1e9  # multiplications, about a second, beyond which an interrupt must be heard
 
 
 class Block(NamedTuple):
@@ -36,13 +39,15 @@ class Block(NamedTuple):
 
 
 class Predicted(NamedTuple):
+    """The quantities in one block of rows."""
+
     rows: slice
     values: list[Floats]  # for each quantity, as [row, value or slope]
     errors: list[Floats]  # absolute; only where they are asked for
 
 
 def timeless(model: Model, name: str) -> str:
-    """Say why a quantity has no value at one moment, if it has none."""
+    """Return why a quantity has no value at a single moment, or "" if it has one."""
     known = model.named_formulas
     for statistic in sorted(x for x in names_in([known[name]], known) if "(" in x):
         kind, subject = statistic.removesuffix(")").split("(")
@@ -52,11 +57,21 @@ def timeless(model: Model, name: str) -> str:
 
 
 class Predictor:
+    """Predicts a course for many values of the parameters, in blocks of rows that bound the memory.
+
+    Args:
+        model, rows: The model, and the course in its units.
+        start: Of each sweep, as `Start` takes it.
+        wanted: The quantities to predict.
+        free: The parameters by which derivatives are wanted.
+    """
+
     def __init__(
         self, model: Model, rows: Rows, start: Any, wanted: Sequence[str], free: Sequence[str] = ()
     ) -> None:
         for name in wanted:
-            if cause := timeless(model, name):
+            cause = timeless(model, name)
+            if cause:
                 raise UndefinedError(f"{rows.origin}: {cause}")
         model, self.conditions, formulas = with_switches(model, rows.conditions, rows.choices)
         self.start = Start(model, start, free, rows.origin, formulas)
@@ -77,20 +92,22 @@ class Predictor:
         self.begins = np.full(len(rows.time), -1)
         self.begins[is_first] = places
         span = np.where(np.r_[is_first[1:], True], 0, np.diff(rows.time, append=0))
-        size = max(NUMBERS_AT_ONCE // self.depth // (len(model.topology) + model.topology.size), 16)
+        per_row = self.depth * (len(model.topology) + model.topology.size)
+        size = max(NUMBERS_AT_ONCE // per_row, FEWEST_ROWS)
         self.blocks = [self.block(slice(n, n + size), span) for n in range(0, len(span), size)]
 
     def block(self, rows: slice, span: Floats) -> Block:
+        """Find the distinct settings of some rows, and how often each step repeats."""
         span = span[rows]
         conditions = {name: values[rows] for name, values in self.conditions.items()}
         settings, setting = distinct_settings(conditions, len(span))
-        differs = (np.diff(setting) != 0) | (abs(np.diff(span)) > 1e-8 * span[1:])
+        differs = (np.diff(setting) != 0) | (abs(np.diff(span)) > SAME_SPAN * span[1:])
         ends = np.flatnonzero(np.r_[differs, True])
         index = np.arange(len(span))
         return Block(rows, settings, setting, span, ends[np.searchsorted(ends, index)] - index + 1)
 
     def stacked(self, duals: Sequence[Dual], count: int) -> Floats:
-        """Return [point, formula, value or slope]."""
+        """Put formulas' values and slopes into one array, as [point, formula, value or slope]."""
         found = np.zeros((len(duals), self.depth, count))
         for n, (value, slopes) in enumerate(duals):
             found[n, 0] = value
@@ -100,6 +117,7 @@ class Predictor:
         return np.ascontiguousarray(found.transpose(2, 0, 1))
 
     def rates(self, block: Block, parameters: Mapping[str, float], careful: bool) -> Floats:
+        """Return [setting, transition, value or slope]. A rate that is not valid is an error."""
         model = self.model
         count = int(block.setting.max()) + 1
         given = {**model.parameters, **parameters, **block.settings}
@@ -149,12 +167,16 @@ class Predictor:
             *ends, rates, block.setting, block.span, block.repeats, self.begins[block.rows]
         )
         out = np.empty((len(block.span), *state.shape))
-        if cost * len(out) > 1e9:
+        if cost * len(out) > LONG_WORK:
             return out, ROUNDING * interruptibly(follow, steps, starts, state, may_square, out)
         return out, ROUNDING * follow(steps, starts, state, may_square, out)
 
     def predict(self, parameters: Mapping[str, float], careful: bool = True) -> Iterator[Predicted]:
-        """Yield block after block. A search need not be `careful` of its formulas' digits."""
+        """Yield the predictions of block after block.
+
+        Without `careful`, formulas are not checked for cancellation, which is enough for a
+        search.
+        """
         starts, error = self.start.at({**parameters, **self.first_settings}, self.begins.max() + 1)
         error += 32 * ROUNDING * (self.model.topology.size + len(self.begins)) ** 0.5
         state = starts[0].copy()

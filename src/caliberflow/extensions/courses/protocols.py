@@ -18,12 +18,13 @@ from caliberflow.extensions.formats.measurements.kind import ColumnError
 # unit, and for times that a program added up from its sampling interval.
 SAME_MOMENT = 1e-12
 
-Protocol = Mapping[
-    str, Any
-]  # by parameter: a number or a formula, or the values that it steps to, by time
+# For each parameter, a number, a formula, or the values that it steps to by time.
+Protocol = Mapping[str, Any]
 
 
 class SweepRows(NamedTuple):
+    """The sweeps of a wide table, put one after the other."""
+
     time: Floats
     sweep: Indices
     conditions: dict[str, Floats]
@@ -55,8 +56,8 @@ def protocols_by_column(
         protocols = list(sweeps)
     if not (is_by_heading or is_chosen):
         check_order(headings, origin)
-    if len(sweeps if is_by_heading else protocols) != len(headings):
-        count = len(sweeps if is_by_heading else protocols)
+    count = len(sweeps if is_by_heading else protocols)
+    if count != len(headings):
         raise ColumnError(
             f"{origin}: sweeps has {count} entries, for {len(headings)} columns: "
             f"{listing(headings)}"
@@ -65,6 +66,7 @@ def protocols_by_column(
 
 
 def by_heading(sweeps: Mapping[str, Any], headings: Sequence[str], origin: str) -> list[Protocol]:
+    """Return the protocol of each column, whose heading may be given with or without its unit."""
     protocols = []
     for heading in headings:
         without_unit = re.sub(r"\s*[(\[].*", "", heading)
@@ -76,6 +78,7 @@ def by_heading(sweeps: Mapping[str, Any], headings: Sequence[str], origin: str) 
 
 
 def check_order(headings: Sequence[str], origin: str) -> None:
+    """Refuse numbered columns that are out of order, as a list of sweeps could follow either."""
     found = (re.match(r"(?i)(?:sweep|trace|episode)[ _#]*([0-9]+)", text) for text in headings)
     numbers = [int(match[1]) for match in found if match]
     if numbers != sorted(numbers):
@@ -106,8 +109,9 @@ def sweep_rows(
     """
     names = list(dict.fromkeys(name for protocol in protocols for name in protocol))
     model.require_parameters(names)
-    for name in shared.keys() & names:
-        raise InputError(f"{origin}: {name} is a column, and is under sweeps too")
+    given_twice = sorted(shared.keys() & names)
+    if given_twice:
+        raise InputError(f"{origin}: {given_twice[0]} is a column, and is under sweeps too")
     steps = [{name: steps_of(origin, name, x) for name, x in each.items()} for each in protocols]
     beginning = min(time[0], 0) if from_zero else time[0]
     warn_of_late_steps(origin, model, beginning, steps)
@@ -198,6 +202,7 @@ def held(
 def warn_of_late_steps(
     origin: str, model: Model, first_time: float, steps: Sequence[Mapping[str, Steps]]
 ) -> None:
+    """Warn of each condition that has the model's value until its first step."""
     late = {
         name: moments[0]
         for own in steps

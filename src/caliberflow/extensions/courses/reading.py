@@ -29,6 +29,7 @@ from caliberflow.extensions.formats.measurements.series import (
 )
 
 MOST_SAMPLES = 20_000_000  # rows of all sweeps together, which keeps a reading within 4 GB
+EXACT_DIGITS = 15  # of a whole number that a float holds exactly
 
 
 class Rows(NamedTuple):
@@ -88,6 +89,7 @@ def course_kind(model: Model, sweeps_of: str | None = None) -> Kind:
 
 
 def time_and_conditions(table: MeasuredTable, model: Model) -> tuple[Floats, dict[str, Floats]]:
+    """Return the column of times, and the columns that are named after parameters."""
     model.require_parameters(table.condition_names())
     return table.numbers("time"), table.conditions()
 
@@ -130,8 +132,9 @@ def sweeps_in(table: MeasuredTable, time: Floats) -> tuple[Indices, Any]:
 
 
 def is_whole_number(label: str) -> bool:
+    """Tell whether a label survives as an integer, which "007" or a very long one would not."""
     digits = label.removeprefix("-").removesuffix(".0")
-    is_plain = digits.isascii() and digits.isdecimal() and len(digits) <= 15
+    is_plain = digits.isascii() and digits.isdecimal() and len(digits) <= EXACT_DIGITS
     return is_plain and (digits == "0" or not digits.startswith("0"))
 
 
@@ -171,6 +174,7 @@ def refuse_split_sweep(
 
 
 def check_time(table: MeasuredTable, time: Floats, sweep: Indices, order: Indices) -> None:
+    """Refuse a time that goes backwards within a sweep. `order` gives the rows in the file."""
     backwards = np.flatnonzero((np.diff(time) < 0) & (np.diff(sweep) == 0))
     if not backwards.size:
         return

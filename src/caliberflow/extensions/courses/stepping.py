@@ -14,12 +14,15 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.engine.arithmetic.slopes import add_product, normalize
 from caliberflow.engine.jit import generic, kernel
 
-LONGEST_SERIES = 32.0  # jumps of the fastest state
-NEGLIGIBLE = 2.0**-56
-UNSEEN = 1e-300
+LONGEST_SERIES = 32.0  # jumps of the fastest state, so that its terms stay far from overflow
+NEGLIGIBLE = 2.0**-56  # of a sum, which a smaller term cannot change
+UNSEEN = 1e-300  # a chance so near to underflow that it does not keep a series going
+SHORTFALL = 1e-7  # of a step, which is more than the rounding of times can take from it
 
 
 class RowSteps(NamedTuple):
+    """The steps from each row of a course to the next, as the kernels take them."""
+
     source: Indices
     target: Indices
     rates: Floats  # [setting, transition, value or slope]
@@ -30,6 +33,8 @@ class RowSteps(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """Arrays that one series overwrites. Each is [network state, value or slope]."""
+
     stay: Floats  # Λ less each state's escape rate
     term: Floats
     fresh: Floats
@@ -37,17 +42,19 @@ class Scratch(NamedTuple):
 
 @generic
 def series_cost(jumps: float, transitions: int) -> float:
+    """Estimate the multiplications of the series on one state, for each value or slope."""
     return (12 + 3 * jumps) * transitions
 
 
 @generic
 def matrix_cost(jumps: float, transitions: int, size: int) -> float:
+    """Estimate the multiplications that build the matrix of one step."""
     return size * series_cost(1, transitions) + math.log2(2 + jumps) * size**3
 
 
 @generic
 def prepare(steps: RowSteps, rates: Floats, stay: Floats) -> float:
-    """Fill in `stay`, and return Λ."""
+    """Return Λ, the fastest escape rate, and store Λ less each state's escape rate in `stay`."""
     stay[:] = 0
     for e in range(len(rates)):
         own = stay[steps.source[e]]
@@ -64,7 +71,7 @@ def prepare(steps: RowSteps, rates: Floats, stay: Floats) -> float:
 
 @generic
 def advance(steps: RowSteps, rates: Floats, scratch: Scratch, state: Floats, span: float) -> None:
-    """Multiply by exp((Q + Λ) span), until no entry changes any more."""
+    """Move a state on by `span`, with the series of exp((Q + Λ) span), and rescale it."""
     stay, term, fresh = scratch
     all_state = state.reshape(-1)
     all_term = term.reshape(-1)
@@ -93,6 +100,7 @@ def advance(steps: RowSteps, rates: Floats, scratch: Scratch, state: Floats, spa
 
 @generic
 def multiply(state: Floats, matrix: Floats, out: Floats, total: Floats) -> None:
+    """Store the state times the matrix in `out`, rescaled to sum to one."""
     out[:] = 0
     for i in range(len(state)):
         for j in range(len(state)):
@@ -104,8 +112,9 @@ def multiply(state: Floats, matrix: Floats, out: Floats, total: Floats) -> None:
 def step_matrix(
     steps: RowSteps, rates: Floats, scratch: Scratch, span: float, jumps: float
 ) -> Floats:
+    """Return exp(Q span), by squaring a step that holds at most one jump."""
     size, depth = scratch.term.shape
-    doublings = max(math.ceil(math.log2(jumps + 1e-300)), 0)
+    doublings = max(math.ceil(math.log2(jumps + UNSEEN)), 0)
     matrix = np.zeros((size, size, depth))
     squared = np.empty((size, size, depth))
     for i in range(size):
@@ -120,9 +129,10 @@ def step_matrix(
 
 @kernel
 def follow(steps: RowSteps, starts: Floats, state: Floats, may_square: bool, out: Floats) -> float:
-    """Store the state at each row. `state` goes on to the row after the last.
+    """Store the state at each row in `out`, and leave `state` at the row after the last.
 
-    Return the jumps that were taken by series, each of which may add a rounding error.
+    Each step is a series or a matrix, whichever is cheaper. Return the number of jumps that were
+    taken by series, as each of them may add a rounding error.
     """
     by_series = 0.0
     size = len(state)
@@ -147,7 +157,7 @@ def follow(steps: RowSteps, starts: Floats, state: Floats, may_square: bool, out
         fits = spanned > 0 and 0 <= (span - spanned) * fastest <= 1
         saved = steps.repeats[n] * (series_cost(jumps, edges) - size**2 - 4 * edges)
         if not fits and may_square and jumps > 0 and saved > matrix_cost(jumps, edges, size):
-            spanned = span - min(1e-7 * span, 0.5 / fastest)
+            spanned = span - min(SHORTFALL * span, 0.5 / fastest)
             fits = True
             matrix = step_matrix(steps, rates, scratch, spanned, jumps)
         if fits:

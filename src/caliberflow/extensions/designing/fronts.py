@@ -200,6 +200,7 @@ class FrontSearch:
         return [strategy.finished(problem, self.best[n]) for n, problem in enumerate(self.problems)]
 
     def first_visit(self, n: int, neighbour: Outcome) -> Outcome:
+        """Design level n for the first time, starting from the design of its neighbour."""
         problem = self.problems[n]
         if not neighbour.converged:
             return strategy.best_design(problem, neighbour.point.x)

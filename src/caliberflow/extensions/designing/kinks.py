@@ -31,6 +31,7 @@ from caliberflow.extensions.designing.variables import Variables
 
 KINKS = {("abs",): 1, ("max",): 1, ("min",): -1}  # 1 if it is the greater of two, else -1
 ATTEMPTS = 3  # each judges the kinks anew, where the last one ended
+SAME_VALUE = 100 * FEASIBLE  # as each extra variable may miss its constraints by `FEASIBLE`
 
 
 class WithExtras(Variables):
@@ -135,6 +136,7 @@ class Smoothing:
             )
 
     def smooth_problem(self) -> Problem:
+        """Return the problem in which each kink is an extra variable with constraints."""
         problem = self.problem
         aim = self.smooth(problem.aim, problem.goal.sign)
         constraints = []
@@ -175,7 +177,7 @@ def search_across_kinks(
         point = problem.at(found.point.x[: problem.size])
         outcome = judged(problem, point, found.multipliers[: len(point.residuals)])
         # The smooth problem speaks for the true one only if both have the same value there.
-        if outcome.feasible and abs(point.value - found.point.value) < 100 * FEASIBLE:
+        if outcome.feasible and abs(point.value - found.point.value) < SAME_VALUE:
             outcome = outcome._replace(slope=found.slope)
         best = min(outcome, best, key=rank)
         if best.converged:

@@ -151,6 +151,7 @@ def nearer_along(problem: Problem, point: Point, step: Floats) -> Point | None:
         moved = problem.at(problem.clipped(point.x + share * step))
         is_lost = not moved.is_defined or moved.value == np.inf > point.value
         left = np.linalg.norm(problem.violations(moved.residuals))
+        # Armijo's condition: the step must bring a tenth of the gain that its slope promises.
         if not is_lost and left < violation * (1 - share / 10):
             return moved
         share /= 3
@@ -298,7 +299,7 @@ def repeated_slsqp(problem: Problem, best: Outcome, rival: float) -> Outcome:
         point, multipliers = sequential_quadratic(problem, best.point, multipliers, reach)
         outcome = judged_at_best(problem, point, multipliers)
         gain = best.point.value - point.value if best.feasible else np.inf
-        if outcome.feasible and gain > -NO_GAIN / 10:
+        if outcome.feasible and gain > -NO_GAIN / 10:  # a loss that small is rounding
             best = outcome
             if gain < NO_GAIN or (best.converged and is_outdone(best, rival)):
                 break

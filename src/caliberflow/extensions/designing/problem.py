@@ -135,6 +135,7 @@ class Problem:
         self.pose(aim, constraints)
 
     def prepare_affinities(self, network: Network) -> None:
+        """Build the matrix of the held cycles, and the rates' slopes if those are constant."""
         cycles = cycle_basis(network) if "affinities" in self.goal.hold else []
         self.small = max(self.size, len(cycles) / CYCLES_PER_VARIABLE) <= SMALL
         # A small sparse product is all overhead.
@@ -258,6 +259,7 @@ class Problem:
         )
 
     def evaluate(self, x: Floats) -> Point:
+        """Compute the goal, the constraints and their slopes. An undefined point is forbidden."""
         try:
             network, formulas, statistics = self.formulas_at(x)
         except InputError:  # parameters can make a rate negative, say

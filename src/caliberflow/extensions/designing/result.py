@@ -26,6 +26,9 @@ def constraint_table(
     active: ArrayLike = (),
     prices: ArrayLike = (),
 ) -> pd.DataFrame:
+    """Return the table of a design's constraints, whose columns have their types even if it is
+    empty.
+    """
     return pd.DataFrame(
         {
             "constraint": pd.Series(texts, dtype=str),
@@ -79,10 +82,12 @@ class Design(Displayed):
 
     @property
     def network(self) -> Network:
+        """The network at the designed rates."""
         return self.after.network
 
     @property
     def converged(self) -> bool:
+        """Whether the status is "converged"."""
         return self.status == "converged"
 
     @property

@@ -144,6 +144,7 @@ def subject_of(
 
 
 def with_observables(model: Model, observables: Any) -> Model:
+    """Add named observables to a model, so that formulas can use them."""
     if not isinstance(observables, Mapping):
         raise InputError(
             f'observables must give them by name, as in {{"J": x}}, not {observables!r}'
@@ -326,6 +327,7 @@ def is_at_stall(problem: Problem, outcome: Outcome) -> bool:
 
 
 def missed_constraint(problem: Problem, outcome: Outcome) -> str:
+    """Name the constraints that a search could not meet, the worst first."""
     misses = abs(problem.violations(outcome.point.misses))
     order = np.argsort(-misses, kind="stable")
     words = []

@@ -30,7 +30,7 @@ from caliberflow.extensions.designing.problem import Point, Problem
 from caliberflow.extensions.designing.starts import further_starts, level_start, random_starts
 
 FEASIBILITY_STARTS = 12  # random ones, before a small design is called infeasible
-FEASIBILITY_STARTS_WHEN_LARGE = 2
+FEASIBILITY_STARTS_WHEN_LARGE = 2  # as each then takes seconds
 # The standard deviations of the disturbances, in x. The first leaves a saddle, and the second a
 # plateau. A large problem gets only the first, as finding its way back costs half a search.
 DISTURBANCES = (0.1, 0.7)
@@ -40,6 +40,7 @@ MOST_ESCAPES = 20  # from one stationary point to a better one
 MOST_RESCALINGS, RESCALE_BELOW = 10, 0.1  # of the goal's size, where asinh has flattened
 ZERO = 1e-9  # of a goal's largest slope; a smaller value is zero but for the constraints' slack
 FADED = np.log(1e4)  # in x; a variable that has fallen so far has lost nearly all of its slope
+NO_LOSS = NO_GAIN / 1000  # of the objective, which is no more than its rounding
 
 
 def first_feasible(problem: Problem, starts: Iterator[Floats]) -> Point:
@@ -159,14 +160,16 @@ def refined(problem: Problem, best: Outcome) -> Outcome:
 
 def onto_faded_bounds(problem: Problem, best: Outcome) -> Outcome:
     """Put a variable on its bound if it only stopped because its slope faded on the way to zero."""
+    if not (best.converged and problem.small):
+        return best
     x = best.point.x
     has_faded = (x < -FADED) & ~problem.variables.by_amounts & problem.is_free(x)
-    for n in np.flatnonzero(has_faded).tolist() if best.converged and problem.small else ():
+    for n in np.flatnonzero(has_faded).tolist():
         x = best.point.x.copy()
         x[n] = problem.low[n]
         point = meet_constraints(problem, problem.at(x))
         outcome = judged_at_best(problem, point, best.multipliers)
-        if outcome.converged and point.value <= best.point.value + NO_GAIN / 1000:
+        if outcome.converged and point.value <= best.point.value + NO_LOSS:
             best = outcome
     return best
 

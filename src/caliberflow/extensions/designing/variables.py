@@ -187,6 +187,7 @@ def transitions_of(model: Model, chosen: Sequence[Any]) -> list[int]:
 
 
 def bounds_by_transition(model: Model, bounds: Mapping[Any, Bound]) -> dict[int, Bound]:
+    """Return the bounds by the position of each transition that they name."""
     found: dict[int, Bound] = {}
     for which, bound in bounds.items():
         if bound.low == -np.inf:

@@ -14,9 +14,15 @@ import pandas as pd
 from caliberflow.core.network import Network
 from caliberflow.errors import TooLargeError, UndefinedError
 
-MOST_STATES = 60
-BITS = 4000
+MOST_STATES = 60  # beyond which the exact fractions get too long to be quick
+BITS = 4000  # for the roots, which lose many digits where they cluster or span many decades
 NEGLIGIBLE = 1e-12  # an area that rounding of the start can give to a component that has none
+ROOT_BITS = BITS // 20  # that are asked of a root. One of multiplicity 20 can still give them
+MOST_ITERATIONS = 2000  # for one root, as a repeated one converges only linearly
+# Laguerre's method can fall into a cycle, which a shorter step now and then breaks.
+CYCLE_BREAK = 20
+SHORTENED = 0.6
+REAL = 1e-30  # an imaginary part below this share of a root is left over from the iteration
 
 
 def derivatives_at_zero(renewed: Network) -> list[Any]:
@@ -66,12 +72,13 @@ def roots_of(polynomial: Any) -> list[Any]:
     roots = []
     while (degree := len(left) - 1) > 0:
         x = gmpy2.mpc(0)
-        for attempt in range(2000):
+        for attempt in range(MOST_ITERATIONS):
             value, slope, bend = (np.polyval(np.polyder(left, k), x) for k in range(3))
             spread = gmpy2.sqrt((degree - 1) * ((degree - 1) * slope**2 - degree * value * bend))
             step = degree * value / max(slope + spread, slope - spread, key=abs) if value else value
-            x -= step * (0.6 if attempt % 20 == 19 else 1)  # a shorter step breaks any cycle
-            if abs(step) <= abs(x) * gmpy2.exp2(-BITS // 20):
+            is_shortened = (attempt + 1) % CYCLE_BREAK == 0
+            x -= step * (SHORTENED if is_shortened else 1)
+            if abs(step) <= abs(x) * gmpy2.exp2(-ROOT_BITS):
                 break
         roots.append(x)
         for k in range(1, degree):
@@ -81,7 +88,13 @@ def roots_of(polynomial: Any) -> list[Any]:
 
 
 def components(renewed: Network) -> pd.DataFrame:
-    if (size := renewed.topology.size - 1) > MOST_STATES:
+    """Return the time constant and the area of each exponential in a wait's survival.
+
+    `renewed` is the network in which the wait starts again as it ends. A wait with a repeated or
+    a complex time constant is an `UndefinedError`.
+    """
+    size = renewed.topology.size - 1
+    if size > MOST_STATES:
         raise TooLargeError(f"components are found for up to {MOST_STATES} states, not {size:,}")
     terms = derivatives_at_zero(renewed)
     polynomial = shortest_recurrence(terms)
@@ -97,7 +110,7 @@ def components(renewed: Network) -> pd.DataFrame:
             "this wait is no sum of real exponentials: a time constant is repeated, as when equal "
             "steps follow each other. Use its density"
         )
-    is_real = abs(rates.imag) < 1e-30 * abs(rates)
+    is_real = abs(rates.imag) < REAL * abs(rates)
     if (abs(areas[~is_real]) > NEGLIGIBLE).any():
         raise UndefinedError(
             "this wait is no sum of real exponentials: a driven cycle gives it complex time "

@@ -43,7 +43,7 @@ from caliberflow.errors import InputError
 from caliberflow.extensions.dynamics.ladder import LANES, PAIRS
 from caliberflow.extensions.dynamics.steady import Given, Steady, occupy
 
-HIGHEST_ORDER = 40
+HIGHEST_ORDER = 40  # the work grows with the square of the order, and the values like n!
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +68,10 @@ def cumulants(network: Network, observable: Observable, order: int = 4) -> Cumul
 
     Returns:
         `value` and `gradient`, with a row per order, and the estimated `error` of each.
+
+    Raises:
+        InputError: For a batch, an order outside 1 to 40, or a network with no single steady
+            state.
 
     >>> import caliberflow as cf
     >>> net = cf.Network([0, 1], [1, 0], [2, 2])
@@ -113,7 +117,10 @@ def room_needed(size: int, transitions: int, logs: int, top: int) -> int:
 
 @generic
 def expand(given: Given, numbers: Numbers, room: Numbers, out: Floats, gauges: Floats) -> float:
-    """Store the cumulants of the orders `given.points`, which ascend."""
+    """Find the cumulants of the ascending orders `given.points`, and store them in `out`.
+
+    Return how far the disturbed copies of the occupancy differ, which shows an underflow.
+    """
     plan, rate, weights, orders, _ = given
     factors = as_factors(plan, numbers)
     size = len(plan.order)
@@ -259,11 +266,13 @@ def store(
 
 @lean_kernel
 def in_lanes(given: Given, factors: Floats, room: Floats, out: Floats, gauges: Floats) -> float:
+    """Run `expand` on floats that carry disturbed copies."""
     return expand(given, factors, as_lanes(room), out, gauges)
 
 
 @lean_kernel
 def in_pairs(given: Given, factors: Floats, room: Floats, out: Floats, gauges: Floats) -> float:
+    """Run `expand` in double-double arithmetic."""
     return expand(given, as_pairs(factors), as_pairs(room), out, gauges)
 
 

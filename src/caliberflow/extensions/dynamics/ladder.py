@@ -1,7 +1,11 @@
-"""The engine's error control, for any calculation that is written once for all number types."""
+"""The engine's error control, for a calculation that is written once for all number types.
+
+The calculation runs first in floats that carry disturbed copies, whose spread estimates the
+error. Points that miss the tolerance run again in double-double, and then in MPFR with ever more
+digits. We call these number types the rungs of a ladder.
+"""
 
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,8 +26,9 @@ from caliberflow.engine.precision import (
 from caliberflow.engine.threads import interruptibly, progress
 from caliberflow.memory import fits
 
-SMALLEST = 1e-250  # errors of smaller results are measured against this
+SMALLEST = 1e-250  # errors of smaller results are measured against this, as those near underflow
 UNCOMPILED = 3e5  # multiplications that MPFR does sooner than the compiler would start
+OBJECT_BYTES = 100  # that Python needs for an MPFR number, besides its digits
 
 
 class Rung(NamedTuple):
@@ -33,6 +38,7 @@ class Rung(NamedTuple):
     width: int = 0  # floats per number
 
     def room(self, count: int) -> Any:
+        """Allocate scratch space for `count` numbers of this type."""
         if self.width:
             return np.empty(self.width * count)
         import gmpy2
@@ -40,7 +46,10 @@ class Rung(NamedTuple):
         return np.full(count, gmpy2.mpfr(0))
 
     def given(self, value: Any) -> Any:
-        """Plain Python gets lists, whose integers cannot overflow."""
+        """Convert a kernel's input for this number type.
+
+        MPFR runs in plain Python, which gets lists, as their integers cannot overflow.
+        """
         if isinstance(value, tuple) and not self.width:
             return type(value)(*map(self.given, value))
         return value if self.width else np.asarray(value).tolist()
@@ -53,9 +62,11 @@ MPFR = [Rung(bits) for bits in (192, 384, 1200, 2400, 4800, 9600, 19200)]
 
 
 class Calculation(NamedTuple):
-    """`run(rung, points, out, gauges)` stores a row of results for each of the points.
+    """A calculation at many points, such as times or frequencies, and what it costs.
 
-    The row holds the `results` one after the other, and gauges[point, result] = (size, spread).
+    `run(rung, points, out, gauges)` stores a row of `out` for each point, which holds the
+    `results` one after the other. It also stores each result's size and spread in gauges[point,
+    result].
     """
 
     run: Callable[[Rung, Any, Floats, Floats], None]
@@ -67,31 +78,36 @@ class Calculation(NamedTuple):
 
 
 def climb(work: Calculation, points: Any) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """Give each point the digits that it needs. Return the results and their errors, by name."""
+    """Run a calculation with as many digits as each point needs.
+
+    Return the results and their relative errors, each by name.
+    """
     starts = np.cumsum([0, *work.results.values()])
 
     def run(rung: Rung, which: Indices) -> tuple[Floats, Floats]:
+        """Run some points on one rung, and return their results and gauges."""
         out = np.zeros((len(which), starts[-1]))
         gauges = np.zeros((len(which), len(starts) - 1, 2))
-        long = work.cost(points[which]) > LONG
         given = (rung, points[which], out, gauges)
-        with progress(work.what) if long or not rung.width else nullcontext():
-            if rung.width and long:
+        if not rung.width:
+            with progress(work.what), precision(rung.bits), np.errstate(all="ignore"):
+                work.run(*given)
+        elif work.cost(points[which]) > LONG:
+            with progress(work.what):
                 interruptibly(work.run, *given)
-            else:
-                with (
-                    nullcontext() if rung.width else precision(rung.bits),
-                    np.errstate(all="ignore"),
-                ):
-                    work.run(*given)
+        else:
+            with np.errstate(all="ignore"):
+                work.run(*given)
         return out, gauges
 
     def judged(sizes: Floats, spreads: Floats, scale: float, floor: float) -> Floats:
+        """Turn the spread of each result into its relative error."""
         with np.errstate(all="ignore"):
             error = (spreads + DUST) * margin_for(work.states) * scale / (sizes + SMALLEST) + floor
         return np.where(np.isfinite(error + sizes), error, np.inf)
 
     def missing() -> Indices:
+        """Return the points at which some result still misses the tolerance."""
         return np.flatnonzero((error > TOLERANCE).any(axis=1))
 
     if not COMPILES or (AVOIDS_COMPILING.get() and work.cost(points) < UNCOMPILED):
@@ -100,15 +116,16 @@ def climb(work: Calculation, points: Any) -> tuple[dict[str, Floats], dict[str, 
     else:
         out, gauges = run(LANES, np.arange(len(points)))
         error = judged(gauges[..., 0], gauges[..., 1], 1, (8 + work.states) * ROUNDING)
-        if len(which := missing()) and work.cost(points[which]) <= COMPILED_BUDGET:
+        which = missing()
+        if len(which) and work.cost(points[which]) <= COMPILED_BUDGET:
             out[which], finer = run(PAIRS, which)
             error[which] = judged(finer[..., 0], gauges[which, :, 1], PAIR_SCALE, 8 * ROUNDING)
     coarse = None
     for rung in MPFR:
-        if not len(which := missing()) or not (
-            affordable(rung.bits, work.cost(points[which]), work.states)
-            and fits(work.numbers * (100 + rung.bits / 8))
-        ):
+        which = missing()
+        if not len(which) or not affordable(rung.bits, work.cost(points[which]), work.states):
+            break
+        if not fits(work.numbers * (OBJECT_BYTES + rung.bits / 8)):
             break
         fine = run(rung, which)[0]
         if coarse is not None:
@@ -116,12 +133,13 @@ def climb(work: Calculation, points: Any) -> tuple[dict[str, Floats], dict[str, 
             error[which] = change(coarse, fine, starts[:-1])
         coarse = fine[(error[which] > TOLERANCE).any(axis=1)]
     parts = np.split(frozen(out), starts[1:-1], axis=1)
-    return dict(zip(work.results, parts, strict=True)), dict(
-        zip(work.results, error.T, strict=True)
-    )
+    results = dict(zip(work.results, parts, strict=True))
+    errors = dict(zip(work.results, error.T, strict=True))
+    return results, errors
 
 
 def precision(bits: int) -> Any:
+    """Return a context in which MPFR has this many bits."""
     import gmpy2
 
     return gmpy2.context(precision=bits)

@@ -125,6 +125,7 @@ def evolve(
     )
 
     def run(rung: Rung, chosen: Floats, out: Floats, gauges: Floats) -> None:
+        """Run some times on one rung, and hide the results that are not to be judged."""
         own = task._replace(time=chosen, bits=rung.bits + GUARD_BITS)
         KERNELS[rung.width](rung.given(own), rung.room(schedule.numbers), out, gauges)
         # A result that is zero, with no spread, asks for no more digits.

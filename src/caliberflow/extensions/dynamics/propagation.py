@@ -47,6 +47,8 @@ class Propagation(NamedTuple):
 
 
 class Space(NamedTuple):
+    """A kernel's scratch arrays for one term of a series."""
+
     stay: Numbers  # Λ less each state's escape rate
     term: Numbers
     fresh: Numbers
@@ -54,7 +56,7 @@ class Space(NamedTuple):
 
 @generic
 def propagate(task: Propagation, room: Numbers, out: Floats, gauges: Floats) -> None:
-    """Store the occupancy, the mean and the variance at each time."""
+    """Compute the occupancy, the mean and the variance at each time, and store them in `out`."""
     size = len(task.start)
     zero = lift(0.0, room[0])
     width = 3 * size + 1
@@ -90,7 +92,11 @@ def propagate(task: Propagation, room: Numbers, out: Floats, gauges: Floats) -> 
 def by_doubling(
     task: Propagation, counted: Counted, space: Space, first: Numbers, rows: Numbers
 ) -> None:
-    """Double one step from every state again and again, and give each time its binary digits."""
+    """Reach each time by repeated squaring.
+
+    The matrix of one step has a row for each state. Each squaring doubles its span. A time's row
+    is multiplied by the matrix of each span that is a binary digit of that time.
+    """
     size = len(task.start)
     width = len(first)
     times = len(task.time)
@@ -169,7 +175,7 @@ def advance(
 
 @generic
 def follow(row: Numbers, matrix: Numbers, fresh: Numbers, result: Numbers, salt: int) -> None:
-    """Continue a row from each state j with the matrix's row j."""
+    """Continue a row with a matrix, whose row j says what follows from state j."""
     width = len(row)
     size = len(row) // 3
     gained = zero = lift(0.0, row[0])
@@ -222,6 +228,7 @@ def copy(row: Numbers, result: Numbers) -> None:
 
 @generic
 def store(row: Numbers, out: Floats, gauges: Floats) -> None:
+    """Write a row's occupancy, variance and mean to `out`, and their spreads to `gauges`."""
     size = len(row) // 3
     of_occupancy = variance = zero = lift(0.0, row[0])
     for j in range(size):

@@ -1,8 +1,9 @@
-"""The moments of a wait, from the network in which it starts again as it ends.
+"""The mean and the variance of a waiting time, with their gradients.
 
-A wait starts in some states and ends with some transitions. If each ending leads straight back to
-the start, the endings have the mean J = 1/τ and the variance V = Var/τ³. So the engine gives the
-wait's mean τ and its variance, with their gradients. V / J is the wait's own randomness.
+A wait starts in some states and ends with some transitions. We send the system back to the start
+whenever the wait ends, and analyze that network. By renewal theory, the number of endings then
+has the mean J = 1/τ and the variance V = Var/τ³ per unit of time, where τ and Var are the wait's
+mean and variance. So V/J is the wait's own randomness.
 """
 
 from collections.abc import Callable, Mapping
@@ -34,6 +35,11 @@ AT_ONCE = 2.0**70  # how much faster than any jump a wait starts again
 SOONER = 2.0**500  # the same, where even that delay could show
 FINE = 1e-12  # asked of the engine, as the formulas here can cancel a little
 NEEDED = ("occupancy", "mean", "variance", "mean_gradient", "variance_gradient")
+LARGEST_RATE = 1e300  # which keeps the rate of a fresh start finite
+# Starting again takes a tiny delay, which shifts a gradient. One this many times larger is right
+# to twelve digits. One within the second factor is the delay's alone, and is given as zero.
+DELAY_UNSEEN = 1e12
+DELAY_ALONE = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,11 +63,15 @@ class Wait(Displayed):
 
     @cached_property
     def randomness_gradient(self) -> Floats:
+        """The gradient of the randomness by ln(rate), with more digits where its terms cancel."""
         gradient, error = self.rough_randomness_gradient()
         return gradient if np.all(error <= TOLERANCE) or not self._finer else self._finer()
 
     def rough_randomness_gradient(self) -> tuple[Floats, Any]:
-        """Return it from the other two, with its error. They cancel near a single exponential."""
+        """Return the randomness's gradient from those of the two moments, and its error.
+
+        The two terms cancel when the wait is nearly a single exponential.
+        """
         mean = np.asarray(self.mean)[..., None]
         randomness = np.asarray(self.randomness)[..., None]
         terms = self.variance_gradient / mean / mean, 2 * randomness * self.mean_gradient / mean
@@ -108,6 +118,7 @@ class Wait(Displayed):
         return np.minimum(occupancy[..., :-1].sum(axis=-1), 1), occupancy @ exits
 
     def _summary(self) -> Summary:
+        """Return the moments, and the chance of each end."""
         if np.ndim(self.mean):
             columns = {name: getattr(self, name) for name in ("mean", "variance", "randomness")}
             return Summary(f"a batch of {len(self.mean):,}", columns, len(self.mean))
@@ -134,6 +145,7 @@ class Entrance(NamedTuple):
 
 
 def require_solved(stats: Statistics) -> None:
+    """Refuse a wait whose network neither solver could handle."""
     if np.isnan(stats.occupancy).any() and stats.network.topology.size > ALWAYS_ELIMINATED:
         raise TooLargeError(
             "the iteration gave up on this wait, and an elimination does not fit in memory: "
@@ -142,6 +154,10 @@ def require_solved(stats: Statistics) -> None:
 
 
 def entrance(network: Network, starting: Any, never: str) -> Entrance:
+    """Find how the `starting` transitions lead into the wait in the steady state.
+
+    `never` is the cause to give if none of them fires.
+    """
     topology = network.topology
     stats = analyze_to(FINE, ["occupancy"], network, [network.observable(1.0 * starting)])[0]
     require_solved(stats)
@@ -158,9 +174,10 @@ def entrance(network: Network, starting: Any, never: str) -> Entrance:
 def with_entrance(
     network: Network, start: Entrance, gradients: Floats, by_entry: Floats, error: Any
 ) -> Floats:
-    """Where a wait starts depends on the rates too. Add that to [moment, member, transition].
+    """Add to `gradients` how the rates move the states in which a wait starts.
 
-    It is the gradient of a mean flux, weighted `by_entry`. Return the error of each member.
+    `gradients` is [moment, member, transition]. The added part is the gradient of a mean flux,
+    in which each entry state has the weight `by_entry`. Return the new error of each member.
     """
     error = np.ravel(error + start.error)
     if len(start.entries) == 1:
@@ -199,8 +216,8 @@ def steady_wait(network: Network, starting: Any, ending: Any, never: str) -> Wai
 def randomness_gradient(
     network: Network, entries: Indices, shares: Floats, ending: Any, start: Entrance | None = None
 ) -> Floats:
-    """Let the engine find this gradient itself, with as many digits as it needs."""
-    for speed in (AT_ONCE, min(SOONER, 1e300 / max(network.rate.max(), 1))):
+    """Return the gradient of a wait's randomness from the engine, which adds digits as needed."""
+    for speed in (AT_ONCE, min(SOONER, LARGEST_RATE / max(network.rate.max(), 1))):
         renewed, kept = renewal(network, entries, shares, ending, speed)
         endings = renewed.observable(np.r_[ending[kept], np.zeros(len(entries))])
         (stats,) = analyze_to(FINE, ["randomness_gradient"], renewed, [endings])
@@ -208,9 +225,9 @@ def randomness_gradient(
         # The delay of a fresh start shifts the gradient by about this much.
         delay = stats.randomness * stats.mean / (speed * network.rate.max(axis=-1))
         largest = abs(slopes).max(axis=1)
-        if np.all(largest > 1e12 * delay):
+        if np.all(largest > DELAY_UNSEEN * delay):
             break
-    slopes = np.where((largest > 100 * delay)[:, None], slopes, 0)
+    slopes = np.where((largest > DELAY_ALONE * delay)[:, None], slopes, 0)
     gradients = np.zeros((1, len(slopes), len(network.topology)))
     gradients[0][:, kept] = slopes[:, : len(kept)]
     error = stats.error["randomness_gradient"]
@@ -239,7 +256,8 @@ def renewal(
     source = np.r_[topology.source[present], np.full(len(entries), ended)]
     target = np.r_[np.where(ending, ended, topology.target)[present], entries]
     visited = reached(ended + 1, source, target)
-    if (trapped := visited & ~reached(ended + 1, target, source)).any():
+    trapped = visited & ~reached(ended + 1, target, source)
+    if trapped.any():
         names = listing(topology.states[i] for i in np.flatnonzero(trapped))
         raise UndefinedError(
             f"this wait may never end: it can reach {names}, and no end from there"
@@ -253,7 +271,10 @@ def renewal(
 
 
 def waiting(network: Network, entries: Indices, shares: Floats, ending: Any) -> tuple[Wait, Floats]:
-    """Return a wait with a fixed start, and [moment, member, entry]: the slopes by ln(share)."""
+    """Solve a wait that starts in the states `entries` with fixed `shares`.
+
+    Return the wait, and the slopes of its two moments by ln(share) as [moment, member, entry].
+    """
     renewed, kept = renewal(network, entries, shares, ending)
     endings = renewed.observable(np.r_[ending[kept], np.zeros(len(entries))])
     stats: Statistics = analyze_to(FINE, NEEDED, renewed, [endings])[0]

@@ -8,22 +8,26 @@ from caliberflow.core.analysis import analyze_to
 from caliberflow.core.network import Network, as_floats
 from caliberflow.errors import InputError
 
-POINTS = 200
-MOST_STATES = 32
+POINTS = 200  # which draw a smooth curve
+MOST_STATES = 32  # whose variances are sampled for the slowest scale
 BEYOND = 30  # the factor by which a range passes the fastest and the slowest scale
+ROUGH = 0.01  # the relative error that is good enough for the end of a range
 
 
 def as_points(values: ArrayLike, what: str, lowest: float = 0) -> Floats:
+    """Return times or frequencies as floats. They must be finite, and at least `lowest`."""
     points = as_floats(values, what)
     if not points.size:
         raise InputError(f"{what} is empty")
-    if (bad := ~(np.isfinite(points) & (points >= lowest))).any():
-        also = " and not negative" * (lowest == 0)
+    bad = ~(np.isfinite(points) & (points >= lowest))
+    if bad.any():
+        also = " and not negative" if lowest == 0 else ""
         raise InputError(f"{what} holds {points[bad][0]:g}; it must be finite{also}")
     return points
 
 
 def escape_rates(network: Network) -> Floats:
+    """Return the sum of the rates out of each state."""
     return np.bincount(network.topology.source, network.rate, network.topology.size).astype(float)
 
 
@@ -41,13 +45,17 @@ def time_scales(network: Network) -> tuple[float, float]:
         network = made_irreducible(network)
     sample = np.unique(np.linspace(0, size - 1, MOST_STATES).round().astype(int))
     stays = [network.occupancy(network.states[i]) for i in sample]
-    found = analyze_to(0.01, ("mean", "variance"), network, stays)
+    found = analyze_to(ROUGH, ("mean", "variance"), network, stays)
     slowest = size * np.mean([stats.variance / (2 * stats.mean) for stats in found if stats.mean])
     return 1 / escape.max(), max(float(slowest), 1 / escape.max())
 
 
 def made_irreducible(network: Network) -> Network:
-    """Lead from each closed class to each that nothing enters, at the slowest of the rates."""
+    """Return a network with the same time scales that has a single steady state.
+
+    One new state leads from each closed class to each class that nothing enters, at the slowest
+    of the rates.
+    """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -68,6 +76,7 @@ def made_irreducible(network: Network) -> Network:
 
 
 def spanning(short: float, long: float) -> Floats:
+    """Return points that are even in the logarithm, and reach beyond two scales."""
     return frozen(np.geomspace(short / BEYOND, long * BEYOND, POINTS))
 
 

@@ -75,6 +75,10 @@ def spectrum(network: Network, observable: Observable, omega: ArrayLike | None =
         `density` at each frequency, each transition's `noise` and complex `response` there, and
         the estimated `error` of each.
 
+    Raises:
+        InputError: For a batch, a frequency that is not finite, or a network with no single steady
+            state.
+
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
     >>> cf.spectrum(net, net.occupancy("open"), [0, 4]).density  # a Lorentzian
@@ -101,7 +105,10 @@ def spectrum(network: Network, observable: Observable, omega: ArrayLike | None =
 
 @generic
 def sweep(given: Given, numbers: Numbers, room: Numbers, out: Floats, gauges: Floats) -> float:
-    """Store the results at each of the frequencies `given.points`."""
+    """Compute the results at each of the frequencies `given.points`, and store them in `out`.
+
+    Return how far the disturbed copies of the occupancy differ, which shows an underflow.
+    """
     plan, rate, weights, omega, _ = given
     size = len(plan.order)
     links = 4 * len(plan.later)
@@ -140,6 +147,7 @@ def times(a: Complex, b: Complex) -> Complex:
 
 @generic
 def add_product(x: Numbers, n: int, a: Complex, b: Complex, place: int) -> None:
+    """Add the complex product a b to entry n. `place` seeds the disturbance of the sum."""
     real, imaginary = times(a, b)
     put(x, n, (shake(x[2 * n] + real, 2 * place), shake(x[2 * n + 1] + imaginary, 2 * place + 1)))
 

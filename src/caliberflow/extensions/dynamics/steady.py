@@ -1,4 +1,4 @@
-"""The start that cumulants and spectra share: the closed class, its factors, π and the drift."""
+"""The first steps of cumulants and spectra: find the closed class, factorize, and solve for π."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -50,11 +50,14 @@ class Steady:
                 raise in_pieces(network, several) from None
             self.rate = frozen(network.rate[self.part.transitions])
             self.weights = within(self.part, self.weights)
-        if (one_way := self.weights.reverse < 0).any():
+        one_way = self.weights.reverse < 0
+        if one_way.any():
             raise network.no_reverse(int(self.part.transitions[one_way.argmax()]))
-        self.plan, self.size = self.part.solver.plan, self.part.solver.size
+        self.plan = self.part.solver.plan
+        self.size = self.part.solver.size
 
     def factors(self, rung: Rung) -> Any:
+        """Factorize the generator in the number type of a rung."""
         if rung.width:
             return factorize(self.plan, self.rate, self.weights, 1 if rung is LANES else 2)
         plan = rung.given(self.plan)
@@ -70,10 +73,16 @@ class Steady:
         numbers: int,
         cost: Callable[[Any], float],
     ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        """Climb the ladder with a kernel for each width of number."""
+        """Run a kernel with as many digits as each point needs, and return the results and errors.
+
+        `kernels` has one for each width of number, and `numbers` is the scratch space that they
+        need.
+        """
+        # A number with its disturbed copies is four floats, and a result is at most three.
         require_memory(32 * numbers + 24 * len(points) * self.transitions, self.what)
 
         def run(rung: Rung, chosen: Any, out: Floats, gauges: Floats) -> None:
+            """Run the chosen points on one rung. An underflow makes their errors infinite."""
             given = Given(
                 self.plan, self.rate, self.weights, chosen, np.zeros(self.size, np.uint32)
             )

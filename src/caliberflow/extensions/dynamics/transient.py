@@ -58,12 +58,16 @@ class Transient(Displayed):
 
 
 class Deferred(Transient):
-    """The moments cost many times what the occupancies do, so they wait until they are read."""
+    """A large network's transient, whose mean and variance are computed when first read.
+
+    They cost many times what the occupancies do.
+    """
 
     @classmethod
     def until_read(
         cls, time: Floats, occupancy: Floats, network: Network, whole: Callable[[], Transient]
     ) -> Self:
+        """Make a transient with only its occupancies. `whole` computes the rest."""
         result = cls.__new__(cls)
         vars(result).update(time=time, occupancy=occupancy, _network=network, _whole=whole)
         return result
@@ -90,6 +94,10 @@ def transient(
     Returns:
         The `occupancy` at each time, the `mean` and the `variance` of the total until then, and
         the estimated `error` of each. On a large network the moments are found when first read.
+
+    Raises:
+        InputError: For a batch, a negative time, or a start that names no state.
+        TooLargeError: If following the network for that long would take hours.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])

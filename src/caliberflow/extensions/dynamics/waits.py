@@ -35,11 +35,15 @@ def passage(network: Network, start: Any, end: State | Iterable[State]) -> Wait:
         network: It may have absorbing states, and needs no steady state.
         start: A state, or weights by name or as an array of floats. A list of states starts as
             the steady state enters it.
-        end: One state or several. If the wait may never end, that is an `UndefinedError`.
+        end: One state or several.
 
     Returns:
         The `mean`, the `variance`, their gradients, `survival(time)`, `density(time)`, and the
         `probability` of ending in each state of `end`.
+
+    Raises:
+        InputError: If a state is unknown, or the start is among the ends.
+        UndefinedError: If the wait may never end.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["bound", "bound"], ["free", "product"], [3, 1])
@@ -78,6 +82,10 @@ def interval(network: Network, observable: Observable) -> Wait:
     Returns:
         The `mean`, the `variance`, their gradients, `survival(time)` and `density(time)`.
 
+    Raises:
+        InputError: If the observable gives no jump a weight.
+        UndefinedError: If no counted jump happens in the steady state.
+
     >>> import caliberflow as cf
     >>> net = cf.Network([0, 1], [1, 0], [2, 2])
     >>> wait = cf.interval(net, net.flux(0, 1))
@@ -93,6 +101,7 @@ def checked(wait: Wait, what: str) -> Wait:
 
 
 def wait_for(network: Network, definition: Definition) -> Wait:
+    """Solve the wait of a definition. Each end of a passage gets a probability, even of zero."""
     start = definition.start
     ending = definition.ending
     ends = definition.ends
@@ -106,6 +115,7 @@ def wait_for(network: Network, definition: Definition) -> Wait:
 
 
 def passage_of(network: Network, start: Any, end: State | Iterable[State]) -> Definition:
+    """Define the wait from a start until the first arrival in `end`, as `passage` describes."""
     topology = network.topology
     is_end = marked(topology, end, "end")
     is_set = isinstance(start, list | tuple | set | frozenset)
@@ -136,6 +146,7 @@ def ever_fires(network: Network, transitions: Any) -> bool:
 
 
 def sojourn_of(network: Network, states: State | Iterable[State]) -> Definition:
+    """Define the wait from entering a set of states until leaving it."""
     topology = network.topology
     inside = marked(topology, states, "states")
     before = inside[topology.source]
@@ -144,13 +155,16 @@ def sojourn_of(network: Network, states: State | Iterable[State]) -> Definition:
 
 
 def interval_of(network: Network, observable: Observable) -> Definition:
+    """Define the wait from one of an observable's jumps to the next."""
     network.require_own(observable)
-    if not (counted := observable.jumps != 0).any():
+    counted = observable.jumps != 0
+    if not counted.any():
         raise InputError("an interval needs an observable that gives some jumps a fixed weight")
     return Definition(counted, counted, "no counted jump happens")
 
 
 def marked(topology: Topology, states: Any, what: str) -> Any:
+    """Return a mask of one state or several. `what` names the argument in an error."""
     mask = np.zeros(topology.size, bool)
     several = isinstance(states, Iterable) and not isinstance(states, str)
     mask[[topology.index(state) for state in (states if several else [states])]] = True

@@ -10,20 +10,24 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.core.network import Network, Observable
 
 PRIME = 1_987_654_421  # below 2³¹, so that products fit an integer; far from any round number
-LOWEST_EXPONENT = -1130
+LOWEST_EXPONENT = -1130  # of the last bit of any float
 POWERS_OF_TWO = np.array([pow(2, n, PRIME) for n in range(LOWEST_EXPONENT, 1024)])
-LEAST_TERMS = 8
-MOST_PRODUCTS = 3e6
+LEAST_TERMS = 8  # that are tried on a network of any size
+MOST_PRODUCTS = 3e6  # beyond those, which keeps the test to a fraction of a second
 
 
 def residues(values: Floats) -> Indices:
+    """Return each float, which is an exact fraction, modulo the prime."""
     fraction, exponent = np.frexp(values)
     whole = (fraction * 2.0**53).astype(np.int64) % PRIME
     return whole * POWERS_OF_TWO[exponent - 53 - LOWEST_EXPONENT] % PRIME
 
 
 def is_zero(network: Network, observable: Observable, start: Floats) -> bool | None:
-    """Return None if the first terms vanish, and the others would take too long."""
+    """Tell whether the observable's mean is zero at all times from this start.
+
+    Return None if the first terms vanish, and the others would take too long.
+    """
     weights = np.concatenate([observable.jumps, observable.dwell])
     if observable.entropy or not weights.min() < 0 < weights.max():
         return False

@@ -22,7 +22,9 @@ SHORT_STEP = 100 * SETTLED  # only after so short a step is it asked whether the
 NO_GAIN = 1e-7  # of a residual's variance; a smaller fall of χ² changes no printed digit
 NOISE_PER_POINT = 2e-9  # of -2 ln L, from the rounding and tabulation of each point or stay
 OFF_BOUNDS = 1e-6  # in x; on a bound itself, SciPy's first steps would be too short to count
-FINEST_FALL, FINEST_STEP = 1e-15, 1e-10  # relative, as SciPy takes them; rounding allows no less
+# SciPy's relative tolerances of the sum of squares and of x. Rounding allows no less.
+FINEST_FALL = 1e-15
+FINEST_STEP = 1e-10
 # SciPy minimizes a sum of squares, but -2 ln L may fall below zero. So a constant is added, which
 # allows for a fall of this much per point or stay.
 HEADROOM = 100

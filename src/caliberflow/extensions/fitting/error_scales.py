@@ -53,7 +53,10 @@ class Scale:
         self.share_free = 1.0  # of its points, which the parameters leave as degrees of freedom
 
     def piece(self, parts: Sequence[Parts]) -> Piece:
-        """Put the best variance in place of the unknown one. That leaves freedom × ln(squares)."""
+        """Return these series' part of -2 ln L, at the variance that fits them best.
+
+        That part is the degrees of freedom times the ln of the sum of squares, up to a constant.
+        """
         piece = joined([parts[each.experiment].unscaled[each.place] for each in self.members])
         independent = sum(len(each.scatter.measured) / each.scatter.alike for each in self.members)
         freedom = self.share_free * independent
@@ -77,6 +80,7 @@ def size_ratio(one: Scale, other: Scale) -> float:
 
 
 def by_quantity(scales: Sequence[Scale]) -> list[Scale]:
+    """Join the scales that belong to one quantity."""
     groups: dict[str, list[Scale]] = {}
     for scale in scales:
         groups.setdefault(scale.quantities[0], []).append(scale)
@@ -168,6 +172,7 @@ class ErrorScales:
         return f"{listing(origins, 3)}: {listing(scale.quantities, 3)}"
 
     def warn_of_mixed_units(self, members: Sequence[Member]) -> None:
+        """Warn that one scale for series in different units makes the fit depend on those units."""
         units = dict.fromkeys(member.unit or "no unit" for member in members)
         if len(units) > 1:
             warn(
@@ -176,7 +181,10 @@ class ErrorScales:
             )
 
     def check_freedom(self, short: Sequence[Scale], start: Floats) -> None:
-        """Leave each short scale only the points that the parameters cannot match at will."""
+        """Take from each short scale the degrees of freedom that the parameters use up.
+
+        A scale with none left is refused, as the model could pass through all its points.
+        """
         with np.errstate(all="ignore"):
             parts = [term.parts(start) for term in self.terms]
         for scale in short:

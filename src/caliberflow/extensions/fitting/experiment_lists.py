@@ -21,12 +21,15 @@ OPTIONS = {
 
 
 class Entry(NamedTuple):
+    """One experiment as it is listed: its kind, its file, and its options as YAML."""
+
     kind: str
     path: str
     options: dict[str, Node]
 
 
 def is_experiments_file(path: str | Path) -> bool:
+    """Tell an experiments file from a table, by its list of experiments or by its ending."""
     data = read_bytes(path)[: 2**16]
     start = data.decode(marked_encoding(data) or "utf-8", "ignore").lstrip("\ufeff")
     has_list = re.search(r'(?m)(^|[\r{,] *)"?experiments"?\s*:\s*(\r?$|[-\[#])', start)
@@ -34,6 +37,7 @@ def is_experiments_file(path: str | Path) -> bool:
 
 
 def read_top(path: str | Path, encoding: str | None) -> dict[str, Node]:
+    """Return the keys at the top of an experiments file, whose format version must be ours."""
     root = read_yaml(path, encoding)
     version = root.mapping("an experiments file").get("version")
     if version and version.integer("version") != VERSION:
@@ -46,7 +50,7 @@ def read_top(path: str | Path, encoding: str | None) -> dict[str, Node]:
 
 def stated_error_scale(source: Any, encoding: str | None) -> str | None:
     """Return the `error_scale` atop an experiments file, or atop any in a list of experiments."""
-    if isinstance(source, list | tuple):
+    if type(source) in (list, tuple):  # points that are read already are a named tuple
         paths = [each for each in source if isinstance(each, str | Path)]
         stated = {stated_error_scale(path, encoding) for path in paths} - {None}
         if len(stated) > 1:
@@ -69,6 +73,7 @@ def read_entries(path: str | Path, encoding: str | None = None) -> list[Entry]:
 
 
 def entry(folder: Path, node: Node) -> Entry:
+    """Read one item of the list. Its file is named from the `folder` of the experiments file."""
     kinds = [key for key in node.mapping("an experiment") if key in OPTIONS]
     if len(kinds) != 1:
         raise node.error(f"an experiment needs one of {', '.join(OPTIONS)}")

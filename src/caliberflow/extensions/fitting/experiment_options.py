@@ -61,6 +61,7 @@ def conditions_of(model: Model, node: Node, has_sweeps: bool = False) -> dict[st
 
 
 def start_of(model: Model, node: Node) -> Any:
+    """Read a start: a state, weights that may be formulas, or the conditions of a steady state."""
     if not isinstance(node.value, dict):
         return read_start(node)
     steady = node.value.get("steady")
@@ -74,7 +75,10 @@ def start_of(model: Model, node: Node) -> Any:
 
 
 def sweeps_of(model: Model, node: Node) -> Any:
+    """Read the conditions of the sweeps: as a list, as a list per parameter, or by heading."""
+
     def value(name: str, item: Node) -> Any:
+        """Read one condition, which may be a mapping from times to the values that it steps to."""
         if not isinstance(item.value, dict):
             return condition(model, name, item)
         if not item.value:
@@ -100,7 +104,8 @@ def sweeps_of(model: Model, node: Node) -> Any:
 def columns_of(node: Node) -> list[Column]:
     """Read a column or a list of them. Digits are a place from 1, unless they are in quotes."""
     columns: list[Column] = []
-    for item in node.value if isinstance(node.value, list) else [node]:
+    items = node.value if isinstance(node.value, list) else [node]
+    for item in items:
         text = item.text("a column")
         is_place = text.isdecimal() and not item.is_quoted
         if is_place and not int(text):
@@ -110,6 +115,7 @@ def columns_of(node: Node) -> list[Column]:
 
 
 def option(model: Model, kind: str, key: str, node: Node) -> Any:
+    """Read one option of an experiment, as its reader takes it. Times come out in seconds."""
     if key == "conditions":
         return conditions_of(model, node, has_sweeps=kind == "course")
     if key == "columns":

@@ -54,6 +54,7 @@ def read_experiments(
 
 
 def experiment(entry: Entry, model: Model, hints: Mapping[str, Any]) -> Any:
+    """Read the data of one entry. Its own options win over the `hints` for all."""
     own = {key: option(model, entry.kind, key, node) for key, node in entry.options.items()}
     options = dict(hints) | own
     if entry.kind == "record":
@@ -68,8 +69,9 @@ def experiment(entry: Entry, model: Model, hints: Mapping[str, Any]) -> Any:
         return Course(entry.path, **options)
     conditions = options.pop("conditions", {})
     data = read_observations(entry.path, model, **options)
-    for name in conditions.keys() & data.conditions.keys():
-        raise entry.options["conditions"].error(f"{name} is a column of {entry.path} too")
+    given_twice = sorted(conditions.keys() & data.conditions.keys())
+    if given_twice:
+        raise entry.options["conditions"].error(f"{given_twice[0]} is a column of {entry.path} too")
     rows = data.row.max(initial=0) + 1
     formulas = {name: value for name, value in conditions.items() if is_formula(value)}
     more = {name: np.full(rows, x) for name, x in conditions.items() if name not in formulas}
@@ -99,6 +101,7 @@ def experiments_of(source: Any, model: Model, hints: Mapping[str, Any]) -> list[
 
 
 def terms_of(experiments: Sequence[Any], model: Model, free: Sequence[str]) -> list[Term]:
+    """Turn each experiment into its term, and share out the degrees of freedom among them."""
     terms: list[Term] = []
     for each in experiments:
         if isinstance(each, Record):
@@ -137,9 +140,8 @@ def data_of(settings: Mapping[str, Any], model: Model) -> tuple[Any, dict[str, A
     path = hints.pop("path")
     if settings.get("files"):
         error_scale = stated_error_scale(path, hints.get("encoding"))
-        return read_experiments(path, model, settings["files"], **hints), {
-            "error_scale": error_scale
-        }
+        experiments = read_experiments(path, model, settings["files"], **hints)
+        return experiments, {"error_scale": error_scale}
     if settings.get("is_points"):  # those of Fig. 2, which no column can turn into a course
         return read_observations(path, model, **hints), {}
     return path, hints

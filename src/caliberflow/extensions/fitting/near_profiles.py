@@ -91,10 +91,12 @@ class NearProfile:
     def share_at_end(self, halfway: FitPoint) -> float:
         """Guess the end as a share of the linear one, from a cubic through the point halfway."""
         risen = (halfway.chi_squared - self.best.chi_squared) / self.parabola.rise
-        skew = np.clip(8 * risen**0.5 - 4, -0.4, 2) / 2  # √(rise) = s + skew × s²
+        # √(rise) = s + skew × s². Below a skew of -0.25 that would never reach the end.
+        skew = np.clip(4 * risen**0.5 - 2, -0.2, 1)
         return float(2 / (1 + (1 + 4 * skew) ** 0.5))
 
     def is_usable(self, x: Floats) -> bool:
+        """Tell whether a point lies within the bounds, and near enough to the optimum."""
         is_inside = ((self.problem.low < x) & (x < self.problem.high)).all()
         return bool(is_inside and abs(x - self.best.x).max() < NEAR_START)
 

@@ -13,8 +13,11 @@ from caliberflow.extensions.fitting.result import Fit
 from caliberflow.extensions.fitting.terms.table import TableTerm
 from caliberflow.extensions.formats.measurements.parse_heading import unit_of, with_unit
 
-MOST_SERIES = 8
+MOST_SERIES = 8  # curves that can be told apart in one panel
 CURVE_POINTS = 120
+# Values crowd near zero if they span this factor, and their median is below this share of the top.
+WIDE_SPAN = 100
+LOW_MEDIAN = 0.3
 
 
 def heading(fit: Fit, name: str) -> str:
@@ -56,7 +59,8 @@ def points(fit: Fit) -> pd.DataFrame:
 def spread_over(seen: Floats) -> Floats:
     """Return where to follow a curve. Values that crowd near zero get even steps in the log."""
     above = seen[seen > 0]
-    is_crowded = seen[0] >= 0 and seen[-1] > 100 * above[0] and np.median(seen) < 0.3 * seen[-1]
+    is_wide = seen[0] >= 0 and seen[-1] > WIDE_SPAN * above[0]
+    is_crowded = is_wide and np.median(seen) < LOW_MEDIAN * seen[-1]
     if not is_crowded:
         return np.linspace(seen[0], seen[-1], CURVE_POINTS)
     near_zero = np.linspace(0, above[0], 0 if seen[0] else 10, endpoint=False)
@@ -66,6 +70,7 @@ def spread_over(seen: Floats) -> Floats:
 def curve(
     fit: Fit, quantity: str, numbers: dict[str, Any], formulas: Mapping[str, str]
 ) -> pd.DataFrame:
+    """Return a quantity with its band along some conditions, and the value of each rival."""
     at = {f"at: {heading(fit, name)}": value for name, value in numbers.items()}
     conditions = {**numbers, **formulas}
     found = fit.predict(quantity, conditions)

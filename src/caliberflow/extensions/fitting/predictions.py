@@ -22,6 +22,9 @@ from caliberflow.extensions.fitting.terms.table import SEARCHING
 from caliberflow.extensions.study.result_tables import share
 
 STEP = 1e-4  # in x, of the central differences of a share
+# These keep the log odds finite. A band that reaches no further than the first is given as zero.
+LEAST_SHARE = 1e-300
+MOST_SHARE = 1 - 1e-9
 
 
 class Region(NamedTuple):
@@ -36,14 +39,18 @@ class Region(NamedTuple):
 def band(
     region: Region, at: Callable[[Floats], Floats], low: Floats, high: Floats
 ) -> dict[str, Floats]:
+    """Widen a band until it holds the values `at` each point on the edge of the region."""
     for x in region.edge:
         with suppress(InputError):
-            low = np.fmin(low, values := at(x))
+            values = at(x)
+            low = np.fmin(low, values)
             high = np.fmax(high, values)
     return {"low": low, "high": high}
 
 
 def predicted(region: Region, quantity: str, conditions: Mapping[str, Any]) -> pd.DataFrame:
+    """Return a quantity's value and its band at some conditions."""
+
     def at(x: Floats) -> Floats:
         return region.problem.predict(x, [quantity], conditions, tolerance=SEARCHING)[0][0]
 
@@ -56,6 +63,10 @@ def predicted(region: Region, quantity: str, conditions: Mapping[str, Any]) -> p
 
 
 def noise_shares(region: Region, conditions: Mapping[str, float]) -> pd.DataFrame:
+    """Return each group's share of each observable's noise, with its band.
+
+    The linear part of the band is found in the log odds, which keeps it between 0 and 1.
+    """
     problem = region.problem
     model = region.problem.model.with_parameters(conditions)
     parts = [pd.DataFrame(columns=["observable", "group", "share", "low", "high"])]
@@ -68,7 +79,7 @@ def noise_shares(region: Region, conditions: Mapping[str, float]) -> pd.DataFram
             return np.array([shares[members].sum() for members in model.groups.values()])
 
         def odds(x: Floats) -> Floats:
-            return np.asarray(logit(np.clip(at(x), 1e-300, 1 - 1e-9)))
+            return np.asarray(logit(np.clip(at(x), LEAST_SHARE, MOST_SHARE)))
 
         try:
             value = at(region.x)
@@ -82,7 +93,7 @@ def noise_shares(region: Region, conditions: Mapping[str, float]) -> pd.DataFram
         width = np.linalg.norm(region.axes @ slopes, axis=0)
         middle = odds(region.x)
         limits = band(region, at, expit(middle - width), expit(middle + width))
-        limits["high"] = np.where(limits["high"] > 1e-299, limits["high"], 0)  # see `odds`
+        limits["high"] = np.where(limits["high"] > 10 * LEAST_SHARE, limits["high"], 0)
         rows = {"observable": name, "group": list(model.groups), "share": value, **limits}
         parts.append(pd.DataFrame(rows))
     return pd.concat(parts[1:] or parts, ignore_index=True)

@@ -90,6 +90,7 @@ class FitProblem:
         self.scales = ErrorScales(self.terms, start, error_scale)
 
     def check_free_parameters(self) -> None:
+        """Refuse a free parameter that an experiment sets, and more parameters than data."""
         for term in self.terms:
             for name in self.names:
                 if name in term.conditions:
@@ -190,6 +191,7 @@ class FitProblem:
             return in_parallel(work, items)
 
     def pieces(self, values: Floats) -> list[Piece]:
+        """Return the parts of -2 ln L at some values of the free parameters."""
         if self.table:
             return [self.terms[0].piece(values)]
 
@@ -254,6 +256,7 @@ def has_lower_bound(bounds: Any) -> bool:
 
 
 def checked_bounds(name: str, bounds: Any, model: Model) -> tuple[float, float]:
+    """Return a parameter's bounds as numbers. They must lie around its start."""
     try:
         low, high = (None, None) if bounds is None else bounds
         low = -np.inf if low is None else float(low)

@@ -18,9 +18,11 @@ from caliberflow.extensions.formats.measurements.parse_heading import unit_of
 # Optima agree on a value if it differs by less than this part of itself, or a share by this much.
 SAME_VALUE = 0.05
 SAME_SHARE = 0.01
+SLACK = 1e-6  # of a value, by which a search's rounding may leave an interval of no width
 
 
 def left_open(fit: Fit, name: str) -> str:
+    """Say in a sentence what the data leave open about one parameter."""
     (down, up) = fit.profiles[name]
     (low, high) = fit.intervals[name]
     words = f"The data do not determine {name}"
@@ -67,10 +69,13 @@ def agreement(table: pd.DataFrame) -> list[str]:
     for (kind, name), rows in table.groupby(["kind", "name"], sort=False):
         best = rows.iloc[0]
         size = abs(rows.value).max()
-        slack = 1e-6 * size  # for an interval of no width
+        slack = SLACK * size
         is_within = rows.value.between(best.low - slack, best.high + slack).all()
         is_close = np.ptp(rows.value) <= (SAME_SHARE if kind == "share" else SAME_VALUE * size)
-        (agreed if is_within and is_close else disputed).append(name)
+        if is_within and is_close:
+            agreed.append(name)
+        else:
+            disputed.append(name)
     lines = [f"The optima agree on {listing(agreed, 20)}."] if agreed else []
     if disputed:
         lines.append(f"The data cannot decide between their {listing(disputed, 20)}.")
@@ -91,6 +96,7 @@ def assumptions(fit: Fit) -> pd.DataFrame:
 
 
 def summary(fit: Fit, shares: pd.DataFrame) -> pd.DataFrame:
+    """Return the one row of fit.csv, which says how the fit ended."""
     fields = ("status", "chi_squared", "degrees_of_freedom", "p_value")
     row = {name: getattr(fit, name) for name in fields}
     row["note"] = " ".join([f"{fit.message}.", *findings(fit)])
@@ -100,6 +106,7 @@ def summary(fit: Fit, shares: pd.DataFrame) -> pd.DataFrame:
 
 
 def parameters(fit: Fit) -> pd.DataFrame:
+    """Return each parameter's value, standard error and interval."""
     rows = [
         (name, value, fit.errors[name], *fit.intervals[name], unit_of(fit.model, name))
         for name, value in fit.values.items()
@@ -181,6 +188,7 @@ def experiment_tables(fit: Fit) -> dict[str, pd.DataFrame]:
 
 
 def tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    """Return all tables of a fit, by the names of their files."""
     correlations = pd.DataFrame(fit.correlation, columns=[f"with: {name}" for name in fit.values])
     correlations.insert(0, "parameter", list(fit.values))
     at = {f"at: {heading(fit, name)}": value for name, value in conditions(fit).items()}

@@ -99,7 +99,11 @@ class Fit(Displayed):
         self.at_bounds = bounds_reached(problem, point)
 
     def stand_at(self, problem: FitProblem, point: FitPoint) -> Floats:
-        """Take a point in some variables. Return a root R of the inverse of JᵀJ, which is RᵀR."""
+        """Make a point the fit's optimum, in the variables of a problem.
+
+        Return a root R of the inverse of JᵀJ, which is RᵀR. It has a row for each direction that
+        the data constrain.
+        """
         self.problem = problem
         self.point = point
         sizes = np.linalg.norm(point.jacobian, axis=0)
@@ -119,19 +123,23 @@ class Fit(Displayed):
 
     @property
     def assumptions(self) -> list[str]:
+        """What was taken for granted, in a line for each experiment."""
         return assumptions_of(self)
 
     @property
     def log_likelihood(self) -> float:
+        """ln L of all the data. Errors that were not given count at their best scale."""
         return float(sum(verdict.log_likelihood for verdict in self.verdicts))
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion, 2 k - 2 ln L, where k counts the parameters and the error scales."""
         estimated = len(self.values) + sum(verdict.scales for verdict in self.verdicts)
         return 2 * estimated - 2 * self.log_likelihood
 
     @property
     def chi_squared(self) -> float:
+        """χ² of a lone table or course, and else -2 ln L."""
         if self.problem.table:
             return self.point.chi_squared
         return self.verdicts[0].squares if self.is_lone_course else -2 * self.log_likelihood
@@ -142,6 +150,7 @@ class Fit(Displayed):
 
     @property
     def p_value(self) -> float:
+        """The chance that the right model would fit as badly, or NaN if there is no test."""
         left = self.degrees_of_freedom
         if self.problem.estimates_errors:
             return np.nan
@@ -152,10 +161,12 @@ class Fit(Displayed):
 
     @property
     def is_poor(self) -> bool:
+        """Whether the p value is below 0.001."""
         return self.p_value < IMPROBABLE
 
     @property
     def message(self) -> str:
+        """How good the fit is, and all that a reader should know of it."""
         return message_of(self)
 
     @cached_property
@@ -177,7 +188,11 @@ class Fit(Displayed):
         return found
 
     def follow_profiles(self) -> dict[str, tuple[Side, Side]] | None:
-        """Return None if a profile goes on across zero. That changes the variables of all."""
+        """Follow each parameter's profile.
+
+        Return None if one goes on across zero. The variables have then changed, and all must be
+        followed again.
+        """
         whose = "a rival's" if self.is_rival else "the"
         with show_progress(f"4/4 {whose} intervals", len(self.values), self.progress) as tick:
             problem = self.problem
@@ -219,12 +234,14 @@ class Fit(Displayed):
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
+        """The 95% interval of each parameter, from its profile."""
         ends = np.array([[each.end for each in sides] for sides in self.profiles.values()])
         low, high = (self.problem.values(x).tolist() for x in ends.T)
         return dict(zip(self.values, zip(low, high, strict=True), strict=True))
 
     @cached_property
     def undetermined(self) -> list[str]:
+        """The parameters whose profile is open on a side that is not a bound they ended on."""
         names = []
         for name, sides in self.profiles.items():
             ends = zip(sides, self.intervals[name], strict=True)
@@ -237,6 +254,7 @@ class Fit(Displayed):
 
     @cached_property
     def covariance(self) -> Floats:
+        """The covariance of the parameters, from the curvature at the optimum."""
         unknown = {*self.undetermined, *self.at_bounds}
         known = [name not in unknown for name in self.values]
         slopes = np.where(known, self.problem.slopes(self.point.x), np.nan)
@@ -244,10 +262,12 @@ class Fit(Displayed):
 
     @property
     def errors(self) -> dict[str, float]:
+        """The standard error of each parameter."""
         return dict(zip(self.values, np.sqrt(self.covariance.diagonal()).tolist(), strict=True))
 
     @property
     def correlation(self) -> Floats:
+        """The correlations of the parameters, as a matrix."""
         errors = np.sqrt(self.covariance.diagonal())
         return self.covariance / np.outer(errors, errors)
 
@@ -269,10 +289,12 @@ class Fit(Displayed):
 
     @property
     def trades(self) -> list[dict[str, float]]:
+        """The ways to multiply several parameters by powers of one factor, at almost no cost."""
         return self.all_trades.factors
 
     @property
     def shifts(self) -> list[dict[str, float]]:
+        """The ways to add multiples of one amount to several parameters, at almost no cost."""
         return self.all_trades.shifts
 
     @cached_property
@@ -307,6 +329,7 @@ class Fit(Displayed):
         write_model(self.model, path)
 
     def _summary(self) -> Summary:
+        """Return the values, with their intervals if those are known already."""
         columns: dict[str, Any] = {
             "parameter": list(self.values),
             "value": list(self.values.values()),

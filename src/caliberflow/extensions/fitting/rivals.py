@@ -28,14 +28,17 @@ SHORT_SEARCH = 12
 BUDGET = 19  # for the whole exploration
 SCREENED_BUDGET = 5  # the same, where searches are given up early and so take a quarter as long
 FOR_STARTS = 0.7  # of that budget, which leaves the rest to the exchanges
-LONGEST_FROM_START = 3
-LONGEST_FROM_EXCHANGE = 2
-MOST_OPTIMA, MOST_PAIRS = 24, 100  # all orders of four rates, and all pairs of 14 parameters
+LONGEST_FROM_START = 3  # a search that takes longer is wandering
+LONGEST_FROM_EXCHANGE = 2  # which starts nearer to its end
+MOST_OPTIMA = 24  # all orders of four rates
+MOST_PAIRS = 100  # all pairs of 14 parameters
 ROUGH = 1e-6  # of χ²: the tolerance of a search that only has to show where it leads
 SAME_HEIGHT = 1e-6  # of a residual's variance; a new optimum must be lower by more to be better
 
 
 class Exchange(NamedTuple):
+    """An optimum with two parameters exchanged, as a start for a search."""
+
     promise: float  # the χ² that one linear step from it would reach
     number: int  # in the order of listing, which settles ties
     values: Floats
@@ -118,6 +121,7 @@ class Exploration:
         pairs = [(i, j) for i, j in combinations(range(len(units)), 2) if units[i] == units[j]]
 
         def promise(values: Floats) -> float:
+            """Estimate the χ² that a start leads to. One that is known already gets infinity."""
             x = problem.variables(values)
             if not np.isfinite(x).all() or self.is_known(x):
                 return np.inf
@@ -176,6 +180,7 @@ class Exploration:
         return point.x if point.chi_squared < pace.limit else None
 
     def add(self, new: Optimum) -> None:
+        """Keep an optimum that is good enough to be a rival, and is not in another's valley."""
         if not new.point.chi_squared < self.limit:
             return
         margin = SAME_HEIGHT * new.problem.variance(new.point)

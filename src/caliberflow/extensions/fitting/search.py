@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from caliberflow.core.models.design_goal import listed
+from caliberflow.core.models.design_goal import MOST_RESTARTS, listed
 from caliberflow.core.models.model import Model
 from caliberflow.engine.threads import progress as show_progress
 from caliberflow.errors import InputError, InputWarning, listing
@@ -59,6 +59,10 @@ def fit(
     Returns:
         A `Fit`. If it is poor, has rivals or did not converge, an `InputWarning` says so.
 
+    Raises:
+        InputError: If the data cannot be read, a name is unknown, there are fewer data than free
+            parameters, or the model is undefined at its start.
+
     >>> import caliberflow as cf
     >>> from caliberflow.runs.project import installed_project
     >>> folder = installed_project() / "config"
@@ -69,7 +73,7 @@ def fit(
     """
     model = model if isinstance(model, Model) else read_model(model)
     problem = read_problem(model, table, free, bounds, hints, error_scale)
-    if not (restarts is None or 0 <= restarts <= 10_000) or seed < 0:
+    if not (restarts is None or 0 <= restarts <= MOST_RESTARTS) or seed < 0:
         raise InputError(f"restarts ({restarts}) must be 0 to 10,000, and seed ({seed}) at least 0")
 
     found = best_of(problem, restarts, seed, progress, on_best)
@@ -87,6 +91,7 @@ def has_changed(optima: list[Optimum]) -> bool:
 
 
 def confirmed(optimum: Optimum) -> Optimum:
+    """Check an optimum, and search on for as long as that changes the weights or the precision."""
     for _ in range(MOST_CHANGES):
         if not has_changed([optimum]):
             break
@@ -158,7 +163,8 @@ def read_problem(
     names = list(dict.fromkeys(listed(free) or ()))
     bounds = bounds or {}
     model.require_parameters([*names, *bounds])
-    for fault in unit_faults(model):
+    fault = next(unit_faults(model), None)
+    if fault:
         raise InputError(f"{fault} Mend the units before a fit")
     experiments = experiments_of(table, model, hints)
     error_scale = error_scale or stated_error_scale(table, hints.get("encoding"))
@@ -166,8 +172,9 @@ def read_problem(
         raise InputError(f"error_scale is {error_scale!r}; it must be shared or separate")
     if not names:
         raise InputError("the fit has no free parameter")
-    for name in bounds.keys() - names:
-        raise InputError(f"{name} has bounds, but is not free")
+    not_free = sorted(bounds.keys() - names)
+    if not_free:
+        raise InputError(f"{not_free[0]} has bounds, but is not free")
     is_one_table = len(experiments) == 1 and isinstance(experiments[0], Observations)
     if is_one_table and error_scale == "separate":
         is_one_table = experiments[0].error is not None or len(experiments[0].quantities) == 1
@@ -179,6 +186,7 @@ def read_problem(
 
 
 def check_table(data: Observations, free: list[str], is_alone: bool) -> None:
+    """Refuse a table that has too few points for the free parameters."""
     needed = len(free) if is_alone else 1
     why = ""
     if data.error is None and is_alone:

@@ -16,9 +16,15 @@ from caliberflow.extensions.fitting.problem import FitProblem
 FAR_OFF = 1e3  # the factor by which a unit may miss its parameter's scale
 WORTHWHILE = 1e-6  # a fall of χ², in units of a residual's variance
 ROUNDS = 4  # for each parameter, at most
+LONG_STEP = 0.5  # in x. The search itself would have taken a shorter one
+STEP_SHARES = (1, 0.1, 1e-3)  # of such a step that are tried, as it is only right to first order
+AS_EXPECTED = 100  # the factor within which a rise of χ² confirms the slope that predicted it
+CONTINUOUS = 0.01  # of an interval's rise. If χ² jumps by more across zero, the sign matters
 
 
 class Optimum(NamedTuple):
+    """Where a search ended, with the problem in whose variables that point is given."""
+
     problem: FitProblem
     point: FitPoint
 
@@ -57,11 +63,10 @@ def escape(problem: FitProblem, point: FitPoint) -> Optimum | None:
     values = problem.values(point.x)
     slopes = problem.slopes(point.x)
     enough = point.chi_squared - WORTHWHILE * problem.variance(point)
-    for i in np.flatnonzero(
-        (gains > WORTHWHILE) & (abs(steps) > 0.5) & np.isfinite(steps)
-    ).tolist():
+    is_promising = (gains > WORTHWHILE) & (abs(steps) > LONG_STEP) & np.isfinite(steps)
+    for i in np.flatnonzero(is_promising).tolist():
         low, high = problem.bounds[:, i]
-        for step in steps[i] * np.array([1, 0.1, 1e-3]):
+        for step in steps[i] * np.array(STEP_SHARES):
             trials = [values[i] + step * slopes[i]]
             if problem.log[i] and step < 0:
                 trials.append(values[i] / (1 - step))  # the same step, in the inverse
@@ -86,7 +91,8 @@ def responds(problem: FitProblem, point: FitPoint, i: int, change: float) -> boo
     if not values[i] + change < problem.bounds[1, i]:
         return False
     rise = moved(problem, values, i, values[i] + change).point.chi_squared - point.chi_squared
-    return bool(0.01 < rise / (point.squares + problem.variance(point)) < 100)
+    expected = point.squares + problem.variance(point)
+    return bool(1 / AS_EXPECTED < rise / expected < AS_EXPECTED)
 
 
 def with_fitting_units(problem: FitProblem, point: FitPoint) -> Optimum | None:
@@ -132,7 +138,7 @@ def across_zero(
         return None
     near_zero = problem.values(last.x)
     mirrored = moved(problem, near_zero, i, -near_zero[i]).point
-    if not abs(mirrored.chi_squared - last.chi_squared) < 0.01 * rise:
+    if not abs(mirrored.chi_squared - last.chi_squared) < CONTINUOUS * rise:
         return None
     values = problem.values(best.x)
     signed = problem.rescaled(i, values[i], False)

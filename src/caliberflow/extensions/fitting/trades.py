@@ -10,11 +10,17 @@ from caliberflow.arrays import Floats
 from caliberflow.extensions.fitting.point import FitPoint
 from caliberflow.extensions.fitting.problem import FitProblem
 
-FACTORS = (0.1, 0.5, 2, 10)
+FACTORS = (0.1, 0.5, 2, 10)  # with which a trade is tried, both near and far
 SHIFTS = (-3, -0.5, 0.5, 3)  # times the smallest of the values that move
+TAKES_PART = 0.05  # of the leading parameter's move. One that moves less is left out of a trade
+# The least move that is kept, and the digits of the weights: first as one would write them by
+# hand, and then nearly exact.
+ROUNDINGS = ((TAKES_PART, 2), (1e-6, 6))
 
 
 class Trades(NamedTuple):
+    """The flat directions of a fit, by the form in which each can be stated."""
+
     factors: list[dict[str, float]]  # each name may be multiplied by c to this power
     shifts: list[dict[str, float]]  # each name may have this multiple of c added
     curves: list[list[str]]  # names that can be traded, but in neither of those ways
@@ -45,7 +51,7 @@ def trades_along(problem: FitProblem, point: FitPoint, axes: Floats, rise: float
         return {name: w for name, w in zip(problem.names, weights.tolist(), strict=True) if w}
 
     for direction in np.linalg.solve(axes[:, pivots], axes):  # each moves few parameters
-        if (abs(direction) > 0.05).sum() < 2:
+        if (abs(direction) > TAKES_PART).sum() < 2:
             continue
         change = direction * problem.slopes(point.x)
         relative = change / np.where(values, values, np.inf)
@@ -60,13 +66,13 @@ def trades_along(problem: FitProblem, point: FitPoint, axes: Floats, rise: float
                     found.shifts.append(named(weights))
                     break
             else:
-                found.curves.append(names[abs(direction) > 0.05].tolist())
+                found.curves.append(names[abs(direction) > TAKES_PART].tolist())
     return found
 
 
 def roundings(weights: Floats, direction: Floats) -> Iterator[Floats]:
     """Yield the weights with the first as 1: in few digits, and then in more."""
-    for least, digits in ((0.05, 2), (1e-6, 6)):
+    for least, digits in ROUNDINGS:
         kept = np.where(abs(direction) > least, weights, 0)
         if np.count_nonzero(kept) > 1:
             kept = kept / kept[np.flatnonzero(kept)[0]]

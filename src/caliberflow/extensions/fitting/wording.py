@@ -6,6 +6,7 @@ import numpy as np
 
 
 def goodness(fit: Any) -> str:
+    """State how well the model fits, in the measure that suits the data."""
     left = f"on {fit.degrees_of_freedom} degrees of freedom"
     if fit.problem.estimates_errors:
         return f"the residuals scatter by {fit.scale**0.5:.4g} {left}, which sets the errors"
@@ -17,6 +18,7 @@ def goodness(fit: Any) -> str:
 
 
 def poorness(fit: Any) -> str:
+    """State that the fit is poor, where it shows, and what the cause may be."""
     if fit.problem.table:
         words = f"the fit is poor: {goodness(fit)} is improbably large."
         cause = "The model does not describe these data, or their errors are too small"
@@ -33,6 +35,7 @@ def poorness(fit: Any) -> str:
 
 
 def message_of(fit: Any) -> str:
+    """Return `Fit.message`: how good the fit is, and all that a reader should know of it."""
     parts = [] if fit.converged else ["the search has not converged"]
     parts.append(poorness(fit) if fit.is_poor else goodness(fit))
     values = fit.problem.values(fit.point.x)

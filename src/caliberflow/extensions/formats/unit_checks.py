@@ -19,6 +19,11 @@ from caliberflow.extensions.formats.units import PLAIN, parsed
 
 LOGARITHMS = ("log", "ln", "log10")  # of a concentration, say
 MOST_NUMBERS = 6  # in one product, that are tried as its conversion
+LEAST_POWER = 1e-9  # a smaller power of a base is the rounding of fractions that cancel
+SAME_SIZE = 1e-6  # the relative difference of two units that are the same but for rounding
+TYPED = 1e-3  # by which a parameter that converts may miss, as it was typed with few digits
+LARGEST_PLAIN_FACTOR = 9  # that may be left after a conversion. Ten would be a wrong prefix
+PERCENT = 0.01
 
 
 class Unit(NamedTuple):
@@ -39,7 +44,7 @@ class Unit(NamedTuple):
 
 @lru_cache(1024)
 def stated(text: str, name: str = "") -> Unit:
-    """A word that is not known, such as counts, leaves the dimension open."""
+    """Return the unit that a text states. An unknown word, such as counts, leaves it open."""
     size, powers = parsed(text) or (1, {text: 1})
     known = tuple(float(powers.get(base, 0)) for base in PLAIN)
     is_open = not powers.keys() <= set(PLAIN)
@@ -47,6 +52,7 @@ def stated(text: str, name: str = "") -> Unit:
 
 
 def raised(unit: Unit, power: float) -> Unit:
+    """Raise a unit, with the numbers that multiply it, to a power."""
     if power == 1:
         return unit
 
@@ -62,6 +68,7 @@ def raised(unit: Unit, power: float) -> Unit:
 
 
 def times(a: Unit, b: Unit) -> Unit:
+    """Return the unit of a product."""
     return Unit(
         a.size * b.size,
         tuple(map(operator.add, a.powers, b.powers)),
@@ -73,18 +80,18 @@ def times(a: Unit, b: Unit) -> Unit:
 
 
 def has_dimension(unit: Unit) -> bool:
-    return not max(map(abs, unit.powers)) < 1e-9
+    return not max(map(abs, unit.powers)) < LEAST_POWER
 
 
 def accounts_for(ratio: Unit) -> bool:
     """Tell whether the numbers in a ratio of like units convert it, up to a factor such as 2."""
-    if any(math.isclose(value, ratio.size, rel_tol=1e-3) for value in ratio.unstated):
+    if any(math.isclose(value, ratio.size, rel_tol=TYPED) for value in ratio.unstated):
         return True
     for count in range(1, len(ratio.numbers) + 1):
         for some in combinations(ratio.numbers, count):
             product = np.float64(math.prod(some))
             left = abs(np.log(product / ratio.size))
-            if left < min(math.log(9), abs(np.log(product))):
+            if left < min(math.log(LARGEST_PLAIN_FACTOR), abs(np.log(product))):
                 return True
     return False
 
@@ -94,7 +101,7 @@ def misfit(found: Unit, wanted: Unit) -> str:
     ratio = times(found, raised(wanted, -1))
     if has_dimension(ratio):
         return "" if ratio.is_open else "has another dimension than"
-    if math.isclose(ratio.size, 1, rel_tol=1e-6) or accounts_for(ratio):
+    if math.isclose(ratio.size, 1, rel_tol=SAME_SIZE) or accounts_for(ratio):
         return ""
     return f"comes out in a unit that is {ratio.size:g} times"
 
@@ -114,6 +121,7 @@ class Check:
                 self.known[name] = Unit(unstated=(abs(value),), is_open=True, value=value)
 
     def compare(self, what: str, found: Unit, wanted: Unit, words: str) -> None:
+        """Note a fault if the unit that was `found` for `what` does not fit the `wanted` one."""
         if difference := misfit(found, wanted):
             sources = f" It has {' and '.join(found.sources)}." if found.sources else ""
             self.faults.append(
@@ -122,6 +130,7 @@ class Check:
             )
 
     def statistic(self, name: str) -> Unit:
+        """Return the unit of a statistic such as "mean(steps)", as far as its weights tell."""
         kind, subject = name.removesuffix(")").split("(")
         weights = np.ones(1)
         power = {"mean": 1, "variance": 2, "randomness": 0}[kind]  # of time, for a wait
@@ -140,6 +149,7 @@ class Check:
         return unit._replace(numbers=(weight,), is_open=True)
 
     def unit_of(self, formula: Formula) -> Unit:
+        """Run a formula's steps on units in place of numbers."""
         stack: list[Unit] = []
         for step in formula.steps:
             if isinstance(step, str):
@@ -154,6 +164,7 @@ class Check:
         return stack[0]
 
     def applied(self, operation: str, a: Unit, b: Unit | None = None) -> Unit:
+        """Return the unit of an operation's result, and note a fault in its arguments."""
         if b is None:
             if operation in ("(-)", "abs", "sqrt"):
                 return raised(a, 0.5 if operation == "sqrt" else 1)
@@ -172,18 +183,21 @@ class Check:
         return self.added(a, b)
 
     def added(self, a: Unit, b: Unit) -> Unit:
-        """A sum has the unit of the term that says more."""
+        """Return the unit of a sum, which is that of the better known term, and compare the two."""
         a, b = sorted((a, b), key=lambda unit: (unit.is_bare, unit.is_open))
         if a.is_bare:
             return Unit(is_open=True)
         if not b.is_bare:
             self.compare("one term", b, a, f"the other (with {' and '.join(a.sources) or 'none'})")
-        elif not any(a.powers) and not b.unstated and not math.isclose(a.size, 0.01):  # 1 + S / K
+        elif (
+            not any(a.powers) and not b.unstated and not math.isclose(a.size, PERCENT)
+        ):  # 1 + S / K
             self.compare("one term", a, Unit(), "a pure number")
             return Unit(is_open=a.is_open, sources=a.sources)
         return a._replace(sources=times(a, b).sources)
 
     def run(self) -> None:
+        """Check the derived values, then the rates, and then the quantities."""
         model = self.model
         for name, formula in model.derived.items():
             self.where = f"{model.origin}: {name} = {formula.text[:80]}"

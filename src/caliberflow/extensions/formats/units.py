@@ -54,12 +54,13 @@ def parsed(unit: str) -> tuple[Fraction, dict[str, int]] | None:
 
 
 def readings(unit: str) -> list[str]:
-    """In a heading such as velocity_nm_s, an underscore may divide or multiply."""
+    """Return the ways to read a unit in a heading, where an underscore may divide or multiply."""
     unit = re.sub(r"^([nuµμ]m)_?s(?:[_^]?[-−]?1|⁻¹)?$", r"\1/s", unit)  # as in nms-1
     return [unit.replace("_per_", "/").replace("_", sign) for sign in "/ "]
 
 
 def is_known(unit: str) -> bool:
+    """Tell whether a text is made only of units that can be converted."""
     return any((found := parsed(text)) and found[1].keys() <= {*PLAIN} for text in readings(unit))
 
 
@@ -76,7 +77,10 @@ def conversion(unit: str, wanted: str) -> Fraction | None:
 
 
 def recased(unit: str, wanted: str) -> str:
-    """Give a unit whose case is lost that of the bases in `wanted`. MHZ could be either."""
+    """Restore the case of a unit's letters from the bases in `wanted`, as in MM for mM.
+
+    The prefixes M and G are never restored, as MHZ could be either mega or milli.
+    """
     own = (word if word in BASES else word[1:] for word, _ in TERM.findall(wanted))
     bases = [base for base in own if base in BASES and len(base) == 1]
     known = {(p + base).lower(): p + base for p in ("", *"fpnμµumck") for base in bases}

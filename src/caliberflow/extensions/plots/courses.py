@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from caliberflow.core.plots.canvas import BLACK, BLUE, GREY, PAGE, literal, new_figure, tint
 from caliberflow.extensions.plots.user_sweep import scale_of
 
+# A figure with more of these would not fit on a page.
 MOST_EXPERIMENTS = 6
 MOST_CONDITIONS = 3
 MOST_QUANTITIES = 4
@@ -43,6 +44,7 @@ def telling_condition(table: pd.DataFrame, conditions: list[str]) -> tuple[str, 
 def sweep_colours(
     table: pd.DataFrame, conditions: list[str], figure: Any, panels: list[Any]
 ) -> dict[int, Any]:
+    """Colour each sweep by the condition that sets it apart, and add the colour bar."""
     if table.sweep.nunique() == 1:
         return {table.sweep.iloc[0]: BLUE}
     name, values = telling_condition(table, conditions)
@@ -83,6 +85,7 @@ def panels_of(table: pd.DataFrame) -> list[tuple[str, str]]:
 
 
 def experiment(figure: Any, table: pd.DataFrame) -> None:
+    """Draw one course: its conditions, and each quantity above its residuals."""
     panels = panels_of(table)
     first = table[table.label == table.label.iloc[0]]
     ratios = [HEIGHTS[kind] for kind, _ in panels]
@@ -116,6 +119,7 @@ def experiment(figure: Any, table: pd.DataFrame) -> None:
 
 
 def draw(table: pd.DataFrame) -> Figure:
+    """Draw the first few courses of a table, one above the other."""
     tables = [rows for _, rows in table.groupby("experiment")][:MOST_EXPERIMENTS]
     heights = [0.6 + sum(HEIGHTS[kind] for kind, _ in panels_of(rows)) for rows in tables]
     figure = new_figure(PAGE, sum(heights))

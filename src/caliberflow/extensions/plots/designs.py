@@ -71,12 +71,14 @@ def networks(figure: Any, tables: Tables) -> None:
     grid = figure.subplots(1, 2)
     for axes, when in zip(grid, ("before", "after"), strict=True):
         is_present = transitions[f"rate_{when}"] > 0
-        shown = transitions[is_present]
-        widths = arrow_width(shown[f"flux_{when}"] / (fluxes.to_numpy().max() or 1), radius / 4)
+        present = transitions[is_present]
+        widths = arrow_width(present[f"flux_{when}"] / (fluxes.to_numpy().max() or 1), radius / 4)
         moved = colours.to_rgba(factors[is_present].clip(1 / limit, limit).to_numpy())
         colour = UNCHANGED if when == "before" else moved
         frame(axes, states, margin)
-        middles = draw_transitions(axes, states, shown, radius + 1, colour, widths, bend_of(states))
+        middles = draw_transitions(
+            axes, states, present, radius + 1, colour, widths, bend_of(states)
+        )
         frame_fanned_arrows(axes, states, middles)
         fills = shades.to_rgba(states[f"occupancy_{when}"].to_numpy())
         draw_named_states(axes, states, fills, radius)
@@ -95,6 +97,9 @@ def largest_moves(axes: Any, variables: pd.DataFrame, count: int) -> None:
     rows = np.arange(len(variables))
     colours = factor_colours(limit).to_rgba(factors)
     axes.barh(rows, factors - 1, 0.7, left=1, color=colours)
+    for row in rows[~(variables.factor.to_numpy(float) > 0)]:
+        words = " no factor, as it is zero at one end or changes its sign"
+        axes.text(1, row, words, color=GREY, va="center", size="small")
     axes.axvline(1, color=GREY, lw=0.6)
     some = f", the {len(variables)} largest of {count:,}" if count > len(variables) else ""
     axes.set(xscale="log", xlim=(1 / limit**1.05, limit**1.05), xlabel=f"after / before{some}")
@@ -113,6 +118,7 @@ def largest_moves(axes: Any, variables: pd.DataFrame, count: int) -> None:
 
 
 def before_and_after(tables: Tables) -> Figure:
+    """Draw a design: the network before and after, above the variables that moved most."""
     summary = tables["design"].iloc[0]
     states = tables["design_states"]
     variables = tables["design_variables"]
@@ -185,6 +191,7 @@ def along_front(axes: Any, rows: pd.DataFrame, levels: pd.Series) -> None:
 
 
 def front(tables: Tables) -> Figure:
+    """Draw a front: the goal at each level, above a panel for each variable."""
     levels = tables["front"].sort_values("level").drop_duplicates("level")
     variables = tables["front_variables"]
     by_variable = variables.groupby("variable", sort=False)["after"]

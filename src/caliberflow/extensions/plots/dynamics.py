@@ -12,9 +12,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from caliberflow.core.plots.canvas import BLACK, BLUE, GREY, PAGE, RED, literal, new_figure, tint
 from caliberflow.core.plots.stacks import FEW, stack
 from caliberflow.extensions.plots.user_network import MOST_BARS, bars
-from caliberflow.extensions.plots.user_sweep import LAYERS
+from caliberflow.extensions.plots.user_sweep import LAYERS, LOG_SPAN, LOW_MEDIAN
 
 DENSITY_LABEL = "probability per decade\n(square-root axis)"
+WIDE_SPAN = 50  # the factor that times or frequencies must span to get a log axis
+LEAST_CHANGE = 1e-6  # of an occupancy. With less, the start is steady and there is nothing to draw
 
 
 def draw(table: pd.DataFrame, gradients: pd.DataFrame | None = None) -> Figure:
@@ -36,7 +38,9 @@ def draw(table: pd.DataFrame, gradients: pd.DataFrame | None = None) -> Figure:
 def along(table: pd.DataFrame, column: str) -> tuple[pd.DataFrame, str, dict[str, Any]]:
     """Return the rows that an axis can show, its scale, and the markers for a few points."""
     x = table[column]
-    log = x[x > 0].max() > 50 * x[x > 0].min() and (x > 0).sum() > 1 and x.median() < 0.3 * x.max()
+    positive = x[x > 0]
+    is_wide = len(positive) > 1 and positive.max() > WIDE_SPAN * positive.min()
+    log = is_wide and x.median() < LOW_MEDIAN * x.max()
     rows = table[x > 0] if log else table
     return rows, "log" if log else "linear", {"marker": "o" if len(rows) <= FEW else None}
 
@@ -69,6 +73,7 @@ def stacked_spectrum(top: Any, bottom: Any, omega: Any, layers: Any, colours: li
 
 
 def spectrum(figure: Figure, table: pd.DataFrame, unit: str) -> None:
+    """Draw the spectral density with its parts, and beside it their shares."""
     rows, scale, _ = along(table, "omega")
     parts, colours = main_parts(rows, "noise")
     left, right = figure.subplots(1, 2, subplot_kw={"xscale": scale})
@@ -89,9 +94,10 @@ def spectrum(figure: Figure, table: pd.DataFrame, unit: str) -> None:
 
 
 def transient(figure: Figure, table: pd.DataFrame, unit: str) -> None:
+    """Draw the mean and the noise against the window, and the occupancies if they change."""
     rows, scale, style = along(table, "time")
     parts, colours = main_parts(rows, "occupancy")
-    relaxes = bool(((parts.max() - parts.min()) > 1e-6).any())
+    relaxes = bool(((parts.max() - parts.min()) > LEAST_CHANGE).any())
     mean, noise, *rest = figure.subplots(1, 2 + relaxes, subplot_kw={"xscale": scale})
     mean.plot(rows.time, rows["mean"] / rows.time, color=BLACK, **style)
     mean.set(xlabel=f"window ({unit})", ylabel="mean / window")
@@ -128,6 +134,7 @@ def dwell_density(axes: Any, time: Any, density: Any, mean: float) -> None:
 
 
 def wait(figure: Figure, table: pd.DataFrame, gradients: Any, unit: str) -> None:
+    """Draw a wait's density, its survival, and the rates that move its mean most."""
     rows = table[table.time > 0] if table.time.any() else table
     first = table.iloc[0]
     density, survival, effects = figure.subplots(1, 3, width_ratios=[1.3, 1, 0.9])
@@ -143,10 +150,11 @@ def wait(figure: Figure, table: pd.DataFrame, gradients: Any, unit: str) -> None
 
 
 def cumulants(figure: Figure, table: pd.DataFrame, gradients: Any, unit: str) -> None:
+    """Draw the cumulants as bars, and their gradients as a map."""
     values, slopes = figure.subplots(1, 2)
     values.bar(table.order, table.value, 0.6, color=BLUE)
     sizes = table.value.abs()[table.value != 0]
-    if sizes.max() > 100 * sizes.min():
+    if sizes.max() > LOG_SPAN * sizes.min():
         values.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(sizes.min())))
     values.axhline(0, color=GREY, lw=0.6)
     values.set(xlabel="order $n$", ylabel=f"cumulant / time (1/{unit})")

@@ -14,17 +14,17 @@ from caliberflow.core.plots.canvas import BLACK, BLUE, COLUMN, PAGE, RED, litera
 from caliberflow.extensions.plots import courses
 from caliberflow.extensions.plots.fit import FIGURES, Tables, with_verdict
 
-REJECTED = 1e-3
-MOST_PANELS = 24
+REJECTED = 1e-3  # the p-value below which a panel says so, as a fit is then called poor
+MOST_PANELS = 24  # beyond which a figure is too long to print
 
 
 def panels(table: pd.DataFrame, by: list[str]) -> tuple[Figure, Iterator[tuple[Any, pd.DataFrame]]]:
     """Return a figure with a panel for each group of rows, and the panels with their rows."""
     groups = [rows for _, rows in table.groupby(by, sort=False)] if len(table) else []
-    groups, columns = (
-        groups[:MOST_PANELS],
-        3 if len(groups) in (3, 6, 9) else min(len(groups), 2) or 1,
-    )
+    groups = groups[:MOST_PANELS]
+    columns = min(len(groups), 2) or 1
+    if len(groups) in (3, 6, 9):  # which fill rows of three
+        columns = 3
     lines = max(-(-len(groups) // columns), 1)
     figure = new_figure(PAGE if columns > 1 else COLUMN, 0.3 + 2.25 * lines)
     grid = [figure.add_subplot(lines, columns, n + 1) for n in range(len(groups))]
@@ -37,6 +37,7 @@ def title(note: str) -> str:
 
 
 def root_axis(axes: Any, top: float) -> None:
+    """Give the counts a square-root axis, with ticks at square numbers."""
     axes.set_yscale("function", functions=(lambda y: np.sqrt(np.abs(y)), np.square))
     roots = MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(0, top**0.5)
     axes.yaxis.set_major_locator(FixedLocator(roots**2))
@@ -80,6 +81,7 @@ def histograms(tables: Tables) -> Figure:
 
 
 def neighbours(tables: Tables) -> Figure:
+    """Draw the mean of a stay against the length of the one before it, measured and fitted."""
     table = tables["fit_neighbours"]
     figure, filled = panels(table, ["experiment", "label"])
     for axes, rows in filled:

@@ -23,7 +23,7 @@ from caliberflow.core.plots.canvas import (
     tint,
 )
 from caliberflow.extensions.plots.user_network import MOST_BARS, bars
-from caliberflow.extensions.plots.user_sweep import LAYERS, MOST_OBSERVABLES, scale_of
+from caliberflow.extensions.plots.user_sweep import LAYERS, LOG_SPAN, MOST_OBSERVABLES, scale_of
 
 Tables = Mapping[str, pd.DataFrame]
 MARKERS = "os^vD<>p"
@@ -75,7 +75,8 @@ def series(
     conditions = points.filter(regex="^at: ").dropna(axis=1)
     axis = conditions.nunique().idxmax() if len(curves) else "fitted"
     others = [name for name in conditions if name != axis] if len(curves) else []
-    for setting, rows in points.groupby(others) if others else [((), points)]:
+    by_setting: Any = points.groupby(others) if others else [((), points)]
+    for setting, rows in by_setting:
         named = dict(zip(others, setting, strict=True))
         if named not in seen:
             seen.append(named)
@@ -98,12 +99,13 @@ def series(
     # A curve may diverge between the points, so they set the range.
     ends = np.r_[points.value - points.error.fillna(0), points.value + points.error.fillna(0)]
     ends = np.r_[ends, points.fitted]
-    room = 0.15 * np.ptp(ends) or 1
-    (low, high) = top.get_ylim()
-    if 0 < 100 * min(points.value.min(), points.fitted.min()) < points.value.max() and len(curves):
+    margin = 0.15 * np.ptp(ends) or 1
+    low, high = top.get_ylim()
+    lowest = min(points.value.min(), points.fitted.min())
+    if 0 < LOG_SPAN * lowest < points.value.max() and len(curves):
         top.set(yscale="log", ylim=(ends[ends > 0].min() / 1.5, ends.max() * 1.5))
     else:
-        top.set_ylim(max(low, ends.min() - room), min(high, ends.max() + room))
+        top.set_ylim(max(low, ends.min() - margin), min(high, ends.max() + margin))
     if others:
         top.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0, handlelength=1
@@ -114,6 +116,7 @@ def series(
 
 
 def data(tables: Tables) -> Figure:
+    """Draw each measured quantity with its fitted curve, above its residuals."""
     points = tables["fit_points"]
     curves = tables["fit_curves"]
     points, curves = (t if "experiment" in t else t.assign(experiment=1) for t in (points, curves))
@@ -135,14 +138,17 @@ def data(tables: Tables) -> Figure:
             curves[(curves.quantity == name) & (curves.experiment == number)],
             seen,
         )
-        top.set_ylabel(literal(f"{name} ({unit})" if (unit := rows.unit.iloc[0]) else name))
-    for axes in grid[-2:, -1] if len(names) % columns else ():
-        axes.remove()
+        unit = rows.unit.iloc[0]
+        top.set_ylabel(literal(f"{name} ({unit})" if unit else name))
+    if len(names) % columns:
+        for axes in grid[-2:, -1]:
+            axes.remove()
     figure.align_ylabels()
     return with_verdict(figure, tables, "Dashed: rival optima. The bands cover them.")
 
 
 def profiles(tables: Tables) -> Figure:
+    """Draw each parameter's profile, with the rise that ends its interval."""
     parameters = tables["fit_parameters"]
     table = tables["fit_profiles"]
     measure = "$-2\\ln L$" if len(tables.get("fit_histograms", ())) else "$\\chi^2$"
@@ -157,7 +163,8 @@ def profiles(tables: Tables) -> Figure:
             rival = {"color": ORANGE, "ls": "--"} if n else {}
             sns.lineplot(own, x="value", y="rise", estimator=None, **style | rival, ax=axes)
         axes.axhline(table.limit.iloc[0], color=GREY, lw=0.7, ls="--")
-        axes.set_xscale(scale := scale_of(rows.value.to_numpy()))
+        scale = scale_of(rows.value.to_numpy())
+        axes.set_xscale(scale)
         if scale == "linear":
             axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.set_xlabel(literal(f"{row.parameter} ({row.unit})" if row.unit else row.parameter))
@@ -172,6 +179,7 @@ def profiles(tables: Tables) -> Figure:
 
 
 def correlations(tables: Tables) -> Figure:
+    """Draw the correlations of the parameters as a heat map."""
     table = tables["fit_correlations"]
     names = [literal(name, 16) for name in table.parameter]
     side = float(np.clip(1.3 + 0.4 * len(names), COLUMN, PAGE))
@@ -203,6 +211,7 @@ def correlations(tables: Tables) -> Figure:
 
 
 def shares(tables: Tables) -> Figure:
+    """Draw each group's share of the noise as a bar, with its interval."""
     table = tables["fit_shares"]
     names = table.observable.unique()[:MOST_OBSERVABLES]
     count = min(table.group.nunique(), MOST_BARS)

@@ -18,13 +18,18 @@ from caliberflow.core.plots.graph import draw_states, draw_transitions, frame, l
 from caliberflow.extensions.plots.user_sweep import MOST_OBSERVABLES, sweep
 
 Tables = Mapping[str, pd.DataFrame]
+# More arrows, bars or written shares than these could not be read.
 MOST_ARROWS = 250
 MOST_BARS = 12
 MOST_PERCENTAGES = 8
 FEW_STATES = 12  # of which two drawings fit side by side
+# Smaller shares of the noise get no number and no colour, so that the large ones stand out.
+LEAST_WRITTEN = 0.02
+LEAST_COLOURED = 0.01
 
 
-def shown(tables: Tables) -> list[dict[Any, Any]]:
+def drawn_observables(tables: Tables) -> list[dict[Any, Any]]:
+    """Return the rows of the observables that get a panel."""
     return tables["observables"].head(MOST_OBSERVABLES).to_dict("records")
 
 
@@ -47,7 +52,7 @@ def write_shares(axes: Any, states: pd.DataFrame, noise: pd.DataFrame, middles: 
     box = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round,pad=0.1"}
     for n in np.argsort(-noise.share.to_numpy(), kind="stable")[:MOST_PERCENTAGES]:
         row = noise.iloc[n]
-        if row.share < 0.02:
+        if row.share < LEAST_WRITTEN:
             break
         a = at[row["from"]]
         b = at[row["to"]]
@@ -56,7 +61,9 @@ def write_shares(axes: Any, states: pd.DataFrame, noise: pd.DataFrame, middles: 
         named = len(at) == 2 and "→" not in row.transition
         clearance = np.minimum(cdist(spots, taken).min(axis=1), 0 if named else enough)
         taken.append(spots[clearance.argmax()])
-        text = f"{literal(row.transition, 14)} " * named + f"{row.share:.0%}"
+        text = f"{row.share:.0%}"
+        if named:
+            text = f"{literal(row.transition, 14)} {text}"
         axes.text(*taken[-1], text, size=7.5, ha="center", va="center", bbox=box, zorder=2.9)
 
 
@@ -80,6 +87,7 @@ class Panel(NamedTuple):
 
 
 def panel_for(states: pd.DataFrame, width: float) -> Panel:
+    """Choose the height of a drawing, and the largest radius at which states stay apart."""
     points = states[["x", "y"]].to_numpy(float)
     is_small = len(states) <= FEW_STATES
     margin = 0.16 if is_small else 0.06
@@ -99,9 +107,10 @@ def occupancy_shades(highest: float) -> ScalarMappable:
 def noise_map(
     axes: Any, states: pd.DataFrame, noise: pd.DataFrame, fills: Any, radius: float
 ) -> None:
+    """Draw the network, with each arrow as wide as the root of its share of the noise."""
     noise = noise.assign(share=noise.share.fillna(0))
     noise = noise[noise.index.isin(noise.share.nlargest(MOST_ARROWS).index)]
-    loud = noise.share >= min(0.01, noise.share.max() / 10) + 1e-300
+    loud = noise.share >= min(LEAST_COLOURED, noise.share.max() / 10) + 1e-300
     colours = [RED if flag else "0.72" for flag in loud]
     bend = bend_of(states)
     middles = draw_transitions(
@@ -116,7 +125,9 @@ def draw_named_states(axes: Any, states: pd.DataFrame, fills: Any, radius: float
     """Draw the states, with their names inside if they fit, and else beside them."""
     inside = bool(states.state.str.len().max() <= radius / 2.7)
     draw_states(axes, states, radius, fills, named=inside)
-    for name, point in () if inside else places(states).items():
+    if inside:
+        return
+    for name, point in places(states).items():
         box = {"facecolor": "white", "edgecolor": "none", "pad": 0.3, "alpha": 0.75}
         side = 1 if point[1] >= states.y.mean() else -1
         label_beside(
@@ -140,7 +151,8 @@ def bars(axes: Any, names: pd.Series, values: pd.Series, colour: Any, label: str
 
 
 def summaries(tables: Tables) -> Figure:
-    rows = shown(tables)
+    """Draw a network that is too large for a map, as its largest occupancies and noise shares."""
+    rows = drawn_observables(tables)
     states = tables["states"]
     noise = tables["noise"]
     figure = new_figure(PAGE, 2.3 * (1 + len(rows)))
@@ -174,7 +186,8 @@ def summaries(tables: Tables) -> Figure:
 
 
 def network(tables: Tables) -> Figure:
-    rows = shown(tables)
+    """Draw a map of the noise for each observable."""
+    rows = drawn_observables(tables)
     states = tables["states"]
     noise = tables["noise"]
     if states.x.isna().any():
@@ -226,7 +239,7 @@ def network(tables: Tables) -> Figure:
 def ranking(tables: Tables) -> Figure:
     """Rank by d ln r / d ln k, the per cent of randomness that one per cent of a rate moves."""
     parts = []
-    for row in shown(tables):
+    for row in drawn_observables(tables):
         rates, parameters = (
             table[table.observable == row["observable"]]
             for table in (tables["noise"], tables["parameters"])
@@ -256,13 +269,8 @@ def ranking(tables: Tables) -> Figure:
     grid = figure.subplots(len(parts), 2, squeeze=False, height_ratios=[h - 0.65 for h in heights])
     for (left, right), (row, kind, quantity, effects, count) in zip(grid, parts, strict=True):
         bars(left, effects["name"], effects.noise, RED, f"∂ ln {quantity} / ∂ ln {kind}")
-        bars(
-            right,
-            effects["name"],
-            effects["mean"],
-            BLUE,
-            f"∂ {'ln ' * bool(row['mean'])}mean / ∂ ln {kind}",
-        )
+        of_mean = "ln mean" if row["mean"] else "mean"
+        bars(right, effects["name"], effects["mean"], BLUE, f"∂ {of_mean} / ∂ ln {kind}")
         right.tick_params(labelleft=False)
         some = f"{len(effects)} of {count:,} " if count > len(effects) else ""
         left.set_title(f"{literal(row['observable'])}: {some}{kind}s", loc="left")

@@ -27,22 +27,30 @@ from caliberflow.core.plots.canvas import (
 )
 from caliberflow.core.plots.stacks import FEW, stack
 
+# A figure with more of these would not fit on a page.
 MOST_OBSERVABLES = 4
 MOST_QUANTITIES = 6
 MOST_LEVELS = 6  # of a second parameter, that get a curve each
 LAYERS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW, WINE)
+# A parameter gets a log axis if it spans this factor, with its median below this share of its top.
+WIDE_SPAN = 20
+LOW_MEDIAN = 0.3
+# Results get a log scale from these spans on, where a linear one would flatten the small values.
+LOG_SPAN = 100
+LOG_COLOURS = 50
 
 
 def scale_of(values: Floats) -> str:
     """Use a log axis for positive values that crowd at the low end of a linear one."""
     values = np.unique(values)
-    wide = values[0] > 0 and values[-1] > 20 * values[0]
-    return "log" if wide and np.median(values) < 0.3 * values[-1] else "linear"
+    wide = values[0] > 0 and values[-1] > WIDE_SPAN * values[0]
+    return "log" if wide and np.median(values) < LOW_MEDIAN * values[-1] else "linear"
 
 
 def curves(
     panels: Any, rows: pd.DataFrame, axis: str, colours: Mapping[str, Any], per_time: str
 ) -> None:
+    """Draw the mean along one parameter, and beside it the stacked sources of its noise."""
     mean, noise = panels
     x = rows[axis].to_numpy(float)
     every = rows.filter(regex="^noise: ")
@@ -67,6 +75,7 @@ def curves(
 
 
 def edges(values: Floats) -> Floats:
+    """Return the edges of cells that are centred on some values, on the scale that suits them."""
     log = scale_of(values) == "log"
     at = np.log(values) if log else values
     bounds = np.r_[1.5 * at[0] - at[1] / 2, (at[1:] + at[:-1]) / 2, 1.5 * at[-1] - at[-2] / 2]
@@ -74,12 +83,14 @@ def edges(values: Floats) -> Floats:
 
 
 def heat_map(axes: Any, rows: pd.DataFrame, names: list[str], quantity: str, label: str) -> None:
+    """Draw a quantity over two parameters. One that changes its sign gets diverging colours."""
     x, y = (rows[name].unique().astype(float) for name in names)
     values = rows[quantity].to_numpy(float).reshape(len(x), len(y)).T
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
-    norm: Any = LogNorm() if 0 < 50 * low < high else Normalize(low, high)
-    if diverges := low < 0 < high:  # near stall a few values would take up the whole scale
+    norm: Any = LogNorm() if 0 < LOG_COLOURS * low < high else Normalize(low, high)
+    diverges = low < 0 < high
+    if diverges:  # near stall a few values would take up the whole scale
         norm = CenteredNorm(
             halfrange=np.quantile(np.abs(finite), 0.9 if quantity == "randomness" else 1) or 1
         )
@@ -105,7 +116,7 @@ def levels(axes: Any, rows: pd.DataFrame, names: list[str], quantity: str) -> No
         axes.plot(own[names[0]], y, color=BLACK if level is None else colour, **style)
     axes.set_xscale(scale_of(x))
     values = rows[quantity][np.isfinite(rows[quantity])]
-    if 0 < 100 * values.min() < values.max():
+    if 0 < LOG_SPAN * values.min() < values.max():
         axes.set_yscale("log")
     elif len(values) > 20:  # a randomness diverges at stall, and would take up the whole axis
         low, high = values.quantile([0.05, 0.95])
@@ -135,6 +146,7 @@ def quantity_labels(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
 
 
 def sweep(tables: Mapping[str, pd.DataFrame]) -> Figure:
+    """Draw a row of panels for each observable, and then a panel for each quantity."""
     table = tables["sweep"]
     parameters = tables["parameters"]
     swept = list(table.columns[: list(table.columns).index("observable")])

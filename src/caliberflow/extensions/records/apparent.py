@@ -1,4 +1,8 @@
-"""The stay in some states that an instrument with a dead time shows."""
+"""The stay in some states that an instrument with a dead time shows.
+
+The density is the exact one of Hawkes, Jalali and Colquhoun (1990), as `stays.py` tabulates it.
+The moments are Gauss quadratures over that table.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -24,6 +28,9 @@ from caliberflow.extensions.records.times import as_time
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+UNDERFLOW = 1e-250  # a density below this has lost digits, and is held to an absolute error
+LEAST_GRADIENT = 0.01  # of its value. A smaller gradient may be a true zero, with no relative error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,9 +62,11 @@ class ApparentStay(Displayed):
         return self.curve(time, lambda stays, t: stays.density(1, t)[0])
 
     def curves(self, time: ArrayLike) -> tuple[Any, Any]:
+        """Return the survival and the density at each time."""
         return self.survival(time), self.density(time)
 
     def curve(self, time: ArrayLike, read: Any) -> Any:
+        """Read a curve off the table with `read`, at resolutions that rise until two agree."""
         times = as_points(time, "time")
 
         def compute(resolution: Resolution) -> Floats:
@@ -67,11 +76,12 @@ class ApparentStay(Displayed):
             return read(stays, times.ravel())
 
         with np.errstate(all="ignore"), serial_blas():
-            found, error = refined(compute, lambda a, b: np.max(abs(a - b) / (abs(b) + 1e-250)))
+            found, error = refined(compute, lambda a, b: np.max(abs(a - b) / (abs(b) + UNDERFLOW)))
         check_errors({"the apparent stay's distribution": error})
         return found.reshape(times.shape)[()]
 
     def components(self) -> NoReturn:
+        """Refuse, as only a stay with no dead time has exponential components."""
         raise UndefinedError(
             "an apparent stay is no sum of real exponentials: its density has kinks at multiples "
             "of the dead time. Ask for the components of the stay with no dead time"
@@ -110,12 +120,17 @@ def sojourn(
         The `mean`, the `variance`, their gradients, `survival(time)` and `density(time)`. With no
         dead time, also the exponential `components()`.
 
+    Raises:
+        InputError: If a state is unknown, or the dead time is negative.
+        UndefinedError: If the steady state never enters or leaves these states.
+
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 4])
     >>> print(f"{cf.sojourn(net, 'open').mean:g} {cf.sojourn(net, 'open', 0.1).mean:.4f}")
     0.25 0.3815
     """
-    if not (dead_time := as_time(dead_time, "the dead time", None)):
+    dead_time = as_time(dead_time, "the dead time", None)
+    if not dead_time:
         return waits.sojourn(network, states)
     level = waits.marked(network.topology, states, "states").astype(int)
 
@@ -127,8 +142,11 @@ def sojourn(
         return np.vstack([parts[0][:1], *(part[1:] for part in parts)])
 
     def differ(coarse: Floats, fine: Floats) -> float:
-        """A gradient counts against its largest entry, or against the value where that is tiny."""
-        sizes = np.maximum(abs(fine[1:]).max(axis=0), 0.01 * fine[0])
+        """Return the largest relative difference between two resolutions.
+
+        A gradient is compared with its largest entry, or with the value if all entries are tiny.
+        """
+        sizes = np.maximum(abs(fine[1:]).max(axis=0), LEAST_GRADIENT * fine[0])
         return float(
             np.max([abs(coarse[0] / fine[0] - 1), abs(coarse - fine)[1:].max(axis=0) / sizes])
         )

@@ -8,6 +8,8 @@ from caliberflow.arrays import Floats, Indices
 
 
 class RawIntervals(NamedTuple):
+    """A record's intervals as they were idealized, before the dead time is imposed."""
+
     codes: Indices  # of their levels
     duration: Floats
     segment: Indices  # the number of each one's trace
@@ -15,6 +17,8 @@ class RawIntervals(NamedTuple):
 
 
 class SeenStays(NamedTuple):
+    """The stays that are left of the intervals once the dead time is imposed."""
+
     begins: Indices  # the interval with which each stay does
     codes: Indices
     duration: Floats
@@ -24,9 +28,11 @@ class SeenStays(NamedTuple):
 
 
 def seen_stays(intervals: RawIntervals, shortest: float) -> SeenStays:
-    """Begin a stay with each interval that is long enough and at a new level. Add all else to it.
+    """Join intervals into stays, by the rule of Colquhoun and Sigworth.
 
-    What comes before the first stay of a trace is left out.
+    A stay begins with an interval that lasts at least `shortest` and is at a new level. Every
+    other interval is added to the stay before it. What comes before the first stay of a trace is
+    left out.
     """
     codes, durations, segment, unusable = intervals
     seen = np.flatnonzero(durations >= shortest)

@@ -1,4 +1,9 @@
-"""Arrays that carry their derivatives. Along the first axis come the value, then its slopes."""
+"""Forward differentiation of whole NumPy arrays, for the small dense matrices of a stay.
+
+A dual is an array whose first axis holds a value and then its slope along each direction. The
+length of that axis is called the depth. Sums need no help, and this module has the products, the
+quotients, the matrix exponential and two linear solves.
+"""
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -14,18 +19,21 @@ SERIES_TERMS = 16
 
 
 def constant(value: Floats, depth: int) -> Floats:
+    """Return a dual whose slopes are all zero."""
     dual = np.zeros((depth, *value.shape))
     dual[0] = value
     return dual
 
 
 def times(a: Floats, b: Floats) -> Floats:
+    """Multiply entry by entry."""
     result = a * b[0]
     result[1:] += a[0] * b[1:]
     return result
 
 
 def over(a: Floats, b: Floats) -> Floats:
+    """Divide entry by entry."""
     result = a / b[0]
     result[1:] -= result[0] * (b[1:] / b[0])
     return result
@@ -54,6 +62,7 @@ def matrix_of(topology: Topology, rate: Floats) -> Floats:
 
 
 def less_diagonal(matrix: Floats, escape: Floats) -> Floats:
+    """Subtract each state's rate of escape on the diagonal, which gives a generator."""
     return matrix - escape[..., None] * np.eye(matrix.shape[-1])
 
 
@@ -73,6 +82,7 @@ def exponentials(generator: Floats, spans: Floats) -> Floats:
     size = generator.shape[-1]
     fastest = -generator[0].diagonal().min() or 1.0
     jumps = fastest * spans[:, None]
+    # Ten standard deviations past Poisson's mean, and enough to cross the longest chain of states.
     n = np.arange(int(jumps.max() + 10 * jumps.max() ** 0.5) + 20 + size)
     poisson = np.exp(xlogy(n, jumps) - jumps - gammaln(n + 1))
     powers = uniformized_powers(generator, fastest, len(n)).reshape(len(generator), len(n), -1)
@@ -119,6 +129,7 @@ def stationary(rates: Floats) -> Floats:
 
 
 def normalized(weights: Floats) -> Floats:
+    """Scale the weights along the last axis so that they add up to one."""
     return over(weights, weights.sum(axis=-1, keepdims=True))
 
 
@@ -134,7 +145,11 @@ def absorption(moves: Floats, exits: Floats) -> Floats:
 
 @kernel
 def eliminate_states(weights: Floats) -> None:
-    """Pass on what goes to each state in turn, with no subtraction. Slopes are the last axis."""
+    """Eliminate each state in turn, by passing what enters it on to where it leads.
+
+    This is the elimination of Grassmann, Taksar and Heyman, which never subtracts. `weights` is
+    [state, state or exit, value or slope], and is overwritten.
+    """
     size, width, depth = weights.shape
     total = np.empty(depth)
     into = np.empty(depth)

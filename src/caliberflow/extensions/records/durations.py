@@ -24,7 +24,7 @@ from caliberflow.extensions.formats.measurements.parse_heading import (
 )
 from caliberflow.extensions.formats.measurements.sources import largest_file
 
-MOST_INTERVALS = 10**7
+MOST_INTERVALS = 10**7  # in one file, which can then be read within 4 GB
 LEVEL_COLUMNS = ("level", "class", "state")
 SECONDS = Quantity(Formula.number(0), "s")
 OWN_ALIASES = {
@@ -92,7 +92,10 @@ def seconds(table: MeasuredTable, role: str, unit: str | None) -> Floats:
 
 
 def refuse_clock(table: MeasuredTable, steps: Floats) -> None:
-    """Refuse a column `time` as durations if it runs like a clock. `steps` are its differences."""
+    """Refuse to read a column `time` as durations if it nearly always grows, as a clock does.
+
+    `steps` are the differences between its rows. A very short table only gets a warning.
+    """
     if not len(steps) or np.mean(steps > 0) < CLOCK_SHARE:
         return
     doubt = (
@@ -105,7 +108,7 @@ def refuse_clock(table: MeasuredTable, steps: Floats) -> None:
 
 
 class Unclaimed(NamedTuple):
-    """The columns of a file that only a model can make sense of, and a way to read them then."""
+    """A file's unused columns, which may turn out to be conditions once the model is known."""
 
     path: str
     headings: list[str]
@@ -131,6 +134,7 @@ def checksum_of(path: str | Path) -> str:
 def unclaimed_columns(
     table: MeasuredTable, hints: Hints, read: Callable[..., Any]
 ) -> Unclaimed | None:
+    """Note the unused columns of a file that was read without a model, if it has any."""
     kind = table.draft.kind
     headings = [table.draft.text(column) for column in table.unused_columns()]
     if hints.columns:

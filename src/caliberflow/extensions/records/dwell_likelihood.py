@@ -28,7 +28,7 @@ from caliberflow.extensions.records.waits import (
 )
 from caliberflow.extensions.settings import distinct_settings
 
-AT_ONCE = 2**16  # dwell times
+AT_ONCE = 2**16  # dwell times in one batch, which bounds the memory for their slopes
 LEAST_SURVIVAL = 1e-300  # which keeps a cumulative hazard finite
 
 
@@ -72,6 +72,7 @@ class DwellEvidence:
         self.high = classes["high"]
 
     def law(self, network: Network, slopes: Floats | None, resolution: Resolution) -> WaitLaw:
+        """Return the density and the survival of the wait, for each network of a batch."""
         rate = dual_rates(network, slopes)
         rate = rate.reshape(len(rate), -1, rate.shape[-1])
         chain = absorption_of(network, rate, self.definition)
@@ -81,7 +82,10 @@ class DwellEvidence:
         return WaitLaw(chain, len(self.duration), reach, resolution.points)
 
     def chance_to_be_seen(self, law: WaitLaw) -> tuple[Floats, Floats]:
-        """Return [value or slope, class], and the ln of a factor for each class."""
+        """Return the chance that a time lies within the limits of each class.
+
+        The result is [value or slope, class], and the ln of a factor for each class.
+        """
         values, logs = law.at(self.class_setting, self.low)
         seen = values[..., SURVIVAL]
         bounded = np.flatnonzero(np.isfinite(self.high))
@@ -92,6 +96,7 @@ class DwellEvidence:
 
     @np.errstate(all="ignore")
     def scores(self, network: Network, slopes: Floats | None, resolution: Resolution) -> Scores:
+        """Return ln L and its slopes. A time that the model cannot give is an `UndefinedError`."""
         with serial_blas():
             law = self.law(network, slopes, resolution)
         seen, seen_logs = self.chance_to_be_seen(law)
@@ -141,7 +146,11 @@ class DwellEvidence:
         return -float(share @ np.bincount(self.class_of_time))
 
     def hazard_up_to(self, law: WaitLaw, edge: float) -> float:
-        """The same for censored data: while a dwell is watched, it ends at the wait's hazard."""
+        """Return how many censored or whole times should have ended below an edge.
+
+        This is the sum of each dwell's cumulative hazard for as long as it was watched, up to a
+        constant.
+        """
         watched = np.clip(edge, self.low[self.class_of_time], self.time)
         return float(-np.log(law.survival(self.setting, watched) + LEAST_SURVIVAL).sum())
 

@@ -24,6 +24,7 @@ NO_LIMIT = {"shortest": 0.0, "longest": np.inf}
 
 
 def dwell_kind(wait: str, model: Model | None) -> Kind:
+    """Declare the columns that a table of dwell times may have."""
     times = list(dict.fromkeys(("duration", wait, "time")))
     return kind_of_table(
         times=[*times, *NO_LIMIT],
@@ -53,6 +54,7 @@ def durations_of(table: MeasuredTable, wait: str, unit: str | None) -> Floats:
 
 
 def refuse_pooled_levels(table: MeasuredTable) -> None:
+    """Refuse a table whose times belong to several levels, as they would be fitted as one wait."""
     role = next((role for role in LEVEL_COLUMNS if role in table), None)
     if role is None:
         return

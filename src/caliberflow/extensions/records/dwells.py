@@ -134,6 +134,7 @@ class Dwells(DisplayedInOneLine):
         }
 
     def chosen_frame(self, frame: float | str | None, times: Floats) -> float:
+        """Return the frame that was given, or else a coarse step that a file's times show."""
         if frame is not None:
             return as_frame(frame, self.time_unit)
         step = common_step(times) if self.time_unit else 0.0
@@ -150,7 +151,10 @@ class Dwells(DisplayedInOneLine):
         return limits
 
     def question_longest(self, is_longer: np.ndarray, place: Callable[[int], str]) -> None:
-        """With both censored times and an upper limit, the likelihood has no maximum."""
+        """Refuse or warn of `longest` beside censored times.
+
+        With both, the likelihood would have no maximum.
+        """
         conflict = (
             "longest says that longer dwells were never recorded, while censored times are the "
             "records of such dwells"
@@ -184,6 +188,7 @@ class Dwells(DisplayedInOneLine):
 
     @property
     def contents(self) -> str:
+        """How many times there are, in words."""
         words = f"{len(self.duration):,} times of {self.wait}, {self.censored.sum():,} censored"
         return f"{words}, and {self.outside:,} more left out" if self.outside else words
 

@@ -1,4 +1,9 @@
-"""The forward algorithm on a record's stays: one pass that carries the derivatives along."""
+"""The forward algorithm on a record's stays, in one compiled pass that carries the slopes along.
+
+The likelihood is a product of one matrix per stay (Colquhoun, Hawkes and Srodzinski 1996). The
+pass holds the chance of each entry state and normalizes it after each stay, so nothing
+underflows.
+"""
 
 import math
 from typing import NamedTuple
@@ -27,6 +32,8 @@ class StayChain(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """Arrays that the pass overwrites at each stay, as it may not allocate any."""
+
     weights: Floats  # of the points from which a time is interpolated
     row: Floats  # of the table at that time
     chance: Floats  # of each entry as a stay begins, given the stays before it
@@ -35,6 +42,8 @@ class Workspace(NamedTuple):
 
 
 class PassResults(NamedTuple):
+    """Arrays into which the pass adds its results."""
+
     logs: Floats  # ln of each stay's density, given those before it
     gradient: Floats
     information: Floats
@@ -43,6 +52,7 @@ class PassResults(NamedTuple):
 
 @generic
 def add_score(score: Floats, gradient: Floats, information: Floats) -> None:
+    """Add one stay's slopes of ln L to the gradient, and their outer product to the information."""
     largest = USUAL_SCORE
     for p in range(len(score)):
         gradient[p] += score[p]

@@ -22,6 +22,7 @@ class Groups(NamedTuple):
 
     @property
     def is_unfinished(self) -> np.ndarray:
+        """Mark the stays that were still going on when their trace ended."""
         marks = np.zeros(len(self.stay), bool)
         marks[self.first[1:] - 1] = self.ends_cut
         return marks

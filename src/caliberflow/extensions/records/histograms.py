@@ -1,4 +1,7 @@
-"""Hold measured stays against predicted ones: in histograms, by a test, and by their neighbours."""
+"""Compare measured stays with predicted ones: in histograms, by a test, and by their neighbours.
+
+The histograms have even bins in log time, after Sigworth and Sine (1987).
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,9 +15,14 @@ from caliberflow.extensions.autocorrelation import correlation_time
 from caliberflow.extensions.records.groups import Groups
 from caliberflow.extensions.records.stays import Stays
 
-LEAST_EXPECTED = 10  # in each bin of a test
-NEIGHBOUR_BINS = 8
-LEAST_PAIRS = 20
+LEAST_EXPECTED = 10  # stays in each bin of a test, so that χ² has its usual distribution
+NEIGHBOUR_BINS = 8  # the most points in a panel of neighbours
+LEAST_PAIRS = 20  # for each of those points, so that its mean has a usable error
+BELOW_SHORTEST = 0.999  # the first edge, as a share of the shortest stay, which must be inside
+ABOVE_LONGEST = 1.3  # the last edge, about one bin past the longest stay
+NEAR_LIMIT = 3  # a first edge within this factor of the dead time moves down to it
+MANY_STAYS = 1000  # which fill ten bins per decade. Fewer get five
+LEAST_POSITIVE = 1e-300  # which keeps a quotient or a logarithm finite
 
 
 def bin_edges(durations: Floats, low: float, high: float, frame: float = 0.0) -> Floats:
@@ -23,10 +31,12 @@ def bin_edges(durations: Floats, low: float, high: float, frame: float = 0.0) ->
     With a frame, each edge moves to the nearest point halfway between two whole numbers of them.
     """
     above = durations[durations > 0]
-    first = max(low, above.min() * 0.999 if len(above) else 1)
-    first = low if first < 3 * low else first
-    last = min(high, max(durations.max() * 1.3, 2 * first))
-    per_decade = 10 if len(durations) > 1000 else 5
+    shortest = above.min() * BELOW_SHORTEST if len(above) else 1
+    first = max(low, shortest)
+    if first < NEAR_LIMIT * low:
+        first = low
+    last = min(high, max(durations.max() * ABOVE_LONGEST, 2 * first))
+    per_decade = 10 if len(durations) > MANY_STAYS else 5
     edges = np.geomspace(first, last, 1 + max(int(per_decade * np.log10(last / first)), 2))
     if not frame:
         return edges
@@ -52,6 +62,7 @@ def histogram(
 
 
 def counted(durations: Floats, edges: Floats) -> pd.DataFrame:
+    """Count the durations in each bin. Those beyond the edges go to the first or the last."""
     counts = np.histogram(durations.clip(edges[0], edges[-1]), edges)[0]
     return pd.DataFrame({"low": edges[:-1], "high": edges[1:], "count": counts})
 
@@ -62,7 +73,7 @@ def hazard_of_last_frames(durations: Floats, chance_to_end: Floats, edges: Float
     A frame that is survived adds -ln(1 - h), for the chance h to end in it. One that is not adds
     the mean of that up to the end, so that on average each frame adds h.
     """
-    h = np.clip(chance_to_end, 1e-300, 1)
+    h = np.clip(chance_to_end, LEAST_POSITIVE, 1)
     hazard = 1 + xlog1py(1 - h, -h) / h
     return np.histogram(durations, edges, weights=hazard)[0]
 
@@ -109,7 +120,11 @@ def trace_histogram(
 
 
 def p_value(table: pd.DataFrame, durations: Floats) -> float:
-    """Pearson's test, with sparse bins joined. Stays that resemble their neighbours count less."""
+    """Return the p value of Pearson's χ² test of a histogram, or NaN if it has too few stays.
+
+    Sparse bins are joined. Stays that resemble their neighbours are not independent, so χ² is
+    divided by the correlation time of their ranks.
+    """
     counts = table["count"].to_numpy(float)
     expected = table.expected.to_numpy().copy()
     expected[[0, -1]] += max(counts.sum() - expected.sum(), 0) / 2  # the tails beyond the bins
@@ -140,7 +155,7 @@ def neighbours(stays: Stays, groups: Groups, level: int, longest: float) -> pd.D
     after = groups.duration[follows + 1]
     # Even steps in log time, which are joined where they hold too few.
     count = min(NEIGHBOUR_BINS, len(follows) // LEAST_PAIRS)
-    ends = np.sort(before)[[LEAST_PAIRS, -LEAST_PAIRS]].clip(1e-300)
+    ends = np.sort(before)[[LEAST_PAIRS, -LEAST_PAIRS]].clip(LEAST_POSITIVE)
     inner = np.geomspace(ends[0], ends[1], count - 1)
     table = pd.DataFrame(
         {"bin": np.searchsorted(inner, before, "right"), "gap": before, "stay": after}

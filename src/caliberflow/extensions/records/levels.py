@@ -59,6 +59,7 @@ def level_numbers(
 
 
 def text_of(name: Any) -> str:
+    """Write a level's name or number as a text, with 1.0 as "1"."""
     return name if isinstance(name, str) else str(name).removesuffix(".0")
 
 

@@ -1,4 +1,9 @@
-"""The likelihood of a record, and its derivatives. docs/method.md has the equations."""
+"""The likelihood of a record with missed events, and its derivatives.
+
+`stays.py` tabulates the exact density of an apparent stay, and `forward.py` multiplies those of
+the record's stays. The error is estimated by repeating both at a finer resolution.
+docs/method.md has the equations.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
@@ -31,9 +36,12 @@ from caliberflow.extensions.records.stays import (
 )
 from caliberflow.extensions.starts import fixed_start
 
-AGREED = 2e-10  # per stay, between two resolutions
-DIRECTIONS = 16  # that are followed at once
+AGREED = 2e-10  # per stay, between two resolutions: a fifth of the error that we promise
+DIRECTIONS = 16  # slopes that one pass carries, which bounds the memory of the tables
 Result = TypeVar("Result")
+# Far in a tail ln L is huge, and its own rounding limits the accuracy. So this much of it is
+# allowed the error of one more stay.
+LOG_PER_STAY = 1000
 
 
 class Scores(NamedTuple):
@@ -81,6 +89,7 @@ class Evidence:
         self.take(groups)
 
     def take(self, groups: Groups) -> None:
+        """Use these groups of stays, and note how far each level's table must reach."""
         self.groups = groups
         self.longest = {
             a: groups.duration[groups.level == a].max() for a in np.unique(groups.level).tolist()
@@ -136,7 +145,11 @@ class Evidence:
         return self.follow(self.stays(network, slopes, resolution, start)).scores
 
     def boundaries(self, stays: Stays) -> tuple[Floats, Floats, Floats, float]:
-        """Return a chain's start, first and end, and ln of a factor for each use of that end."""
+        """Return the vectors that begin and end each group's product of matrices.
+
+        They are the `start`, `first` and `end` of a `StayChain`. The fourth result is the ln of
+        a factor for each use of `end`.
+        """
         end = duals.constant(np.ones(len(stays.entries)), len(stays.generator))
         start = first = np.zeros_like(end)
         end_log = 0.0
@@ -187,6 +200,7 @@ class Evidence:
         return Pass(Scores(value, results.gradient[:directions], information), results.entering)
 
     def impossible(self, n: int, cause: str) -> UndefinedError:
+        """Return the error for the n-th counted stay, which the model cannot produce."""
         stay = int(self.groups.stay[n])
         return UndefinedError(
             f"{self.record.place(stay)}: the model cannot produce stay {stay + 1}, at the level "
@@ -218,7 +232,8 @@ def refined(
     for resolution in RESOLUTIONS[2:]:
         coarse = fine
         fine = compute(resolution)
-        if (error := differ(coarse, fine)) <= AGREED:
+        error = differ(coarse, fine)
+        if error <= AGREED:
             break
     return fine, error
 
@@ -241,7 +256,12 @@ def likelihood(network: Network, levels: Levels, record: Record) -> Likelihood:
 
     Returns:
         `value`, which is ln L, and its `gradient` by ln(rate). Each is within 1e-9 per stay, or
-        there is a `PrecisionWarning`. An impossible stay is an `UndefinedError`.
+        there is a `PrecisionWarning`.
+
+    Raises:
+        InputError: If a state has no level, or the record has a level that `levels` lacks.
+        UndefinedError: If the network cannot produce one of the stays.
+        TooLargeError: Beyond 200 states, or 600 jumps out of one state per dead time.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 1])
@@ -263,8 +283,8 @@ def likelihood(network: Network, levels: Levels, record: Record) -> Likelihood:
         return np.concatenate([[parts[0].value], *(part.gradient for part in parts)])
 
     def differ(coarse: Floats, fine: Floats) -> float:
-        # Far in a tail ln L is huge, and its own rounding sets the limit.
-        return float(abs(coarse - fine).max() / (len(evidence.groups.stay) + 1e-3 * abs(fine[0])))
+        stays = len(evidence.groups.stay) + abs(fine[0]) / LOG_PER_STAY
+        return float(abs(coarse - fine).max() / stays)
 
     found, error = refined(compute, differ)
     check_errors({"the likelihood, per stay": error})

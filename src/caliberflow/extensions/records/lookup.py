@@ -1,4 +1,8 @@
-"""Read a tabulated stay at any time, and integrate it."""
+"""Read a tabulated stay at any time, and integrate it.
+
+Short times are a Poisson series, or a barycentric polynomial within each dead time. Longer ones
+are Lagrange's interpolation within an octave. Integrals are Gauss quadratures on panels.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -7,13 +11,15 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.engine.jit import generic, kernel
-from caliberflow.extensions.records.steps import gauss
+from caliberflow.extensions.records.steps import ON_A_NODE, gauss
 
 STENCIL = 12  # points of an octave that a time is interpolated from
 # 1 / Π (k - m) over all other points m.
 LAGRANGE = np.array(
     [(-1) ** (k + 1) / math.factorial(k) / math.factorial(STENCIL - 1 - k) for k in range(STENCIL)]
 )
+PANEL_NODES = 12  # Gauss's rule is then exact for twice the degree of the stencil
+NARROWEST_PANEL = 1 / 1024  # of its time, when there are many lows, to bound their number
 
 
 class StayTable(NamedTuple):
@@ -31,13 +37,20 @@ class StayTable(NamedTuple):
 
 @generic
 def octave_start(points: int) -> int:
-    """An octave serves from this point to twice it, which leaves room for the stencil."""
+    """Return the first point that an octave serves. It serves up to twice that point.
+
+    The points beyond leave room for the stencil of the interpolation.
+    """
     return points // 2 - STENCIL // 4
 
 
 @generic
 def stencil(table: StayTable, time: float, weights: Floats) -> tuple[int, int, int, float]:
-    """Store the weights of some points. Return the first, how many, the segment, and the place."""
+    """Find the points of a table from which a time is interpolated, and store their weights.
+
+    Return the first point, how many there are, the segment that has them, and the time's place
+    on that segment's line in `table.logs`.
+    """
     steps = max(time, 0.0) / table.span
     low = octave_start(table.points)
     count = len(table.nodes)
@@ -46,7 +59,7 @@ def stencil(table: StayTable, time: float, weights: Floats) -> tuple[int, int, i
         total = 0.0
         for q in range(count):
             gap = steps - whole - table.nodes[q]
-            weights[q] = table.barycentric[q] / (gap if gap else 1e-200)
+            weights[q] = table.barycentric[q] / (gap if gap else ON_A_NODE)
             total += weights[q]
         for q in range(count):
             weights[q] *= 1 / total
@@ -79,6 +92,7 @@ def stencil(table: StayTable, time: float, weights: Floats) -> tuple[int, int, i
 
 @kernel
 def read(table: StayTable, times: Floats, values: Floats, logs: Floats) -> None:
+    """Interpolate the table at each time into `values`, and each row's ln factor into `logs`."""
     weights = np.empty(max(table.near, STENCIL))
     flat = table.values.reshape(len(table.values), -1)
     for n in range(len(times)):
@@ -103,6 +117,7 @@ def at(table: StayTable, times: Floats) -> tuple[Floats, Floats]:
 
 
 def plainly_at(table: StayTable, times: Floats) -> Floats:
+    """Return the table at each time with its factors multiplied in, so a far tail may be zero."""
     values, logs = at(table, times)
     return values * np.exp(logs)[..., None]
 
@@ -118,19 +133,19 @@ def quadrature(table: StayTable, lows: Floats) -> tuple[Floats, Floats]:
     end = table.span * low * 2.0**octaves
     edges: list[Any] = [lows, [end], table.span * np.arange(low + 1 if len(table.nodes) else 0)]
     gaps = np.diff(lows, append=max(end, lows[-1]))
-    width = np.maximum(table.span, lows / 1024 if len(lows) > 1 else 0 * lows)
+    width = np.maximum(table.span, lows * NARROWEST_PANEL if len(lows) > 1 else 0 * lows)
     while (is_open := width < gaps).any():
         edges.append((lows + width)[is_open])
         width = width * 2**0.5
     ends = np.unique(np.concatenate(edges))
     ends = ends[ends >= lows[0]]
     # The first steps of a fast network need more nodes, so these panels are cut up further.
-    parts = np.where(ends[:-1] < low * table.span, 1 + len(table.nodes) // 12, 1)
+    parts = np.where(ends[:-1] < low * table.span, 1 + len(table.nodes) // PANEL_NODES, 1)
     starts = np.repeat(ends[:-1], parts)
     turn = np.arange(len(starts)) - np.repeat(np.cumsum(parts) - parts, parts)
     starts = starts + np.repeat(np.diff(ends), parts) * (turn / np.repeat(parts, parts)) ** 2
     widths = np.diff(starts, append=ends[-1])[:, None]
-    nodes = gauss(12)
+    nodes = gauss(PANEL_NODES)
     return starts[:, None] + widths * nodes.at, widths * nodes.weights
 
 

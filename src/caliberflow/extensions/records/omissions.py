@@ -29,6 +29,7 @@ def share_of_dropped_ends(record: Record, levels: Sequence[str]) -> float:
 
 
 def warn_of_omissions(record: Record, levels: Sequence[str]) -> None:
+    """Warn of dropped ends that hold much time, and of traces that an unusable stay cuts short."""
     share = share_of_dropped_ends(record, levels)
     if share > NEGLIGIBLE_ENDS:
         warn(

@@ -20,6 +20,7 @@ STORED = 2e-7  # the relative error of a duration, which QuB keeps in a float of
 
 
 def is_qub(data: bytes) -> bool:
+    """Tell whether a file has the header of a segment near its start."""
     start = data[:4096].decode(marked_encoding(data) or "utf-8", "ignore")
     return bool(SEGMENT.search(start.replace("\r", "\n").lstrip("\ufeff")))
 
@@ -30,6 +31,7 @@ def lines_of(text: str) -> Iterator[str]:
 
 
 def read_qub(origin: str, text: str) -> Intervals:
+    """Return the intervals in the text of a .dwt file, with their durations in seconds."""
     if text.count("\n") > MOST_INTERVALS + text.count("Segment"):
         raise InputError(f"{origin}: it has more dwells than the limit of {MOST_INTERVALS:,}")
     levels = array("q")

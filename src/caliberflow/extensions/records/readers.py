@@ -52,6 +52,10 @@ def read_record(
     Returns:
         A `Record` with its times in seconds. Its `reading` says what was read.
 
+    Raises:
+        InputError: If the file cannot be read, or could be read in two ways. The message names the
+            line, and the hint that would settle it.
+
     >>> import caliberflow as cf
     >>> from caliberflow.runs.project import installed_project
     >>> path = installed_project() / "config/measurements/simulated_channel.csv"

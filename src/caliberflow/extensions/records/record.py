@@ -65,6 +65,7 @@ def interval_number(n: int) -> str:
 
 
 def numbered_traces(segment: ArrayLike, count: int, place: Callable[[int], str]) -> Indices:
+    """Turn the label of each interval's trace into numbers that count up from 0."""
     labels = np.asarray(segment)
     if labels.shape != (count,):
         raise InputError(f"segment must name the trace of each of the {count:,} intervals")
@@ -181,6 +182,7 @@ class Record(DisplayedInOneLine):
         return step if len(stays) and is_coarse(step, stays) else 0.0
 
     def chosen_ends(self, ends: str | None, has_traces: bool) -> str:
+        """Return "cut" or "drop", as it was given or by the default of the class's docstring."""
         if ends not in (None, "cut", "drop"):
             raise InputError(f"ends is {ends!r}; it must be cut or drop")
         if self.start is not None and (ends == "drop" or self.critical_time):
@@ -234,6 +236,7 @@ class Record(DisplayedInOneLine):
 
     @property
     def level(self) -> Any:
+        """The level of each stay, as the record names it."""
         return np.asarray(self.names)[self.codes]
 
     def __len__(self) -> int:
@@ -243,6 +246,8 @@ class Record(DisplayedInOneLine):
         return self.source.place(int(self.begins[stay]))
 
     def level_of_each_code(self, levels: Sequence[str] | None) -> Indices:
+        """Return the place among the model's levels of each name that the record uses."""
+
         def place(code: int) -> str:
             return self.source.place(self.first_seen[code])
 
@@ -265,6 +270,7 @@ class Record(DisplayedInOneLine):
         return (level == 0) & (duration > self.longest_within_group)
 
     def groups(self, levels: Sequence[str] | None = None) -> Groups:
+        """Return the stays that count, parted at the gaps and at the ends of the traces."""
         level = self.numbers(levels)
         starts_trace = np.diff(self.segment, prepend=-1) != 0
         starts_cut = starts_trace & (self.ends == "cut")
@@ -291,6 +297,7 @@ class Record(DisplayedInOneLine):
         )
 
     def described(self, levels: Sequence[str] | None) -> str:
+        """Say in one line how many stays count, and how many intervals were missed."""
         if levels is None and any(isinstance(name, str) for name in self.names):
             stays = f"{len(self):,} stays"
         else:
@@ -303,6 +310,7 @@ class Record(DisplayedInOneLine):
 
     @property
     def reading(self) -> str:
+        """How many stays count, and how the file was read."""
         return "; read ".join(filter(None, [self.described(None), self.source.form]))
 
     def scaled(self, factor: float) -> "Record":

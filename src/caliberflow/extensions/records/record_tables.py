@@ -33,6 +33,7 @@ STORED_DIGITS, PRINTED_DIGITS = 1e-6, 1e-3  # of a time, and of the usual durati
 
 
 def record_kind(model: Model | None) -> Kind:
+    """Declare the columns that the table of a record may have."""
     return kind_of_table(
         times=("duration", "time", "event_start", "event_end"),
         labels=(*LEVEL_COLUMNS, *SEGMENT_COLUMNS),
@@ -43,6 +44,7 @@ def record_kind(model: Model | None) -> Kind:
 
 
 def intervals_of(table: MeasuredTable, unit: str | None) -> Intervals:
+    """Return the intervals of a table, and the traces to which they belong."""
     level = levels_of(table)
     conditions = table.conditions()
     starts_trace = trace_starts(table, conditions, follows_pause(table, unit))
@@ -59,7 +61,7 @@ def intervals_of(table: MeasuredTable, unit: str | None) -> Intervals:
 
 
 def level_role(table: MeasuredTable) -> str:
-    """A column called level is the level. The other names count only without one."""
+    """Return which column holds the level. One that is called `level` wins over the other names."""
     roles = [role for role in LEVEL_COLUMNS if role in table]
     if len(roles) > 1 and roles[0] != "level":
         first, second = (table.text(role) for role in roles[:2])
@@ -71,6 +73,7 @@ def level_role(table: MeasuredTable) -> str:
 
 
 def levels_of(table: MeasuredTable) -> Any:
+    """Return each row's level, as a number or a name. Refuse a row that lacks its duration."""
     role = level_role(table)
     texts = table.labels(role)
     table.refuse_rows(texts == "", "the level is empty")
@@ -87,6 +90,7 @@ def levels_of(table: MeasuredTable) -> Any:
 
 
 def level_of(text: str) -> str | float:
+    """Return the number that a cell holds, or else its text."""
     try:
         number = float(text.replace(",", ".")) if is_number(text) else None
     except ValueError:
@@ -155,6 +159,7 @@ def follows_pause(table: MeasuredTable, unit: str | None) -> Any:
 
 
 def is_one_frame(steps: Floats) -> Any:
+    """Mark the steps of a clock that are about as long as the usual one."""
     forward = steps[steps > 0]
     usual = np.median(forward) if len(forward) else np.nan
     return abs(steps / usual - 1) < ONE_FRAME

@@ -39,6 +39,7 @@ class SampledStays(Stays):
         return frames_up_to(duration - self.dead_time, self.frame)
 
     def step(self, own: Indices, entries: Indices, others: Indices) -> Step:
+        """Return one frame as a step of a stay in the states `own`."""
         within = self.per_frame[:, own][:, :, own]
         out = self.per_frame[:, own][:, :, others]
         start = duals.constant(1.0 * (entries[:, None] == own), len(out))
@@ -57,6 +58,7 @@ class SampledStays(Stays):
         return duals.product(self.occupancy[:, None], across)[:, 0, self.entries]
 
     def gaps(self, critical_time: float) -> tuple[Floats, Floats]:
+        """Return what `Stays.gaps` does, by a sum over frames in place of an integral."""
         own = np.flatnonzero(self.level == 0)
         is_other = self.level[self.entries] != 0
         step = self.step(own, self.entries[self.rows(0)], self.entries[is_other])

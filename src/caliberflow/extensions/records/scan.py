@@ -11,6 +11,8 @@ from caliberflow.extensions.records.record import Intervals, RecordSource
 
 VERSIONS = (-103, 103, 104)
 UNUSABLE, FIRST_OF_SWEEP, LAST_OF_SWEEP = 8, 32, 64  # the bits of an interval's flags
+HEADER_BYTES = 12  # the version, the offset of the data, and the number of intervals
+BYTES_PER_INTERVAL = 7  # four for the duration, two for the amplitude and one for the flags
 
 
 def is_scan(data: bytes) -> bool:
@@ -20,14 +22,14 @@ def is_scan(data: bytes) -> bool:
 def read_scan(origin: str, data: bytes) -> Intervals:
     """Return the intervals, with the level 0 for no current and 1 for any other."""
     version, offset, count = struct.unpack_from("<iii", data.ljust(12, b"\0"))
-    if version not in VERSIONS or offset < 13 or count < 1:
+    if version not in VERSIONS or offset <= HEADER_BYTES or count < 1:
         raise InputError(f"{origin}: its first bytes are not those of a SCAN file with intervals")
     if count > MOST_INTERVALS:
         raise InputError(
             f"{origin}: it declares {count:,} intervals; the limit is {MOST_INTERVALS:,}"
         )
     first = offset - 1  # the offset counts from 1
-    needed = first + 7 * count
+    needed = first + BYTES_PER_INTERVAL * count
     if len(data) < needed:
         raise InputError(
             f"{origin}: it is cut off at byte {len(data):,}; {count:,} intervals need {needed:,}"

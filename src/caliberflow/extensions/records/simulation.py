@@ -26,7 +26,8 @@ from caliberflow.extensions.records.trace_simulation import (
 from caliberflow.extensions.starts import fixed_start
 
 WARM_UP = 20  # stays that are dropped, as the one in progress at the start is a long one
-JUMPS_AT_ONCE = 10**7
+JUMPS_AT_ONCE = 10**7  # a fraction of a second, after which Python can hear an interrupt
+ROUGH = 1e-3  # the relative error of an occupancy from which only the first state is drawn
 
 
 @kernel
@@ -39,8 +40,11 @@ def watch(
     levels: Indices,
     starts: Floats,
 ) -> None:
-    """Note when each recognized stay began. `now` has the state, the time, when the state's level
-    was entered, and how many stays are noted, so that a later call can go on."""
+    """Simulate jumps, and note the level and the start of each stay that is recognized.
+
+    `now` holds the state, the time, when the state's level was entered, and how many stays are
+    noted. It is updated, so that a later call can go on.
+    """
     state = int(now[0])
     time = now[1]
     entered = now[2]
@@ -95,6 +99,11 @@ def simulate_record(
     Returns:
         A `Record`, whose levels have their names.
 
+    Raises:
+        InputError: If a state has no level, or short traces have neither a length nor bleaching.
+        UndefinedError: If a long trace would never change its level.
+        TooLargeError: If it would take over two billion jumps.
+
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 4])
     >>> record = cf.simulate_record(net, {"shut": ["shut"], "open": ["open"]}, dead_time=0.1)
@@ -133,7 +142,7 @@ def simulate_record(
 
 
 def steady_occupancy(network: Network) -> Floats:
-    (stats,) = analyze_to(1e-3, ["occupancy"], network, [network.occupancy(network.states[0])])
+    (stats,) = analyze_to(ROUGH, ["occupancy"], network, [network.occupancy(network.states[0])])
     return stats.occupancy
 
 
@@ -152,6 +161,7 @@ def long_trace(
     starts = np.zeros(len(seen))
     jumps = 0
     while now[3] < len(seen):
+        # The jumps so far predict the total. Ten more stays give a slow start its chance.
         if jumps * len(seen) > MOST_JUMPS * (now[3] + 10):
             raise TooLargeError(
                 f"{stays:,} stays would take over {MOST_JUMPS:,} jumps; nearly all are unseen"

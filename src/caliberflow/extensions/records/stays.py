@@ -1,7 +1,8 @@
 """The stays of a network at each level, as an instrument with a dead time sees them.
 
-They form a chain. Its states are the entries: those states by which a level can be entered, or
-in which a trace can begin.
+The theory is that of Hawkes, Jalali and Colquhoun (1990), without their asymptotic form. The
+stays form a Markov chain, whose states we call entries. An entry is a state by which a level can
+be entered, or in which a trace can begin.
 """
 
 from collections.abc import Container, Iterable, Mapping
@@ -30,12 +31,16 @@ from caliberflow.extensions.records.tabulation import (
 from caliberflow.memory import require_memory
 
 Levels = Mapping[str, Any]
-FASTEST = 600  # times the inverse dead time; by 745, a state is never recognized in floats
-MOST_STATES = 200
+# The most jumps out of one state per dead time. The chance to stay for one is exp(-jumps), which
+# is zero in floats from 745 on.
+FASTEST = 600
+MOST_STATES = 200  # the matrices are dense, and have a row for each state and node
 LEAST_CHANCE = 1e-300  # which keeps a logarithm finite
 
 
 class Resolution(NamedTuple):
+    """How finely a stay is tabulated."""
+
     tolerance: float  # of the polynomials within one dead time
     points: int  # per octave
 
@@ -52,6 +57,7 @@ ROUGHEST = Resolution(1e-3, 32)  # for screening the starts of a search
 
 
 def level_of_each_state(topology: Topology, levels: Levels) -> Indices:
+    """Return the number of each state's level. Every state must have exactly one."""
     if not isinstance(levels, Mapping) or len(levels) < 2:
         raise InputError(
             "a record needs two levels or more, as in levels: {shut: [A, B], open: [C]}"
@@ -59,7 +65,8 @@ def level_of_each_state(topology: Topology, levels: Levels) -> Indices:
     level = np.full(topology.size, -1)
     for n, (name, states) in enumerate(levels.items()):
         is_several = isinstance(states, Iterable) and not isinstance(states, str)
-        for state in states if is_several else [states]:
+        members = states if is_several else [states]
+        for state in members:
             if level[topology.index(state)] >= 0:
                 raise InputError(f"the level {name!r} has the state {state!r}, which has a level")
             level[topology.index(state)] = n
@@ -82,6 +89,7 @@ def check_size(network: Network) -> None:
 
 
 def recurrent_states(network: Network) -> Indices:
+    """Return the states that the steady state occupies."""
     check_size(network)
     try:
         return np.sort(network.topology.solver.part(network.rate > 0).states)
@@ -98,12 +106,13 @@ def reached_from(is_source: np.ndarray, is_linked: np.ndarray) -> np.ndarray:
 
 
 def dual_rates(network: Network, slopes: Floats | None) -> Floats:
-    """`slopes` is [direction, transition]: how fast each rate moves."""
+    """Stack the rates on their `slopes`, which say how fast each moves along each direction."""
     return network.rate[None] if slopes is None else np.concatenate([network.rate[None], slopes])
 
 
 def nodes_for(fastest: float, tolerance: float) -> int:
     """Return how many terms a polynomial needs for exp(-Λ t), over one dead time."""
+    # The Chebyshev coefficients are Bessel functions of Λ/2. We take 0.6 Λ, for a margin.
     terms = np.arange(6, 400, 2)
     return int(terms[np.argmax(ive(terms, 0.6 * fastest) < tolerance)])
 
@@ -191,10 +200,12 @@ class Stays:
         return duration - self.dead_time
 
     def rows(self, level: int) -> slice:
+        """Return where the entries of a level stand among all entries."""
         return slice(*self.bounds[level : level + 2])
 
     @cached_property
     def visits(self) -> Visits:
+        """What happens within one dead time, which the tables of all levels share."""
         fastest = self.fastest * self.dead_time
         if fastest > FASTEST:
             raise TooLargeError(
@@ -207,6 +218,7 @@ class Stays:
         return Visits(self.generator * self.dead_time, self.level, gauss(count))
 
     def tabulate(self, level: int, longest: float, to_the_end: bool) -> None:
+        """Fill `tables` and `unfinished` for one level, for stays up to `longest`."""
         own = np.flatnonzero(self.level == level)
         is_other = self.level[self.entries] != level
         is_next = is_other & self.is_entered[self.entries]
@@ -240,7 +252,7 @@ class Stays:
 
     @cached_property
     def next_recognized(self) -> Floats:
-        """[state, state]: from where a visit begins, to where the first that is seen does."""
+        """[from, to]: where the first visit that is seen begins, given where a visit begins."""
         visits = self.visits
         too_brief = np.einsum("q,dqij->dij", visits.nodes.weights, visits.leaving)
         long_enough = visits.recognized.sum(axis=2)[:, :, None] * np.eye(len(self.level))
@@ -304,9 +316,11 @@ class Stays:
         return self.start[0, self.rows(level)] @ tails
 
     def survival(self, level: int, time: Floats) -> Floats:
+        """Return the chance that a stay in the steady state is longer than each time."""
         return np.minimum(self.longer_than(level, time).sum(axis=1), 1)
 
     def mean_by_entry(self, level: int) -> Floats:
+        """Return the mean length of a stay that begins with each entry of a level."""
         times, weights = (x.ravel() for x in lookup.quadrature(self.tables[level], np.zeros(1)))
         density = lookup.plainly_at(self.tables[level], times)[0].sum(axis=-1)
         return self.dead_time + (times * weights) @ density

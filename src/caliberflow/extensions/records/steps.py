@@ -14,9 +14,15 @@ from numpy.polynomial import legendre
 from caliberflow.arrays import Floats, Indices
 from caliberflow.extensions.records import duals
 
+# Stands for a distance of zero in the barycentric formula, so that the node gets all the weight.
+ON_A_NODE = 1e-200
+
 
 class Step(NamedTuple):
-    """All of these carry their derivatives. A state is a row vector."""
+    """The linear map that advances a stay by one step. Each field carries its derivatives.
+
+    The state of the stay is a row vector.
+    """
 
     matrix: Floats
     start: Floats  # a row for each way to begin
@@ -37,6 +43,7 @@ class Nodes(NamedTuple):
 
 @cache
 def gauss(count: int) -> Nodes:
+    """Return `count` Gauss-Legendre nodes, with the weights that integrate and interpolate."""
     x, weights = legendre.leggauss(count)
     series = (np.arange(count) + 0.5)[:, None] * legendre.legvander(x, count - 1).T * weights
     integral = legendre.legvander(x, count) @ legendre.legint(series, lbnd=-1) / 2
@@ -49,13 +56,16 @@ def gauss(count: int) -> Nodes:
 def resampling(given: int, wanted: int) -> Floats:
     """Return the matrix from a polynomial's values at one set of nodes to those at another."""
     weights = gauss(given).barycentric[:, None] / (
-        gauss(wanted).at - gauss(given).at[:, None] + 1e-200
+        gauss(wanted).at - gauss(given).at[:, None] + ON_A_NODE
     )
     return weights / weights.sum(axis=0)
 
 
 def ideal_step(generator: Floats, exits: Floats, start: Floats, out: Floats, span: float) -> Step:
-    """Nothing is missed. `exits` is each state's rate of ending the stay."""
+    """Return a step of the length `span` for a stay of which nothing is missed.
+
+    `exits` is each state's rate of ending the stay.
+    """
     depth, size = exits.shape
     with_end = np.zeros((depth, size + 1, size + 1))
     with_end[:, :size, :size] = generator
@@ -66,7 +76,10 @@ def ideal_step(generator: Floats, exits: Floats, start: Floats, out: Floats, spa
 
 
 class Visits:
-    """Visits to a level that are yet to be recognized. Time is in units of the dead time."""
+    """The visits to a level that have not yet lasted one dead time, which is the unit of time here.
+
+    Their equations are solved by collocation at Gauss's nodes.
+    """
 
     def __init__(self, generator: Floats, level: Indices, nodes: Nodes) -> None:
         self.generator = generator

@@ -1,7 +1,15 @@
-"""Tabulate a stay for all times, by squaring its step again and again.
+"""Tabulate the density and the survival of a stay for all times, by repeated squaring.
 
-Short times have their own exact series. After them come octaves. Each has the same number of evenly
-spaced points, with twice the spacing of the one before. Its first quarter is never needed.
+`steps.py` gives the matrix of one short step. Its powers 1, 2, 4 and so on carry the state of
+the stay to ever longer times. The table has two parts:
+
+  - Short times have an exact series of their own, because the density has kinks there.
+  - Longer times come in octaves. Each octave has the same number of evenly spaced points, at
+      twice the spacing of the one before. Its first quarter is covered by that one, and is not
+      stored.
+
+A stay decays through hundreds of decades. So each row is stored as a number near one and the
+logarithm of a factor.
 """
 
 from functools import lru_cache
@@ -15,10 +23,22 @@ from caliberflow.extensions.records import duals
 from caliberflow.extensions.records.lookup import StayTable, octave_start
 from caliberflow.extensions.records.steps import Nodes, Step, gauss, resampling
 
-TINY = 1e-50  # a row below this is scaled up, and its logarithm kept apart
-SMOOTH = 16  # steps after which every row of the matrix is a smooth state
-MOST_OCTAVES = 200
-JUMPS = 2.0  # of the fastest state, within the short times of an ideal stay
+# A row below this is scaled up, and its logarithm is kept apart. A product of two such rows is
+# still far from the end of the floats.
+TINY = 1e-50
+# After this many steps the flux in each row of the matrix is a smooth function of time. Before
+# that it is too rough for the nodes to integrate exactly, so conserving it would add an error.
+SMOOTH = 16
+MOST_OCTAVES = 200  # which span 60 decades of time
+JUMPS = 2.0  # how often the fastest state is left within the short times of an ideal stay
+SERIES_TERMS = 26  # of the Poisson series for that many jumps: 2²⁶/26! is 2e-19
+# A table that will be integrated goes on until the ln of the stay has fallen this much further.
+# The coarsest then leaves out 5e-9 of the integral, and the finer ones 2e-17 or less.
+DECAY_PER_POINT = 0.6
+MOST_DECAY = 60
+LARGEST_EXPONENT = 700  # exp overflows at 710. Only entries that are zero meet this cap
+LARGEST_EXCESS = 600  # the same over an octave's line, with room for the weights of a stencil
+LEAST_SIZE = 1e-300  # which keeps the logarithm of an empty state finite
 
 
 class Extent(NamedTuple):
@@ -34,6 +54,8 @@ class Extent(NamedTuple):
 
 
 class Tables(NamedTuple):
+    """What is tabulated of one level's stays."""
+
     density: StayTable
     survival: StayTable | None  # the chance that no other level has been recognized yet
 
@@ -46,12 +68,13 @@ class Scaled(NamedTuple):
 
 
 def scaled_product(left: Scaled, right: Scaled) -> Scaled:
+    """Multiply two matrices whose rows have factors, and rescale the rows that get tiny."""
     rows, logs = left
     if right.logs.any():
         with np.errstate(divide="ignore"):
             shift = (np.log(abs(rows[0])) + right.logs).max(axis=-1)
         shift = np.where((shift > -np.inf) & (shift < np.log(TINY)), shift, 0)
-        rows = rows * np.exp(np.minimum(right.logs - shift[..., None], 700))
+        rows = rows * np.exp(np.minimum(right.logs - shift[..., None], LARGEST_EXPONENT))
         logs = logs + shift
     rows = duals.product(rows, right.rows)
     size = abs(rows[0]).max(axis=-1)
@@ -63,7 +86,7 @@ def scaled_product(left: Scaled, right: Scaled) -> Scaled:
 
 
 class Powers:
-    """The step's matrix to the power 1, 2, 4 and so on."""
+    """The step's matrix to the power 1, 2, 4 and so on, with what has leaked by then."""
 
     def __init__(self, step: Step) -> None:
         self.matrix = Scaled(step.matrix, np.zeros(step.matrix.shape[-1]))
@@ -72,20 +95,25 @@ class Powers:
         self.steps = 1
 
     def applied(self, vector: Floats) -> Floats:
+        """Return the present power times a column vector."""
         moved = duals.product(self.matrix.rows, vector[:, :, None])[:, :, 0]
         return moved * np.exp(self.matrix.logs)
 
     def square(self) -> None:
+        """Double the number of steps that the matrix spans."""
         self.leak = self.leak + self.applied(self.leak)
         self.matrix = scaled_product(self.matrix, self.matrix)
         self.steps *= 2
-        if self.steps == SMOOTH:  # a lone node's polynomial is too rough to keep its mass exactly
+        if self.steps == SMOOTH:
             self.mass = self.applied(self.mass) + self.leak
         elif self.steps > SMOOTH:
             self.conserve()
 
     def narrow(self, down: Floats, up: Floats) -> None:
-        """Go over to a smaller state, which is the present one times `down`."""
+        """Go over to a state with fewer entries, which is the present one times `down`.
+
+        `up` leads back from it to the present state.
+        """
         narrower = Scaled(self.matrix.rows @ down, self.matrix.logs)
         self.matrix = scaled_product(
             Scaled(duals.constant(up, len(self.mass)), np.zeros(len(up))), narrower
@@ -94,7 +122,10 @@ class Powers:
         self.leak = self.leak @ up.T
 
     def conserve(self) -> None:
-        """Make what stays and what leaks add up. A slow leak would else drown in rounding."""
+        """Adjust each row so that what stays and what has leaked add up to what there was.
+
+        Without this, the rounding errors of many squarings would outgrow a slow leak.
+        """
         rows, logs = self.matrix
         defect = self.mass - self.leak - self.applied(self.mass)
         total = abs(rows[0]) @ abs(self.mass[0]) + abs(self.leak[0])
@@ -126,13 +157,15 @@ def all_octaves(first: Scaled, powers: Powers, longest: float, to_the_end: bool)
     quarter = points // 4
     end = 2 * octave_start(points)
     found = [Scaled(first.rows[:, quarter:], first.logs[quarter:])]
-    gone = min(0.6 * points, 60)  # ln of the factor by which a stay decays before its table ends
+    final_decay = min(DECAY_PER_POINT * points, MOST_DECAY)
     floor = None
     while len(found) < MOST_OCTAVES:
         rows, logs = found[-1]
-        if end * 2.0 ** (len(found) - 1) > longest:
+        steps_covered = end * 2.0 ** (len(found) - 1)
+        if steps_covered > longest:
             left = log_sizes(Scaled(rows[:, end - quarter], logs[end - quarter]))
-            floor = left - gone if floor is None else floor
+            if floor is None:
+                floor = left - final_decay
             if not to_the_end or (left <= floor).all():
                 break
         if len(found) > 1:
@@ -144,7 +177,8 @@ def all_octaves(first: Scaled, powers: Powers, longest: float, to_the_end: bool)
 
 
 def log_sizes(states: Scaled) -> Floats:
-    return states.logs + np.log(abs(states.rows[0]).sum(axis=-1) + 1e-300)
+    """Return the ln of the sum of each state's entries, which measures how far it has decayed."""
+    return states.logs + np.log(abs(states.rows[0]).sum(axis=-1) + LEAST_SIZE)
 
 
 def assembled(
@@ -156,9 +190,11 @@ def assembled(
     nodes: Nodes | None,
     counted: np.ndarray | None = None,
 ) -> StayTable:
-    """Store each octave without its decay, which is kept as a line in ln.
+    """Make a table from the short times `near` and the `states` of the octaves.
 
-    The decay is that of the `counted` entries of the state, or else of all.
+    Each octave is stored with its exponential decay divided out, which leaves a function that is
+    easy to interpolate. The decay is kept as a straight line in ln. It is that of the `counted`
+    entries of the state, or else of all. `out` turns a state into the columns of the table.
     """
     low = octave_start(points)
     index = np.arange(points // 4, points)
@@ -167,12 +203,23 @@ def assembled(
     slope = (sizes[:, index == 2 * low] - sizes[:, index == low]) / low
     at_zero = sizes[:, index == low] - low * slope
     line = (at_zero + slope * index[:, None]).reshape(states.logs.shape)
-    far = duals.product(states.rows, out) * np.exp(np.minimum(states.logs - line, 600))[..., None]
+    far = (
+        duals.product(states.rows, out)
+        * np.exp(np.minimum(states.logs - line, LARGEST_EXCESS))[..., None]
+    )
 
     values = np.moveaxis(np.concatenate([near.rows, far], axis=1), 0, -1).copy()
     lines = np.stack([np.r_[near.logs, at_zero[:, 0]], np.r_[0 * near.logs, slope[:, 0]]], axis=-1)
-    at, barycentric = (nodes.at, nodes.barycentric) if nodes else (np.zeros(0), np.zeros(0))
-    return StayTable(values, lines, span, at, barycentric, near.rows.shape[1], points, JUMPS)
+    return StayTable(
+        values=values,
+        logs=lines,
+        span=span,
+        nodes=nodes.at if nodes else np.zeros(0),
+        barycentric=nodes.barycentric if nodes else np.zeros(0),
+        near=near.rows.shape[1],
+        points=points,
+        jumps=JUMPS,
+    )
 
 
 @lru_cache(maxsize=256)
@@ -196,6 +243,7 @@ def apparent_tables(step: Step, nodes: Nodes, span: float, extent: Extent) -> Ta
     short = duals.product(flux.swapaxes(2, 3), lasts)  # [step, node, row, column]
 
     # By now the flux hardly changes within a step, so far fewer nodes hold it.
+    # Four serve the coarsest table of 32 points, and each doubling of the points adds two.
     fewer = min(count, 2 * points.bit_length() - 8)
     down, up = narrowing(size - count * columns, columns, count, fewer)
     powers.narrow(down, up)
@@ -233,6 +281,7 @@ def early_survival(early: Scaled, density: Floats, mass: Floats, nodes: Nodes) -
 
 
 def ideal_span(fastest: float, points: int) -> float:
+    """Return the length of a step, such that the short times hold `JUMPS` jumps."""
     return JUMPS / fastest / octave_start(points)
 
 
@@ -243,7 +292,7 @@ def ideal_tables(
     points = extent.points
     span = ideal_span(fastest, points)
     states = all_octaves(*first_octave(step, points), extent.longest / span, extent.to_the_end)
-    terms = 26 + size  # a long chain of steps needs more
+    terms = SERIES_TERMS + size  # a chain of n states first reaches its end with the n-th term
     powers = duals.uniformized_powers(generator, fastest, terms)
 
     def table(out: Floats, counted: np.ndarray | None) -> StayTable:

@@ -39,6 +39,7 @@ def as_time(value: Any, what: str, unit: str | None) -> float:
 
 
 def checked_durations(duration: ArrayLike, place: Callable[[int], str]) -> Floats:
+    """Return the durations as floats. Refuse one that is negative or not finite, by its place."""
     durations = as_floats(duration, "duration")
     if durations.ndim != 1 or not 0 < len(durations) <= MOST_INTERVALS:
         raise InputError(f"duration must be a list of 1 to {MOST_INTERVALS:,} times")
@@ -51,6 +52,7 @@ def checked_durations(duration: ArrayLike, place: Callable[[int], str]) -> Float
 
 
 def as_frame(value: Any, unit: str | None) -> float:
+    """Read the time between samples, which is 0 for none."""
     frame = as_time(value, "the frame", unit)
     if frame == math.inf:
         raise InputError("the frame must be finite, or 0 for none")

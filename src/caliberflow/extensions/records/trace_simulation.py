@@ -15,6 +15,7 @@ from caliberflow.extensions.records.durations import MOST_INTERVALS
 from caliberflow.extensions.records.frames import frames_from
 
 MOST_JUMPS = 2 * 10**9  # about a minute's work
+ON_A_FRAME = 1e-9  # of a frame, by which rounding may put a trace's end past its last frame
 
 
 class Exits(NamedTuple):
@@ -37,6 +38,7 @@ class Traces(NamedTuple):
 
 
 def exits_of(network: Network) -> Exits:
+    """Order the transitions that have a rate by their source, for drawing jumps."""
     topology = network.topology
     present = np.flatnonzero(network.rate)
     order = present[np.argsort(topology.source[present], kind="stable")]
@@ -84,7 +86,7 @@ def watch_traces(
                 return -1
             if level[target] != level[state] or time == lengths[trace]:
                 # Frames are at 0, Δ, 2Δ and so on, and each shows the level at its moment.
-                left = math.ceil(time / frame - 1e-9) * frame if frame else time
+                left = math.ceil(time / frame - ON_A_FRAME) * frame if frame else time
                 if left > entered:
                     out.level[count] = level[state]
                     out.duration[count] = left - entered
@@ -96,6 +98,7 @@ def watch_traces(
 
 
 def trace_lengths(traces: int, length: float, bleaching: float, rng: np.random.Generator) -> Floats:
+    """Draw how long each trace lasts: until it bleaches, but at most `length`."""
     if not (0 < traces <= MOST_INTERVALS and traces % 1 == 0):
         raise InputError(
             f"traces is {traces}; it must be a whole number from 1 to {MOST_INTERVALS:,}"
@@ -153,6 +156,7 @@ def sampled_trace(
         begins = seen_stays(intervals, (least_frames - 0.5) * frame).begins
         if len(begins) >= stays:
             break
+        # Aim somewhat past the length that the stays so far predict, in steps of at most 100.
         length *= min(1.2 * stays / max(len(begins), 1) + 0.3, 100)
     kept = seen.first(begins[stays - 1] + 1)
     kept.duration[-1] = least_frames * frame

@@ -19,7 +19,7 @@ from caliberflow.extensions.records.tabulation import Extent, ideal_span, ideal_
 
 DENSITY, SURVIVAL = 0, 1  # the columns of a result
 TIMES_PER_TABLE = 200  # exponentials that cost about as much as one table
-NUMBERS_AT_ONCE = 2**21  # in the matrices of one batch of exponentials
+NUMBERS_AT_ONCE = 2**21  # in the matrices of one batch of exponentials, which is 16 MB
 
 
 class Absorption(NamedTuple):
@@ -108,6 +108,7 @@ class WaitLaw:
             self.tables = [self.table(setting, longest, points) for setting in range(settings)]
 
     def table(self, setting: int, longest: float, points: int) -> lookup.StayTable:
+        """Tabulate the density and the survival at one setting, for times up to `longest`."""
         start, generator, exits, out = (each[:, setting] for each in self.chain)
         fastest = float(-generator[0].diagonal().min()) or 1.0
         step = ideal_step(generator, exits, start[:, None], out, ideal_span(fastest, points))
@@ -137,5 +138,6 @@ class WaitLaw:
         return values, logs
 
     def survival(self, setting: Indices, times: Floats) -> Floats:
+        """Return the chance that the wait is longer than each time, at that time's setting."""
         values, logs = self.at(setting, times)
         return values[0, :, SURVIVAL] * np.exp(logs)

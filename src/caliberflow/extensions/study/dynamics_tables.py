@@ -62,7 +62,7 @@ def inputs(model: Model, request: Request) -> tuple[Network, Any]:
 
 
 def largest(prefix: str, columns: dict[str, Any], size: Any) -> dict[str, Any]:
-    """Name the columns that are largest by `size` somewhere, and add up the rest."""
+    """Keep the columns whose `size` is largest somewhere, and add up the rest in one more."""
     kept = {*sorted(columns, key=lambda name: -size(columns[name]).max())[:MOST_GROUPS]}
     named = {f"{prefix}: {name}": values for name, values in columns.items() if name in kept}
     rest = [values for name, values in columns.items() if name not in kept]

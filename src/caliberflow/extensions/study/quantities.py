@@ -64,7 +64,9 @@ def on_network(
     tolerance: float = FINE,
 ) -> list[Value]:
     """Find quantities on a network whose rates need not be those of the parameters."""
-    for name in set(names) - model.quantities.keys() - model.derived.keys():
+    unknown = sorted(set(names) - model.quantities.keys() - model.derived.keys())
+    if unknown:
+        name = unknown[0]
         raise InputError(f"there is no quantity {name!r}{suggestion(name, model.quantities)}")
     known = model.named_formulas
     formulas = [known[name] for name in names]
@@ -88,7 +90,10 @@ def on_network(
 def moving_network(
     model: Model, points: Mapping[str, Any], by: Sequence[str]
 ) -> tuple[Network, Floats]:
-    """Return the network at some points, and ∂rate/∂parameter as [point, transition, parameter]."""
+    """Return the network at some points, and how fast its rates move with the parameters `by`.
+
+    The slopes are [point, transition, parameter].
+    """
     rates = model.evaluate(points, by)
     network = model.network_of(rates, points)
     moves = np.zeros((*network.rate.shape, len(by)))
@@ -110,10 +115,8 @@ def quantities(
     network, moves = moving_network(model, points, by)
     with model.blamed(points):
         found = sloped = on_network(model, names, network, points, by, tolerance)
-        if (
-            not network.all_present
-            and (is_absent := (network.rate == 0) & moves.any(axis=-1)).any()
-        ):
+        is_absent = (network.rate == 0) & moves.any(axis=-1)
+        if is_absent.any():
             network = with_tiny_rates(network, is_absent)
             sloped = on_network(model, names, network, points, by, tolerance)
     values = np.array([each.value for each in found])

@@ -20,7 +20,9 @@ from caliberflow.errors import UndefinedError
 from caliberflow.extensions.study.quantities import on_network, quantities
 
 MOST_WEIGHTS = 2 * 10**6  # links × transitions, up to which each net flux gets its own solve
-MOST_CYCLES = 10_000
+MOST_CYCLES = 10_000  # that are listed, as each may be as long as the network
+CANCELS = 1e-3  # a net flux below this share of its flux has lost three digits or more
+LOST = 1e-9  # and one below this share is within the error that a flux may have
 
 
 class Study:
@@ -38,10 +40,13 @@ class Study:
             except UndefinedError as error:
                 self.undefined = str(error)
                 self.analyze(guess)
-            if not only and (right := observables_of(model, self.base.flux)).keys() != guess.keys():
-                self.analyze(right)
+            if not only:
+                by_fluxes = observables_of(model, self.base.flux)
+                if by_fluxes.keys() != guess.keys():
+                    self.analyze(by_fluxes)
 
     def analyze(self, observables: dict[str, Observable]) -> None:
+        """Analyze the observables that are defined, and the entropy production if that is."""
         network = self.network
         defined = {k: x for k, x in observables.items() if not (x.entropy and self.undefined)}
         extra = [] if self.undefined else [network.entropy_production()]
@@ -58,15 +63,19 @@ class Study:
         return float(self.entropy.mean) if self.entropy else np.nan
 
     def net_flux(self) -> Floats:
-        """Return flux minus reverse flux. Subtracting them loses the digits of a stiff network."""
+        """Return each flux minus that of its reverse.
+
+        Where the difference would lose digits, it is solved for as a current of its own. On a
+        network that is too large for that, a difference with too few digits left is NaN.
+        """
         network = self.network
         flux = self.base.flux
         reverse = self.model.topology.reverse
         net = flux - np.where(reverse < 0, 0.0, flux[reverse])
         first = links(network)
-        doubtful = first[np.abs(net[first]) < 1e-3 * flux[first]]
+        doubtful = first[np.abs(net[first]) < CANCELS * flux[first]]
         if len(doubtful) * len(flux) > MOST_WEIGHTS:
-            net[doubtful[np.abs(net[doubtful]) < 1e-9 * flux[doubtful]]] = np.nan
+            net[doubtful[np.abs(net[doubtful]) < LOST * flux[doubtful]]] = np.nan
         elif len(doubtful):
             places = np.arange(len(flux))
             currents = [
@@ -93,6 +102,7 @@ class Study:
         return float(stats.randomness * (self.entropy_production / stats.mean)), ""
 
     def summary(self) -> pd.DataFrame:
+        """Return a row for each observable, with its statistics and its uncertainty product."""
         rows = []
         for name in self.observables:
             product, note = self.uncertainty_product(name)
@@ -108,6 +118,7 @@ class Study:
         )
 
     def cycles(self) -> pd.DataFrame:
+        """Return the states and the affinity of each fundamental cycle."""
         topology = self.model.topology
         rate = self.network.rate
         walks = cycle_walks(self.network, most=MOST_CYCLES)
@@ -121,6 +132,7 @@ class Study:
         return {"flux": self.base.flux, "net_flux": self.net_flux()}
 
     def noise(self) -> pd.DataFrame:
+        """Return each transition's noise and gradients, for each observable."""
         base = transition_table(self.model).drop(columns="rate")
         columns = ["observable", *base.columns, "noise", "share", *FIELDS[5:]]
         parts = [base.assign(observable=name, **sources(x)) for name, x in self.stats.items()]
@@ -129,6 +141,7 @@ class Study:
         )
 
     def parameters(self) -> pd.DataFrame:
+        """Return the derivatives of each observable's statistics by each parameter."""
         model = self.model
         rows = [
             (name, key, model.parameters[key], model.units.get(key, ""), *slopes.values())
@@ -213,7 +226,11 @@ def quantity_table(model: Model) -> pd.DataFrame:
 
 
 def surer_slopes(model: Model, name: str, slopes: Floats, gradients: Any) -> Floats:
-    """Go by each statistic's own derivatives, which get more digits where their terms cancel."""
+    """Return a quantity's derivatives by the parameters, by the chain rule through its statistics.
+
+    Those get more digits where their terms cancel. The given `slopes` serve where that cannot be
+    done, as for a wait.
+    """
     (found,) = on_network(model, [name], model.network(), {}, list(model.parameters))
     total = np.array([found.slopes.get(key, 0.0) for key in model.parameters], float)
     for statistic in (key for key in found.slopes if "(" in key):
@@ -241,4 +258,5 @@ def sources(stats: Statistics) -> dict[str, Floats]:
 
 
 def share(stats: Statistics) -> Floats:
+    """Return each transition's share of the variance, or NaN if that is zero or infinite."""
     return stats.noise / (stats.variance if 0 < stats.variance < np.inf else np.nan)

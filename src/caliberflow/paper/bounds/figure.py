@@ -10,16 +10,17 @@ from matplotlib.figure import Figure
 from caliberflow.core.plots.canvas import BLACK, BLUE, COLUMN, GREEN, GREY, RED, new_figure
 from caliberflow.core.plots.graph import arrow, draw_states, frame
 
-MOST_POINTS = 500_000
+MOST_POINTS = 500_000  # more would only blacken the triangle
 
 
 def triangle(ensemble: pd.DataFrame, states: int) -> Figure:
+    """Draw each network's two responses as a dot, within the three bounds of Eq. 15."""
     figure = new_figure(COLUMN, 3.3)
     axes = figure.subplots()
-    shown = ensemble.head(MOST_POINTS)
-    opacity = float(np.clip(60 / len(shown) ** 0.5, 0.05, 0.8))
+    drawn = ensemble.head(MOST_POINTS)
+    opacity = float(np.clip(60 / len(drawn) ** 0.5, 0.05, 0.8))
     dots = {"s": 1.3, "color": BLACK, "alpha": opacity, "linewidth": 0, "rasterized": True}
-    sns.scatterplot(shown, x="forward", y="backward", ax=axes, **dots)
+    sns.scatterplot(drawn, x="forward", y="backward", ax=axes, **dots)
     for x, y, colour, text, at, angle in (
         ((1, 1), (0, 1), RED, "population depletion", (1.04, 0.5), -90),
         ((0, 1), (0, 1), BLUE, "causality", (0.6, 0.655), 45),
@@ -58,7 +59,7 @@ def triangle(ensemble: pd.DataFrame, states: int) -> Figure:
     inset.text(
         0.5,
         0,
-        f"{len(shown):,} networks\nof {states} states",
+        f"{len(drawn):,} networks\nof {states} states",
         transform=inset.transAxes,
         ha="center",
         va="top",

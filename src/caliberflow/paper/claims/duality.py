@@ -22,7 +22,7 @@ from caliberflow.paper.claims.verdicts import (
 )
 from caliberflow.paper.theory.table import force_response
 
-STEP = 1e-5
+STEP = 1e-5  # of a central difference, where its truncation and its rounding are about equal
 
 
 def by_log_rate(network: Network, function: Callable[[Basis], Any]) -> Floats:
@@ -51,6 +51,7 @@ def log_partition_function(basis: Basis) -> float:
 
 
 def misfits(network: Network) -> dict[str, float]:
+    """Return how far each identity of forces and covariances is off, on one network."""
     basis = Basis(network)
     jacobian = basis.jacobian()
     inverse = invert(basis.jacobian())
@@ -97,6 +98,7 @@ def misfits(network: Network) -> dict[str, float]:
 
 
 def claims(networks: Sequence[Network]) -> Iterator[Claim]:
+    """Yield a claim for each identity, judged by its worst misfit over the networks."""
     found = [misfits(network) for network in networks]
     of = {key: np.array([row[key] for row in found]) for key in found[0]}
     for name, claim, paper, key, tolerance in (

@@ -49,6 +49,7 @@ def limits(seed: int) -> Iterator[Claim]:
 
 
 def check_identities(networks: int, runs: int, duration: float, seed: int) -> pd.DataFrame:
+    """Test every identity on small random networks, and return a row for each claim."""
     rng = np.random.default_rng(seed)
     sample = [random_network(3 + n % 4, 1 + n % 3, rng, decades=1) for n in range(networks)]
     witness = random_network(4, 2, rng, decades=1)

@@ -49,6 +49,7 @@ def closure(motor: Model) -> Claim:
 
 
 def substeps(motor: Model) -> Claim:
+    """Test that each of N substeps carries 1/N of the step's affinity."""
     network = motor.network()
     step = step_of(motor)
     whole = affinity_along(network, step)

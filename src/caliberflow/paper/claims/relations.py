@@ -13,6 +13,7 @@ from caliberflow.paper.claims.verdicts import EXACT, Claim, identity, misfit, mi
 
 
 def symmetry_misfits(network: Network) -> dict[str, float]:
+    """Return how far the edge, node and cycle sums are from their Kronecker δ."""
     basis = Basis(network)
     found = [symmetries(stats) for stats in analyze(network, basis.observables())]
     edge, node, cycle = (np.array(parts) for parts in zip(*found, strict=True))
@@ -25,6 +26,7 @@ def symmetry_misfits(network: Network) -> dict[str, float]:
 
 
 def landscape_misfits(network: Network) -> dict[str, float]:
+    """Return how far each relation of responses to energies, barriers and forces is off."""
     topology = network.topology
     links = Basis(network).links
     ends = [(network.source[e], network.target[e]) for e in links]

@@ -15,13 +15,16 @@ from caliberflow.paper.claims.verdicts import (
     must_hold,
 )
 
-EXPONENT_WITHIN = 0.4
+EXPONENT_WITHIN = 0.4  # of the paper's, so that an exponent is nearer to it than to the next power
 POOR_FIT = 3  # a factor that timing noise does not explain, so the times are no power law
 FAMILIES = {"theta_chain": "the Θ chain", "all_to_all": "all-to-all networks"}
 LOOSEST = {"adjoint": EXACT, "rim": 1e-6, "koza": 1e-2, "koza_dense": 1e-2}
+ABOUT = 0.25  # the relative difference that the paper's "about" allows
+ABOUT_100 = (70, 140)  # states, within a factor of √2, as the timed sizes are a factor of 2 apart
 
 
 def bounds(ensemble: pd.DataFrame) -> Iterator[Claim]:
+    """Yield a claim for each of the three kinetic bounds, judged by its least slack."""
     forward = ensemble.forward.to_numpy()
     backward = ensemble.backward.to_numpy()
     for name, claim, paper, slack in (
@@ -137,6 +140,8 @@ def curvature_note(fit: Mapping[str, Any], seconds: pd.Series) -> str:
 
 
 def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:
+    """Yield the claims on how much faster RIM is than Koza's method."""
+
     def speed_up(table: pd.DataFrame) -> pd.Series:
         seconds = table.pivot_table(index="states", columns="method", values="seconds")
         return seconds.get("koza_dense", seconds.get("koza")) / seconds.rim
@@ -153,7 +158,7 @@ def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:
         "RIM beats Koza's method on the Θ chain",
         "over 100× at about 100 states",
         f"{ratio[states]:.0f}× at {states} states{scaled(chain, states)}",
-        ratio[states] > 100 and 70 <= states <= 140,
+        ratio[states] > 100 and ABOUT_100[0] <= states <= ABOUT_100[1],
     )
     ratio = speed_up(dense)
     ahead = ratio.index[(ratio > 1).cummin()]
@@ -163,7 +168,7 @@ def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:
         "faster up to about 100 states",
         f"faster up to {max(ahead, default=0)} states; {ratio.iloc[-1]:.2g}× at {ratio.index[-1]}"
         + scaled(dense, ratio.index[-1]),
-        max(ahead, default=0) >= 70,
+        max(ahead, default=0) >= ABOUT_100[0],
     )
     # Only the engine promises its accuracy. The paper's two methods may lose theirs when stiff.
     errors = (
@@ -187,7 +192,7 @@ def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:
         "Links of the Θ chain; N + 1 holds",
         "M ≈ 3N",
         f"{rates // 2} links for {states} states",
-        printed=abs(rates / 2 / (3 * states) - 1) < 0.25,
+        printed=abs(rates / 2 / (3 * states) - 1) < ABOUT,
         corrected=((chain.transitions // 2 - chain.states).nunique() == 1),
     )
     states, rates = dense.loc[dense.states.idxmax(), ["states", "transitions"]]
@@ -196,6 +201,6 @@ def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:
         "Rates of an all-to-all network; N(N − 1) holds",
         "about 2N²",
         f"{rates} rates for {states} states",
-        printed=abs(rates / (2 * states**2) - 1) < 0.25,
+        printed=abs(rates / (2 * states**2) - 1) < ABOUT,
         corrected=(dense.transitions == dense.states * (dense.states - 1)).all(),
     )

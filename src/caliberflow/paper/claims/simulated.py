@@ -70,6 +70,7 @@ def normalized_sources(
 
 
 def claims(network: Network, runs: int, duration: float, seed: int) -> Iterator[Claim]:
+    """Simulate some runs of a network, and yield each claim about their statistics."""
     basis = Basis(network)
     paths = simulate(network, duration, runs, seed)
     observables = basis.observables()

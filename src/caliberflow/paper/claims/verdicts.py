@@ -12,6 +12,8 @@ SIGMAS = 5  # one false alarm in 10^6 comparisons
 
 
 class Claim(NamedTuple):
+    """One row of claims.csv: what the paper says, what we measured, and the verdict."""
+
     id: str
     claim: str
     paper: str
@@ -40,6 +42,7 @@ def may_differ(name: str, claim: str, paper: str, measured: str, holds: Any) -> 
 def identity(
     name: str, claim: str, paper: str, misfits: Iterable[float], tolerance: float = EXACT
 ) -> Claim:
+    """Return a claim that holds if its largest misfit is within a tolerance."""
     largest = worst(*misfits)
     return must_hold(
         name,

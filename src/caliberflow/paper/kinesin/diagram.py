@@ -97,6 +97,7 @@ def draw_motor(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> No
 
 
 def topology(states: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
+    """Draw Fig. S2: the motor's states, with what each head holds."""
     figure = new_figure(COLUMN, 4.0)
     axes = figure.subplots()
     frame(axes, states, 0.15)
@@ -116,7 +117,8 @@ def topology(states: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
             axes.add_patch(
                 Circle(spot, radius, facecolor=HEADS.get(head, "white"), edgecolor=BLACK, lw=0.7)
             )
-            axes.text(*spot, literal(head, 8) * (head != "E"), ha="center", va="center_baseline")
+            holds = "" if head == "E" else literal(head, 8)  # E is an empty head
+            axes.text(*spot, holds, ha="center", va="center_baseline")
         up = 1 if point[1] >= centre[1] else -1
         axes.text(
             point[0],

@@ -24,7 +24,7 @@ from caliberflow.core.plots.canvas import (
 from caliberflow.core.plots.stacks import FEW, stack
 from caliberflow.paper.kinesin.diagram import draw_motor, group_colours
 
-MOST_LEVELS = 6
+MOST_LEVELS = 6  # of ATP, whose panels fit on a page
 NEAR_STALL = tint(GREEN, 0.18)
 LARGE_SHARE = 0.3  # a thinner band has no room for a label
 DASHES = ("-", "--", "-.", ":")
@@ -43,6 +43,7 @@ def mark_stall(axes: Any, stall: float, width: float, band: bool = True) -> None
 
 
 def overlay(axes: Any, points: pd.DataFrame, quantity: str, colour: Any) -> None:
+    """Draw measured points with their error bars."""
     points = points.dropna(subset=quantity)
     error = points[f"{quantity.split('_')[0]}_error"]
     if len(points):
@@ -60,6 +61,7 @@ def overlay(axes: Any, points: pd.DataFrame, quantity: str, colour: Any) -> None
 
 
 def velocity(axes: Any, curves: dict[float, pd.DataFrame], measured: pd.DataFrame | None) -> None:
+    """Draw the velocity against the load, with a curve for each level of ATP."""
     shades = colormaps["cividis"](np.linspace(0.5, 0, len(curves))) if len(curves) > 1 else [BLACK]
     for n, (atp, colour) in enumerate(zip(reversed(curves), shades[::-1], strict=True)):
         rows = curves[atp]
@@ -154,13 +156,14 @@ def noise_sources(
     near_stall: float,
     measured: pd.DataFrame | None = None,
 ) -> Figure:
+    """Draw the motor and its velocity, above the randomness at each level of ATP."""
     levels = sweep.atp_uM.unique()
-    shown = levels[np.unique(np.linspace(0, len(levels) - 1, MOST_LEVELS).round().astype(int))]
-    curves = {atp: sweep[sweep.atp_uM == atp] for atp in shown}
+    drawn = levels[np.unique(np.linspace(0, len(levels) - 1, MOST_LEVELS).round().astype(int))]
+    curves = {atp: sweep[sweep.atp_uM == atp] for atp in drawn}
     stall = stalls.set_index("atp_uM").stall_pN
     colours = group_colours(transitions)
-    columns = 2 if len(shown) == 4 else min(len(shown), 3)
-    lines = -(-len(shown) // columns)
+    columns = 2 if len(drawn) == 4 else min(len(drawn), 3)
+    lines = -(-len(drawn) // columns)
     figure = new_figure(PAGE, 2.0 + 3.1 * lines)
     upper, lower = figure.subfigures(2, 1, height_ratios=[2.0, 3.1 * lines])
 
@@ -181,25 +184,25 @@ def noise_sources(
     if measured is not None:  # points at other levels of ATP still have a velocity to show
         overlay(
             speed,
-            measured[~np.isclose(measured.atp_uM.to_numpy()[:, None], shown).any(axis=1)],
+            measured[~np.isclose(measured.atp_uM.to_numpy()[:, None], drawn).any(axis=1)],
             "velocity_nm_s",
             GREY,
         )
-    for force in stall[shown].round(2).unique():
+    for force in stall[drawn].round(2).unique():
         mark_stall(speed, force, near_stall)
     letter(speed, "b", 34)
 
     grid = lower.subplots(
         2 * lines, columns, height_ratios=[1.5, 1] * lines, sharex=True, squeeze=False
     )
-    limits = visible_range(sweep[sweep.atp_uM.isin(shown)], stall, near_stall, measured)
+    limits = visible_range(sweep[sweep.atp_uM.isin(drawn)], stall, near_stall, measured)
     for n in range(lines * columns):
         top, bottom = grid[2 * (n // columns) : 2 * (n // columns) + 2, n % columns]
-        if n >= len(shown):
+        if n >= len(drawn):
             top.remove()
             bottom.remove()
             continue
-        atp = shown[n]
+        atp = drawn[n]
         randomness(top, bottom, curves[atp], colours, stall[atp], near_stall)
         if measured is not None:
             overlay(top, measured[np.isclose(measured.atp_uM, atp)], "randomness", BLACK)
@@ -211,8 +214,8 @@ def noise_sources(
             bottom.set_ylabel("share of noise")
     letter(grid[0, 0], "c", 38)
     lower.align_ylabels()
-    if len(shown) < len(levels):
+    if len(drawn) < len(levels):
         lower.supxlabel(
-            f"{len(shown)} of the table's {len(levels)} levels of ATP are shown", size=8, color=GREY
+            f"{len(drawn)} of the table's {len(levels)} levels of ATP are drawn", size=8, color=GREY
         )
     return figure

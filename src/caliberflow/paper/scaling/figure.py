@@ -81,8 +81,9 @@ def fitted(
 
 
 def finish(
-    axes: Any, sizes: pd.Series, what: str, room: float = 0.25, scaled: bool = False
+    axes: Any, sizes: pd.Series, what: str, headroom: float = 0.25, scaled: bool = False
 ) -> None:
+    """Label a panel of timings, and leave space above the data for its legend."""
     ticks: list[int] = []
     for size in sorted(set(sizes)):
         if not ticks or size > 1.3 * ticks[-1]:
@@ -94,7 +95,7 @@ def finish(
     axes.set(
         xlabel=f"{what} $N$",
         ylabel="time for the gradient (s)",
-        ylim=(low, high * (high / low) ** room),
+        ylim=(low, high * (high / low) ** headroom),
     )
     legend(axes, scaled, loc="upper left")
 
@@ -137,6 +138,7 @@ def theta(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:
 def chain_scaling(
     timings: pd.DataFrame, fits: pd.DataFrame, states: pd.DataFrame, transitions: pd.DataFrame
 ) -> Figure:
+    """Draw Fig. 3: the Θ chain, above each method's time on it."""
     figure = new_figure(COLUMN, 4.6)
     top, bottom = figure.subplots(2, 1, height_ratios=[1, 2.3])
     theta(top, states, transitions)
@@ -148,6 +150,7 @@ def chain_scaling(
 
 
 def dense_scaling(timings: pd.DataFrame, fits: pd.DataFrame) -> Figure:
+    """Draw Fig. S3: each method's time on all-to-all networks, and RIM's two stages."""
     figure = new_figure(PAGE, 3.1)
     left, right = figure.subplots(1, 2)
     methods(left, timings, fits, "states")
@@ -169,6 +172,7 @@ def dense_scaling(timings: pd.DataFrame, fits: pd.DataFrame) -> Figure:
 
 
 def reach(engine: pd.DataFrame, chain: pd.DataFrame, dense: pd.DataFrame) -> Figure:
+    """Draw Fig. X1: the time and the memory of every method, on both families."""
     figure = new_figure(PAGE, 4.3)
     grid = figure.subplots(2, 2, sharex="col", sharey="row")
     families = (("theta_chain", "Θ chain", chain), ("all_to_all", "all-to-all", dense))

@@ -20,7 +20,7 @@ from caliberflow.core.network import Network, Observable
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
-MOST_REPEATS = 200
+MOST_REPEATS = 200  # after which the median of a timing no longer moves
 LONG = 2.0  # seconds; an inversion that takes longer is not repeated
 FEWEST_RATES = 2  # in a sample
 # A series is all overhead if it stays below this many seconds, and grows by less than this factor.
@@ -74,6 +74,7 @@ def repeated(work: Callable[[], Result], seconds: float) -> list[tuple[float, Re
 
 
 def staged_rim(network: Network, observable: Observable) -> tuple[Floats, dict[str, float]]:
+    """Run RIM, and return its gradient with the seconds of its inversion and of its assembly."""
     basis = rim.Basis(network)
     matrix = basis.jacobian()
     inversion, inverse = timed(lambda: rim.invert(matrix))
@@ -102,6 +103,7 @@ def reference_gradient(network: Network) -> Floats:
 
 
 def describe(network: Network, size: int, seconds: Iterable[float], peak: int) -> dict[str, Any]:
+    """Return the row of one method's timings on one network."""
     times = list(seconds)
     return {
         "size": size,

@@ -79,6 +79,7 @@ def bridge(axes: Any) -> None:
 
 
 def basis(panels: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:
+    """Draw the three kinds of basis observable, each on a copy of the network."""
     at = places(states)
     faint = "0.8"
     links = list(
@@ -107,6 +108,7 @@ def basis(panels: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:
 
 
 def overview(states: pd.DataFrame, transitions: pd.DataFrame, matrices: pd.DataFrame) -> Figure:
+    """Draw Fig. 1: forces and flows, the basis, and the matrix A of the example."""
     figure = new_figure(PAGE, 4.3)
     top, bottom = figure.subfigures(2, 1, height_ratios=[1, 1.65])
     diagram, *panels = top.subplots(1, 4, width_ratios=[3.3, 1, 1, 1])
@@ -145,6 +147,7 @@ def overview(states: pd.DataFrame, transitions: pd.DataFrame, matrices: pd.DataF
 
 
 def symmetries(matrices: pd.DataFrame) -> Figure:
+    """Draw Fig. S4: A⁻¹ A = I, with the symmetry that each block of it states."""
     figure = new_figure(PAGE, 3.35)
     top, bottom = figure.subfigures(2, 1, height_ratios=[2.9, 1])
     titles = (

@@ -11,6 +11,7 @@ KINDS = {"traffic": RED, "occupancy": GREEN, "current": BLUE}
 SYMBOLS = {"traffic": r"\tau", "occupancy": r"\pi", "current": "J", "transition": r"\lambda"}
 # Those are the means. The paper has other letters for what one trajectory counts.
 COUNTED = {"traffic": r"\phi", "occupancy": "f", "current": r"\psi", "transition": r"\lambda"}
+ROUNDING = 1e-12  # of a matrix's largest entry. A smaller one is a zero, and is left blank
 
 
 def symbol(kind: str, name: str, symbols: dict[str, str] = SYMBOLS) -> str:
@@ -32,12 +33,12 @@ def draw_matrix(axes: Any, matrices: pd.DataFrame, name: str, size: float = 7) -
         j = entry["j"]
         value = entry["value"]
         colour = KINDS.get(entry["column_kind"]) or KINDS[entry["row_kind"]]
-        shown = abs(value) > 1e-12 * largest
-        fill = tint(colour, 0.2 + 0.4 * abs(value) / largest if shown else 0.06)
+        is_written = abs(value) > ROUNDING * largest
+        fill = tint(colour, 0.2 + 0.4 * abs(value) / largest if is_written else 0.06)
         axes.add_patch(
             Rectangle((j - 0.5, i - 0.5), 1, 1, facecolor=fill, edgecolor="white", lw=0.6)
         )
-        if shown:
+        if is_written:
             text = {1: "1", 0.5: "½", -0.5: "−½"}.get(
                 round(value, 9), f"{value:z.1f}".replace("-", "−")
             )
@@ -75,7 +76,10 @@ def draw_structure(axes: Any, matrices: pd.DataFrame, reference: str, sources: p
         j = entry["j"]
         kind = entry["column_kind"]
         value = entry["value"]
-        text = "−" * (value < 0) + ("$k$" if kind == "occupancy" else "½") if value else ""
+        text = ""
+        if value:
+            sign = "−" if value < 0 else ""
+            text = sign + ("$k$" if kind == "occupancy" else "½")
         cell(i, j, text, tint(KINDS[kind], 0.4) if value else "white")
         if j == 0:
             prime = {"transition": r"\lambda^\prime"} if sources[i] == reference else COUNTED

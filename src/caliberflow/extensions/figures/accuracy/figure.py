@@ -8,13 +8,14 @@ from matplotlib.patches import Patch
 
 from caliberflow.core.plots.canvas import COLUMN, GREY, METHOD_NAMES, METHOD_STYLES, new_figure
 
-FLOOR = 1e-17
-CEILING = 1e2
-PROMISE = 1e-9
+FLOOR = 1e-17  # where an error of zero is drawn, just below the rounding of a float
+CEILING = 1e2  # where any larger error is drawn, as all of them mean that no digit is right
+PROMISE = 1e-9  # the tolerance that the manual states
 SERIES = {"koza": "koza_dense", "rim": "rim", "adjoint": "adjoint"}  # both Kozas are one here
 
 
 def errors(table: pd.DataFrame) -> Figure:
+    """Draw each network's error as a dot, with each method's median and its band."""
     figure = new_figure(COLUMN, 3.2)
     axes = figure.subplots()
     names = {method: METHOD_NAMES[series] for method, series in SERIES.items()}

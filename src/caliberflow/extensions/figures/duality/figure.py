@@ -17,6 +17,7 @@ def response_against_covariance(matrices: pd.DataFrame) -> Figure:
 
 
 def duality(axes: Any, matrices: pd.DataFrame) -> None:
+    """Draw each response against its covariance, on the line where the two are equal."""
     pairs = matrices.pivot(index=["i", "j"], columns="matrix", values="value")
     entries = matrices[matrices.matrix == "covariance"].join(pairs, on=["i", "j"])
     axes.axline((0, 0), slope=1, color=GREY, lw=0.6, zorder=0)

@@ -14,6 +14,7 @@ PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
 def least(axes: Any, rows: pd.DataFrame) -> None:
+    """Draw the least randomness at one load, with the bound and the model as given."""
     speed = rows.velocity_nm_s.abs()
     motor = rows.iloc[0]
     open_ended = rows.status != "converged"
@@ -53,6 +54,7 @@ def least(axes: Any, rows: pd.DataFrame) -> None:
 
 
 def moved(axes: Any, rows: pd.DataFrame, moves: pd.DataFrame, limit: float) -> Any:
+    """Draw the factor by which each rate moved at each velocity, and return the mesh."""
     names = [
         literal(f"{group} {name}".strip(), 30)
         for group, name in dict.fromkeys(zip(moves.group, moves.variable, strict=True))
@@ -80,6 +82,7 @@ def moved(axes: Any, rows: pd.DataFrame, moves: pd.DataFrame, limit: float) -> A
 
 
 def quietest(frontier: pd.DataFrame, moves: pd.DataFrame) -> Figure:
+    """Draw the whole figure, with a column for each load."""
     loads = frontier.load_pN.unique()
     figure = new_figure(PAGE, 4.6)
     grid = figure.subplots(2, len(loads), sharex="col", squeeze=False, height_ratios=[1, 1.15])

@@ -12,6 +12,7 @@ from caliberflow.paper.kinesin.diagram import group_colours
 
 
 def time_resolved(dwell: pd.DataFrame, spectrum: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
+    """Draw the whole figure, with a column for each load."""
     loads = dwell.load_pN.unique()
     colours = group_colours(transitions)
     figure = new_figure(PAGE, 5.5)

@@ -31,7 +31,8 @@ def completed_steps(motor: Model) -> Wait:
     rates = []
     completes = []
     for source, target, rate in zip(network.source, network.target, network.rate, strict=True):
-        for arrival in pair if source in pair else [None]:
+        arrivals = pair if source in pair else [None]
+        for arrival in arrivals:
             next_arrival = None
             if target in pair:
                 next_arrival = arrival if source in pair else target

@@ -13,6 +13,8 @@ from caliberflow.errors import InputError
 from caliberflow.extensions.conditions import split_conditions, with_formulas
 
 LARGEST = 1e100  # residual or derivative whose square is still safe
+MODEL_ROUNDING = 1e-11  # of the largest measurement. Smaller residuals are the solver's own errors
+LEAST_VARIANCE = 1e-300  # which keeps its logarithm finite where all measurements are zero
 
 
 class Piece(NamedTuple):
@@ -103,7 +105,10 @@ class Term:
         return dict(zip(self.free, values.tolist(), strict=True))
 
     def piece(self, values: Floats) -> Piece:
-        """For a trial point. Where the model is undefined, it may raise an `InputError`."""
+        """Return this term's part of -2 ln L at a trial point.
+
+        Where the model is undefined, it may raise an `InputError`.
+        """
         raise NotImplementedError
 
     def parts(self, values: Floats) -> Parts:
@@ -114,6 +119,7 @@ class Term:
         raise NotImplementedError
 
     def verdict(self, values: Floats) -> Verdict:
+        """Return ln L at these values, and the test of the fit if there can be one."""
         raise NotImplementedError
 
     def sampled(self, thinning: float) -> "Term":
@@ -139,7 +145,7 @@ class Term:
 
 def rounding_variance(measured: Floats) -> float:
     """Return the least variance that residuals are believed to have."""
-    return float((1e-11 * abs(measured).max()) ** 2 + 1e-300)
+    return float((MODEL_ROUNDING * abs(measured).max()) ** 2 + LEAST_VARIANCE)
 
 
 def scattered(squares: float, measured: Floats) -> float:

@@ -24,6 +24,9 @@ from caliberflow.extensions.fitting.terms.base import (
     joined,
 )
 
+TOLERANCE = 1e-9  # of the largest value, which is the error that a prediction may have
+SAME_WEIGHT = 0.05  # a change of a correlation time that moves an interval by only 2.5%
+
 
 class CourseTerm(Term):
     """A course, whose columns of measurements need an error scale unless they have errors.
@@ -75,6 +78,7 @@ class CourseTerm(Term):
         return words
 
     def remarks(self, values: Floats) -> list[str]:
+        """Say where correlated residuals have widened the intervals."""
         return [
             f"in {self.origin}, neighbouring residuals of {name} are correlated over about "
             f"{alike:,.0f} rows, so its part in the intervals was widened {alike**0.5:.2g} times"
@@ -83,7 +87,10 @@ class CourseTerm(Term):
         ]
 
     def triangles(self, values: Floats) -> list[Floats]:
-        """Return R of [Jacobian, residuals] = QR for each column. A search needs no more."""
+        """Return the factor R of [Jacobian, residuals] = QR, for each column of measurements.
+
+        It has the same sum of squares and the same slopes, in far fewer rows.
+        """
         found: list[Any] = [np.zeros((len(values) + 1,) * 2) for _ in self.names]
         for rows, predicted, _ in self.predictor.predict(self.named(values), self.is_careful):
             for q, (_, value, error) in enumerate(self.rows.series):
@@ -106,6 +113,7 @@ class CourseTerm(Term):
         return joined(weighted + unscaled)
 
     def sampled(self, thinning: float) -> "CourseTerm":
+        """Return a thinned copy of the course, or the course itself if that would save little."""
         rows = thinned(self.rows, int(thinning))
         kept = np.array([np.count_nonzero(~np.isnan(each.value)) for each in rows.series])
         if len(rows.time) > len(self.rows.time) / 2:
@@ -133,7 +141,7 @@ class CourseTerm(Term):
         ]
 
     def confirm(self, values: Floats) -> bool:
-        """If plain floats lose a formula's digits, take care of them from now."""
+        """Compare plain floats with the checked formulas, and use those from now if they differ."""
         exact = self.predicted(values)
         if self.is_careful:
             return True
@@ -142,17 +150,18 @@ class CourseTerm(Term):
             blocks = list(plain.predict(self.named(values), careful=False))
         for q, name in enumerate(self.names):
             rough = np.concatenate([block.values[q][:, 0] for block in blocks])
-            is_off = ~(abs(rough - exact[name]) <= 1e-9 * np.nanmax(abs(exact[name])))
+            is_off = ~(abs(rough - exact[name]) <= TOLERANCE * np.nanmax(abs(exact[name])))
             self.is_careful |= bool(is_off[~np.isnan(self.rows.series[q].value)].any())
         return not self.is_careful
 
     def reweigh(self, values: Floats) -> bool:
+        """Weigh each column by the correlation time of its residuals. Tell whether that changed."""
         alike = np.ones(len(self.names))
         for q, residuals in enumerate(self.residuals(values)):
-            is_rounding = abs(residuals).max() < 1e-9 * abs(self.measured[q]).max()
+            is_rounding = abs(residuals).max() < TOLERANCE * abs(self.measured[q]).max()
             if self.rows.series[q].error is not None or not is_rounding:
                 alike[q] = correlation_time(residuals)
-        if np.allclose(alike, self.alike, rtol=0.05):
+        if np.allclose(alike, self.alike, rtol=SAME_WEIGHT):
             return False
         self.alike = alike
         self.weights = alike**-0.5
@@ -161,6 +170,7 @@ class CourseTerm(Term):
         return True
 
     def verdict(self, values: Floats) -> Verdict:
+        """Return the normal ln L of the columns with errors, and their χ² test."""
         log_likelihood = total = tested = freedom = 0.0
         unscaled_squares = []
         for q, residuals in enumerate(self.residuals(values)):

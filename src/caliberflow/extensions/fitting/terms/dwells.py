@@ -20,6 +20,8 @@ from caliberflow.extensions.study.named_waits import definition_of
 
 
 class DwellTerm(LikelihoodTerm):
+    """Dwell times, each of which is an independent draw of one of the model's waits."""
+
     kind = "dwells"
 
     def __init__(self, model: Model, free: Sequence[str], dwells: Dwells) -> None:
@@ -48,6 +50,7 @@ class DwellTerm(LikelihoodTerm):
 
     @property
     def assumptions(self) -> list[str]:
+        """How the waits begin, whether any is censored, their limits, and their frame."""
         evidence = self.evidence
         start = "as in the steady state" if evidence.definition.is_steady else "at its own start"
         words = [f"independent waits, each begun {start}"]

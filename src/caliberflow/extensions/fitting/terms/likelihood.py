@@ -21,9 +21,12 @@ from caliberflow.extensions.study.quantities import moving_network
 
 SEARCHING = 0.01  # how far ln L may differ between two resolutions, at a fit's optimum
 BLURRED = 0.15  # a rate per frame, from which a camera's exposure biases it by over 2%
+LEAST_SPREAD = 1e-300  # which keeps the scaling of a direction with no information finite
+LEAST_STRENGTH = 1e-13  # a smaller eigenvalue of the scaled information is a rounding error
 
 
 def time_factor(unit: str | None, model: Model, origin: str) -> float:
+    """Return the factor from the data's unit of time to the model's. None is the model's own."""
     factor = conversion(unit, model.time_unit) if unit else 1
     if factor is None:
         raise InputError(
@@ -33,6 +36,8 @@ def time_factor(unit: str | None, model: Model, origin: str) -> float:
 
 
 class LikelihoodTerm(Term):
+    """An experiment with an exact likelihood, which a search sees as a sum of squares."""
+
     is_likelihood = True
 
     def __init__(self, model: Model, free: Sequence[str]) -> None:
@@ -44,6 +49,7 @@ class LikelihoodTerm(Term):
     def scores(
         self, network: Network, slopes: Floats | None, resolution: Resolution, start: Floats | None
     ) -> Scores:
+        """Return ln L and its slopes, as `Evidence.scores` does."""
         raise NotImplementedError
 
     def start_at(self, values: Floats) -> Floats | None:
@@ -75,6 +81,7 @@ class LikelihoodTerm(Term):
         return self.model.network(self.named(values) | dict(self.settings))
 
     def piece(self, values: Floats) -> Piece:
+        """Return -2 ln L as residuals that have its gradient, and its information as JᵀJ."""
         network, moves = moving_network(
             self.model, self.named(values) | dict(self.settings), self.free
         )
@@ -104,9 +111,10 @@ class LikelihoodTerm(Term):
         if not np.isfinite(information).all():
             raise UndefinedError(f"{self.origin}: its likelihood has no finite slope")
 
-        spread = np.sqrt(information.diagonal()) + 1e-300
+        # Factorize the information as JᵀJ, and solve Jᵀ residuals = -gradient.
+        spread = np.sqrt(information.diagonal()) + LEAST_SPREAD
         strengths, axes = np.linalg.eigh(information / spread / spread[:, None])
-        roots = np.sqrt(np.where(strengths > 1e-13, strengths, 0))
+        roots = np.sqrt(np.where(strengths > LEAST_STRENGTH, strengths, 0))
         residuals = np.zeros(len(values))
         jacobian = np.zeros((len(values), len(values)))
         residuals[moving] = -(gradient / spread) @ axes / np.where(roots, roots, np.inf)
@@ -114,7 +122,7 @@ class LikelihoodTerm(Term):
         return Piece(residuals, jacobian, -2 * value - float(residuals @ residuals))
 
     def log_likelihood(self, values: Floats, fineness: int) -> float:
-        """The search, its check and its verdict ask for the same ones."""
+        """Return ln L at one of the `RESOLUTIONS`. It is kept, as the same is asked for again."""
         key = values.tobytes(), fineness
         if key not in self.known:
             start = self.fixed_start_at(values)
@@ -123,6 +131,7 @@ class LikelihoodTerm(Term):
         return self.known[key]
 
     def confirm(self, values: Floats) -> bool:
+        """Compare ln L with that at the next resolution, and go over to that one if they differ."""
         coarse, fine = (self.log_likelihood(values, self.fineness + n) for n in (0, 1))
         error = abs(coarse - fine)
         if not error <= SEARCHING and self.fineness + 2 < len(RESOLUTIONS):
@@ -133,6 +142,7 @@ class LikelihoodTerm(Term):
         return True
 
     def verdict(self, values: Floats) -> Verdict:
+        """Return ln L, and the worst test of a histogram with Bonferroni's correction."""
         value = self.log_likelihood(values, self.fineness + 1)
         tests = [
             (histograms.p_value(*pair), pair[0].label[0]) for pair in self.compared(values, False)

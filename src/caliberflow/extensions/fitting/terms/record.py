@@ -21,10 +21,12 @@ from caliberflow.extensions.records.record import Record
 from caliberflow.extensions.records.stays import RESOLUTIONS, Resolution, Stays
 from caliberflow.extensions.starts import Start
 
-FASTEST_TRIAL = 150  # jumps per dead time. Beyond that a trial is dear, and no rate is determined
+FASTEST_TRIAL = 150  # jumps per dead time. Beyond that a trial is slow, and no rate is determined
 
 
 class RecordTerm(LikelihoodTerm):
+    """A record at one setting of its conditions, with its times in the model's unit."""
+
     kind = "record"
 
     def __init__(self, model: Model, free: Sequence[str], record: Record) -> None:
@@ -48,6 +50,7 @@ class RecordTerm(LikelihoodTerm):
 
     @property
     def assumptions(self) -> list[str]:
+        """Its start, its ends, its gaps, its frame and its dead time."""
         record = self.record
         words = [f"starts in {self.start.words if self.start else 'the steady state'}"]
         if record.ends == "cut":
@@ -67,6 +70,7 @@ class RecordTerm(LikelihoodTerm):
         return words
 
     def remarks(self, values: Floats) -> list[str]:
+        """Say so if frames are long enough for a camera's exposure to bias a rate."""
         if not self.record.is_sampled:
             return []
         network = self.network(values)
@@ -101,7 +105,7 @@ class RecordTerm(LikelihoodTerm):
         return self.evidence.scores(network, slopes, resolution, start)
 
     @property
-    def longest_shown(self) -> dict[int, float]:
+    def histogram_reach(self) -> dict[int, float]:
         """By level, how far a histogram may reach."""
         margin = 2 * self.record.resolution_time
         return {level: 2 * time + margin for level, time in self.evidence.longest.items()}
@@ -109,9 +113,10 @@ class RecordTerm(LikelihoodTerm):
     def steady_stays(self, network: Network, dead_time: float) -> Stays:
         level = self.evidence.level
         with np.errstate(all="ignore"), serial_blas():
-            return Stays(network, level, dead_time, None, self.longest_shown, RESOLUTIONS[1])
+            return Stays(network, level, dead_time, None, self.histogram_reach, RESOLUTIONS[1])
 
     def compared(self, values: Floats, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
+        """Return each level's histogram, with the durations of its whole stays."""
         groups = self.evidence.groups
         names = self.evidence.names
         is_whole = ~groups.is_unfinished
@@ -127,7 +132,7 @@ class RecordTerm(LikelihoodTerm):
     def stays_as_seen(self, values: Floats) -> Stays:
         network = self.network(values)
         start = self.fixed_start_at(values)
-        return self.evidence.stays(network, None, RESOLUTIONS[1], start, self.longest_shown)
+        return self.evidence.stays(network, None, RESOLUTIONS[1], start, self.histogram_reach)
 
     def trace_histograms(self, values: Floats, levels: list[int]) -> dict[int, pd.DataFrame]:
         stays = self.stays_as_seen(values)
@@ -139,6 +144,10 @@ class RecordTerm(LikelihoodTerm):
     def steady_histograms(
         self, values: Floats, durations: dict[int, Floats], with_ideal: bool
     ) -> dict[int, pd.DataFrame]:
+        """Return each level's histogram for stays that are drawn from the steady state.
+
+        `with_ideal` adds what the model would show if nothing were missed.
+        """
         record = self.record
         apparent = self.stays_as_seen(values)
         has_ideal = with_ideal and record.dead_time and not record.frame
@@ -162,6 +171,7 @@ class RecordTerm(LikelihoodTerm):
         return self.start is None and not self.record.frame and unfinished <= NEGLIGIBLE_ENDS
 
     def tables(self, values: Floats) -> dict[str, Any]:
+        """Return the histograms, and the means of neighbouring stays if they are a fair sample."""
         if not self.has_steady_neighbours:
             return super().tables(values)
         stays = self.steady_stays(self.network(values), self.record.dead_time)

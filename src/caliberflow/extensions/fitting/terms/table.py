@@ -25,6 +25,8 @@ from caliberflow.extensions.formats.measurements.points import Observations
 from caliberflow.extensions.study.quantities import quantities
 
 SEARCHING = 1e-9  # the engine's tolerance at a trial point
+SAME_SLOPE = 1e-7  # of a column of the Jacobian, which then gives the same standard errors
+NO_EFFECT = 1e-12  # of the data. A slope that moves the model less may be wrong without harm
 
 
 class TableTerm(Term):
@@ -72,6 +74,7 @@ class TableTerm(Term):
             )
 
     def exactly(self, values: Floats, **options: Any) -> Piece:
+        """Return the weighted residuals from the model's formulas, with their digits checked."""
         data = self.data
         points = self.named(values) | data.conditions
         found, slopes = quantities(self.model, data.quantities, points, self.free, **options)
@@ -80,6 +83,7 @@ class TableTerm(Term):
         return self.weighted(found[data.quantity, data.row], slopes[data.quantity, data.row])
 
     def quickly(self, values: Floats) -> Piece:
+        """Return the weighted residuals from the compiled tape, where that can be used."""
         if self.tape and (cells := self.tape(values, SEARCHING)) is not None:
             cells = cells[self.data.quantity, self.data.row]
             piece = self.weighted(cells[:, 0], cells[:, 1:])
@@ -97,21 +101,22 @@ class TableTerm(Term):
         return Parts([], [Piece(piece.residuals[g], piece.jacobian[g]) for g in self.groups])
 
     def confirm(self, values: Floats) -> bool:
-        """If the tape was off, do without it from now."""
+        """Compare the tape with the checked formulas, and do without it from now if they differ."""
         exact = self.exactly(values)
         if self.tape is None:
             return True
         quick = self.quickly(values)
         size = abs(self.data.value * self.weights).max()
         moved = abs(exact.jacobian - quick.jacobian).max(axis=0)
-        is_small = (moved * abs(values) <= 1e-12 * size) & (values != 0)
-        same = (moved <= 1e-7 * abs(exact.jacobian).max(axis=0)) | is_small
-        close = abs(exact.residuals - quick.residuals) <= 1e-9 * (size + abs(quick.residuals))
+        is_small = (moved * abs(values) <= NO_EFFECT * size) & (values != 0)
+        same = (moved <= SAME_SLOPE * abs(exact.jacobian).max(axis=0)) | is_small
+        close = abs(exact.residuals - quick.residuals) <= SEARCHING * (size + abs(quick.residuals))
         if not (same.all() and close.all()):
             self.tape = None
         return self.tape is not None
 
     def verdict(self, values: Floats) -> Verdict:
+        """Return the normal ln L of the points, and their χ² test if they have errors."""
         residuals = self.quickly(values).residuals
         data = self.data
         if self.has_own_scales:
@@ -125,6 +130,7 @@ class TableTerm(Term):
         return Verdict(log_likelihood, p_value, f"χ² = {squares:.6g} for {self.count} points")
 
     def undefined(self, values: Floats) -> InputError:
+        """Name the first point at which the model has no finite value or slope."""
         piece = self.exactly(values)
         data = self.data
         n = int(np.argmax(~(abs(piece.residuals) + abs(piece.jacobian).sum(axis=1) < LARGEST)))

@@ -23,9 +23,10 @@ ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, NEGATE, EXP = CODES.values()
 
 
 class Tape:
-    """`cells[n, point]` holds a value, and then its derivative by each free parameter.
+    """A model's formulas as a list of steps, each of which fills one cell from two others.
 
-    Building one raises `KeyError` if a formula has an operation that is not among the `CODES`.
+    `cells[n, point]` holds a value, and then its derivative by each free parameter. Building a
+    tape raises `KeyError` if a formula has an operation that is not among the `CODES`.
     """
 
     def __init__(
@@ -55,10 +56,12 @@ class Tape:
             return self.record(self.known[key])
         if key not in self.places:
             self.places[key] = len(self.places)
-            self.steps += [(self.places[key], *key)] if isinstance(key, tuple) else []
+            if isinstance(key, tuple):
+                self.steps.append((self.places[key], *key))
         return self.places[key]
 
     def record(self, formula: Formula) -> int:
+        """Add the steps of a formula, and return the cell of its result."""
         if formula not in self.given:
             stack: list[int] = []
             for step in formula.steps:
@@ -91,6 +94,7 @@ class Tape:
 
 @lean_kernel
 def play(program: Indices, cells: Floats) -> None:
+    """Run a tape's steps at each point, and carry the derivatives by the chain rule."""
     for n in range(len(program)):
         code = program[n, 1]
         for m in range(cells.shape[1]):

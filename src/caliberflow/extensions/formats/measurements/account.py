@@ -70,6 +70,7 @@ def column_name(draft: Draft, column: int) -> str:
 
 
 def warn_of_columns(draft: Draft, columns: Sequence[int]) -> None:
+    """Warn of the columns that were left out, with the name that may have been meant."""
     place = draft.header.place
     if draft.has_row_names and not draft.is_chosen:
         warn(f"{place}: the first column has no heading. It was taken for row names, and left out")
@@ -96,6 +97,7 @@ def warn_of_columns(draft: Draft, columns: Sequence[int]) -> None:
 
 
 def ignore_hint(draft: Draft, columns: Sequence[int]) -> str:
+    """Return the line `ignore: […]` that would set these columns aside."""
     entries = []
     for column in columns[:MOST_NAMED]:
         text = draft.text(column)
@@ -167,7 +169,7 @@ def absent_names(draft: Draft) -> Iterable[str]:
     kind = draft.kind
     errors = [f"{name}_error" for name in names.quantities if kind.has_errors]
     known = [*names.quantities, *errors, *names.parameters]
-    present = {h.name + "_error" * h.is_error for h in draft.meanings.values()}
+    present = {f"{h.name}_error" if h.is_error else h.name for h in draft.meanings.values()}
     return [name for name in known if name not in present and name not in kind.own]
 
 

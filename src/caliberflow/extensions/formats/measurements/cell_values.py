@@ -52,6 +52,7 @@ def number_format(draft: Draft, decimal: str | None) -> Numbers:
 
 
 def read_cells(draft: Draft, decimal: str | None) -> CellValues:
+    """Read every column that has a meaning, as labels or as numbers."""
     numbers = number_format(draft, decimal)
     values: dict[int, Any] = {}
     for column in draft.meanings:
@@ -64,6 +65,7 @@ def read_cells(draft: Draft, decimal: str | None) -> CellValues:
 
 
 def read_numbers(draft: Draft, column: int, numbers: Numbers) -> Floats:
+    """Read one column of numbers. Only a measured one may have empty cells, which become NaN."""
     heading = draft.meanings[column]
     what = draft.text(column) if heading.name == draft.kind.sweeps_of else role(heading)
     may_be_empty = draft.is_measured(column)

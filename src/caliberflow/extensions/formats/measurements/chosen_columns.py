@@ -171,6 +171,7 @@ def header_above(sheet: Sheet, start: int, kind: Kind, choices: Choices) -> int 
 
 
 def single_column(draft: Draft, where: Column) -> int:
+    """Return the one column that a heading or a number names, which must not be taken yet."""
     columns = columns_called(draft.texts, where)
     if len(columns) > 1:
         raise ColumnError(

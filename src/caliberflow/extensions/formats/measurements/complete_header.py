@@ -29,6 +29,7 @@ def texts_of(row: Row) -> list[str]:
 
 
 def is_unit_row(draft: Draft, row: Row) -> bool:
+    """Tell whether a row under the header holds units, and no number."""
     found = False
     for column, text in enumerate(texts_of(row)):
         unit = bare_unit(text)
@@ -44,6 +45,7 @@ def is_unit_row(draft: Draft, row: Row) -> bool:
 
 
 def join_units(draft: Draft, row: Row) -> None:
+    """Give each heading the unit that stands below it. Refuse one that has another already."""
     units = [bare_unit(text) for text in texts_of(row)]
     if is_spaced(draft.sheet) and len(units) != len(draft.texts):
         raise InputError(
@@ -133,6 +135,7 @@ def number_repeats(draft: Draft) -> None:
 
 
 def name_errors_and_replicates(draft: Draft, below: list[Row]) -> None:
+    """Work out which columns are the errors or the replicates of a quantity."""
     for row in below:
         if found := subheadings(draft, row):
             for column, heading in found.items():

@@ -130,6 +130,7 @@ def is_complete(draft: Draft) -> bool:
 
 
 def no_header(origin: str, sheets: Sequence[Sheet], kind: Kind, hints: Hints) -> ColumnError:
+    """Return the error for a table whose header was not found, which says what is missing."""
     if hints.columns:
         return ColumnError(f"{origin}: found no numbers in the columns that `columns` names")
     wanted = kind.required[0]

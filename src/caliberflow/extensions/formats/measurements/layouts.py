@@ -84,6 +84,7 @@ def drop_row_names(draft: Draft) -> None:
 
 
 def check_widths(draft: Draft) -> None:
+    """Refuse a row that is wider than the header, and numbers beside a quantity with no heading."""
     width = draft.width
     for row in draft.rows:
         if draft.sheet.delimiter and len(row.cells) > width:

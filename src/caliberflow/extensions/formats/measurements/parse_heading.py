@@ -10,7 +10,7 @@ from caliberflow.core.models.model import Model, Quantity
 from caliberflow.extensions.formats.tables.cells import Cell, label
 from caliberflow.extensions.formats.units import conversion, is_known, recased
 
-LONGEST_HEADING = 200
+LONGEST_HEADING = 200  # characters. A longer cell is prose, and slow to match
 ALIASES = {
     "atp": ["atp_concentration", "atpconcentration"],
     "load": ["force"],
@@ -52,6 +52,8 @@ def names_of(model: Model) -> Names:
 
 
 class Heading(NamedTuple):
+    """What a heading means: the name that it belongs to, whether it is an error, and its unit."""
+
     name: str
     is_error: bool
     unit: str

@@ -60,6 +60,7 @@ def laid_out(origin: str, kind: Kind, hints: Hints, sheet: Sheet) -> Draft:
 
 
 def read_values(source: Source, kind: Kind, hints: Hints) -> CellValues:
+    """Find the header and read the cells: by columns in a long, plain table, else by rows."""
     head = find_header(source.origin, source.sheets, kind, hints)
     if source.text is None and source.frame is None:  # a workbook, whose rows are all there
         lay_out(head)

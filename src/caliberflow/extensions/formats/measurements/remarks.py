@@ -48,6 +48,7 @@ def is_comment(draft: Draft, row: Row) -> bool:
 
 
 def is_note(draft: Draft, row: Row) -> bool:
+    """Tell whether a row among the data is a note in words."""
     cells = [cell_at(row, column) for column in draft.meanings]
     if type(row.cells[0]) is float and 0 in draft.meanings:
         return False
@@ -192,6 +193,7 @@ def heed_remarks(draft: Draft) -> None:
 
 
 def refuse_stray_unit(draft: Draft, row: Row, unit: str) -> None:
+    """Refuse a remark's unit if it could be that of a column whose heading has none."""
     stated = {heading.unit for heading in draft.meanings.values()}
     if unit in stated or unit == "%" or not is_known(unit):
         return

@@ -66,6 +66,7 @@ def largest_file() -> int:
 
 
 def open_file(path: str, hints: Hints) -> Source:
+    """Open a workbook with all its rows, or a text file with only its first ones split."""
     data = read_bytes(path, largest_file())
     kind = format_of(path, data)
     if kind == "workbook":

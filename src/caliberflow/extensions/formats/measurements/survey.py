@@ -11,7 +11,7 @@ from caliberflow.extensions.formats.measurements.row_shapes import (
 from caliberflow.extensions.formats.tables.cells import Row, Sheet, cell_at, headings, label
 
 MOST_LISTED = 20  # columns, so that the message fits on a screen
-SHOWN_VALUES = 3
+SHOWN_VALUES = 3  # of each column in a refusal, which is enough to recognize it
 
 
 def survey(sheets: Sequence[Sheet], kind: Kind) -> str:

@@ -30,13 +30,17 @@ def from_table(table: Any, states: Iterable[State] | None = None) -> Network:
         A network with a transition per row, and then their reverses. Parallel transitions are
         ordered so that each meets the reverse that its row states.
 
+    Raises:
+        InputError: If a column is missing, or a rate is negative or no number.
+
     >>> import pandas as pd, caliberflow as cf
     >>> cf.from_table(pd.DataFrame({"from": ["a"], "to": ["b"], "rate": [1], "reverse": [3]})).rate
     array([1., 3.])
     """
     header = list(table.columns)
     column = single_columns(header, find_columns(header, TRANSITION_COLUMNS))
-    if missing := [role for role in ("from", "to", "rate") if role not in column]:
+    missing = [role for role in ("from", "to", "rate") if role not in column]
+    if missing:
         raise InputError(f"the table has no column {missing[0]!r}; it has {listing(header)}")
     values = {role: table.iloc[:, at].tolist() for role, at in column.items()}
     source = values["from"]
@@ -49,7 +53,8 @@ def from_table(table: Any, states: Iterable[State] | None = None) -> Network:
     reverse = table.iloc[:, column["reverse"]]
     is_two_way = (reverse.notna() & ~reverse.isin(NO_RATE)).to_numpy()
     back = np.flatnonzero(is_two_way).tolist()
-    source, target = source + [target[n] for n in back], target + [source[n] for n in back]
+    source = values["from"] + [values["to"][n] for n in back]
+    target = values["to"] + [values["from"][n] for n in back]
     rate = rate + [values["reverse"][n] for n in back]
     names = names and names + [names[n] and f"{names[n]} (reverse)" for n in back]
     row = np.r_[np.arange(len(table)), back].astype(int)
@@ -80,6 +85,9 @@ def from_networkx(graph: Any, rate: str | None = None) -> Network:
 
     Returns:
         A network with the nodes as its states.
+
+    Raises:
+        InputError: If an edge has no rate, or joins a node to itself.
 
     >>> import networkx as nx, caliberflow as cf
     >>> cf.from_networkx(nx.Graph([("a", "b", {"rate": 2})])).names
@@ -114,6 +122,10 @@ def from_matrix(
 
     Returns:
         A network with a transition for each positive entry, row by row.
+
+    Raises:
+        InputError: If the matrix is not square, holds probabilities, seems transposed, or has a
+            diagonal that does not fit its rates.
 
     >>> import caliberflow as cf
     >>> cf.from_matrix([[-1, 1], [3, -3]], ["shut", "open"]).names

@@ -20,15 +20,20 @@ from caliberflow.extensions.formats.networks.adapters import from_matrix
 from caliberflow.extensions.formats.networks.rate_matrices import described, direction
 from caliberflow.memory import require_memory
 
+# A tiny file can declare a huge matrix. These limits refuse it before any memory is taken.
 MOST_STATES = 5_000_000
-MOST_UNJOINED = 10_000
-DEEPEST, MOST_PARTS = 32, 2_000_000  # of the cells and structures in a MATLAB file
+MOST_UNJOINED = 10_000  # states without a transition
+DEEPEST = 32  # levels of the cells and structures in a MATLAB file
+MOST_PARTS = 2_000_000  # of such a file
 BYTES_PER_RATE = 300  # that an analysis takes
-MATRIX, COMPRESSED = 14, 15  # MATLAB's types of element
+# Two of MATLAB's types of element.
+MATRIX = 14
+COMPRESSED = 15
 Arrays = dict[str, Any]
 
 
 def read_array(path: str, data: bytes, kind: str, hints: Hints) -> Model:
+    """Read the one square matrix in a file of a `kind` in `LOADERS`, with any labels."""
     try:
         arrays = LOADERS[kind](path, data)
     except InputError:
@@ -39,30 +44,34 @@ def read_array(path: str, data: bytes, kind: str, hints: Hints) -> Model:
     matrix = arrays[name]
     used = {name}
     entries = int(matrix.nnz if hasattr(matrix, "nnz") else np.count_nonzero(matrix))
-    require_states(path, size := matrix.shape[0], entries)
+    size = matrix.shape[0]
+    require_states(path, size, entries)
     require_memory(BYTES_PER_RATE * entries, f"{path}: a network of {entries:,} transitions")
     states = [str(n + 1) for n in range(size)]
-    for key in sorted({"states", "labels"} & arrays.keys())[-1:]:
-        if isinstance(arrays[key], np.ndarray) and arrays[key].size == size:
-            states = [state_name(path, x) for x in arrays[key].flat]
-            used.add(key)
+    key = "states" if "states" in arrays else "labels"
+    if isinstance(arrays.get(key), np.ndarray) and arrays[key].size == size:
+        states = [state_name(path, x) for x in arrays[key].flat]
+        used.add(key)
     try:
         if matrix.dtype.kind not in "iuf":
             raise InputError(f"the matrix holds values of the type {matrix.dtype}, not rates")
         network = from_matrix(matrix, states, hints.orientation)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    form = f"the matrix{f' {name!r}' * bool(name)} of a {kind} file, {direction(hints)}"
+    which = f"the matrix {name!r}" if name else "the matrix"
+    form = f"{which} of a {kind} file, {direction(hints)}"
     reading = described(form, [repr(key) for key in arrays if key not in used])
     return replace(Model.of(network), origin=path, reading=reading)
 
 
 def state_name(path: str, stored: Any) -> str:
+    """Return a label as text, however NumPy or MATLAB stored it."""
     parts = np.ravel(stored).tolist()
     return "".join(decode(path, x) if x and isinstance(x, bytes) else str(x) for x in parts).strip()
 
 
 def chosen(path: str, arrays: Arrays, wanted: str | None) -> str:
+    """Return the name of the square matrix to read. With several, the user must choose."""
     squares = [
         name
         for name, x in arrays.items()
@@ -81,6 +90,7 @@ def chosen(path: str, arrays: Arrays, wanted: str | None) -> str:
 
 
 def require_states(path: str, size: int, entries: float = math.inf) -> None:
+    """Refuse a declared number of states that is huge, or far beyond what its entries join."""
     if size > MOST_STATES:
         raise InputError(f"{path}: it declares {size:,} states; the limit is {MOST_STATES:,}")
     if size > 2 * entries + MOST_UNJOINED:
@@ -103,6 +113,7 @@ def npy(path: str, file: IO[bytes]) -> Any:
 
 
 def npz(path: str, data: bytes) -> Arrays:
+    """Read the arrays of a NumPy archive, or the sparse matrix that SciPy stored in it."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     require_unpacked(path, sum(part.file_size for part in archive.infolist()))
     arrays = {n.removesuffix(".npy"): npy(path, archive.open(n)) for n in archive.namelist()}
@@ -138,6 +149,7 @@ def check_nesting(path: str, variable: bytes, order: str) -> int:
 
 
 def mat(path: str, data: bytes) -> Arrays:
+    """Read the variables of a MATLAB file, once their sizes and their nesting are checked."""
     at = 128
     order = "<" if data[126:128] == b"IM" else ">"
     size = parts = 0
@@ -162,6 +174,7 @@ def mat(path: str, data: bytes) -> Arrays:
 
 
 def matrix_market(path: str, data: bytes) -> Arrays:
+    """Read a Matrix Market file, and refuse numbers that SciPy would read only in part."""
     data = decode(path, data).lstrip().encode() + b"\n"
     rows, columns, entries, _, field, _ = scipy.io.mminfo(io.BytesIO(data))
     require_states(path, max(rows, columns), entries)

@@ -1,4 +1,8 @@
-"""Judge a matrix's diagonal by the digits that its numbers were written with."""
+"""Check that a matrix's diagonal is minus the sum of each row's rates, or is absent.
+
+A file's numbers are rounded, so a row may miss zero by half a unit in the last digit of each of
+its entries. A larger miss means a wrong entry, a transposed matrix, or probabilities.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -10,9 +14,12 @@ import numpy as np
 from caliberflow.arrays import Floats
 from caliberflow.errors import InputError, InputWarning
 
-EXACT, SINGLE = 1e-12, 1e-6  # of a row's sum: what rounding in double and in single floats leaves
+EXACT = 1e-12  # of a row's sum, which is what rounding in double floats leaves
+SINGLE = 1e-6  # the same in single floats
 ROUNDED = 1e-2  # the most that rounding to whole numbers may explain
-MOST_SHOWN = 10**6  # entries whose digits are worth a look
+MOST_PRINTED = 10**6  # entries of an array that are printed to count their digits, which is slow
+LEAST_TOTAL = 1e-300  # which keeps the quotient of an empty row finite
+STRICTLY = 1 - 1e-6  # a miss of exactly the allowed rounding does not pass
 
 
 def last_digits(numbers: Sequence[Decimal]) -> tuple[Floats, Any]:
@@ -54,23 +61,24 @@ def check_diagonal(
     if not diagonal.any():
         return
     misfits = [np.abs(sums(ends, values)) * ~np.isin(np.arange(size), blank) for ends in sides]
-    totals = [sums(ends, np.abs(values)) / 2 + 1e-300 for ends in sides]
+    totals = [sums(ends, np.abs(values)) / 2 + LEAST_TOTAL for ends in sides]
     rows, columns = (misfit / total for misfit, total in zip(misfits, totals, strict=True))
     if rows.max() <= EXACT:
         return
     units = np.zeros(len(values))
     decimals = np.zeros(len(values), bool)
-    if written is not None or len(values) <= MOST_SHOWN:
-        shown = (str(x).removesuffix(".0") for x in np.nan_to_num(entries.data))
-        units, decimals = last_digits(written or list(map(Decimal, shown)))
+    if written is not None or len(values) <= MOST_PRINTED:
+        texts = (str(x).removesuffix(".0") for x in np.nan_to_num(entries.data))
+        units, decimals = last_digits(written or list(map(Decimal, texts)))
 
     def excess(side: int) -> Any:
+        """Return the relative sum of each row (side 0) or column (1), or 0 within rounding."""
         ends = sides[side]
         total = totals[side]
-        allowed = sums(ends, units * decimals) / 2 + np.minimum(
-            sums(ends, units * ~decimals) / 2, ROUNDED * total
-        )
-        return np.where(misfits[side] < allowed * (1 - 1e-6), 0, misfits[side] / total)
+        of_decimals = sums(ends, units * decimals) / 2
+        of_whole_numbers = np.minimum(sums(ends, units * ~decimals) / 2, ROUNDED * total)
+        allowed = of_decimals + of_whole_numbers
+        return np.where(misfits[side] < allowed * STRICTLY, 0, misfits[side] / total)
 
     if not oriented and excess(1).max() <= SINGLE and columns.max() < rows.max():
         raise InputError(
@@ -93,6 +101,7 @@ def check_diagonal(
 
 
 def check_probabilities(sums: list[Floats], diagonal: Floats) -> None:
+    """Refuse a matrix of probabilities per step. With an empty diagonal, only warn of it."""
     for name, total in zip(("rows", "columns"), sums, strict=True):
         if diagonal.any() and np.abs(total - 1).max() <= 2 * ROUNDED:
             raise InputError(

@@ -1,4 +1,9 @@
-"""Find a square matrix of rates among a file's cells, with or without labels and diagonal."""
+"""Find a square matrix of rates among a file's cells, with or without labels and diagonal.
+
+Each of the first rows is tried as the top of the matrix, which must reach to the end of the
+sheet. That row is either a header of labels or the first row of rates. Where numbers could be
+both, the user is asked.
+"""
 
 import re
 import unicodedata
@@ -13,6 +18,7 @@ from caliberflow.extensions.formats.tables.cells import (
     Row,
     Sheet,
     Unusable,
+    cell_at,
     is_number,
     is_remark,
     label,
@@ -22,6 +28,7 @@ NO_DIAGONAL = (*NO_RATE, "*", "NA", "N/A", "n/a", "#N/A", "NaN", "nan")
 FACTOR = re.compile(r"(1\.0+e[-+][0-9]+) ?\*|Common scale factor is (1e[-+]?[0-9]+)")
 NO_STATE = "(?i)total|sum|remark|note|comment"  # headings of what may stand beside a matrix
 DEFAULT_LABEL = re.compile(r"(?:V|X|Var|\[,?)?([0-9]+)(?:,?\])?")  # of R, MATLAB and pandas
+FACTOR_WORDS = 5  # in the longer of those two lines, Octave's
 
 
 class NotSquareError(InputError):
@@ -29,6 +36,8 @@ class NotSquareError(InputError):
 
 
 class Square(NamedTuple):
+    """Where a matrix stands among the cells, and the labels of its rows and columns."""
+
     rows: list[Row]
     first: int  # the column at which the numbers start
     states: list[str]
@@ -38,10 +47,12 @@ class Square(NamedTuple):
 
 
 def is_entry(cell: Cell) -> bool:
+    """Tell whether a cell could be an entry: a number, a sign for none, or a spoilt number."""
     return is_number(cell) or cell in NO_DIAGONAL or isinstance(cell, Unusable)
 
 
 def holds_rates(row: Row) -> bool:
+    """Tell whether a row is mostly entries, with a number after its first cell."""
     mostly_entries = 2 * sum(map(is_entry, row.cells)) >= len(row.cells)
     return mostly_entries and any(map(is_number, row.cells[1:]))
 
@@ -54,19 +65,22 @@ def counts_up(labels: list[str]) -> bool:
 
 def factor_of(row: Row) -> str:
     """Return the common factor that MATLAB or Octave prints above a matrix, if this is one."""
-    found = len(row.cells) < 6 and FACTOR.fullmatch(" ".join(map(label, row.cells)).strip())
-    return found[1] or found[2] if found else ""
+    if len(row.cells) > FACTOR_WORDS:
+        return ""
+    found = FACTOR.fullmatch(" ".join(map(label, row.cells)).strip())
+    if not found:
+        return ""
+    return found[1] or found[2]
 
 
 def candidate_rows(sheet: Sheet) -> list[Row]:
     """Return the rows without remarks, notes at the end, and an empty margin on the left."""
     rows = [row for row in sheet.rows if not is_remark(row) and not factor_of(row)]
     named = {cell for row in rows[:HEADER_WITHIN] for cell in row.cells[1:]}
-    while (
-        rows
-        and len(rows[-1].cells) == 1
-        and not (is_entry(last := rows[-1].cells[0]) or last in named)
-    ):
+    while rows and len(rows[-1].cells) == 1:
+        last = rows[-1].cells[0]
+        if is_entry(last) or last in named:
+            break
         rows.pop()
     indents = (next(n for n, cell in enumerate(row.cells) if cell != "") for row in rows)
     margin = min(indents, default=0)
@@ -83,13 +97,14 @@ def find_square(sheet: Sheet, labels: str | None = None) -> Square | None:
     for top in range(min(len(rows) - 1, HEADER_WITHIN)):
         header = rows[top]
         below = rows[top + 1 :]
-        if labels not in ("none", "rows") and (square := headed(header, below, sheet, labels)):
+        may_have_header = labels not in ("none", "rows")
+        square = headed(header, below, sheet, labels) if may_have_header else None
+        if square:
             if not labels:
                 refuse_ambiguous(square, header)
             return square
-        if holds_rates(header) or (
-            len(below) + 1 == header.span and all(map(is_entry, header.cells))
-        ):
+        is_full_row = len(below) + 1 == header.span and all(map(is_entry, header.cells))
+        if holds_rates(header) or is_full_row:
             if labels in ("columns", "both"):
                 raise NotSquareError(f"{header.place}: these are no labels of the rows below")
             return without_header(rows[top:], max(len(r.cells) for r in rows[top:]), labels)
@@ -217,31 +232,37 @@ def refuse_ambiguous(square: Square, header: Row) -> None:
     rows, first, states, columns, corner, _ = square
     if not all(map(is_number, columns)) or not is_entry(corner):
         return
-    diagonal = ["".join(map(label, row.cells[first + i :][:1])) for i, row in enumerate(rows)]
-    blank = set(diagonal) == {""} if first else not header.span and {*diagonal} <= {*NO_DIAGONAL}
-    ascending = len(states) > 2 and states == columns == sorted(states, key=lambda s: (len(s), s))
-    if (first and header.span == len(states)) or (counts_up(states) and not blank):
+    diagonal = {label(cell_at(row, first + i)) for i, row in enumerate(rows)}
+    is_blank = diagonal == {""} if first else not header.span and diagonal <= {*NO_DIAGONAL}
+    lacks_corner = first and header.span == len(states)  # as R writes labels
+    if lacks_corner or (counts_up(states) and not is_blank):
         return
-    if ascending or not blank:
-        if not counts_up(states):
-            warn(
-                f"{header.place}: {listing(columns)} were read as labels; if not, say --labels none"
-            )
-    else:
+    in_order = sorted(states, key=lambda state: (len(state), state))
+    is_ascending = len(states) > 2 and states == columns == in_order
+    if is_blank and not is_ascending:
+        sides = "both" if first else "columns"
         raise InputError(
             f"{header.place}: this is ambiguous: {listing(columns)} could be labels or rates. Say "
-            f"which sides have labels (--labels {'both' if first else 'columns'}, or --labels none)"
+            f"which sides have labels (--labels {sides}, or --labels none)"
         )
+    if not counts_up(states):
+        warn(f"{header.place}: {listing(columns)} were read as labels; if not, say --labels none")
 
 
 def without_header(rows: list[Row], width: int, labels: str | None = None) -> Square:
+    """Return the matrix of these rows, whose columns have no labels. Its rows may have some."""
     sides = [label(row.cells[0]) for row in rows]
-    first = int(labels == "rows" if labels else not any(map(is_entry, sides)))
-    if width - first != len(rows) and not all(len(rows) + first == r.span >= width for r in rows):
-        hint = "; if each starts with its label, say so (--labels rows)"
+    has_labels = labels == "rows" if labels else not any(map(is_entry, sides))
+    first = int(has_labels)
+    # The last column may be empty, in which case only the lines' spans show it.
+    spans_a_square = all(len(rows) + first == row.span >= width for row in rows)
+    if width - first != len(rows) and not spans_a_square:
+        hint = ""
+        if width - first == len(rows) + 1:
+            hint = "; if each starts with its label, say so (--labels rows)"
         raise NotSquareError(
             f"{rows[0].place}: from here on there are {len(rows)} rows of {width - first} rates"
-            f"{hint * (width - first == len(rows) + 1)}. "
+            f"{hint}. "
             "A matrix must be square, and a table needs the header from, to, rate"
         )
     states = sides if first else [str(n + 1) for n in range(len(rows))]

@@ -1,7 +1,8 @@
-"""Read a long table by columns, and leave every row that is in any way odd to the careful reader.
+"""Read a long table of transitions column by column, which is many times faster than row by row.
 
-That reader sees the first rows and the odd ones as if they were the whole file. So its errors,
-its warnings and its account of the file are those that it would give for all the rows.
+The first rows, and every row that is in any way odd, also go to the reader in `rate_tables.py`,
+as if they were the whole file. So the errors, the warnings and the account of the file are those
+that it would give for all the rows.
 """
 
 from collections.abc import Iterator
@@ -36,22 +37,25 @@ from caliberflow.extensions.formats.tables.cells import (
 )
 from caliberflow.extensions.formats.tables.find_columns import TRANSITION_COLUMNS
 
-HEAD = 2 * HEADER_WITHIN  # lines
-ROOM = 2**29  # bytes of a column, each of whose cells takes as many as the longest
+HEAD = 2 * HEADER_WITHIN  # lines, which hold the header and some rows below it
+HEAD_LENGTH = 2**17  # characters within which those lines are looked for
+MOST_BYTES = 2**29  # bytes of a column, each of whose cells takes as many as the longest
 
 
 def table_of(sheets: list[Sheet]) -> Table | None:
+    """Return the first table with a header among the sheets, or else the first without one."""
     headed = (find_table(sheet, TRANSITION_COLUMNS, REQUIRED) for sheet in sheets)
     return next(filter(None, headed), None) or next(filter(None, map(without_header, sheets)), None)
 
 
 def read_long(path: str, text: str, hints: Hints) -> Model | None:
     """Return the model, or None if only a reading of every row can tell what the file is."""
-    first_lines = "\n".join(text[: 2**17].split("\n")[:-1][:HEAD])
-    if hints.labels or not (head := first_table(path, first_lines)):
+    first_lines = "\n".join(text[:HEAD_LENGTH].split("\n")[:-1][:HEAD])
+    head = None if hints.labels else first_table(path, first_lines)
+    if not head:
         return None
     grid = Grid(path, text, head.sheet.delimiter)
-    if grid.longest * max(grid.longest, len(grid.lines)) > ROOM:
+    if grid.longest * max(grid.longest, len(grid.lines)) > MOST_BYTES:
         return None
     column = {role: grid.column(at) for role, at in head.column.items()}
     ways = [role for role in ("rate", "reverse") if role in column]
@@ -67,7 +71,8 @@ def read_long(path: str, text: str, hints: Hints) -> Model | None:
     odd |= grid.width > max(len(head.header.cells), np.median(grid.width))
     odd[[*witnesses(grid, head, column, rate, ~odd)]] = True
     sample = np.flatnonzero(odd)
-    if not (table := table_of([grid.sheet(sample)])) or table.header != head.header:
+    table = table_of([grid.sheet(sample)])
+    if not table or table.header != head.header:
         return None
     numbers = table.numbers(ways, hints.decimal)
     if (numbers.decimal or numbers.usual) != mark:
@@ -83,7 +88,10 @@ def read_long(path: str, text: str, hints: Hints) -> Model | None:
 
 
 def first_table(path: str, lines: str) -> Table | None:
-    """Look at the first lines alone. What is wrong with them may be only that they stop."""
+    """Return the table that the first lines hold, or None.
+
+    An error is not reported, as its only cause may be that the lines stop.
+    """
     try:
         return table_of([*text_sheets(path, lines)])
     except InputError:
@@ -158,11 +166,13 @@ def columns_of(grid: Grid, column: dict[str, Any], rate: Floats, listed: Any) ->
     names = None
     faulty = np.flatnonzero(source == target)[:1].tolist()
     if "name" in column:
-        named = np.flatnonzero((names := texts("name")) != "")
+        names = texts("name")
+        named = np.flatnonzero(names != "")
         names[named[back[named] == 1]] += " (reverse)"
-        for e in named[pd.Index(names[named], object).duplicated()][:1]:
-            faulty += [names.tolist().index(names[e]), e]
-    if faulty:
+        repeats = named[pd.Index(names[named], object).duplicated()]
+        if repeats.size:
+            faulty += [names.tolist().index(names[repeats[0]]), repeats[0]]
+    if faulty:  # the usual check gives the usual error for them
         checked_topology(
             [
                 Transition(

@@ -10,11 +10,11 @@ from caliberflow.errors import InputError
 
 
 def require(module: str, extra: str, purpose: str) -> Any:
+    """Import a module of an optional `extra`. If it is missing, say that `purpose` needs it."""
     with suppress(ImportError):
         return importlib.import_module(module)
-    if (script := os.environ.get("CALIBERFLOW_RUN")) and not subprocess.call(
-        ["sh", script, "install", extra]
-    ):
+    script = os.environ.get("CALIBERFLOW_RUN")
+    if script and subprocess.call(["sh", script, "install", extra]) == 0:
         importlib.invalidate_caches()
         return importlib.import_module(module)
     raise InputError(f'{purpose} needs an extra: use ./run, or pip install ".[{extra}]" in a clone')

@@ -1,4 +1,4 @@
-"""Read the rates of a matrix that `squares` has found among a file's cells."""
+"""Read the rates of a matrix that `find_matrix.py` has found among a file's cells."""
 
 import re
 from collections import Counter
@@ -46,7 +46,8 @@ def read_entries(
             cell = row.cell(n)
             j = position[column]
             if cell in (NO_DIAGONAL if i == j else NO_RATE):
-                entries += [(i, j, Decimal("NaN"))] * (i == j)
+                if i == j:
+                    entries.append((i, j, Decimal("NaN")))
                 continue
             what = f"the entry of row {states[i]}, column {column}"
             value = numbers.written(cell, row.place, what)
@@ -60,6 +61,7 @@ def read_entries(
 
 
 def matrix_model(origin: str, sheet: Sheet, square: Square, hints: Hints) -> Model:
+    """Return the model of a matrix, with a line that says how it was read."""
     rows, first, states, _, corner, header = square
     if len(set(states)) < len(states):
         raise InputError(
@@ -73,7 +75,8 @@ def matrix_model(origin: str, sheet: Sheet, square: Square, hints: Hints) -> Mod
     used = {row.place for row in (*rows, header) if row}
     others = [row for row in sheet.rows if row.place not in used]
     factor = "".join([text for text in map(factor_of, others) if text][-1:])
-    if not (entries := read_entries(sheet, square, hints, factor)):
+    entries = read_entries(sheet, square, hints, factor)
+    if not entries:
         raise InputError(f"{origin}: the matrix holds no rate")
     i, j, written = zip(*entries, strict=True)
     matrix = scipy.sparse.coo_array((np.array(written, float), (i, j)), shape=(len(states),) * 2)
@@ -89,7 +92,9 @@ def matrix_model(origin: str, sheet: Sheet, square: Square, hints: Hints) -> Mod
     left_out += skipped([row for row in others if not factor_of(row)], sheet.delimiter)
     sides = ("no labels", "row labels", "column labels", "row and column labels")
     form = f"a matrix with {sides[first + 2 * bool(header)]}, {direction(hints)}"
-    reading = described(form + f", times {factor}" * bool(factor), left_out)
+    if factor:
+        form += f", times {factor}"
+    reading = described(form, left_out)
     return replace(Model.of(network), origin=origin, reading=reading)
 
 
@@ -98,4 +103,5 @@ def direction(hints: Hints) -> str:
 
 
 def described(form: str, left_out: list[str]) -> str:
+    """Return the line that says how a file was read, and what of it was left out."""
     return f"{form}; {listing(left_out) or 'nothing'} left out"

@@ -36,6 +36,11 @@ SCALED = re.compile(r"\b[x×]?10(\^|\*\*|⁻?[²³⁴⁵⁶⁷⁸⁹])|\b1[eE][-
 
 
 def read_rates(path: str | Path, hints: Hints) -> Model:
+    """Read a table of transitions or a matrix of rates, from a text file or a workbook.
+
+    A table with a header is looked for first, then a matrix, and last a table without a header.
+    A workbook with several of them is refused, unless a sheet is chosen.
+    """
     found: dict[str, Model] = {}
     others = []
     for sheet in read_sheets(path, hints):
@@ -55,14 +60,16 @@ def read_rates(path: str | Path, hints: Hints) -> Model:
             misfits.append(misfit)
     if found:
         return only_one(path, found)
-    for sheet in others if not hints.labels else ():
-        if table := without_header(sheet):
-            return from_rows(str(path), table, hints)
+    if not hints.labels:  # which would say that it is a matrix
+        for sheet in others:
+            if table := without_header(sheet):
+                return from_rows(str(path), table, hints)
     rows = [row for sheet in others for row in sheet.rows[:HEADER_WITHIN]]
     raise unrecognised(path, rows, misfits)
 
 
 def least_width(sheet: Sheet) -> int:
+    """Return the number of cells in the narrower of a sheet's last two rows."""
     return min(map(len, [row.cells for row in sheet.rows if not is_remark(row)][-2:]), default=0)
 
 
@@ -80,14 +87,17 @@ def without_header(sheet: Sheet) -> Table | None:
 
 
 def unrecognised(path: str | Path, rows: list[Row], misfits: list[NotSquareError]) -> InputError:
+    """Return the error for a file that is neither a table nor a matrix, by what it is nearer to."""
+
     def lacking(row: Row) -> list[str]:
         return [
             role for role in REQUIRED if role not in find_columns(row.cells, TRANSITION_COLUMNS)
         ]
 
-    if rows and len(lacking(best := min(rows, key=lambda row: len(lacking(row))))) < (
-        2 if misfits else 3
-    ):
+    best = min(rows, key=lambda row: len(lacking(row)), default=None)
+    # One known heading suggests a table. It takes two if the file is nearly a matrix as well.
+    headings_needed = 2 if misfits else 1
+    if best and len(REQUIRED) - len(lacking(best)) >= headings_needed:
         return InputError(
             f"{best.place}: the header has no column {' or '.join(map(repr, lacking(best)))}; "
             f"it has {listing(map(repr, best.cells))}"
@@ -100,6 +110,7 @@ def unrecognised(path: str | Path, rows: list[Row], misfits: list[NotSquareError
 
 
 def from_rows(origin: str, table: Table, hints: Hints) -> Model:
+    """Return the model of a table, with the transition of each row followed by its reverse."""
     numbers = table.numbers(("rate", "reverse"), hints.decimal)
     transitions = []
     ends = (label(row.cell(table.column[end])) for row in table.rows for end in ("from", "to"))
@@ -109,8 +120,8 @@ def from_rows(origin: str, table: Table, hints: Hints) -> Model:
         cell = {role: row.cell(column) for role, column in table.column.items()}
         a, b, name, group = (label(cell.get(role, "")) for role in ("from", "to", "name", "group"))
         if not (a and b):
-            shown = listing(map(repr, row.cells))
-            raise InputError(f"{row.place}: the row {shown} has no {'to' if a else 'from'} state")
+            cells = listing(map(repr, row.cells))
+            raise InputError(f"{row.place}: the row {cells} has no {'to' if a else 'from'} state")
         a = spelling[a]
         b = spelling[b]
         name = normalize("NFC", name)
@@ -133,6 +144,7 @@ def from_rows(origin: str, table: Table, hints: Hints) -> Model:
 
 
 def time_unit(table: Table) -> str:
+    """Return the unit of time that the headings of the rates name, or else seconds."""
     units = []
     for role in table.column.keys() & {"rate", "reverse"}:
         heading = " ".join(label(table.header.cell(table.column[role])).split())[:200]
@@ -154,11 +166,12 @@ def time_unit(table: Table) -> str:
 
 
 def reading(table: Table) -> str:
+    """Say which columns of a table were used, and what was left out."""
     used = (
         role if heading.casefold() in (role, "") else f"{role} in {heading!r}"
         for role, column in table.column.items()
         for heading in [label(table.header.cell(column))]
     )
     form = "a table" if table.header.cells else "a table with no header"
-    sheet = f" on the sheet {table.sheet.name!r}" * bool(table.sheet.name)
+    sheet = f" on the sheet {table.sheet.name!r}" if table.sheet.name else ""
     return described(f"{form}{sheet} ({', '.join(used)})", table.left_out())

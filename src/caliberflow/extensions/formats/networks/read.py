@@ -31,6 +31,10 @@ def read_model(path: str | Path, **hints: Any) -> Model:
     Returns:
         A `Model`, whose `reading` says how the file was read.
 
+    Raises:
+        InputError: If the file cannot be read, or could be read in two ways. The message names the
+            line, and the hint that would settle it.
+
     >>> import pathlib, tempfile, caliberflow as cf
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "rates.csv")
@@ -44,6 +48,7 @@ def read_model(path: str | Path, **hints: Any) -> Model:
 
 
 def read_any(path: str | Path, given: Hints) -> Model:
+    """Read a model file, an SBML model, or a file of plain rates."""
     data = read_bytes(path)
     origin = str(path)
     kind = format_of(path, data)
@@ -68,6 +73,7 @@ def read_any(path: str | Path, given: Hints) -> Model:
 
 
 def read_plain(path: str, data: bytes, kind: str, hints: Hints) -> Model:
+    """Read a file that holds only rates: an array, PRISM's export, a table or a matrix."""
     if kind not in ("text", "workbook"):
         return read_array(path, data, kind, hints)
     numbers_first = re.match(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*[#0-9]", data)
@@ -87,7 +93,7 @@ def read_plain(path: str, data: bytes, kind: str, hints: Hints) -> Model:
 
 
 def read_network(path: str, current: Any = None, parameters: Any = None, **hints: Any) -> Model:
-    """Read a network as a config names it. A current that it asks for comes first."""
+    """Read a network as the config names it. A `current` becomes its first observable."""
     model = read_model(path, **hints).with_parameters(parameters)
     network = model.network()
     if not current:

@@ -32,10 +32,17 @@ MOST_TRIALS = 400  # sets of species that are tried, to find one worth fixing
 
 
 def read_sbml(path: str, text: str, fix: Collection[str]) -> Model:
+    """Read an SBML model as a network, with the species in `fix` held constant.
+
+    Each changing species is a state, and each reaction is a transition or a pair of them. The
+    initial amounts become the model's start.
+    """
     document = checked_document(path, text)
     model = document.getModel()
     known = [species.getId() for species in model.species]
-    for name in set(fix) - set(known):
+    unknown = sorted(set(fix) - set(known))
+    if unknown:
+        name = unknown[0]
         raise InputError(f"{path}: there is no species {name!r} to fix{suggestion(name, known)}")
     scheme = Scheme(path, model, fix)
     try:
@@ -54,12 +61,16 @@ def read_sbml(path: str, text: str, fix: Collection[str]) -> Model:
 
 
 def advice(scheme: "Scheme") -> str:
-    """Look for the fewest species to fix. A network that can return to each state comes first."""
+    """Return a hint that names the fewest species to fix, or "" if none would help.
+
+    A choice after which every state can be reached again is preferred.
+    """
     waiting = deque([frozenset(scheme.fix)])
     best = frozenset[str]()
     seen = set(waiting)
     while waiting and len(seen) < MOST_TRIALS:
-        trial = Scheme(scheme.path, scheme.model, fixed := waiting.popleft())
+        fixed = waiting.popleft()
+        trial = Scheme(scheme.path, scheme.model, fixed)
         try:
             if trial.as_model().topology.solver.irreducible:
                 best = fixed
@@ -98,16 +109,21 @@ class Scheme:
         self.suspects: list[str] = []  # the changing species of the reaction last looked at
 
     def as_model(self) -> Model:
+        """Return the network of the reactions, or raise `NotLinearError`."""
         # Transitions pair with their reverses in order, so those of one reaction come first.
         steps = [self.transitions(r) for r in self.model.reactions if self.changes[r.getId()]]
         pairs = Counter(frozenset(step[0][:2]) for step in steps)
         steps.sort(key=lambda step: len(step) == 1 and pairs[frozenset(step[0][:2])] > 1)
-        if not (transitions := [transition for step in steps for transition in step]):
+        transitions = [transition for step in steps for transition in step]
+        if not transitions:
             raise InputError(f"{self.path}: no reaction changes a species")
         states = [s.getId() for s in self.model.species if s.getId() in self.changing]
         left_out = [f"the reaction {name}" for name, change in self.changes.items() if not change]
-        left_out += ["its events"] * bool(self.model.getNumEvents())
-        form = f"SBML with {len(steps)} reactions" + f", {listing(self.fix)} fixed" * bool(self.fix)
+        if self.model.getNumEvents():
+            left_out.append("its events")
+        form = f"SBML with {len(steps)} reactions"
+        if self.fix:
+            form += f", {listing(self.fix)} fixed"
         return Model(
             self.path,
             tuple(transitions),
@@ -121,6 +137,7 @@ class Scheme:
 
     @contextmanager
     def blamed(self, place: str) -> Iterator[None]:
+        """Put `place` before the message of any input error that is raised within."""
         try:
             yield
         except InputError as error:
@@ -134,6 +151,7 @@ class Scheme:
             raise InputError(f"{place}: its mathematics is malformed") from None
 
     def transitions(self, reaction: Any) -> list[Transition]:
+        """Return the forward and the backward transition that a reaction's law has."""
         name = reaction.getId()
         change = self.changes[reaction.getId()]
         place = f"{self.path}, reaction {name}"
@@ -145,10 +163,11 @@ class Scheme:
             ):
                 raise InputError("it is fast or has a stoichiometry that is computed")
             if sorted(change.values()) != [-1, 1]:
-                shown = ", ".join(f"{species} by {count:+g}" for species, count in change.items())
-                raise NotLinearError(f"it changes {shown}, and not one species into another")
-            for species in filter(self.model.getRule, change):
-                raise InputError(f"a rule changes {species} too")
+                changes = ", ".join(f"{species} by {count:+g}" for species, count in change.items())
+                raise NotLinearError(f"it changes {changes}, and not one species into another")
+            ruled = list(filter(self.model.getRule, change))
+            if ruled:
+                raise InputError(f"a rule changes {ruled[0]} too")
             a, b = sorted(change, key=lambda species: change[species])
             law = self.law(reaction)
             if law.keys() - {a, b}:
@@ -162,6 +181,7 @@ class Scheme:
         return found
 
     def varies(self, part: Any) -> bool:
+        """Tell whether the stoichiometry of a reactant or a product is computed."""
         ruled = self.model.getRule(part.getId()) or self.model.getInitialAssignment(part.getId())
         return bool(part.isSetStoichiometryMath() or (part.getId() and ruled))
 
@@ -176,14 +196,24 @@ class Scheme:
         return Formula.parse(str(factor))
 
     def is_concentration(self, species: Any) -> bool:
-        room = self.model.getCompartment(species.getCompartment())
-        return not species.getHasOnlySubstanceUnits() and room.getSpatialDimensionsAsDouble() != 0
+        """Tell whether a species' name stands for its concentration, and not its amount."""
+        compartment = self.model.getCompartment(species.getCompartment())
+        return (
+            not species.getHasOnlySubstanceUnits()
+            and compartment.getSpatialDimensionsAsDouble() != 0
+        )
 
     def law(self, reaction: Any) -> Linear:
-        if (law := reaction.getKineticLaw()) is None:
+        """Return a reaction's kinetic law as a factor for each changing species."""
+        law = reaction.getKineticLaw()
+        if law is None:
             raise InputError("it has no kinetic law")
 
         def look_up(name: str) -> Linear:
+            """Resolve a name.
+
+            A local parameter gets the reaction's name in front, if it needs that.
+            """
             if (local := law.getParameter(name)) is None:
                 return self.meaning(name)
             laws = filter(None, (other.getKineticLaw() for other in self.model.reactions))
@@ -194,6 +224,7 @@ class Scheme:
         return translate(law.getMath(), look_up, self.functions)
 
     def is_global(self, name: str) -> bool:
+        """Tell whether the model has a parameter, a species or a compartment of this name."""
         model = self.model
         return any(
             find(name) for find in (model.getParameter, model.getSpecies, model.getCompartment)
@@ -206,6 +237,7 @@ class Scheme:
         return name
 
     def parameter(self, name: str, value: float) -> Linear:
+        """Add a parameter to the network, and return it as a formula."""
         if not math.isfinite(value):
             raise InputError(f"{name} has no value")
         self.parameters[name] = value
@@ -221,6 +253,7 @@ class Scheme:
         return self.meanings[name, at_start]
 
     def define(self, name: str, at_start: bool) -> Linear:
+        """Work out what a name stands for, from its rule, its initial assignment or its value."""
         model = self.model
         rule = self.model.getRule(name)
         if name == "(time)" or (rule and rule.isRate() and name not in self.fix):
@@ -252,12 +285,19 @@ class Scheme:
         raise InputError(f"it uses {name}, which is not defined")
 
     def refuse_dilution(self, species: Any) -> None:
-        """It is a species' amount that stays constant, so its concentration follows the volume."""
-        if self.model.getRule(room := species.getCompartment()):
-            with self.blamed(f"{species.getId()} is a concentration in the compartment {room}"):
-                alone(self.meaning(room))
+        """Refuse a constant species whose compartment changes in size.
+
+        SBML holds its amount constant, so its concentration would change in time.
+        """
+        compartment = species.getCompartment()
+        if self.model.getRule(compartment):
+            with self.blamed(
+                f"{species.getId()} is a concentration in the compartment {compartment}"
+            ):
+                alone(self.meaning(compartment))
 
     def initial_amounts(self, states: list[str]) -> dict[str, Formula]:
+        """Return a formula for the amount of each changing species at time zero."""
         amounts = {}
         for name in states:
             species = self.model.getSpecies(name)
@@ -283,8 +323,10 @@ class Scheme:
         value = species.getInitialAmount() if given_amount else species.getInitialConcentration()
         if given_amount != self.is_concentration(species):
             return float(value)
-        room = species.getCompartment()
-        if self.model.getRule(room) or self.model.getInitialAssignment(room):
-            raise InputError(f"{species.getId()} needs the size of {room}, which is computed")
-        size = value_of(self.model.getCompartment(room)) or math.nan
+        compartment = species.getCompartment()
+        if self.model.getRule(compartment) or self.model.getInitialAssignment(compartment):
+            raise InputError(
+                f"{species.getId()} needs the size of {compartment}, which is computed"
+            )
+        size = value_of(self.model.getCompartment(compartment)) or math.nan
         return float(value / size if given_amount else value * size)

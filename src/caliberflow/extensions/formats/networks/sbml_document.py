@@ -10,6 +10,7 @@ from xml.parsers import expat
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.networks.optional_import import require
 
+# libSBML's recursion overflows the stack somewhere beyond these. No real model comes near them.
 DEEPEST = 600
 MOST_TERMS = 5000
 NUMBER = r"(?i)[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|inf|nan)|"
@@ -17,11 +18,15 @@ SECONDS = {1e-6: "µs", 1e-3: "ms", 1: "s", 60: "min", 3600: "h", 86400: "day"}
 
 
 def check_nesting(path: str, text: str) -> None:
-    """libSBML recurses into each element, and into each term of a sum. Too many would crash it."""
+    """Refuse a document that nests too deeply, or has too long a formula.
+
+    libSBML recurses into each element, and into each term of a sum, so these would crash it.
+    """
     parser = expat.ParserCreate(namespace_separator=" ")
     terms = [0]  # so far, of each open element and of those around it
 
     def start(name: str, _: Any) -> None:
+        """Count one more open element, and one more term if it is mathematics."""
         terms[-1] += "MathML" in name
         terms.append(terms[-1])
         place = f"{path}, line {parser.CurrentLineNumber}"
@@ -37,7 +42,7 @@ def check_nesting(path: str, text: str) -> None:
 
 
 def check_numbers(path: str, text: str) -> None:
-    """libSBML reads as much of a number as it understands, so 1,5 would be 1."""
+    """Refuse a malformed number. libSBML reads as much as it understands, so 1,5 would be 1."""
     for number in re.finditer(
         r"<(?:\w+:)?cn\b([^<>]*)>([^<]*)(?:<(?:\w+:)?sep\s*/>([^<]*))?", text
     ):
@@ -52,6 +57,7 @@ def check_numbers(path: str, text: str) -> None:
 
 
 def checked_document(path: str, text: str) -> Any:
+    """Parse a document, and refuse one that is not valid or needs what we do not support."""
     libsbml = require("libsbml", "sbml", f"{path}: reading SBML")
     if "<!ENTITY" in text:
         raise InputError(f"{path}: it defines XML entities, which SBML does not use")
@@ -79,12 +85,14 @@ def checked_document(path: str, text: str) -> Any:
 
 
 def value_of(holder: Any) -> float:
+    """Return a parameter's value or a compartment's size. A size that is not set is one."""
     if hasattr(holder, "getSize"):
         return float(holder.getSize()) if holder.isSetSize() else 1.0
     return float(holder.getValue()) if holder.isSetValue() else math.nan
 
 
 def net_change(reaction: Any, free: Collection[str]) -> dict[str, float]:
+    """Return by how much a reaction changes each of the `free` species, if it does."""
     change: dict[str, float] = {}
     for sign, parts in ((-1, reaction.reactants), (1, reaction.products)):
         for part in (part for part in parts if part.getSpecies() in free):
@@ -94,6 +102,7 @@ def net_change(reaction: Any, free: Collection[str]) -> dict[str, float]:
 
 
 def time_unit(model: Any) -> str:
+    """Return the name of the model's unit of time, or "time unit" for one that we do not know."""
     name = model.getTimeUnits() if model.getLevel() > 2 else "time"
     if (definition := model.getUnitDefinition(name)) is None:
         return "s" if name in ("time", "second") else "time unit"

@@ -24,10 +24,14 @@ class Product(NamedTuple):
     sign: int = 1
 
     def times(self, other: "Product") -> "Product":
+        """Multiply two products, and cancel the factors that stand both above and below."""
         above = [*self.above, *other.above]
         below = []
         for factor in (*self.below, *other.below):
-            above.remove(factor) if factor in above else below.append(factor)
+            if factor in above:
+                above.remove(factor)
+            else:
+                below.append(factor)
         return Product(tuple(above), tuple(below), self.sign * other.sign)
 
     def inverse(self) -> "Product":
@@ -42,7 +46,7 @@ class Product(NamedTuple):
         text = " / ".join([" * ".join(self.above) or "1", *self.below])
         if len(text) > LONGEST:
             raise InputError(f"its formula grows past {LONGEST:,} characters")
-        return "-" * (self.sign < 0) + text
+        return f"-{text}" if self.sign < 0 else text
 
 
 MINUS = Product(sign=-1)
@@ -50,10 +54,12 @@ Linear = dict[str, Product]  # the factor of each species, and under "" what has
 
 
 def constant(text: str) -> Linear:
+    """Return the form of a number or a name, which depends on no species."""
     return {"": Product((text.removeprefix("-"),), (), -1 if text.startswith("-") else 1)}
 
 
 def alone(form: Linear) -> Product:
+    """Return a form that must not depend on any species, as a product."""
     if species := [name for name in form if name]:
         raise NotLinearError(f"it is not first order in {', '.join(species)}")
     return form[""]
@@ -64,6 +70,7 @@ def scaled(form: Linear, factor: Product) -> Linear:
 
 
 def enclosed(term: Product) -> str:
+    """Write a product in brackets, unless it is a single name or number."""
     return str(term) if re.fullmatch(r"[\w.]+", str(term)) else f"({term})"
 
 
@@ -99,6 +106,7 @@ def translate(node: Any, look_up: Callable[[str], Linear], functions: Mapping[st
 
 
 def combine(operation: str, parts: list[Linear]) -> Linear:
+    """Apply an operation to forms. A result that is not linear is a `NotLinearError`."""
     total: Linear = {}
     if operation in "+-":
         if operation == "-":

@@ -21,6 +21,10 @@ def write_model(model: Model | Network, path: str | Path) -> None:
         model: A model or a network.
         path: The file, which is written whole or not at all.
 
+    Raises:
+        InputError: For a batch of networks.
+        OSError: If the file cannot be written.
+
     >>> import tempfile, caliberflow as cf
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     cf.write_model(cf.Network([0, 1], [1, 0], [1, 3]), f"{folder}/pair.yaml")
@@ -46,6 +50,7 @@ def write_model(model: Model | Network, path: str | Path) -> None:
         return {"jumps": jumps} | ({"dwell": dwell} if dwell else {})
 
     def entry(e: int, t: Transition) -> dict[str, Any]:
+        """Return the model file's entry for transition e."""
         rate = t.rate.steps[0] if len(t.rate.steps) == 1 else t.rate.text
         name = names[e] if shared else t.name
         written = {"from": t.source, "to": t.target, "rate": rate, "name": name, "group": t.group}
@@ -87,4 +92,5 @@ def write_model(model: Model | Network, path: str | Path) -> None:
 
 
 def present(entries: dict[str, Any]) -> dict[str, Any]:
+    """Drop the entries that are empty. A zero is kept."""
     return {key: value for key, value in entries.items() if value or value == 0}

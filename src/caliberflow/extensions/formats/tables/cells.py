@@ -20,8 +20,8 @@ MISSING = (
     *("", "-", "--", "---", "–", "—", "−", ".", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "nan"),
     *("nd", "n.d.", "n.d", "n/d", "n. d.", "n.m.", "null", "none", "<na>", "missing"),
 )
-HEADER_WITHIN = 100
-MOST_WARNINGS = 5
+HEADER_WITHIN = 100  # rows, which leaves space for an instrument's preamble
+MOST_WARNINGS = 5  # of one kind, as more would bury the others
 LONE_NUMBER = re.compile(r"(?<![\w/^.])(?<!\w-)[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w/])")
 NUMERIC = re.compile(r"[-+]?(?=[.,]?[0-9])[0-9.,' ]+(?:[eE][-+]?[0-9]+)?")
 EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -40,6 +40,8 @@ class Percent(float):
 
 
 class Row(NamedTuple):
+    """One line of a text file or one row of a sheet, and where it stands."""
+
     place: str
     cells: list[Cell]  # without the empty ones at its end
     span: int = 0  # of a line of text: how many cells it has, with those
@@ -125,7 +127,9 @@ def skipped(rows: Collection[Row], delimiter: str) -> list[str]:
         warn(
             f"{numbered[-1]}: so were {len(numbered) - MOST_WARNINGS:,} more lines, up to this one"
         )
-    return [f"{len(rows):,} other line{'s' * (len(rows) > 1)}"] if rows else []
+    if not rows:
+        return []
+    return ["1 other line" if len(rows) == 1 else f"{len(rows):,} other lines"]
 
 
 def unused_columns(header: Row, rows: Collection[Row], columns: Iterable[int]) -> list[str]:

@@ -26,6 +26,7 @@ POWER_OF_TEN = re.compile(r"(?:([0-9.,]+)\s*[×x*·⋅]\s*)?10\^([-+−]?[0-9]+)
 
 
 def workbook_sheets(path: str | Path, data: bytes, wanted: str | None) -> list[Sheet]:
+    """Return the `wanted` sheet of a workbook, or else all that are to be read."""
     import openpyxl
 
     try:
@@ -83,6 +84,7 @@ def uncomputed(sheet: Any, typed: Any, placeholders: bool) -> set[tuple[int, int
 
 
 def as_rows(path: str | Path, sheet: Any, formulas: set[tuple[int, int]]) -> Sheet:
+    """Turn a worksheet into rows. `formulas` are the cells that have no stored value."""
     rows: dict[int, dict[int, Cell]] = defaultdict(dict)
     for (row, column), cell in stored_cells(sheet).items():
         if (row, column) in formulas:
@@ -116,6 +118,7 @@ def unusable(text: str, cell: Any, cause: str) -> Unusable:
 
 
 def workbook_cell(cell: Any) -> Cell:
+    """Return what a cell shows, or an `Unusable` that says why it cannot be read."""
     value = cell.value
     if cell.data_type == "e" and value != "#N/A":
         return unusable("=", cell, f"holds the error {value}")
