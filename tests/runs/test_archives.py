@@ -3,6 +3,7 @@
 import errno
 import json
 import re
+import stat
 import zipfile
 
 import numpy as np
@@ -11,7 +12,7 @@ from PIL import Image
 from support import DATA, PROJECT
 
 from caliberflow.runs import archive, verify
-from caliberflow.runs.compare import Comparison, Movement, table_movement
+from caliberflow.runs.compare import Comparison, Movement, compare, table_movement
 from caliberflow.runs.reference import write_reference
 from caliberflow.runs.report import with_inert_data
 
@@ -219,3 +220,50 @@ def test_a_later_release_may_add_claims_but_not_drop_or_change_one(saved, tmp_pa
         (text.replace("erratum", "failed") + "c,reproduced\n", False),
     ):
         assert table_movement(first, saved(later, "new/identities.csv"))[1] == agrees
+
+
+@pytest.mark.parametrize(
+    "name, change, agrees",
+    [
+        ("kinesin", 2e-9, True),
+        ("kinesin", 1e-7, False),
+        ("fit_parameters", 2e-4, True),
+        ("fit_parameters", 5e-3, False),
+    ],
+)
+def test_the_tolerance_of_a_rerun(saved, name, change, agrees):
+    before = saved("a,b\n1.0,3.0\n2.0,5.0\n", f"{name}.csv")
+    after = saved(f"a,b\n1.0,3.0\n2.0,{5 * (1 + change)!r}\n", "again.csv")
+    words, found = table_movement(before, after)
+    assert found == agrees
+    assert f"{change:.2g} relative (b, row 2" in words
+
+
+@pytest.mark.parametrize(
+    "text", ["a,b\n1.0,x\n,y\n", "a,b\n1.0,x\n2.0,z\n", "a,b\n1.0,x\n", "a\n1.0\n2.0\n"]
+)
+def test_a_lost_number_another_word_a_lost_row_and_a_lost_column_differ(saved, text):
+    assert not table_movement(saved("a,b\n1.0,x\n2.0,y\n", "one.csv"), saved(text, "two.csv"))[1]
+
+
+def test_a_table_that_the_second_run_lacks_differs(tmp_path):
+    for path in ("a/kept.csv", "a/gone.csv", "b/kept.csv", "b/new.csv"):
+        (tmp_path / path).parent.mkdir(exist_ok=True)
+        (tmp_path / path).write_text("x\n1\n")
+    found = {each.table: each.agrees for each in compare(tmp_path / "a", tmp_path / "b").tables}
+    assert found == {"gone.csv": False, "kept.csv": True, "new.csv": True}
+
+
+def test_a_link_is_refused(command, entries, packed):
+    link = zipfile.ZipInfo("results/quick/link.csv")
+    link.external_attr = (stat.S_IFLNK | 0o777) << 16
+    path = packed(entries | {link: b"../elsewhere"})
+    for arguments in (["verify", path], ["diff", path, STORED]):
+        status, _, errors = command(*arguments)
+        assert (status, "is a link" in errors) == (2, True)
+
+
+@pytest.mark.filterwarnings("ignore:Duplicate name")
+def test_an_entry_that_stands_twice_is_refused(command, entries, packed):
+    status, _, errors = command("verify", packed(entries | {zipfile.ZipInfo(TABLE): b"x\n"}))
+    assert (status, "stands 2 times" in errors) == (2, True)

@@ -72,6 +72,11 @@ def test_no_old_table_stays_under_a_new_config_or_enters_an_archive(tmp_path, mo
     table = tmp_path / TABLES[0]
     reproduce(tmp_path, "settings", TABLES[0], "--config", "ensemble={networks: 20}")
     old, config = table.read_bytes(), tmp_path / "results/paper/config.yaml"
+    table.write_bytes(old + b"20,0.5,0.25\n")
+    with pytest.raises(cf.InputError, match="is not what a recorded job made"):
+        archive.contents("paper", TABLES[:1], PROJECT)
+    table.write_bytes(old)
+    assert TABLES[0] in archive.contents("paper", TABLES[:1], PROJECT)
     config.write_text(config.read_text().replace("seed: 3", "seed: 9"))
     with pytest.raises(cf.InputError, match=r"ensemble.* is not what this config makes"):
         archive.contents("paper", TABLES[:1], PROJECT)

@@ -99,7 +99,7 @@ class Basis:
         return np.r_[edge, node, affinities(self.network, self.cycles) / 2]
 
     def caliber(self) -> float:
-        """Return the caliber c, whose derivatives by the forces are the means (the paper's Eq. 3)."""
+        """Return the caliber c, whose derivatives by the forces are the means."""
         return float(self._escape()[self.reference])
 
     def caliber_gradient(self) -> Floats:

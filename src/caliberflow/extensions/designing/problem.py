@@ -55,12 +55,10 @@ class Point(NamedTuple):
     value: float  # of the objective, which is minimized
     gradient: Floats
     residuals: Floats  # the affinities', then the constraints'; an inequality holds below zero
-    of_cycles: (
-        Any  # the affinities' slopes as [variable, cycle]; sparse unless the problem is small
-    )
-    of_mean: (
-        Floats  # the slopes of a held mean and of all other constraints: [constraint, variable]
-    )
+    # The affinities' slopes as [variable, cycle], which are sparse unless the problem is small.
+    of_cycles: Any
+    # The slopes of a held mean and of all other constraints, as [constraint, variable].
+    of_mean: Floats
     formulas: Sequence[Evaluated] = ()  # the goal, then both sides of each constraint
     # By how much each residual is off, against the size that its formulas have here. A mean that
     # dies away is small against its size at the start, but is no nearer to zero than before.
@@ -89,11 +87,9 @@ class Point(NamedTuple):
 
 def size_of(left: Evaluated, right: Evaluated, slope: float) -> float:
     """Return the size against which the two sides of a constraint are compared."""
-    return (
-        max(abs(right.value), LEAST_SIZE * slope)
-        if right.value
-        else slope or abs(left.value) or 1.0
-    )
+    if right.value:
+        return max(abs(right.value), LEAST_SIZE * slope)
+    return slope or abs(left.value) or 1.0
 
 
 class Problem:
@@ -199,9 +195,8 @@ class Problem:
 
     def keep_to_side(self, point: Point) -> None:
         """Forbid a change of sign of any randomness. It is infinite at stall, between the sides."""
-        values = self.formulas.at(self.variables.network(point.x), self.variables.values(point.x))[
-            1
-        ]
+        network = self.variables.network(point.x)
+        _, values = self.formulas.at(network, self.variables.values(point.x))
         self.sides = {
             name: np.sign(value)
             for name, value in values.items()

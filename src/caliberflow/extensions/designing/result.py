@@ -26,9 +26,7 @@ def constraint_table(
     active: ArrayLike = (),
     prices: ArrayLike = (),
 ) -> pd.DataFrame:
-    """Return the table of a design's constraints, whose columns have their types even if it is
-    empty.
-    """
+    """Return the table of a design's constraints. Even an empty one has typed columns."""
     return pd.DataFrame(
         {
             "constraint": pd.Series(texts, dtype=str),

@@ -155,9 +155,9 @@ def with_observables(model: Model, observables: Any) -> Model:
             raise InputError(f"{name!r} cannot stand in a formula; use letters, digits and _")
         if model.observables.get(name, observable) is not observable:
             raise InputError(f"the model has an observable {name!r} already")
-    return (
-        replace(model, observables={**model.observables, **observables}) if observables else model
-    )
+    if not observables:
+        return model
+    return replace(model, observables={**model.observables, **observables})
 
 
 def default_observable(model: Model, goal: Goal) -> Observable:

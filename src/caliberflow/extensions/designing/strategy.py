@@ -37,7 +37,8 @@ DISTURBANCES = (0.1, 0.7)
 # Two searches that converge to one optimum may differ by this much for each variable.
 SAME_PER_VARIABLE = 1e-8
 MOST_ESCAPES = 20  # from one stationary point to a better one
-MOST_RESCALINGS, RESCALE_BELOW = 10, 0.1  # of the goal's size, where asinh has flattened
+RESCALE_BELOW = 0.1  # of the goal's size, where asinh has flattened
+MOST_RESCALINGS = 10  # each of which gains at least a decade
 ZERO = 1e-9  # of a goal's largest slope; a smaller value is zero but for the constraints' slack
 FADED = np.log(1e4)  # in x; a variable that has fallen so far has lost nearly all of its slope
 NO_LOSS = NO_GAIN / 1000  # of the objective, which is no more than its rounding
