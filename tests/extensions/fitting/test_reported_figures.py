@@ -19,7 +19,7 @@ Z = stats.norm.ppf(0.975)
 MODEL = """
 transitions: [{from: a, to: b, rate: 1}, {from: b, to: a, rate: 1}]
 parameters: {x: 0, a: 1, b: 1, c: 1}
-quantities: {y: a + b * c * x, z: a * exp(-b * x)}
+quantities: {y: a + b * c * x, z: a * x / (b + x)}
 """
 
 
@@ -154,8 +154,8 @@ def test_a_bound_stops_a_parameter_and_the_other_is_fitted_there(line):
 
 
 def test_a_search_that_is_cut_short_has_not_converged(saved, command, monkeypatch, tmp_path):
-    table = pd.DataFrame({"x": X, "z": 30 * np.exp(-0.1 * X), "z_error": 0.01})
-    files = saved(MODEL), saved(table.to_csv(index=False), "decay.csv")
+    table = pd.DataFrame({"x": X, "z": 6 * X / (4 + X), "z_error": 0.05})
+    files = saved(MODEL), saved(table.to_csv(index=False), "rates.csv")
     arguments = "fit", *files, "--free", "a", "b", "--restarts", 0, "--json"
     status, out, _ = command(*arguments)
     assert (status, json.loads(out)["status"]) == (0, "converged")
@@ -163,8 +163,8 @@ def test_a_search_that_is_cut_short_has_not_converged(saved, command, monkeypatc
     monkeypatch.setattr("caliberflow.extensions.fitting.problem.MOST_EVALUATIONS", 2)
     monkeypatch.setattr("caliberflow.extensions.fitting.settling.ROUNDS", 0)
     monkeypatch.setattr("caliberflow.cli.fitting.figure_names", lambda _: [])
-    status, out, errors = command(*arguments, "--out", tmp_path / "out")
-    assert abs(json.loads(out)["values"]["b"] - 0.1) > 0.01
+    status, out, _ = command(*arguments, "--out", tmp_path / "out")
+    assert abs(json.loads(out)["values"]["b"] - 4) > 0.1
     assert (status, json.loads(out)["status"]) == (1, "not converged")
-    assert "the search has not converged" in errors
+    assert "the search has not converged" in json.loads(out)["message"]
     assert read_table(tmp_path / "out/fit.csv").status[0] == "not converged"

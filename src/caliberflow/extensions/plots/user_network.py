@@ -33,6 +33,9 @@ def drawn_observables(tables: Tables) -> list[dict[Any, Any]]:
     return tables["observables"].head(MOST_OBSERVABLES).to_dict("records")
 
 
+shown = drawn_observables  # its name in release 1.0
+
+
 def heading(row: Mapping[Any, Any]) -> str:
     numbers = f"mean {row['mean']:.4g}, randomness {row['randomness']:.4g}".replace(
         "nan", "undefined"
