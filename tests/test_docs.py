@@ -5,13 +5,16 @@ with a dry run, and a `text` block is part of what the block before it printed.
 """
 
 import re
+import runpy
 import shlex
 import shutil
 
 import pytest
 from support import DATA, PROJECT, reproduce
 
-PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+import caliberflow as cf
+
+PAGES = [PROJECT / "README.md", PROJECT / "CONTRIBUTING.md", *sorted(PROJECT.glob("docs/*.md"))]
 BLOCK = re.compile(r'(?ms)^```(\w*)(?: title="(.*?)")?\n(.*?)^```')
 # Other tests run these: the install, the cluster, the rerun, conda, a script, and the tests.
 ELSEWHERE = re.compile(r"pip install|profiles/slurm|--rerun|run test|relock|--sdm|scripts/")
@@ -58,3 +61,16 @@ def test_one_page_shows_every_figure_with_the_caption_of_the_report():
     assert len(captions) == 13
     for caption in captions:
         assert f"{caption.stem}.png)\n\n{caption.read_text()}" in page, caption.name
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    page = (PROJECT / "docs/reference.md").read_text()
+    assert page == runpy.run_path(PROJECT / "docs/generate.py")["reference"]()
+    assert sorted(re.findall(r"(?m)^## (\w+)", page)) == sorted(cf.__all__)
+
+
+@pytest.mark.slow
+def test_the_picture_shows_the_workflows_rules():
+    drawn = re.findall(r"<title>(\w+)&#45;&gt;(\w+)<", (PROJECT / "docs/rules.svg").read_text())
+    assert ("ensemble", "merge") in drawn
+    assert sorted(drawn) == runpy.run_path(PROJECT / "docs/generate.py")["rule_edges"]()

@@ -267,3 +267,14 @@ def test_a_link_is_refused(command, entries, packed):
 def test_an_entry_that_stands_twice_is_refused(command, entries, packed):
     status, _, errors = command("verify", packed(entries | {zipfile.ZipInfo(TABLE): b"x\n"}))
     assert (status, "stands 2 times" in errors) == (2, True)
+
+
+def test_an_archive_of_too_many_entries_is_refused(command, monkeypatch):
+    monkeypatch.setattr(verify, "MOST_ENTRIES", 10)
+    status, _, errors = command("verify", STORED)
+    assert (status, "entries; the limit is 10" in errors) == (2, True)
+
+
+def test_diff_names_an_input_file_that_differs(command, entries, packed):
+    entries["results/quick/inputs/kinesin.yaml"] += b"# edited\n"
+    assert "inputs/kinesin.yaml: the contents differ" in command("diff", STORED, packed(entries))[1]

@@ -100,5 +100,5 @@ def test_a_rows_conditions_hold_until_the_next_row(binding):
 
 
 def test_weights_of_a_start_are_scaled_to_one(binding):
-    found = binding.course(cf.Course({"time": TIME}, start={"free": 3, "bound": 1}))
-    assert_allclose(found.signal, bound(TIME, at_first=0.25), 1e-12)
+    found = binding.course(cf.Course({"time": [0, 1]}, start={"free": 3, "bound": 1}))
+    assert_allclose(found.signal, bound(np.array([0, 1]), at_first=0.25), 1e-12)

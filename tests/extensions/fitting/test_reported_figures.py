@@ -71,6 +71,7 @@ def test_without_errors(line):
     assert_allclose(found.intervals["b"], exact.slope + half_width * np.array([-1, 1]), 1e-6)
     assert_allclose([found.log_likelihood, found.aic], [log_likelihood, 6 - 2 * log_likelihood])
     assert np.isnan(found.p_value)
+    assert_allclose(report.profiles(found).limit, stats.t.ppf(0.975, 10) ** 2)
 
 
 def test_a_redundant_parameter_takes_no_degree_of_freedom(line):
@@ -168,3 +169,14 @@ def test_a_search_that_is_cut_short_has_not_converged(saved, command, monkeypatc
     assert (status, json.loads(out)["status"]) == (1, "not converged")
     assert "the search has not converged" in json.loads(out)["message"]
     assert read_table(tmp_path / "out/fit.csv").status[0] == "not converged"
+
+
+def test_a_rivals_interval_ends_at_the_same_height_as_the_best_ones(saved):
+    model = cf.read_model(saved(MODEL.replace("a + b * c * x", "a ** 2 * x + a / 100")))
+    table = measured().assign(y=lambda rows: rows.y - 2)
+    found = cf.fit(model.with_parameters(a=0.05), table, "a", bounds={"a": (-3, 3)}, restarts=20)
+    (rival,) = found.rivals
+    assert rival.chi_squared > found.chi_squared + 0.05
+    for a in (*found.intervals["a"], *rival.intervals["a"]):
+        squares = (((table.y - a**2 * X - a / 100) / ERRORS) ** 2).sum()
+        assert_allclose(squares - found.chi_squared, Z**2, 1e-4)

@@ -3,6 +3,8 @@
 The model counts in ms and the files in s, so a time that is left in the wrong unit shows.
 """
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -136,3 +138,28 @@ def test_stays_that_resemble_their_neighbours_count_less():
     in_fours = np.repeat(np.random.default_rng(0).exponential(size=2000), 4)
     squares = stats.chi2.isf(histograms.p_value(table, in_fours), 1)
     assert_allclose(squares, 20 / 4, 0.15)
+
+
+def test_the_frame_of_dwell_times_is_converted(fitted):
+    frames = np.ceil(OPEN / 0.5)
+    table = pd.DataFrame({"duration (s)": frames * 5e-4})
+    found = fitted("dwells", table, "wait: open_time, frame: 0.5 ms", "closing")
+    assert_allclose(found.values["closing"], -np.log1p(-1 / frames.mean()) / 0.5, 1e-4)
+
+
+@pytest.mark.parametrize("share, is_warned_of", [(0.009, False), (0.011, True)])
+def test_dropped_ends_are_warned_of_from_one_per_cent(share, is_warned_of):
+    record = cf.Record(["shut", "open", "shut", "open"], [share, 0.5, 0.25, 0.25 - share])
+    network = cf.Network(["C", "O"], ["O", "C"], [1, 1])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        cf.likelihood(network, {"shut": "C", "open": "O"}, record)
+    assert any("hold 1.1%" in str(each.message) for each in caught) == is_warned_of
+    assert bool(caught) == is_warned_of
+
+
+def test_neighbours_have_the_means_and_standard_errors_of_their_bins(fitted):
+    found = fitted("record", STAYS, "ends: drop", ["opening", "closing"])
+    rows = report.experiment_tables(found)["fit_neighbours"]
+    first = OPEN[1:][np.argsort(INNER)][: rows["count"].iloc[0]]
+    assert_allclose(rows[["mean", "error"]].iloc[0], [first.mean(), stats.sem(first)])
+    assert_allclose(rows.expected, 1 / found.values["closing"], 1e-8)  # two states have no memory
