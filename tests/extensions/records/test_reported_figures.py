@@ -148,8 +148,9 @@ def test_the_frame_of_dwell_times_is_converted(fitted):
 
 
 @pytest.mark.parametrize("share, is_warned_of", [(0.009, False), (0.011, True)])
-def test_dropped_ends_are_warned_of_from_one_per_cent(share, is_warned_of):
-    record = cf.Record(["shut", "open", "shut", "open"], [share, 0.5, 0.25, 0.25 - share])
+def test_dropped_ends_are_warned_of_from_one_per_cent(saved, share, is_warned_of):
+    rows = ["level,duration (s)", "open,0.5", "shut,0.25", f"open,{0.25 - share}", f"shut,{share}"]
+    record = cf.read_record(saved("\n".join(rows), "short.csv"))
     network = cf.Network(["C", "O"], ["O", "C"], [1, 1])
     with warnings.catch_warnings(record=True, action="always") as caught:
         cf.likelihood(network, {"shut": "C", "open": "O"}, record)
