@@ -101,7 +101,7 @@ def rule_edges() -> list[tuple[str, str]]:
         graph = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
     edges = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", graph)}
-    return sorted(edge for edge in edges if edge[1] != "paper")  # which only gathers all others
+    return sorted(edges)
 
 
 def rules_picture() -> str:
@@ -113,10 +113,11 @@ def rules_picture() -> str:
         'node [fontname="Helvetica", fontsize=11]',
         'edge [color="#888888", arrowsize=0.6]',
     ]
-    for rule in sorted({rule for edge in edges for rule in edge}):
+    for rule in sorted({rule for edge in edges for rule in edge} - {"paper"}):
         colour = "#f9dfb0" if rule.startswith("draw") else "#c4e0f2"
         lines.append(f'{rule} [fillcolor="{colour}"]')
-    lines += [f"{source} -> {target}" for source, target in edges]
+    # The rule `paper` only gathers all the others, so its arrows would say nothing.
+    lines += [f"{source} -> {target}" for source, target in edges if target != "paper"]
     graph = "digraph rules {\n" + "\n".join(lines) + "\n}"
     done = subprocess.run(["dot", "-Tsvg"], input=graph, capture_output=True, text=True, check=True)
     return done.stdout[done.stdout.index("<svg") :]

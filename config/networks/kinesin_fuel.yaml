@@ -15,7 +15,7 @@ observables:
   steps: {current: [T D, D T]}
   heat: {entropy_production: true}
 quantities:
-  fuel: mean(heat) / mean(steps)  # in kT per step
+  fuel: {value: mean(heat) / mean(steps), unit: kT per step}
 design:
   minimize: randomness(steps)
   subject_to: ["mean(steps) == 100"]

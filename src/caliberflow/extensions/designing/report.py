@@ -12,6 +12,7 @@ from caliberflow.engine.adjoint import SCALARS
 from caliberflow.extensions.designing.fronts import Front, front
 from caliberflow.extensions.designing.result import Design
 from caliberflow.extensions.designing.search import design
+from caliberflow.extensions.formats.measurements.parse_heading import unit_of
 
 
 def design_model(model: Model, goal: Mapping[str, Any]) -> Design:
@@ -75,18 +76,29 @@ def ranks(distance: pd.Series) -> pd.Series:
     return distance.rank(method="first", ascending=False).astype(int)
 
 
+def unit_of_variable(model: Model, name: str) -> str:
+    """Return the unit of a parameter or a rate. A network that came from no file has none."""
+    if name in model.parameters:
+        return unit_of(model, name)
+    return f"1/{model.time_unit}" if model.reading else ""
+
+
 def front_tables(found: Front) -> dict[str, pd.DataFrame]:
     """Return a front's tables, by the names of their files."""
     levels = found.table()[["level", "value", "status", "price"]]
+    model = found.designs[0].model
+    units = [unit_of_variable(model, name) for name in found.designs[0].variables]
     variables = []
     constraints = []
     for level, design_at in zip(found.levels, found.designs, strict=True):
-        own = design_at.table().assign(level=level, variable=found.variables)
+        own = design_at.table().assign(level=level, variable=found.variables, unit=units)
         is_met = design_at.status != "infeasible"
         variables.append(own if is_met else own.head(0))
         constraints.append(design_at.constraints.assign(level=level))
     return {
-        "front": levels.assign(formula=found.formula, goal=found.designs[0].goal),
+        "front": levels.assign(
+            formula=found.formula, goal=found.designs[0].goal, unit=unit_of(model, found.formula)
+        ),
         "front_variables": pd.concat(variables, ignore_index=True),
         "front_constraints": pd.concat(constraints, ignore_index=True),
     }

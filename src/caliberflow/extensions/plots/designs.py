@@ -40,6 +40,12 @@ def number(value: float) -> str:
     return f"{value:.4g}".replace("-", "−").replace("e−", "e-").replace("nan", "undefined")
 
 
+def labelled(rows: pd.DataFrame, column: str, longest: int) -> str:
+    """Return the name in a column of some rows, with their unit if they have one."""
+    name, unit = rows[[column, "unit"]].iloc[0]
+    return literal(name, longest) + (f" ({literal(unit)})" if unit else "")
+
+
 def log_ticks(axis: Any, span: float) -> None:
     """Label a log axis plainly, at 1, 2 and 5 if it spans few decades."""
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span <= 200 else (1,), numticks=8))
@@ -165,7 +171,7 @@ def best_values(axes: Any, levels: pd.DataFrame) -> None:
         axes.set_yscale("log")
         log_ticks(axes.yaxis, values.max() / values.min())
     axes.set_ylabel(literal(f"{best} {goal}", 40))
-    axes.set_xlabel(literal(levels.formula.iloc[0], 80))
+    axes.set_xlabel(labelled(levels, "formula", 80))
 
 
 def along_front(axes: Any, rows: pd.DataFrame, levels: pd.Series) -> None:
@@ -187,7 +193,7 @@ def along_front(axes: Any, rows: pd.DataFrame, levels: pd.Series) -> None:
         margin = 0.05 * abs(values).max() or 1  # so that a variable that stays put looks so
         axes.set_ylim(values.min() - margin, values.max() + margin)
     axes.set(xlabel="", ylabel="")
-    axes.set_title(literal(rows.variable.iloc[0], 24), size="medium")
+    axes.set_title(labelled(rows, "variable", 20), size="medium")
 
 
 def front(tables: Tables) -> Figure:
@@ -209,7 +215,7 @@ def front(tables: Tables) -> Figure:
         axes = parts[1].add_subplot(lines, columns, n + 1)
         along_front(axes, variables[variables.variable == name], levels.level)
         if n + columns >= len(names):
-            axes.set_xlabel(literal(levels.formula.iloc[0], 24))
+            axes.set_xlabel(labelled(levels, "formula", 20))
         every.append(axes)
     is_log = scale_of(levels.level.to_numpy(float)) == "log"
     for axes in every:
