@@ -153,7 +153,7 @@ class Smoothing:
         other.size = len(other.variables.names)
         other.low, other.high = other.variables.low, other.variables.high
         other.constant_slopes = None
-        other.pose(aim, constraints + self.added)
+        other.set_formulas(aim, constraints + self.added)
         own_units = [units[[*self.extras].index(each.right.text)] for each in self.added]
         other.sizes = np.r_[problem.sizes, own_units]
         other.size_of_aim = problem.size_of_aim

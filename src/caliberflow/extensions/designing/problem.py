@@ -128,7 +128,7 @@ class Problem:
             constraints.append(Constraint(of_chosen("mean"), "==", target))
         aim = of_chosen(goal.quantity) if goal.is_word else written_out(self.model, goal.formula)
         self.evaluations = 0
-        self.pose(aim, constraints)
+        self.set_formulas(aim, constraints)
 
     def prepare_affinities(self, network: Network) -> None:
         """Build the matrix of the held cycles, and the rates' slopes if those are constant."""
@@ -142,7 +142,7 @@ class Problem:
         if isinstance(self.variables, Rates) and not self.variables.by_amounts.any():
             self.constant_slopes = self.slopes(np.zeros(self.size), network)
 
-    def pose(self, aim: Formula, constraints: Sequence[Constraint]) -> None:
+    def set_formulas(self, aim: Formula, constraints: Sequence[Constraint]) -> None:
         """Take a goal and constraints that are written out. `rescale` then gives them sizes."""
         self.aim = aim
         self.constraints = list(constraints)
