@@ -27,6 +27,7 @@ from caliberflow.extensions.fitting.terms.dwells import DwellTerm
 from caliberflow.extensions.fitting.terms.record import RecordTerm
 from caliberflow.extensions.fitting.terms.table import TableTerm
 from caliberflow.extensions.formats.measurements.points import Observations, read_observations
+from caliberflow.extensions.formats.measurements.sources import open_source
 from caliberflow.extensions.records.dwells import Dwells
 from caliberflow.extensions.records.levels import resting_first
 from caliberflow.extensions.records.omissions import warn_of_omissions
@@ -92,12 +93,14 @@ def experiments_of(source: Any, model: Model, hints: Mapping[str, Any]) -> list[
     # A list of plain rows is one table, as pandas takes it.
     if isinstance(source, list | tuple) and any(isinstance(each, kinds) for each in source):
         return [each for part in source for each in experiments_of(part, model, hints)]
-    kind = kind_of_bare_table(source, model, Hints(**hints))
+    # A table in memory is opened only once. A file is opened again, which then gives its warnings.
+    opened = source if isinstance(source, str | Path) else open_source(source, Hints(**hints))
+    kind = kind_of_bare_table(opened, model, Hints(**hints))
     if kind == "course":
         return [Course(source, **hints)]
     if kind == "record":
         return [read_record(source, model=model, **hints)]
-    return [read_observations(source, model, **hints)]
+    return [read_observations(opened, model, **hints)]
 
 
 def terms_of(experiments: Sequence[Any], model: Model, free: Sequence[str]) -> list[Term]:

@@ -86,6 +86,8 @@ def named_headers(sheet: Sheet, kind: Kind, hints: Hints) -> Iterator[Draft]:
         return heading
 
     for n, row in enumerate(sheet.rows[:HEADER_WITHIN]):
+        if all(type(cell) is float or cell == "" for cell in row.cells):
+            continue
         cells = headings(sheet, row)
         meanings = {c: found for c, cell in enumerate(cells) if (found := meaning(cell))}
         if not meanings:

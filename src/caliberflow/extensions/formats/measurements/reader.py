@@ -17,7 +17,12 @@ from caliberflow.extensions.formats.measurements.kind import ColumnError, Kind
 from caliberflow.extensions.formats.measurements.layouts import lay_out
 from caliberflow.extensions.formats.measurements.long_tables import read_long_frame, read_long_text
 from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
-from caliberflow.extensions.formats.measurements.sources import Source, frame_sheet, open_source
+from caliberflow.extensions.formats.measurements.sources import (
+    HEAD_ROWS,
+    Source,
+    frame_sheet,
+    open_source,
+)
 from caliberflow.extensions.formats.measurements.survey import survey
 from caliberflow.extensions.formats.tables.cells import HEADER_WITHIN, Sheet, text_sheet
 
@@ -67,6 +72,10 @@ def read_values(source: Source, kind: Kind, hints: Hints) -> CellValues:
         return read_cells(head, hints.decimal)
 
     cell_count = check_size(source, head)
+    if source.frame is not None and len(source.frame) <= HEAD_ROWS and cell_count <= LONG:
+        lay_out(head)  # the first rows are all the rows
+        return read_cells(head, hints.decimal)
+
     lay_out_sheet = partial(laid_out, source.origin, kind, hints)
     if cell_count > LONG and is_plain(head):
         read_long = read_long_frame if source.text is None else read_long_text

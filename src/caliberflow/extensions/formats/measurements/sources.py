@@ -52,6 +52,9 @@ class Source(NamedTuple):
 
 
 def open_source(given: Any, hints: Hints) -> Source:
+    """Open a file, or anything that pandas makes a table of. One that is open is returned as is."""
+    if isinstance(given, Source):
+        return given
     if isinstance(given, str | Path):
         return open_file(str(given), hints)
     table = pd.DataFrame(given)
@@ -106,7 +109,8 @@ def frame_cell(value: Any) -> Cell:
 def frame_sheet(frame: pd.DataFrame, index: Any, positions: Indices) -> Sheet:
     """Return the header of a pandas table, and some of its rows."""
     rows = [Row(FRAME, [*map(str, frame.columns)], number=1)]
-    values = frame.iloc[positions].to_numpy(object).tolist()
+    some = frame if len(positions) == len(frame) else frame.iloc[positions]
+    values = some.to_numpy(object).tolist()
     for position, name, cells in zip(positions.tolist(), index[positions], values, strict=True):
         filled = tidy([*map(frame_cell, cells)])
         rows.append(Row(f"{FRAME}, row {name}", filled, number=position + FIRST_FRAME_ROW))
