@@ -44,7 +44,8 @@ def verify(arguments: Namespace) -> int:
         if not table.is_new and not (table.is_gone and f"results/{run}/{table.table}" in unrecorded)
     ]
     for table in tables:
-        print(f"{'agrees ' if table.agrees else 'DIFFERS'} {table.table}: {table.words}")
+        verdict = "agrees" if table.agrees else "DIFFERS"
+        print(f"{verdict:7} {table.table}: {table.words}")
     if new := [table.table for table in untimed if table.is_new]:
         print(f"Not in the archive, and so not compared: {', '.join(new)}")
     if not tables:

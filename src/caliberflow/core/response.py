@@ -104,9 +104,10 @@ def symmetries(
     first = links(network)
     escape = out_of_each_state(network, network.rate * scaled)
     theta = cycle_matrix(network, cycle_basis(network) if cycles is None else cycles)
+    reference_state = 0 if reference is None else topology.index(reference)
     return Symmetries(
         (scaled[..., first] + scaled[..., topology.reverse[first]]) / 2,
-        escape[..., [0 if reference is None else topology.index(reference)]] - escape,
+        escape[..., [reference_state]] - escape,
         (theta @ scaled.T).T / 2,
     )
 

@@ -49,7 +49,8 @@ def eliminate_block(rows: Floats, beyond: Floats, sojourn: Floats, lower: Floats
         escape = beyond[k]
         for j in range(size - k - 1):
             escape += pivot[j]
-        sojourn[k] = time = 1 / escape
+        time = 1 / escape
+        sojourn[k] = time
         for j in range(size):
             pivot[j] *= time
         for i in range(k + 1, size):
@@ -70,7 +71,8 @@ def eliminate_all(matrix: Floats, sojourn: Floats) -> None:
     """Remove every state but the root, without blocks."""
     for k in range(len(matrix) - 1):
         pivot = matrix[k, k + 1 :]
-        sojourn[k] = time = 1 / pivot.sum()
+        time = 1 / pivot.sum()
+        sojourn[k] = time
         for j in range(len(pivot)):
             pivot[j] *= time
         for i in range(k + 1, len(matrix)):

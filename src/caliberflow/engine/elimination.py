@@ -68,7 +68,8 @@ def solve(plan: Plan, factors: Factors, x: Numbers, salt: int) -> None:
     later = plan.later
     root = len(x) - 1
     for k in range(root):
-        here = x[k] = x[k] * sojourn[k]
+        here = x[k] * sojourn[k]
+        x[k] = here
         for q in range(start[k], start[k + 1]):
             x[later[q]] = shake(x[later[q]] + here * link[2 * q + 1], salt + 2 * q)
     x[root] = lift(0.0, x[root])

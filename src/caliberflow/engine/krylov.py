@@ -92,7 +92,8 @@ def combine(
     for block in range(first, stop):
         along = square = 0.0
         for i in range(np.uint64(block * BLOCK), np.uint64(min((block + 1) * BLOCK, len(y)))):
-            y[i] = total = factors[0] * y[i] + factors[1] * u[i] + factors[2] * v[i]
+            total = factors[0] * y[i] + factors[1] * u[i] + factors[2] * v[i]
+            y[i] = total
             along = along + total * b[i]
             square = square + total * total
         sums[block, 0] = along
@@ -174,7 +175,8 @@ class Iteration:
             factor = 1 + self.solve(self.back, right, min(self.trusted, UNRESOLVED**2))[0]
             rough = factor < UNRESOLVED
             factor[rough] = 0
-            rescale(self.back, factor, min(2 * self.depth, 30) if rough.any() else 0)
+            sweeps = min(2 * self.depth, 30) if rough.any() else 0
+            rescale(self.back, factor, sweeps)
             self.flux *= factor / (self.flux * factor).max()
             if not self.flux.min() > SMALLEST_FLUX:
                 break

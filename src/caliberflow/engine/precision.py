@@ -89,8 +89,10 @@ def judge(
             sound = spread[OCCUPANCY, 1] < UNDERFLOWED
             for q in range(len(out)):
                 relative = (spread[q, 1] + DUST) * scale / size[q, 0]
-                if q in (RANDOMNESS, D_RANDOMNESS):
-                    relative += out[MEAN] * (1 if q == RANDOMNESS else 2)
+                if q == RANDOMNESS:  # which is divided by the mean
+                    relative += out[MEAN]
+                elif q == D_RANDOMNESS:  # which is divided by its square
+                    relative += 2 * out[MEAN]
                 known = sound and size[q, 0] < np.inf and relative < np.inf
                 out[q] = relative + floor if known else np.inf
                 passed &= out[q] <= wanted[q]
@@ -271,7 +273,9 @@ def store_zeros(results: Results, members: Indices, settled: Any) -> None:
 def affordable(bits: int, cost: float, size: int) -> bool:
     """Tell whether `cost` multiplications in MPFR are worth the wait, for `size` states."""
     slowdown = 1 + (bits / 1500) ** 1.6  # measured; below 1,500 bits the time is Python's own
-    budget = MPFR_BUDGET * (100 if size <= ALWAYS_RIGHT else 1)
+    budget = MPFR_BUDGET
+    if size <= ALWAYS_RIGHT:  # where we promise a result without a warning, it is worth a long wait
+        budget *= 100
     return bits <= MOST_BITS and cost * slowdown <= budget
 
 

@@ -189,7 +189,8 @@ class Refinement:
         self.results = task.results
         self.member = member
         self.solver = solver
-        self.size = size = len(self.layout.order)
+        size = len(self.layout.order)
+        self.size = size
         self.rooms = [
             np.zeros(8 * size + 2 * len(self.rate) * int(x)) for x in task.weights.entropy
         ]
@@ -202,7 +203,8 @@ class Refinement:
         """Correct one solution x from its residual. `left` means that it solves with Qᵀ."""
         residual = np.empty(self.size)
         residual_of(self.layout, self.rate, x, right, self.pi, left, residual)
-        step, left_over = (self.solver.left if left else self.solver.right)(residual, reduction)
+        solve = self.solver.left if left else self.solver.right
+        step, left_over = solve(residual, reduction)
         self.salt += 101
         correct(x, step, left_over + np.zeros(self.size), self.salt, x is self.pi)
 
@@ -226,9 +228,10 @@ class Refinement:
         for row in rows.tolist():
             moved, size = self.one_row(row, FIRST_REDUCTION if first else TRUSTED)
             relative = np.r_[change, np.where(moved == 0, 0, moved / size)]
-            error[row] = (
-                np.inf if first else np.nan_to_num(relative, nan=np.inf, posinf=np.inf) + FLOOR
-            )
+            if first:  # there is no earlier result to compare with
+                error[row] = np.inf
+            else:
+                error[row] = np.nan_to_num(relative, nan=np.inf, posinf=np.inf) + FLOOR
 
     def one_row(self, row: int, reduction: float) -> Floats:
         """Correct one observable's solutions, and store its results.

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import shutil
+import stat
 import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -84,9 +85,8 @@ def contents(
     entries[DEFAULTS] = as_yaml(relocated(config, f"results/{run}/inputs")).encode()
     whole_record = provenance.combine(run, records) | {UNRECORDED: unrecorded}
     entries[RECORD] = json.dumps(whole_record, indent=1, ensure_ascii=False).encode()
-    entries["README.md"] = README.format(
-        run=run, again="again" if run.lower() != "again" else "anew"
-    ).encode()
+    other_run = "anew" if run.lower() == "again" else "again"
+    entries["README.md"] = README.format(run=run, again=other_run).encode()
     return entries
 
 
@@ -126,7 +126,8 @@ def write_zip(entries: Mapping[str, Path | bytes], path: Path) -> None:
         digest = hashlib.sha256()
         info.compress_type = zipfile.ZIP_DEFLATED
         info.create_system = 3  # Unix, whose modes the next line sets
-        info.external_attr = (0o100755 if name in ("run", "envs/relock") else 0o100644) << 16
+        permissions = 0o755 if name in ("run", "envs/relock") else 0o644
+        info.external_attr = (stat.S_IFREG | permissions) << 16
         info.file_size = len(source) if isinstance(source, bytes) else source.stat().st_size
         reader = io.BytesIO(source) if isinstance(source, bytes) else source.open("rb")
         with reader, archive.open(info, "w") as writer:

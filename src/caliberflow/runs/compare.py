@@ -247,9 +247,12 @@ def compare(a: Path, b: Path) -> Comparison:
     for name in sorted(first | second):
         if name in first & second:
             words, agrees = table_movement(a / name, b / name)
+        elif name in first:
+            words = "only in the first"
+            agrees = False
         else:
-            words = f"only in the {'first' if name in first else 'second'}"
-            agrees = name in second
+            words = "only in the second"
+            agrees = True
         timed = holds_timings(a if name in first else b, name)
         movements.append(
             Movement(name, words, agrees, timed, name not in first, name not in second)

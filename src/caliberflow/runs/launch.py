@@ -29,7 +29,8 @@ def write_defaults(folder: Path) -> list[str]:
         *files_under(project / "workflow/schemas"),
     ):
         target = folder / source.relative_to(project)
-        report.append(f"{'kept ' if target.exists() else 'wrote'} {target}")
+        action = "kept" if target.exists() else "wrote"
+        report.append(f"{action:5} {target}")
         if not target.exists():
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, target)
@@ -93,17 +94,10 @@ def hand_over_to(source: Path, arguments: list[str]) -> None:
 def reproduce(arguments: list[str], snakemake_output: bool = False) -> None:
     """Run Snakemake, which ends the process."""
     if source := foreign_source(Path()):
-        hand_over_to(source, [*arguments, *(["--snakemake-output"] if snakemake_output else [])])
+        flags = ["--snakemake-output"] if snakemake_output else []
+        hand_over_to(source, [*arguments, *flags])
     project = installed_project()
-    # A shipped overlay or profile is found even where it has not been written out.
-    arguments = [
-        str(project / word)
-        if word.startswith(("config/", "workflow/"))
-        and not Path(word).exists()
-        and (project / word).exists()
-        else word
-        for word in arguments
-    ]
+    arguments = [own_or_shipped(word, project) for word in arguments]
     arguments = ["--snakefile", str(project / "Snakefile"), *with_flags_joined(arguments)]
     find_cache_folder()
     given = vars(parse_arguments(arguments))
@@ -123,13 +117,22 @@ def reproduce(arguments: list[str], snakemake_output: bool = False) -> None:
         ) from None
 
 
+def own_or_shipped(word: str, project: Path) -> str:
+    """Return the path of a shipped overlay or profile that is not written out, or the word."""
+    is_missing = word.startswith(("config/", "workflow/")) and not Path(word).exists()
+    if is_missing and (project / word).exists():
+        return str(project / word)
+    return word
+
+
 def with_flags_joined(arguments: list[str]) -> list[str]:
     """Check every --configfile and --config, and join the uses of each into one."""
     uses = split_flags(arguments)
     files, assignments = (list(chain.from_iterable(values)) for values in uses[:2])
     read_overlays(files, assignments)
-    return [
-        *uses.rest,
-        *(["--configfile", *files] if files else []),
-        *(["--config", *assignments] if assignments else []),
-    ]
+    joined = list(uses.rest)
+    if files:
+        joined += ["--configfile", *files]
+    if assignments:
+        joined += ["--config", *assignments]
+    return joined

@@ -67,7 +67,8 @@ class Progress(logging.Filter):
             shape = "{percentage:3.0f}%|{bar:24}| {n}/{total} jobs, {elapsed}  {desc}"
             self.bar = tqdm(total=self.total, bar_format=shape, leave=False, dynamic_ncols=True)
         if record.log:
-            self.running[record.jobid] = log = Path(record.log[0])
+            log = Path(record.log[0])
+            self.running[record.jobid] = log
             if self.bar is None:
                 say(f"[{self.started}/{self.total}] {job_name(log)}")
         self.show()

@@ -44,9 +44,10 @@ def check_labels(model: Model) -> None:
     states = list(map(str, topology.states))
     for what, labels in (("states", states), ("groups", dict.fromkeys(model.given_groups))):
         for group in look_alikes(labels)[:5]:
-            same = len({unicodedata.normalize("NFC", label) for label in group}) == 1
+            print_alike = len({unicodedata.normalize("NFC", label) for label in group}) == 1
+            quoted = ascii if print_alike else repr  # only their code points tell such labels apart
             warn(
-                f"{model.origin}: the {what} {' and '.join(map(ascii if same else repr, group))} "
+                f"{model.origin}: the {what} {' and '.join(map(quoted, group))} "
                 "differ only in case, spacing or Unicode form, and were kept apart"
             )
     for name, observable in model.observables.items():

@@ -92,7 +92,8 @@ def from_nodes(origin: str, root: Node) -> Model:
             topology.index(state)
         start[state] = formula(node, f"the start of {state}", known)
     model = replace(model, observables=observables, start=start, **texts)
-    model = replace(model, levels=read_levels(model, top["levels"]) if "levels" in top else {})
+    if "levels" in top:
+        model = replace(model, levels=read_levels(model, top["levels"]))
     asked = {name: read_request(model, name, node) for name, node in named(top, "dynamics").items()}
     if len({name.casefold() for name in asked}) < len(asked):
         raise top["dynamics"].error("two requests have names that differ only in case")

@@ -50,8 +50,11 @@ class Node:
 
     def described(self) -> str:
         """Return the value, or its kind, as a message should show it."""
-        kinds: dict[type, str] = {list: "a list", dict: "a mapping"}
-        return kinds.get(type(self.value)) or (repr(self.value[:60]) if self.value else "empty")
+        if isinstance(self.value, list):
+            return "a list"
+        if isinstance(self.value, dict):
+            return "a mapping"
+        return repr(self.value[:60]) if self.value else "empty"
 
     shown = described  # its name in release 1.0
 

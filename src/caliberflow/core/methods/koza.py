@@ -52,9 +52,9 @@ class Tilted:
         entries = np.bincount(self.slot, np.r_[tilted, diagonal]).astype(float)
         if self.arpack:
             # The largest eigenvalue is the nearest to any shift above it, such as a row sum.
-            above = (
-                (np.bincount(source, tilted, self.size) + diagonal).max() if near is None else near
-            )
+            above = near
+            if above is None:
+                above = (np.bincount(source, tilted, self.size) + diagonal).max()
             try:
                 return self.shift_invert(entries.copy(), above + abs(above) / 2)
             except (ArpackError, RuntimeError):

@@ -35,7 +35,9 @@ def operations(lib: Any) -> dict[str, tuple[Callable[..., Any], ...]]:
     """
 
     def where(condition: Any, a: Any, b: Any) -> Any:
-        return np.where(condition, a, b) if lib is np else a if condition else b
+        if lib is np:
+            return np.where(condition, a, b)
+        return a if condition else b
 
     def exprel_slope(y: Any, a: Any) -> Any:
         # Below this the closed form cancels, while five terms of the series are exact.

@@ -155,11 +155,13 @@ def exactly(at: Callable[..., list[Any]], point: Sequence[float]) -> list[float]
             return found
     with gmpy2.context(precision=BITS[0]):
         on_point = list(map(float, at(list(map(decimal, point)), plain)))
-    right, left = (map(limit, *(settled(bits, side) for bits in BITS[2:])) for side in (1, -1))
-    return [
-        direct if np.isfinite(direct) else joined(*rest)
-        for direct, *rest in zip(found, right, left, on_point, strict=True)
-    ]
+
+    def limits_from(side: int) -> list[float]:
+        near, nearer = (settled(bits, side) for bits in BITS[2:])
+        return list(map(limit, near, nearer))
+
+    limits = map(joined, limits_from(1), limits_from(-1), on_point)
+    return np.where(np.isfinite(found), found, list(limits)).tolist()
 
 
 def agree(a: Any, b: Any) -> bool:

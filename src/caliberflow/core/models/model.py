@@ -82,7 +82,9 @@ class Model(Displayed):
         network.require_single("a model")
         groups = ("",) * len(network.topology) if groups is None else tuple(groups)
         columns = Columns(network.topology, network.rate, groups)
-        return cls("the network", columns[:] if len(columns) < MANY else columns, network.topology)
+        if len(columns) < MANY:
+            return cls("the network", columns[:], network.topology)
+        return cls("the network", columns, network.topology)
 
     @cached_property
     def given_groups(self) -> Sequence[str]:
@@ -280,5 +282,8 @@ def checked_topology(
 
 def point(points: Mapping[str, Any], member: int = 0) -> str:
     """Name one point of a sweep in a message."""
-    values = [f"{k} = {np.ravel(v)[member if np.size(v) > 1 else 0]:g}" for k, v in points.items()]
-    return f" at {', '.join(values)}" if values else ""
+    settings = []
+    for name, values in points.items():
+        place = member if np.size(values) > 1 else 0
+        settings.append(f"{name} = {np.ravel(values)[place]:g}")
+    return f" at {', '.join(settings)}" if settings else ""

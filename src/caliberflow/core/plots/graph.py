@@ -11,6 +11,8 @@ from matplotlib.patches import FancyArrowPatch
 from caliberflow.arrays import Floats
 from caliberflow.core.plots.canvas import BLACK, literal
 
+SIDEWAYS = 0.4  # about sin 22.5°, which gives the eight places of a label equal angles
+
 
 def places(states: pd.DataFrame) -> dict[str, Floats]:
     return dict(zip(states.state, states[["x", "y"]].to_numpy(float), strict=True))
@@ -117,13 +119,20 @@ def draw_transitions(
     return middles
 
 
+def alignment(outwards: float, if_positive: str, if_negative: str) -> str:
+    """Return the side of a label that faces its arrow, from one part of the outward direction."""
+    if abs(outwards) > SIDEWAYS:
+        return if_positive if outwards > 0 else if_negative
+    return "center"
+
+
 def label_beside(
     axes: Any, middle: tuple[Floats, Floats], text: str, gap: float = 2, **style: Any
 ) -> None:
     """Write next to an arrow, on its outer side."""
     point, (dx, dy) = middle
-    ha = "left" if dx > 0.4 else "right" if dx < -0.4 else "center"
-    va = "bottom" if dy > 0.4 else "top" if dy < -0.4 else "center"
+    ha = alignment(dx, "left", "right")
+    va = alignment(dy, "bottom", "top")
     axes.annotate(
         text,
         point,

@@ -27,7 +27,8 @@ def synthetic(model: Model, seed: int) -> pd.DataFrame:
     for name, values, used in zip(
         ("velocity", "randomness"), exact, (is_velocity, ~is_velocity), strict=True
     ):
-        table[f"{name}_error"] = error = np.where(used, 0.03 * abs(values), np.nan)
+        error = np.where(used, 0.03 * abs(values), np.nan)
+        table[f"{name}_error"] = error
         table[name] = values + error * rng.normal(size=len(table))
     return table
 

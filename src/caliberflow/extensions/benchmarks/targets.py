@@ -43,8 +43,10 @@ def benchmark(model: Model) -> pd.DataFrame:
     measurements = chain.from_iterable(part.measurements(model) for part in PARTS)
     for case, peer, measure, target, row in measurements:
         faster = measure == "times faster"
-        if peer:
-            row["measured"] = (row["seconds"] / row["peer_seconds"]) ** (-1 if faster else 1)
+        if peer and faster:
+            row["measured"] = row["peer_seconds"] / row["seconds"]
+        elif peer:
+            row["measured"] = row["seconds"] / row["peer_seconds"]
         met = row["measured"] >= target if faster else row["measured"] <= target
         rows.append(
             {

@@ -75,7 +75,8 @@ class Predictor:
                 raise UndefinedError(f"{rows.origin}: {cause}")
         model, self.conditions, formulas = with_switches(model, rows.conditions, rows.choices)
         self.start = Start(model, start, free, rows.origin, formulas)
-        self.model = model = with_formulas(model, formulas)
+        model = with_formulas(model, formulas)
+        self.model = model
         self.formula_conditions = formulas
         self.rows = rows
         self.free = list(free)

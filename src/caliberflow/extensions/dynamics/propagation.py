@@ -104,9 +104,15 @@ def by_doubling(
     squared = rows[(times + size) * width :]
     for n in range(times + size):
         row = rows[n * width : (n + 1) * width]
-        for m in range(width):
-            row[m] = first[m] if n < times else lift(1.0 if m == n - times else 0.0, first[0])
-        span = task.time[n] % task.step if n < times else task.step
+        if n < times:  # the start, which first goes the part of its time that fills no step
+            for m in range(width):
+                row[m] = first[m]
+            span = task.time[n] % task.step
+        else:  # a row of the identity, which becomes one of the step's matrix
+            for m in range(width):
+                row[m] = lift(0.0, first[0])
+            row[n - times] = lift(1.0, first[0])
+            span = task.step
         advance(task, counted, space, row, span, n)
     span = task.step
     level = 0

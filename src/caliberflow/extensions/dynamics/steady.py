@@ -59,7 +59,8 @@ class Steady:
     def factors(self, rung: Rung) -> Any:
         """Factorize the generator in the number type of a rung."""
         if rung.width:
-            return factorize(self.plan, self.rate, self.weights, 1 if rung is LANES else 2)
+            floats_per_number = 1 if rung is LANES else 2
+            return factorize(self.plan, self.rate, self.weights, floats_per_number)
         plan = rung.given(self.plan)
         numbers = rung.room(2 * len(self.plan.later) + self.size)
         eliminate(plan, self.rate.tolist(), as_factors(plan, numbers), self.size, plan.order.copy())

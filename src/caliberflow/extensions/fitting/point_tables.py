@@ -63,7 +63,9 @@ def spread_over(seen: Floats) -> Floats:
     is_crowded = is_wide and np.median(seen) < LOW_MEDIAN * seen[-1]
     if not is_crowded:
         return np.linspace(seen[0], seen[-1], CURVE_POINTS)
-    near_zero = np.linspace(0, above[0], 0 if seen[0] else 10, endpoint=False)
+    near_zero = np.zeros(0)
+    if seen[0] == 0:  # a control, which no log axis reaches
+        near_zero = np.linspace(0, above[0], 10, endpoint=False)
     return np.r_[near_zero, np.geomspace(above[0], seen[-1], CURVE_POINTS - len(near_zero))]
 
 

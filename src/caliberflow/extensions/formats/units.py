@@ -42,8 +42,11 @@ def parsed(unit: str) -> tuple[Fraction, dict[str, int]] | None:
     for n, part in enumerate(re.split(r"/|\bper\b", text)):
         if TERM.sub("", part).strip(" ()*·⋅.") not in ("", "1", "-"):
             return None
+        is_divisor = n > 0
         for word, written in TERM.findall(part):
-            power = int(written or 1) * (-1 if n else 1)
+            power = int(written or 1)
+            if is_divisor:
+                power = -power
             if word not in BASES and word[0] in PREFIXES and word[1:] in BASES:
                 size = size * Fraction(10) ** (PREFIXES[word[0]] * power)
                 word = word[1:]

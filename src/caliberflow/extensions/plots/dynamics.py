@@ -40,9 +40,13 @@ def along(table: pd.DataFrame, column: str) -> tuple[pd.DataFrame, str, dict[str
     x = table[column]
     positive = x[x > 0]
     is_wide = len(positive) > 1 and positive.max() > WIDE_SPAN * positive.min()
-    log = is_wide and x.median() < LOW_MEDIAN * x.max()
-    rows = table[x > 0] if log else table
-    return rows, "log" if log else "linear", {"marker": "o" if len(rows) <= FEW else None}
+    rows = table
+    scale = "linear"
+    if is_wide and x.median() < LOW_MEDIAN * x.max():
+        rows = table[x > 0]
+        scale = "log"
+    marker = "o" if len(rows) <= FEW else None
+    return rows, scale, {"marker": marker}
 
 
 def main_parts(table: pd.DataFrame, prefix: str) -> tuple[pd.DataFrame, dict[str, Any]]:

@@ -223,12 +223,10 @@ def network(tables: Tables) -> Figure:
     )
     levels = (0.02, 0.1, 0.5)
     handles = [Line2D([], [], color=RED, lw=arrow_width(level, radius / 3)) for level in levels]
-    cut = (
-        f" (the {MOST_ARROWS} loudest transitions)"
-        if len(tables["transitions"]) > MOST_ARROWS
-        else ""
-    )
-    names = [f"share of noise{cut}:", "small", *(f"{level:.0%}" for level in levels)]
+    title = "share of noise"
+    if len(tables["transitions"]) > MOST_ARROWS:
+        title += f" (the {MOST_ARROWS} loudest transitions)"
+    names = [f"{title}:", "small", *(f"{level:.0%}" for level in levels)]
     figure.legend(
         [Line2D([], [], ls=""), Line2D([], [], color="0.72", lw=0.5), *handles],
         names,

@@ -91,9 +91,8 @@ def heat_map(axes: Any, rows: pd.DataFrame, names: list[str], quantity: str, lab
     norm: Any = LogNorm() if 0 < LOG_COLOURS * low < high else Normalize(low, high)
     diverges = low < 0 < high
     if diverges:  # near stall a few values would take up the whole scale
-        norm = CenteredNorm(
-            halfrange=np.quantile(np.abs(finite), 0.9 if quantity == "randomness" else 1) or 1
-        )
+        covered = 0.9 if quantity == "randomness" else 1
+        norm = CenteredNorm(halfrange=np.quantile(np.abs(finite), covered) or 1)
     mesh = axes.pcolormesh(
         edges(x), edges(y), values, norm=norm, cmap="RdBu_r" if diverges else None, rasterized=True
     )

@@ -133,7 +133,8 @@ def forward(
                 score[p] *= scale
             add_score(score, results.gradient, results.information)
             for j in range(low, high):
-                now = chance[j, 0] = fresh[j, 0] * scale
+                now = fresh[j, 0] * scale
+                chance[j, 0] = now
                 for p in range(1, depth):
                     chance[j, p] = fresh[j, p] * scale - now * total[p]
     return -1

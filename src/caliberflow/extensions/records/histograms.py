@@ -54,8 +54,10 @@ def histogram(
 ) -> pd.DataFrame:
     """Count whole stays, and share their number out among the bins as a survival function does."""
     edges = bin_edges(durations, low, high, frame)
-    longer = survival(np.r_[low, edges, high if high < np.inf else edges[-1]])
-    seen = longer[0] - (longer[-1] if high < np.inf else 0)
+    has_limit = high < np.inf
+    last = high if has_limit else edges[-1]
+    longer = survival(np.r_[low, edges, last])
+    seen = longer[0] - longer[-1] if has_limit else longer[0]
     with np.errstate(all="ignore"):  # a model that is far off may leave nothing to be seen
         expected = -np.diff(longer[1:-1]) * len(durations) / seen
     return counted(durations, edges).assign(expected=expected)

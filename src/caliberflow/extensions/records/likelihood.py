@@ -151,7 +151,8 @@ class Evidence:
         a factor for each use of `end`.
         """
         end = duals.constant(np.ones(len(stays.entries)), len(stays.generator))
-        start = first = np.zeros_like(end)
+        start = np.zeros_like(end)
+        first = np.zeros_like(end)
         end_log = 0.0
         with np.errstate(all="ignore"), serial_blas():
             if self.has_bursts and 0 in stays.tables:
@@ -216,7 +217,8 @@ class Evidence:
         starts_cut = groups.starts_cut[group]
         start = chain.first if starts_cut else chain.start
         if level not in stays.tables or (is_first and not start[stays.rows(level), 0].any()):
-            return self.impossible(n, f"no {'trace' if starts_cut else 'group'} can start there")
+            kind = "trace" if starts_cut else "group"
+            return self.impossible(n, f"no {kind} can start there")
         if n + 1 in groups.first or not groups.duration[n]:
             return self.impossible(n, "it cannot end as it does")
         hint = "" if stays.dead_time else ". If a brief stay may have been missed, give a dead time"

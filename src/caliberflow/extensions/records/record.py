@@ -305,7 +305,9 @@ class Record(DisplayedInOneLine):
             count = max(len(groups.first) - 1, 0)
             is_trace = groups.starts_cut & groups.ends_cut
             kind = "trace" if count and is_trace.all() else "group"
-            stays = f"{len(groups.stay):,} stays in {count:,} {kind}{'' if count == 1 else 's'}"
+            if count != 1:
+                kind += "s"
+            stays = f"{len(groups.stay):,} stays in {count:,} {kind}"
         return f"{stays}; {self.missed:,} of {self.intervals:,} intervals were below the dead time"
 
     @property

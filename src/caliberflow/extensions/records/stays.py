@@ -154,7 +154,8 @@ class Stays:
             kept = recurrent_states(network)
         else:
             kept = np.flatnonzero(reached_from(abs(given).sum(axis=0) > 0, rates[0] > 0))
-        self.rates = rates = rates[:, kept][:, :, kept]
+        rates = rates[:, kept][:, :, kept]
+        self.rates = rates
         self.dead_time = dead_time
         self.resolution = resolution
         self.cut = cut

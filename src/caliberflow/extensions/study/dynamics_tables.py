@@ -50,9 +50,10 @@ def title(model: Model, request: Request) -> str:
 
 def answer(model: Model, request: Request) -> Answer:
     """Compute what a model asks for under `dynamics`."""
-    maker = {"cumulants": of_cumulants, "spectrum": of_spectrum, "transient": of_transient}
+    by_kind = {"cumulants": of_cumulants, "spectrum": of_spectrum, "transient": of_transient}
+    by_kind |= dict.fromkeys(WAITS, of_wait)
     with model.blamed():
-        found, tables = (of_wait if request.kind in WAITS else maker[request.kind])(model, request)
+        found, tables = by_kind[request.kind](model, request)
     tables[0] = tables[0].assign(label=title(model, request), unit=model.time_unit)
     return Answer(found, tables)
 

@@ -136,9 +136,9 @@ class Study:
         base = transition_table(self.model).drop(columns="rate")
         columns = ["observable", *base.columns, "noise", "share", *FIELDS[5:]]
         parts = [base.assign(observable=name, **sources(x)) for name, x in self.stats.items()]
-        return (
-            pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
-        )
+        if not parts:
+            return pd.DataFrame(columns=columns)
+        return pd.concat(parts, ignore_index=True)[columns]
 
     def parameters(self) -> pd.DataFrame:
         """Return the derivatives of each observable's statistics by each parameter."""
@@ -185,15 +185,15 @@ class Study:
         observables = {}
         for row in tables["observables"].to_dict("records"):
             name = row["observable"]
-            stats = self.stats.get(row["observable"])
+            stats = self.stats.get(name)
+            groups = self.rows_of(name, "groups").set_index("group")
+            parameters = self.rows_of(name, "parameters").set_index("parameter")
             observables[name] = {
                 **row,
                 **{field: getattr(stats, field, None) for field in FIELDS[1:]},
                 "error": dict(stats.error) if stats else None,
-                "groups": self.rows_of(name, "groups").set_index("group").to_dict("index"),
-                "parameters": self.rows_of(name, "parameters")
-                .set_index("parameter")
-                .to_dict("index"),
+                "groups": groups.to_dict("index"),
+                "parameters": parameters.to_dict("index"),
             }
         return {
             "read_as": self.model.reading,

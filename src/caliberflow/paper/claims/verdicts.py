@@ -56,7 +56,13 @@ def identity(
 def misprint(
     name: str, claim: str, paper: str, measured: str, printed: Any, corrected: Any
 ) -> Claim:
-    verdict = "reproduced" if printed else "erratum" if corrected else "failed"
+    """Judge a claim by whether it holds as it was `printed`, or else once it is `corrected`."""
+    if printed:
+        verdict = "reproduced"
+    elif corrected:
+        verdict = "erratum"
+    else:
+        verdict = "failed"
     return Claim(name, claim, paper, measured, verdict)
 
 
@@ -69,8 +75,8 @@ def tally(claims: pd.DataFrame) -> str:
     lines = [f"{len(claims)} claims of the paper:"]
     for verdict in VERDICTS:
         ids = claims.id[claims.verdict == verdict].tolist()
-        lines.append(
-            f"{len(ids):4} {verdict}"
-            + (f": {', '.join(ids)}" if ids and verdict != "reproduced" else "")
-        )
+        line = f"{len(ids):4} {verdict}"
+        if ids and verdict != "reproduced":
+            line += f": {', '.join(ids)}"
+        lines.append(line)
     return "\n".join(lines)

@@ -78,9 +78,8 @@ def name_cycles(axes: Any, states: pd.DataFrame, transitions: pd.DataFrame, word
         is_forward = drive > 0
         radius = 0.25 * np.ptp(corners, axis=0).min()
         turning_arrow(axes, centre, radius, is_drawn_clockwise == is_forward)
-        symbol, word = (
-            (r"$\mathcal{F}$", "forward") if is_forward else (r"$\mathcal{B}$", "backward")
-        )
+        symbol = r"$\mathcal{F}$" if is_forward else r"$\mathcal{B}$"
+        word = "forward" if is_forward else "backward"
         axes.text(*centre, symbol, ha="center", va="center", size=10)
         if words:
             axes.text(centre[0], centre[1] - 1.2 * radius, word, ha="center", va="top")

@@ -142,10 +142,14 @@ def visible_range(
     values = far if len(far) else sweep.randomness.dropna()
     high = min(values.max(), 4 * values.abs().min() + 1.5) if len(far) else values.abs().median()
     high = max(1.5 * high, 0) if np.isfinite(high) else 1
-    high = max(high, 0 if measured is None else 1.1 * measured.randomness.fillna(0).max())
+    if measured is not None:
+        high = max(high, 1.1 * measured.randomness.fillna(0).max())
     if not (sweep.randomness < 0).any():
         return 0, high or 1
-    return -1.6 * max(values[values < 0].abs().min() if (values < 0).any() else 0, 0.2 * high), high
+    depth = 0.2 * high
+    if (values < 0).any():  # show at least where the branch beyond stall comes closest to zero
+        depth = max(depth, -values[values < 0].max())
+    return -1.6 * depth, high
 
 
 def noise_sources(

@@ -178,11 +178,10 @@ def reach(engine: pd.DataFrame, chain: pd.DataFrame, dense: pd.DataFrame) -> Fig
     families = (("theta_chain", "Θ chain", chain), ("all_to_all", "all-to-all", dense))
     for (time, memory), (family, title, timings) in zip(grid.T, families, strict=True):
         for method, style in METHOD_STYLES.items():
-            rows = (
-                engine[engine.family == family]
-                if method == "adjoint"
-                else timings[timings.method == method]
-            )
+            if method == "adjoint":
+                rows = engine[engine.family == family]
+            else:
+                rows = timings[timings.method == method]
             line = {"data": rows.assign(mib=rows.peak_bytes / 2**20), "x": "states", "lw": 0.8}
             sns.lineplot(**line, y="seconds", color=style["color"], legend=False, ax=time)
             points(

@@ -213,11 +213,10 @@ def fit_exponents(timings: pd.DataFrame, family: str) -> pd.DataFrame:
     for name, seconds in series.items():
         used = seconds.sort_index()
         grows = used.max() > min(OVERHEAD, FLAT * used.min())
-        slope, offset = (
-            np.polyfit(np.log(used.index), np.log(used), 1)
-            if len(used) > 1 and grows
-            else (np.nan, np.nan)
-        )
+        slope = np.nan
+        offset = np.nan
+        if len(used) > 1 and grows:
+            slope, offset = np.polyfit(np.log(used.index), np.log(used), 1)
         paper = PAPER_EXPONENTS[family].get(name, np.nan)
         fits.append((name, slope, paper, np.exp(offset), used.index[0], used.index[-1]))
     return pd.DataFrame(

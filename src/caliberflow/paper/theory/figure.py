@@ -100,9 +100,9 @@ def basis(panels: Any, states: pd.DataFrame, transitions: pd.DataFrame) -> None:
                 arrow(axes, at[a], at[b], 6, faint if kind == "occupancy" else GREY, 1.1, style="-")
         if kind == "current":
             draw_transitions(axes, states, chords, 7, colour, 1.4, bend=0)
-        fills = (
-            ["white", *[tint(colour, 0.5)] * (len(states) - 1)] if kind == "occupancy" else "white"
-        )
+        fills: Any = "white"
+        if kind == "occupancy":  # the first state's is no variable, as all add up to one
+            fills = ["white", *[tint(colour, 0.5)] * (len(states) - 1)]
         draw_states(axes, states, 6, fills)
         axes.text(0.5, 0, title, transform=axes.transAxes, ha="center", va="top", color=colour)
 

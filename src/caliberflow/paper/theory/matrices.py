@@ -12,6 +12,7 @@ SYMBOLS = {"traffic": r"\tau", "occupancy": r"\pi", "current": "J", "transition"
 # Those are the means. The paper has other letters for what one trajectory counts.
 COUNTED = {"traffic": r"\phi", "occupancy": "f", "current": r"\psi", "transition": r"\lambda"}
 ROUNDING = 1e-12  # of a matrix's largest entry. A smaller one is a zero, and is left blank
+MOST_UPRIGHT = 12  # columns, whose symbols still fit side by side
 
 
 def symbol(kind: str, name: str, symbols: dict[str, str] = SYMBOLS) -> str:
@@ -34,25 +35,23 @@ def draw_matrix(axes: Any, matrices: pd.DataFrame, name: str, size: float = 7) -
         value = entry["value"]
         colour = KINDS.get(entry["column_kind"]) or KINDS[entry["row_kind"]]
         is_written = abs(value) > ROUNDING * largest
-        fill = tint(colour, 0.2 + 0.4 * abs(value) / largest if is_written else 0.06)
+        strength = 0.2 + 0.4 * abs(value) / largest if is_written else 0.06
+        fill = tint(colour, strength)
         axes.add_patch(
             Rectangle((j - 0.5, i - 0.5), 1, 1, facecolor=fill, edgecolor="white", lw=0.6)
         )
         if is_written:
-            text = {1: "1", 0.5: "½", -0.5: "−½"}.get(
-                round(value, 9), f"{value:z.1f}".replace("-", "−")
-            )
+            decimal = f"{value:z.1f}".replace("-", "−")
+            text = {1: "1", 0.5: "½", -0.5: "−½"}.get(round(value, 9), decimal)
             axes.text(j, i, text, ha="center", va="center_baseline", size=size)
     rows = entries[entries.j == 0]
     columns = entries[entries.i == 0]
     axes.set(xlim=(-0.5, count - 0.5), ylim=(count - 0.5, -0.5), aspect="equal")
     axes.set_yticks(rows.i, list(map(symbol, rows.row_kind, rows.row)))
     labels = list(map(symbol, columns.column_kind, columns.column))
-    axes.set_xticks(
-        columns.j,
-        labels,
-        rotation=0 if all(t.startswith("$") for t in labels) and count < 13 else 90,
-    )
+    are_symbols = all(label.startswith("$") for label in labels)
+    fit_upright = are_symbols and count <= MOST_UPRIGHT
+    axes.set_xticks(columns.j, labels, rotation=0 if fit_upright else 90)
     axes.tick_params(
         length=0, top=False, labeltop=True, labelbottom=False, pad=2, labelsize=min(8, size + 1.5)
     )

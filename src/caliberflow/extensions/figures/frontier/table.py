@@ -42,16 +42,18 @@ def frontier(
     moves = []
     for speed, found in zip(factors, quietest.designs, strict=True):
         log.info("load %g pN, %.3g times the velocity: %s", load, speed, found.status)
-        least = np.nan if found.status == "infeasible" else found.after.randomness
+        least = np.nan
+        bound = np.nan
+        if found.status != "infeasible":
+            least = found.after.randomness
+            bound = uncertainty_bound(found.network, found.after.mean)
         rows.append(
             {
                 "load_pN": load,
                 "speed_factor": speed,
                 "velocity_nm_s": step * speed * given.mean,
                 "randomness": least,
-                "uncertainty_bound": np.nan
-                if np.isnan(least)
-                else uncertainty_bound(found.network, found.after.mean),
+                "uncertainty_bound": bound,
                 "status": found.status,
                 "motor_velocity_nm_s": step * given.mean,
                 "motor_randomness": given.randomness,

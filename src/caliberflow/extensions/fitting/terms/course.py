@@ -105,7 +105,10 @@ class CourseTerm(Term):
         for q, triangle in enumerate(self.triangles(values)):
             triangle = triangle * self.weights[q]
             piece = Piece(triangle[:-1, -1], triangle[:-1, :-1], triangle[-1, -1] ** 2)
-            (parts.unscaled if q in self.unscaled else parts.weighted).append(piece)
+            if q in self.unscaled:
+                parts.unscaled.append(piece)
+            else:
+                parts.weighted.append(piece)
         return parts
 
     def piece(self, values: Floats) -> Piece:
@@ -171,7 +174,10 @@ class CourseTerm(Term):
 
     def verdict(self, values: Floats) -> Verdict:
         """Return the normal ln L of the columns with errors, and their χ² test."""
-        log_likelihood = total = tested = freedom = 0.0
+        log_likelihood = 0.0
+        total = 0.0
+        tested = 0.0
+        freedom = 0.0
         unscaled_squares = []
         for q, residuals in enumerate(self.residuals(values)):
             _, value, error = self.rows.series[q]

@@ -52,7 +52,8 @@ class RecordTerm(LikelihoodTerm):
     def assumptions(self) -> list[str]:
         """Its start, its ends, its gaps, its frame and its dead time."""
         record = self.record
-        words = [f"starts in {self.start.words if self.start else 'the steady state'}"]
+        start = self.start.words if self.start else "the steady state"
+        words = [f"starts in {start}"]
         if record.ends == "cut":
             words.append("ends cut, so each trace's first and last stay are unfinished")
         elif len(record.dropped_duration):
@@ -185,4 +186,7 @@ class RecordTerm(LikelihoodTerm):
             if level
         ]
         parts = [part for part in parts if len(part)]
-        return super().tables(values) | ({"fit_neighbours": pd.concat(parts)} if parts else {})
+        tables = super().tables(values)
+        if parts:
+            tables["fit_neighbours"] = pd.concat(parts)
+        return tables

@@ -67,8 +67,9 @@ class Tape:
             for step in formula.steps:
                 if isinstance(step, tuple):
                     code = CODES[step[0]]
-                    b = stack.pop()
-                    stack.append(self.place((code, stack.pop() if code < NEGATE else b, b)))
+                    right = stack.pop()
+                    left = right if code in (NEGATE, EXP) else stack.pop()
+                    stack.append(self.place((code, left, right)))
                 else:
                     stack.append(self.place(step))
             self.given[formula] = stack[0]
@@ -119,10 +120,16 @@ def play(program: Indices, cells: Floats) -> None:
                 y = a**b
                 by_a = b * a ** (b - 1)
                 by_b = a**b * math.log(a)
+            elif code == NEGATE:
+                y = -a
+                by_a = -1.0
+                by_b = 0.0
             else:
-                y = -a if code == NEGATE else math.exp(a)
-                by_a = -1.0 if code == NEGATE else y
+                y = math.exp(a)
+                by_a = y
                 by_b = 0.0
             out[0] = y
             for p in range(1, len(out)):  # a constant has no slope, even where by_a is infinite
-                out[p] = (by_a * left[p] if left[p] else 0) + (by_b * right[p] if right[p] else 0)
+                from_left = by_a * left[p] if left[p] else 0.0
+                from_right = by_b * right[p] if right[p] else 0.0
+                out[p] = from_left + from_right

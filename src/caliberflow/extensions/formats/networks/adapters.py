@@ -93,8 +93,11 @@ def from_networkx(graph: Any, rate: str | None = None) -> Network:
     >>> cf.from_networkx(nx.Graph([("a", "b", {"rate": 2})])).names
     ('a → b', 'b → a')
     """
-    edges = list((graph if graph.is_directed() else graph.to_directed()).edges(data=True))
-    rate = rate or ("rate" if any("rate" in data for *_, data in edges) else "weight")
+    directed = graph if graph.is_directed() else graph.to_directed()
+    edges = list(directed.edges(data=True))
+    if not rate:
+        has_rates = any("rate" in data for *_, data in edges)
+        rate = "rate" if has_rates else "weight"
     for a, b, data in edges:
         if rate not in data:
             raise InputError(f"the edge {a} → {b} has no attribute {rate!r}; say which is the rate")

@@ -172,15 +172,13 @@ def columns_of(grid: Grid, column: dict[str, Any], rate: Floats, listed: Any) ->
         repeats = named[pd.Index(names[named], object).duplicated()]
         if repeats.size:
             faulty += [names.tolist().index(names[repeats[0]]), repeats[0]]
+
+    def transition(e: int) -> Transition:
+        name = "" if names is None else names[e]
+        place = grid.place(row[e])
+        return Transition(states[source[e]], states[target[e]], Formula.number(0), name, "", place)
+
     if faulty:  # the usual check gives the usual error for them
-        checked_topology(
-            [
-                Transition(
-                    *(states[source[e]], states[target[e]], Formula.number(0)),
-                    *("" if names is None else names[e], "", grid.place(row[e])),
-                )
-                for e in sorted(set(faulty))
-            ]
-        )
+        checked_topology([transition(e) for e in sorted(set(faulty))])
     topology = Topology.numbered(source, target, states, names)
     return Columns(topology, rate[row, back], groups, grid.path, grid.lines[row])

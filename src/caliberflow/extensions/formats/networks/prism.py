@@ -59,9 +59,10 @@ def read_prism(path: str, text: str) -> Model:
     declared = re.search(r"(?m)^# Transitions \((\w+)\)", text)
     counts = COUNTS.fullmatch(first)
     if not counts or (declared and declared[1] != "CTMC"):
+        found = declared[1] if declared else repr(first[:40])
         raise InputError(
             f"{place}: only a CTMC has rates, and its .tra file starts with the numbers of states "
-            f"and of transitions; this one has {declared[1] if declared else repr(first[:40])}"
+            f"and of transitions; this one has {found}"
         )
     size = int(counts[1])
     require_states(path, size, len(lines) - 1)

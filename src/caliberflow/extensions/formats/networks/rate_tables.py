@@ -121,7 +121,8 @@ def from_rows(origin: str, table: Table, hints: Hints) -> Model:
         a, b, name, group = (label(cell.get(role, "")) for role in ("from", "to", "name", "group"))
         if not (a and b):
             cells = listing(map(repr, row.cells))
-            raise InputError(f"{row.place}: the row {cells} has no {'to' if a else 'from'} state")
+            missing = "to" if a else "from"
+            raise InputError(f"{row.place}: the row {cells} has no {missing} state")
         a = spelling[a]
         b = spelling[b]
         name = normalize("NFC", name)
@@ -167,11 +168,13 @@ def time_unit(table: Table) -> str:
 
 def reading(table: Table) -> str:
     """Say which columns of a table were used, and what was left out."""
-    used = (
-        role if heading.casefold() in (role, "") else f"{role} in {heading!r}"
-        for role, column in table.column.items()
-        for heading in [label(table.header.cell(column))]
-    )
+    used = []
+    for role, column in table.column.items():
+        heading = label(table.header.cell(column))
+        if heading.casefold() in (role, ""):
+            used.append(role)
+        else:
+            used.append(f"{role} in {heading!r}")
     form = "a table" if table.header.cells else "a table with no header"
     sheet = f" on the sheet {table.sheet.name!r}" if table.sheet.name else ""
     return described(f"{form}{sheet} ({', '.join(used)})", table.left_out())

@@ -130,9 +130,11 @@ def combine(operation: str, parts: list[Linear]) -> Linear:
     if operation in ("^", "power"):
         return constant(f"{first}^{last}")
     if operation == "root":
-        return constant(f"{last}^(1 / {first if len(terms) > 1 else 2})")
+        degree = first if len(terms) > 1 else "2"
+        return constant(f"{last}^(1 / {degree})")
     if operation == "log":
-        return constant(f"(ln({terms[-1]}) / ln({terms[0] if len(terms) > 1 else 10}))")
+        base = str(terms[0]) if len(terms) > 1 else "10"
+        return constant(f"(ln({terms[-1]}) / ln({base}))")
     text = str(terms[0])
     for term in terms[1:]:
         text = f"{operation}({text}, {term})"

@@ -36,10 +36,10 @@ def write_model(model: Model | Network, path: str | Path) -> None:
     # Parallel channels need names of their own before weights can tell them apart.
     names = [model.topology.name(e) for e in range(len(model.transitions))]
     shared = len(set(names)) < len(names)
-    names = [
-        f"{name} #{e + 1}" if shared and not model.transitions[e].name else name
-        for e, name in enumerate(names)
-    ]
+    if shared:
+        for e, transition in enumerate(model.transitions):
+            if not transition.name:
+                names[e] += f" #{e + 1}"
     states = [str(state) for state in model.topology.states]
 
     def weights(observable: Observable) -> dict[str, Any]:

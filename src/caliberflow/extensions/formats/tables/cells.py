@@ -138,8 +138,9 @@ def unused_columns(header: Row, rows: Collection[Row], columns: Iterable[int]) -
     for column in columns:
         cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell != ""]
         heading = "".join(map(label, header.cells[column : column + 1]))
-        name = f"the column {repr(heading) if heading else column + 1}"
-        names += [name] if cells else []
+        name = f"the column {heading!r}" if heading else f"the column {column + 1}"
+        if cells:
+            names.append(name)
         if any(is_number(cell) or isinstance(cell, Unusable) for cell in cells):
             warn(f"{header.place}: {name} was ignored, though it holds numbers")
     return names
@@ -163,8 +164,12 @@ class Numbers:
         marks.discard("")
         if decimal not in (None, ".", ","):
             raise InputError(f"the decimal mark is {decimal!r}; it must be '.' or ','")
-        self.decimal = decimal or (next(iter(marks)) if len(marks) == 1 else "")
-        self.usual = "" if marks else "," if delimiter == ";" else "."
+        self.decimal = decimal or ""
+        if not decimal and len(marks) == 1:
+            (self.decimal,) = marks
+        self.usual = ""  # the mark that goes with the delimiter, if no number shows one
+        if not marks:
+            self.usual = "," if delimiter == ";" else "."
 
     def read(self, cell: Cell, place: str, what: str) -> float:
         return float(self.written(cell, place, what))
@@ -186,7 +191,8 @@ class Numbers:
         grouping = "[' ,]" if mark == "." else "[' .]"
         whole = rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:{grouping}[0-9]{{3}})+)"
         if is_number(cell) and re.fullmatch(rf"[-+]?{whole}(?:[{mark}][0-9]*)?(?:[eE].*)?", text):
-            number = float(text := re.sub(grouping, "", text).replace(",", "."))
+            text = re.sub(grouping, "", text).replace(",", ".")
+            number = float(text)
             if not number and re.search("[1-9]", re.split("[eE]", text)[0]):
                 raise InputError(
                     f"{place}: {what} is {cell[:60]!r}, which is too small for a float"
