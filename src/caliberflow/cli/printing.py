@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from caliberflow.core.analysis import PARTS
 from caliberflow.core.models.model import Model
 from caliberflow.core.reverses import assumed_pairs
 from caliberflow.engine.adjoint import SCALARS
@@ -86,7 +87,7 @@ def print_study(study: Study) -> None:
     for row in study.summary().to_dict("records"):
         name = row["observable"]
         print(f"\nObservable: {name}")
-        for quantity in SCALARS:
+        for quantity in (*SCALARS, *PARTS):
             print(f"{quantity:<11} {row[quantity]:.10g}".replace("nan", "undefined"))
         print(row["note"] or f"{row['times_bound']:.6g} times the thermodynamic uncertainty bound")
         if name not in study.stats:

@@ -8,6 +8,7 @@ errors.
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, overload
 
@@ -16,7 +17,16 @@ import numpy as np
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.network import Network, Observable, weights_of
 from caliberflow.display import Displayed, Summary, first_rows, number, plot_of
-from caliberflow.engine.adjoint import MEAN, QUANTITIES, VECTORS, Results
+from caliberflow.engine.adjoint import (
+    AMPLITUDE,
+    MEAN,
+    QUANTITIES,
+    VECTORS,
+    WITH_AMPLITUDE,
+    WITH_SPLIT,
+    WITHOUT_AMPLITUDE,
+    Results,
+)
 from caliberflow.engine.classes import SeveralClassesError
 from caliberflow.engine.precision import PROMISE, TOLERANCE
 from caliberflow.engine.small_means import ZERO_WITHIN
@@ -28,10 +38,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-FIELDS = tuple(name for name in QUANTITIES if name != "amplitude")
-# How many of the engine's vectors to store. The last, the amplitude, serves only covariances.
-WITHOUT_AMPLITUDE = len(VECTORS) - 1
-WITH_AMPLITUDE = len(VECTORS)
+FIELDS = QUANTITIES[:AMPLITUDE]
+PARTS = ("timing", "branching")  # of the variance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +52,7 @@ class Statistics(Displayed):
         mean, variance, randomness: J, V = lim t Var(x), and V / J, which is NaN if J is zero.
         noise: Per transition. It sums to the variance (the paper's Eq. 10).
         mean_gradient, variance_gradient, randomness_gradient: By the logarithm of each rate.
+        timing, branching: The two parts of the variance. They are found when first read.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["E", "ES", "ES"], ["ES", "E", "E"], [500, 200, 100])
@@ -62,6 +71,21 @@ class Statistics(Displayed):
     variance_gradient: Floats
     randomness_gradient: Floats
     _error: Floats = field(repr=False)
+    _observable: Any = field(repr=False, default=None)
+
+    @property
+    def timing(self) -> Any:
+        """The part of the variance that comes from when each jump happens."""
+        return self._parts[0]
+
+    @property
+    def branching(self) -> Any:
+        """The part that comes from which jump it is. It remains if each stay lasts its mean."""
+        return self._parts[1]
+
+    @cached_property
+    def _parts(self) -> Floats:
+        return analyze_with_split(self.network, [self._observable])[0]._parts
 
     @property
     def error(self) -> Mapping[str, Any]:
@@ -148,10 +172,23 @@ def analyze(
     """
     if isinstance(observable, Observable) or not isinstance(observable, Iterable):
         results, error = solve(network, [observable], WITHOUT_AMPLITUDE)
-        return statistics(network, results, error, row=0)
+        return statistics(network, results, error, 0, observable)
     observables = list(observable)
     results, error = solve(network, observables, WITHOUT_AMPLITUDE)
-    return [statistics(network, results, error, row) for row in range(len(observables))]
+    return [statistics(network, results, error, *row) for row in enumerate(observables)]
+
+
+def analyze_with_split(network: Network, observables: list[Observable]) -> list[Statistics]:
+    """Analyze, and find the timing noise and the branching noise in the same pass."""
+    results, error = solve(network, observables, WITH_SPLIT)
+    sums = frozen(results.vectors[WITH_AMPLITUDE:].sum(axis=-1))  # [part, observable, member]
+    members = slice(None) if network.rate.ndim == 2 else 0
+    found = []
+    for row, observable in enumerate(observables):
+        stats = statistics(network, results, error[..., :AMPLITUDE], row, observable)
+        vars(stats)["_parts"] = sums[:, row, members]
+        found.append(stats)
+    return found
 
 
 def analyze_to(
@@ -163,7 +200,7 @@ def analyze_to(
     """
     wanted = np.array([tolerance if name in fields else np.inf for name in QUANTITIES])
     results, error = solve(network, observables, WITHOUT_AMPLITUDE, wanted)
-    return [statistics(network, results, error, row) for row in range(len(observables))]
+    return [statistics(network, results, error, *row) for row in enumerate(observables)]
 
 
 def check_errors(errors: Mapping[str, Any]) -> None:
@@ -190,7 +227,13 @@ def has_steady_state(network: Network) -> bool:
     return True
 
 
-def statistics(network: Network, results: Results, error: Floats, row: int) -> Statistics:
+def statistics(
+    network: Network,
+    results: Results,
+    error: Floats,
+    row: int,
+    observable: Observable | None = None,
+) -> Statistics:
     """Pick the results of the observable in some `row`."""
     # The engine treats a lone network as a batch of one, whose axis is dropped here.
     is_batch = network.rate.ndim == 2
@@ -210,6 +253,7 @@ def statistics(network: Network, results: Results, error: Floats, row: int) -> S
         variance_gradient=vectors[2],
         randomness_gradient=vectors[3],
         _error=error[members, row],
+        _observable=observable,
     )
     return stats
 

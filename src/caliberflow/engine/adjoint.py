@@ -24,9 +24,17 @@ from caliberflow.engine.jit import generic
 from caliberflow.engine.plan import Plan
 
 SCALARS = ("mean", "variance", "randomness")
-VECTORS = ("noise", "mean_gradient", "variance_gradient", "randomness_gradient", "amplitude")
+# A caller asks for the first four, five or seven of these.
+VECTORS = (
+    *("noise", "mean_gradient", "variance_gradient", "randomness_gradient"),
+    *("amplitude", "timing", "branching"),
+)
 QUANTITIES = ("occupancy", *SCALARS, *VECTORS)
 OCCUPANCY, MEAN, VARIANCE, RANDOMNESS, NOISE, D_MEAN, D_VARIANCE, D_RANDOMNESS, AMPLITUDE = range(9)
+TIMING, BRANCHING = range(9, 11)
+WITHOUT_AMPLITUDE = VECTORS.index("amplitude")
+WITH_AMPLITUDE = WITHOUT_AMPLITUDE + 1
+WITH_SPLIT = len(VECTORS)
 SMALLEST_OCCUPANCY = 1e-290  # errors of smaller ones are measured against this
 
 # Where each sum starts in the table of disturbances. Any values will do that keep the sums apart.
@@ -43,6 +51,7 @@ W_SALT = 353
 Z_SALT = 409
 EXCESS_SALT = 461
 BALANCE_SALT = 487
+ESCAPE_SALT = 131
 
 
 class Layout(NamedTuple):
@@ -76,7 +85,7 @@ class Counted(NamedTuple):
 
 
 class Results(NamedTuple):
-    """Where results go. The amplitude √p u, which gives covariances, may be left out."""
+    """Where results go. The amplitude √p u and the variance's two parts may be left out."""
 
     occupancy: Numbers  # [member, state]
     scalars: Numbers  # [SCALARS, observable, member]
@@ -138,6 +147,9 @@ def evaluate(
         record(gauges[row], OCCUPANCY, of_pi)
         store_scalars(mean, variance, scalars, gauges[row])
         store_gradients(plan, rate, counted, work, (mean, variance), vectors, gauges[row], 0)
+        if len(vectors) == WITH_SPLIT:
+            exit_gains(plan, rate, counted, mean, w)  # w has served its purpose
+            store_split(plan, rate, counted, work, w, vectors, gauges[row], 0)
 
 
 @generic
@@ -284,7 +296,7 @@ def store_gradients(
         of_variance = widen(of_variance, d_variance)
         vectors[3, n] = value(numerator) * per_mean * per_mean
         of_randomness = widen(of_randomness, numerator)
-        if len(vectors) == len(VECTORS):
+        if len(vectors) >= WITH_AMPLITUDE:
             amplitude = u * rough_sqrt(p)
             vectors[4, n] = value(amplitude)
             of_amplitude = widen(of_amplitude, amplitude)
@@ -293,6 +305,51 @@ def store_gradients(
     record(gauges, D_VARIANCE, of_variance)
     record(gauges, D_RANDOMNESS, of_randomness)
     record(gauges, AMPLITUDE, of_amplitude)
+
+
+@generic
+def exit_gains(plan: Ends, rate: Floats, counted: Counted, mean: Number, out: Numbers) -> None:
+    """Store ū_i = (J - f_i) / k_i: the mean gain of the exits of each state, of total rate k_i."""
+    for i in range(len(out)):
+        out[i] = lift(0.0, mean)
+    for e in range(len(rate)):
+        i = plan.source[e]
+        out[i] = shake(out[i] + rate[e], ESCAPE_SALT + e)
+    for i in range(len(out)):
+        out[i] = (mean - lift(counted.dwell[plan.order[i]], mean)) * reciprocal(out[i])
+
+
+@generic
+def store_split(
+    plan: Ends,
+    rate: Floats,
+    counted: Counted,
+    work: Work,
+    exit_gain: Numbers,
+    vectors: Numbers,
+    gauges: Numbers,
+    first: int,
+) -> None:
+    """Store the timing noise p ū² and the branching noise p (u - ū)², from the `first` on.
+
+    Each is summed by itself, as either can be lost in the rounding of the variance. The gauges
+    are those of the two sums.
+    """
+    zero = lift(0.0, exit_gain[0])
+    all_timing = all_branching = zero
+    for n in range(vectors.shape[1]):
+        e = first + n
+        i = plan.source[e]
+        p = work.pi[i] * rate[e]
+        surprise = gain(plan, counted, work.h, e) - exit_gain[i]
+        timing = p * exit_gain[i] * exit_gain[i]
+        branching = p * surprise * surprise
+        vectors[5, n] = value(timing)
+        vectors[6, n] = value(branching)
+        all_timing = all_timing + timing
+        all_branching = all_branching + branching
+    record(gauges, TIMING, widen(zero, all_timing))
+    record(gauges, BRANCHING, widen(zero, all_branching))
 
 
 @generic

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.engine.adjoint import D_RANDOMNESS, MEAN, RANDOMNESS
+from caliberflow.engine.adjoint import D_RANDOMNESS, MEAN, RANDOMNESS, TIMING
 from caliberflow.engine.arithmetic.interface import lift, value
 from caliberflow.engine.arithmetic.residues import as_residues
 from caliberflow.engine.classes import reverses
@@ -89,6 +89,7 @@ def zeros_of_balance(task: Task, member: int, quantities: int) -> Any:
     ):
         currents = maybe & (weights.jumps == -weights.jumps[:, reverse]).all(axis=1)
         zero[np.ix_(currents, [MEAN, RANDOMNESS, D_RANDOMNESS])] = zero[weights.entropy, 1:] = True
+        zero[currents, TIMING : TIMING + 1] = True  # a slice, as it may not have been asked for
     return zero
 
 

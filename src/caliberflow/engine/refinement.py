@@ -164,6 +164,35 @@ def gradients(
     )
 
 
+@lean_kernel
+def find_exit_gains(
+    layout: Layout, rate: Floats, weights: Weights, row: int, room: Floats, sides: Floats
+) -> None:
+    """Store the mean gain of each state's exits in place of the first right side."""
+    size = len(layout.order)
+    counted = adjoint.picked(weights, row, partition(as_pairs(room), size).logs)
+    right = as_pairs(sides)
+    adjoint.exit_gains(layout, rate, counted, right[-2], right[:size])
+
+
+@lean_kernel
+def split(
+    layout: Layout,
+    rate: Floats,
+    weights: Weights,
+    row: int,
+    room: Floats,
+    sides: Floats,
+    first: int,
+    vectors: Floats,
+    gauges: Floats,
+) -> None:
+    """Store the timing noise and the branching noise of the transitions from the `first` on."""
+    work = partition(as_pairs(room), len(layout.order))
+    counted = adjoint.picked(weights, row, work.logs)
+    adjoint.store_split(layout, rate, counted, work, as_pairs(sides), vectors, gauges, first)
+
+
 def replaced(old: Floats, new: Floats) -> Floats:
     """Store new rows of results, and return the largest change and the largest entry of each."""
     with np.errstate(all="ignore"):
@@ -257,11 +286,16 @@ class Refinement:
         of_scalars = replaced(stored_scalars, scalars[:, None])
 
         stored_vectors = self.results.vectors[:, row, self.member]
+        is_split = len(stored_vectors) == adjoint.WITH_SPLIT
+        if is_split:
+            find_exit_gains(*problem)
 
         def store_piece(first: int) -> Floats:
             stored = stored_vectors[:, first : first + PIECE]
             fresh = np.empty(stored.shape)
             gradients(*problem, first, fresh, unread_gauges())
+            if is_split:
+                split(*problem, first, fresh, unread_gauges())
             return replaced(stored, fresh)
 
         of_pieces = in_parallel(store_piece, range(0, len(self.rate), PIECE))

@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from caliberflow.arrays import Floats
-from caliberflow.engine.adjoint import D_RANDOMNESS, MEAN, RANDOMNESS, Results, Weights
+from caliberflow.engine.adjoint import (
+    D_RANDOMNESS,
+    MEAN,
+    RANDOMNESS,
+    TIMING,
+    VECTORS,
+    Results,
+    Weights,
+)
 
 ZERO_WITHIN = 1.0  # the relative error of zero, if the mean is anything else
 SMALL = 1e-8  # of the sizes of its terms. A larger mean is resolved by the usual rounds
@@ -51,6 +59,8 @@ def settle(refinement: Any, wanted: Floats) -> Floats:
     in_doubt &= moved < 1e4 * LAST * sizes
     wanted[np.ix_(in_doubt, [MEAN, RANDOMNESS, D_RANDOMNESS])] = np.inf
     wanted[in_doubt & refinement.weights.entropy, 1:] = np.inf
+    # Without dwell weights, the timing noise is a multiple of the mean's square.
+    wanted[in_doubt & ~refinement.weights.dwell.any(axis=1), TIMING : TIMING + 1] = np.inf
     bounds = 10 * moved + LAST * sizes
     return np.where(in_doubt & (abs(means) < bounds), 2 * bounds, 0)
 
@@ -66,3 +76,6 @@ def mark_zeros(
         results.scalars[0, row, member] = bounds[row]
         results.scalars[2, row, member] = results.vectors[3, row, member] = np.nan
         error[row, [MEAN, RANDOMNESS, D_RANDOMNESS]] = ZERO_WITHIN
+        if error.shape[1] > TIMING and not weights.dwell[row].any():
+            results.vectors[VECTORS.index("timing"), row, member] = 0
+            error[row, TIMING] = ZERO_WITHIN

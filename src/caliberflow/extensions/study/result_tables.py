@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Floats
-from caliberflow.core.analysis import FIELDS, Statistics, analyze
+from caliberflow.core.analysis import FIELDS, PARTS, Statistics, analyze, analyze_with_split
 from caliberflow.core.cycles import cycle_walks, links, log_ratio
 from caliberflow.core.models.drawing_tables import state_table, transition_table
 from caliberflow.core.models.model import Model
@@ -50,7 +50,7 @@ class Study:
         network = self.network
         defined = {k: x for k, x in observables.items() if not (x.entropy and self.undefined)}
         extra = [] if self.undefined else [network.entropy_production()]
-        found = analyze(
+        found = analyze_with_split(
             network, [*defined.values(), *extra] or [network.occupancy(network.states[0])]
         )
         self.observables = observables
@@ -102,7 +102,7 @@ class Study:
         return float(stats.randomness * (self.entropy_production / stats.mean)), ""
 
     def summary(self) -> pd.DataFrame:
-        """Return a row for each observable, with its statistics and its uncertainty product."""
+        """Return a row for each observable, with its statistics and uncertainty product."""
         rows = []
         for name in self.observables:
             product, note = self.uncertainty_product(name)
@@ -113,9 +113,10 @@ class Study:
             )
         # The unit of the mean: a count is per unit of time, and a share of the time has none.
         per_time = f"1/{self.model.time_unit}"
-        return pd.DataFrame(rows).assign(
-            unit=["" if x.dwell.any() else per_time for x in self.observables.values()]
-        )
+        units = ["" if x.dwell.any() else per_time for x in self.observables.values()]
+        stats = [self.stats.get(name) for name in self.observables]
+        parts = {part: [getattr(each, part, np.nan) for each in stats] for part in PARTS}
+        return pd.DataFrame(rows).assign(unit=units, **parts)
 
     def cycles(self) -> pd.DataFrame:
         """Return the states and the affinity of each fundamental cycle."""

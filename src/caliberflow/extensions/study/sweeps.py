@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caliberflow.core.analysis import analyze
+from caliberflow.core.analysis import PARTS, analyze_with_split
 from caliberflow.core.io.text_columns import TEXT_COLUMNS
 from caliberflow.core.models.batches import batches, grouped
 from caliberflow.core.models.model import Model
@@ -24,6 +24,8 @@ def sweep(model: Model, rows: slice = slice(None), only: Iterable[str] = ()) -> 
     names = list(model.quantities)
     taken = (*SCALARS, *TEXT_COLUMNS)
     headings = [f"{name} (quantity)" if name in taken else name for name in names]
+    own = {*names, *model.sweep}  # a name of the user's own keeps its column
+    part_headings = {part: f"{part} (noise)" if part in own else part for part in PARTS}
     if len(groups) > MOST_GROUPS:
         groups = loudest(model, [x for x in observables.values() if not x.entropy])
     parts = []
@@ -38,9 +40,12 @@ def sweep(model: Model, rows: slice = slice(None), only: Iterable[str] = ()) -> 
         for name, observable in observables.items():
             defined = ~(network.one_way().any(axis=1) & observable.entropy)
             with model.blamed({key: axis[defined] for key, axis in points.items()}):
-                stats = analyze(network.with_rates(network.rate[defined]), observable)
+                (stats,) = analyze_with_split(
+                    network.with_rates(network.rate[defined]), [observable]
+                )
             found = {quantity: getattr(stats, quantity) for quantity in SCALARS}
             found |= {f"noise: {group}": grouped(stats.noise, at) for group, at in groups.items()}
+            found |= {heading: getattr(stats, part) for part, heading in part_headings.items()}
             labels = pd.DataFrame({**axes, "observable": name}, index)
             parts.append(labels.join(pd.DataFrame(found, index[defined])).join(measured))
     return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
