@@ -7,9 +7,14 @@ from copy import deepcopy
 from pathlib import Path
 
 PROJECT = Path(str(workflow.current_basedir))
+if not PROJECT.is_dir():  # as from gitfile() or github(), which fetch no library
+    sys.exit(
+        "caliberflow: a module must be files on disk; clone it, and name the clone's Snakefile"
+    )
 sys.path.insert(0, str(PROJECT / "src"))  # in a checkout its own code runs, whatever is installed
 
 from caliberflow.runs.planning import RunPlan
+from caliberflow.runs.summary import summary_lines
 
 given = deepcopy(config)
 
@@ -55,8 +60,9 @@ rule all:
 include: "workflow/rules/sharing.smk"
 
 
+PLAN.require_own_folders(*rules.stall.output, *rules.draw_fig2.output)
 PLAN.check_results()
 
 
 onsuccess:
-    print_summary()
+    print(*summary_lines(config["run"], PLAN.invocation.targets_rule("claims")), sep="\n")

@@ -16,7 +16,9 @@ dependencies:
   - pillow=12.3.0
   - psutil=7.2.2
   - pydantic=2.14.1
+  - pygments=2.21.0
   - pymetis=2025.2.2
+  - python-libsbml=5.21.1
   - pyyaml=6.0.3
   - scipy=1.18.1
   - seaborn-base=0.13.2

@@ -1,6 +1,6 @@
 """Measure each method's gradient error on stiffer and stiffer networks."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.extensions.figures.accuracy.table import gradient_errors

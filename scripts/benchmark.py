@@ -1,6 +1,6 @@
 """Measure the speed targets, and show them."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.core.io.yaml_model import read_yaml_model

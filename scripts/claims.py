@@ -1,6 +1,6 @@
 """Count the verdicts, and fail the run if a claim failed."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import read_table, write_text
 from caliberflow.errors import InputError

@@ -1,6 +1,6 @@
 """Turn an example network of another format into the model file that the paper's rules read."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.extensions.formats.networks.read import read_model
 from caliberflow.extensions.formats.networks.write import write_model

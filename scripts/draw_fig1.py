@@ -1,6 +1,6 @@
 """Fig. 1: the duality, the basis, the noise sources and A."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style

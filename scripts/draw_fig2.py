@@ -1,10 +1,11 @@
 """Fig. 2: kinesin's velocity, and the sources of its randomness."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.paper.kinesin.figure import noise_sources
+from caliberflow.paper.kinesin.units import MotorUnits
 
 with job(globals()) as snakemake:
     settings = snakemake.params.settings
@@ -17,5 +18,6 @@ with job(globals()) as snakemake:
         read_table(snakemake.input.motor_transitions),
         settings["kinesin.near_stall_pN"],
         measured,
+        MotorUnits.from_table(read_table(snakemake.input.motor_units)),
     )
     save_figure(figure, snakemake.output)

@@ -1,6 +1,6 @@
 """Fig. 3: time against size on the Θ chain."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style

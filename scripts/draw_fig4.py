@@ -1,6 +1,6 @@
 """Fig. 4: random networks within the kinetic bounds."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style

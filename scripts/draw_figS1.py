@@ -1,6 +1,6 @@
 """Fig. S1: the blocks of A."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.plots.canvas import save_figure, use_style
 from caliberflow.paper.theory.figure import blocks

@@ -1,6 +1,6 @@
 """Fig. S4: A⁻¹A = I, and the symmetries that it gives."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style

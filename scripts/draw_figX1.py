@@ -1,6 +1,6 @@
 """Fig. X1: how far the engine reaches."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style

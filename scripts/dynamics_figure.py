@@ -1,6 +1,6 @@
 """Draw one time-resolved result of a user's network."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style

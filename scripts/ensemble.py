@@ -1,6 +1,6 @@
 """Draw random networks; write how the two fluxes of a link respond to one rate."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.core.models.range_size import rows_of

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import read_table
 from caliberflow.core.plots.canvas import save_figure, use_style

@@ -1,7 +1,7 @@
 """Design the quietest motor for each velocity and load."""
 
 import pandas as pd
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.core.io.yaml_model import read_yaml_model

@@ -1,6 +1,6 @@
 """Check the claims that hold on any network."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.paper.claims.identities import check_identities

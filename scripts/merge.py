@@ -1,6 +1,6 @@
 """Join the parts of a table."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import merge_tables
 

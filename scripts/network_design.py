@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from job import job, log
+from caliberflow_job import job, log
 
 from caliberflow.core.io.output import write_table
 from caliberflow.extensions.designing.report import design_model, design_tables

@@ -1,6 +1,6 @@
 """Write one table of a time-resolved result that a user's model asks for."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.extensions.formats.networks.read import read_network

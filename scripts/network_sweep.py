@@ -1,6 +1,6 @@
 """Sweep a user's network over its parameters."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.core.models.range_size import rows_of

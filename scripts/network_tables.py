@@ -1,6 +1,6 @@
 """Analyze a user's network."""
 
-from job import job, log
+from caliberflow_job import job, log
 
 from caliberflow.core.io.output import write_table
 from caliberflow.core.reverses import assumed_pairs

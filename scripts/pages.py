@@ -1,6 +1,6 @@
 """Write the report's pages of claims and of parameters."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import read_table, write_text
 from caliberflow.core.io.yaml_model import read_yaml_model

@@ -1,7 +1,7 @@
 """Time the engine alone, far beyond the sizes of the paper."""
 
 import pandas as pd
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.families import all_to_all
 from caliberflow.core.io.output import write_table

@@ -1,6 +1,6 @@
 """Replace the committed copy of a run."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.runs.provenance import copies_of
 from caliberflow.runs.reference import write_reference

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import write_text
 from caliberflow.runs.report import build_report

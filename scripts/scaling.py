@@ -1,6 +1,6 @@
 """Join a family's timings, and fit their exponents."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import merge_tables, read_table, write_table
 from caliberflow.paper.scaling.table import fit_exponents

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import atomic, write_text
 from caliberflow.runs.provenance import as_yaml, relocated

@@ -1,6 +1,6 @@
 """Find the stall force at each [ATP], and who makes the noise there."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.core.io.yaml_model import read_yaml_model

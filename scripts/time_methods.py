@@ -1,6 +1,6 @@
 """Time the methods on one network."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.families import all_to_all
 from caliberflow.core.io.output import write_table

@@ -1,6 +1,6 @@
 """Write the motor's time between steps and its spectrum, at a few loads."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.core.io.yaml_model import read_yaml_model

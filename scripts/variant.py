@@ -1,6 +1,6 @@
 """Sweep load and ATP for one combination of kinesin.variants."""
 
-from job import job
+from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.core.io.yaml_model import read_yaml_model

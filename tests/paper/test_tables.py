@@ -1,7 +1,6 @@
 """The tables behind the paper's figures and claims."""
 
 import dataclasses
-import re
 
 import numpy as np
 import pandas as pd
@@ -101,12 +100,56 @@ def test_a_wrong_result_fails_its_claim(monkeypatch):
     assert [c.verdict for c in results.bounds(outside)] == ["reproduced", "failed", "reproduced"]
 
 
-def test_the_stall_claim_is_judged_over_the_marked_region(kinesin):
-    atp = np.array([5.0, 2000.0])
-    sweep, stall = sweep_motor(kinesin, atp, np.linspace(0, 8, 321)), stall_table(kinesin, atp)
-    wide, narrow = (list(results.kinesin(sweep, stall, width))[-1] for width in (1, 0.5))
-    assert (wide.verdict, narrow.verdict) == ("differs", "reproduced")
-    assert re.search(r"97\.\d% at stall.* 4[56]\.\d% .* within 1 pN", wide.measured)
+def timings_of(states, **seconds):
+    rows = [
+        pd.DataFrame({"method": method, "size": states, "states": states, "seconds": times})
+        for method, times in seconds.items()
+    ]
+    return pd.concat(rows).assign(transitions=20, inversion_seconds=1.0, assembly_seconds=0.5)
+
+
+def test_each_speed_up_names_its_baseline_and_needs_its_size():
+    table = timings_of([10, 100], rim=[1, 10], koza_dense=[5, 2000], koza=[5, 6])
+    for judge in (results.chain_speed_up, results.dense_speed_up):
+        dense, tuned = judge(table, "koza_dense"), judge(table, "koza")
+        assert (dense.verdict, tuned.verdict) == ("reproduced", "differs")
+        assert "dense eigensolver" in dense.claim and "ARPACK" in tuned.claim
+        assert "200× the speed of koza_dense at 100 states" in dense.measured
+        assert "0.6× the speed of koza at 100 states" in tuned.measured
+        assert judge(table[table.states == 10], "koza").verdict == "not tested"
+
+
+def test_the_cost_of_the_loop():
+    small, large = (timings_of([10, 100], rim=[1, seconds]) for seconds in (8, 10))
+    assert [results.loop_cost(t).verdict for t in (small, large)] == ["reproduced", "differs"]
+    assert "9.09% of the time" in results.loop_cost(large).measured
+    assert results.loop_cost(small[:1]).verdict == "not tested"
+
+
+def test_an_exponent_needs_growth_and_the_papers_sizes():
+    def claim(sizes, seconds):
+        fits = timing.fit_exponents(timings_of(sizes, rim=seconds), "all_to_all")
+        return fits.exponent[0], next(results.exponents("all_to_all", fits)).verdict
+
+    for seconds in ([0.03, 0.02], [0.02, 0.025]):
+        exponent, verdict = claim([5, 100], seconds)
+        assert np.isnan(exponent) and verdict == "not tested"
+    assert claim([5, 10], [1, 16])[1] == "not tested"
+    assert [claim([50, 100], [1, t])[1] for t in (16, 8)] == ["reproduced", "differs"]
+
+
+def test_a_timing_leaves_out_the_time_in_which_its_core_was_not_its_own(monkeypatch):
+    def timed_on(clock, processor):
+        monkeypatch.setattr(timing.time, "perf_counter", iter([0, clock]).__next__)
+        monkeypatch.setattr(timing.time, "process_time", iter([0, processor]).__next__)
+        seconds = timing.timed_alone(int)[0]
+        monkeypatch.undo()
+        return seconds
+
+    if not timing.has_fine_processor_clock():
+        pytest.skip("here the processor time is too coarse to be used")
+    assert timed_on(clock=9, processor=3) == 3
+    assert timed_on(clock=2, processor=4) == 2  # two threads
 
 
 def test_a_power_law_that_misses_a_point_says_so():

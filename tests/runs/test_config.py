@@ -1,9 +1,11 @@
 import json
 import re
+import shutil
 import sys
 import tomllib
 from itertools import chain
 
+import numpy
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -13,10 +15,11 @@ import caliberflow as cf
 from caliberflow.core.models.range_size import count_values
 from caliberflow.core.models.ranges import values_of
 from caliberflow.runs.checks import load_config
-from caliberflow.runs.config import read_settings
+from caliberflow.runs.config import layered, read_settings
 from caliberflow.runs.fingerprints import PACKAGES
+from caliberflow.runs.overlays import read_overlays
 from caliberflow.runs.project import CARRIED
-from caliberflow.runs.provenance import as_yaml, scrubbed
+from caliberflow.runs.provenance import as_yaml, package_versions, relocated, scrubbed
 from caliberflow.runs.schema import json_schema
 
 PYPROJECT = tomllib.loads((PROJECT / "pyproject.toml").read_text())
@@ -90,7 +93,7 @@ def test_a_range_may_change_its_form():
     assert values_of(config["kinesin"]["load_pN"]).tolist() == [0, 4, 8]
 
 
-@pytest.mark.parametrize("name", ["quick", "carter_cross", "examples", "every_rate"])
+@pytest.mark.parametrize("name", ["quick", "carter_cross", "examples", "every_rate", "rotor"])
 def test_the_shipped_overlays_are_valid(name):
     assert load_config(read_settings(PROJECT / f"config/{name}.yaml"), PROJECT)["run"] == name
 
@@ -108,7 +111,7 @@ def test_the_conda_file_and_the_lock_agree_with_the_requirements():
     pinned = dict(line.replace("-base=", "=").split("=") for line in conda["dependencies"])
     assert set(PACKAGES) <= pinned.keys()
     for need in map(Requirement, required):
-        if not need.name.startswith(("snakemake", "pygments")):  # no job imports these itself
+        if not need.name.startswith("snakemake"):  # no job imports it itself
             assert pinned[need.name] in need.specifier, need
     pins = [Requirement(line) for line in (PROJECT / "envs/main.lock").read_text().splitlines()]
     assert all(not pin.url and str(pin.specifier).startswith("==") for pin in pins)
@@ -158,7 +161,7 @@ def test_all_that_is_imported_is_declared():
     imported = set(
         re.findall(r"(?m)^ *(?:import (?=\S+(?: as \w+)?$)|from (?=\S+ import))(\w+)", lines)
     )
-    foreign = imported - set(sys.stdlib_module_names) - {"caliberflow", "job"}
+    foreign = imported - set(sys.stdlib_module_names) - {"caliberflow", "caliberflow_job"}
     project = PYPROJECT["project"]
     needs = chain(project["dependencies"], *project["optional-dependencies"].values())
     declared = {Requirement(need).name.replace("-", "_") for need in needs}
@@ -166,3 +169,79 @@ def test_all_that_is_imported_is_declared():
     packages = {"HJCFIT": "hjcfit", "PIL": "pillow", "yaml": "pyyaml", "libsbml": "python_libsbml"}
     assert {"PIL", "llvmlite", "seaborn"} <= foreign
     assert {packages.get(name, name) for name in foreign} <= declared
+
+
+@pytest.fixture
+def edited_project(tmp_path):
+    """A project whose own config has gained an entry of every kind."""
+    project = tmp_path / "project"
+    shutil.copytree(PROJECT / "config", project / "config")
+    (project / "points.csv").write_text("atp_uM,load_pN,velocity_nm_s\n5,1,40\n")
+    defaults = read_settings(project / "config/config.yaml")
+    defaults["kinesin"] |= {
+        "parameters": {"theta": 0.65, "k12": 2},
+        "variants": {"k56": [1, 2]},
+        "measurements": {"path": "points.csv", "decimal": "."},
+        "load_pN": {"start": 1, "stop": 8, "points": 5, "scale": "log"},
+    }
+    defaults |= {"networks": {"mine": "config/networks/enzyme.yaml"}, "custom": {"rows": 3}}
+    (project / "config/config.yaml").write_text(as_yaml(defaults))
+    return project
+
+
+def test_a_whole_config_takes_nothing_from_the_project(edited_project):
+    stored = layered([], PROJECT)
+    assert layered([], edited_project)["kinesin"]["parameters"] == {"theta": 0.65, "k12": 2}
+    assert layered([stored], edited_project) == stored
+    # The first release stored no such keys.
+    early = {key: value for key, value in stored.items() if key not in ("custom", "fits")}
+    assert layered([early], edited_project) == stored
+    assert layered([stored, {"run": "again"}], edited_project) == stored | {"run": "again"}
+    (edited_project / "config/config.yaml").write_text("kinesin: [")
+    assert layered([stored], edited_project) == stored
+
+
+def test_an_unpacked_archives_config_takes_nothing_from_the_installed_one(edited_project, tmp_path):
+    stored = layered([], PROJECT)
+    (tmp_path / "config").mkdir()
+    (tmp_path / "config/config.yaml").write_text(as_yaml(stored))
+    assert layered([], edited_project) == stored
+
+
+def test_a_stored_config_that_lost_a_line_is_not_filled_in(edited_project):
+    stored = relocated(layered([], PROJECT), "inputs")
+    del stored["kinesin"]["parameters"]
+    with pytest.raises(cf.InputError, match=r"kinesin\.parameters is missing"):
+        layered([stored], edited_project)
+
+
+def test_null_clears_an_entry(edited_project):
+    kinesin = "kinesin={parameters: {theta: null, k21: ~}, variants: {k56: }, measurements: null}"
+    config = layered(read_overlays([], [kinesin, "networks={mine: null}"]), edited_project)
+    assert config["kinesin"]["parameters"] == {"k12": 2}
+    assert config["kinesin"]["measurements"] is None
+    assert config["networks"] == config["kinesin"]["variants"] == {}
+    assert layered([{"kinesin": None}], edited_project) == layered([], edited_project)
+    with pytest.raises(cf.InputError, match="no 'thta' to clear; did you mean 'theta'"):
+        layered([{"kinesin": {"parameters": {"thta": None}}}], edited_project)
+
+
+def test_a_config_from_python_reaches_a_job_on_a_cluster():
+    given = {"atp_uM": (5, 10), "measurements": None}
+    assert read_overlays([], [f"kinesin={given!r}", "fits=None"]) == [
+        {"kinesin": {"atp_uM": [5, 10], "measurements": None}},
+        {"fits": None},
+    ]
+
+
+def test_a_record_lists_the_version_that_the_job_imports(tmp_path, monkeypatch):
+    (tmp_path / "numpy-99.dist-info").mkdir()
+    (tmp_path / "numpy-99.dist-info/METADATA").write_text("Name: numpy\nVersion: 99\n")
+    monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
+    assert package_versions()["numpy"] == numpy.__version__
+
+
+def test_the_catalog_is_promised_no_more_than_works():
+    usage = yaml.safe_load((PROJECT / ".snakemake-workflow-catalog.yml").read_text())["usage"]
+    assert [way for way, works in usage["software-stack-deployment"].items() if works] == ["conda"]
+    assert "clone" in usage["mandatory-flags"]["desc"] and not usage["report"]

@@ -29,6 +29,19 @@ SNAKEMAKE = (sys.executable, "-m", "snakemake", "--cores", "2")
 SMALL = ("--config", "ensemble={networks: 20}")
 PART = "results/paper/parts/ensemble/0-20.csv"
 CONFIG = "results/paper/config.yaml"
+SBML_SPECIES = """<species id="{}" compartment="cell" initialAmount="{}" constant="false"
+    hasOnlySubstanceUnits="true" boundaryCondition="false"/>"""
+SBML_REACTION = """<reaction id="{0}{1}" reversible="false">
+<listOfReactants><speciesReference species="{0}" stoichiometry="1" constant="true"/>
+</listOfReactants>
+<listOfProducts><speciesReference species="{1}" stoichiometry="1" constant="true"/></listOfProducts>
+<kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML">
+<apply><times/><cn>{2}</cn><ci>{0}</ci></apply></math></kineticLaw></reaction>"""
+SBML_RING = f"""<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2">
+<model><listOfCompartments><compartment id="cell" size="1" constant="true"/></listOfCompartments>
+<listOfSpecies>{SBML_SPECIES.format("a", 1)}{SBML_SPECIES.format("b", 0)}</listOfSpecies>
+<listOfReactions>{SBML_REACTION.format("a", "b", 1)}{SBML_REACTION.format("b", "a", 3)}
+</listOfReactions></model></sbml>"""
 
 
 @pytest.fixture
@@ -76,16 +89,28 @@ def test_snakemake_alone_plans_the_run_and_names_what_it_lacks(snakemake_alone, 
     assert "own networks needs the packages" in refusal(
         "-n", "--configfile", "config/examples.yaml"
     )
+    (checkout / "ring.xml").write_text(SBML_RING)
+    sbml = ("--config", "example={model: ring.xml}", "networks={ring: ring.xml}")
+    assert "network_tables" in run(*snakemake_alone, "-n", *sbml, cwd=checkout)
     assert "did you mean 'theta'" in refusal("-n", "--config", "kinesin={variants: {thta: [1]}}")
 
 
 @pytest.mark.skipif(not os.environ.get("CALIBERFLOW_TEST_CONDA"), reason="opt-in")
 def test_snakemake_and_conda_alone_make_the_figures(snakemake_alone, checkout, tmp_path):
     """Opt in with conda on the PATH: CALIBERFLOW_TEST_CONDA=1 ./run test -k conda_alone"""
-    command = (*snakemake_alone, "archive", "--sdm", "conda", *QUICK)
-    run(*command, cwd=checkout)
+    (checkout / "ring.xml").write_text(SBML_RING)
+    sbml = ("--config", "example={model: ring.xml}", "networks={ring: ring.xml}")
+    options = ("--sdm", "conda", *QUICK, *sbml)
+    run(*snakemake_alone, "archive", "report", *options, cwd=checkout)
+    assert "fig2" in (checkout / "results/quick/report.html").read_text()
+    states = read_table(checkout / "results/quick/networks/ring/states.csv")
+    assert states.occupancy.round(12).tolist() == [0.75, 0.25]
+    record = json.loads((checkout / "results/quick/provenance/stall.json").read_text())
+    pinned = (checkout / "envs/environment.yaml").read_text()
+    for name in ("numpy", "psutil", "pyyaml"):
+        assert f"{name}={record['environment']['packages'][name]}\n" in pinned
     assert len(list(checkout.glob("figures/quick/*.png"))) == 13
-    assert "Nothing to be done" in run(*snakemake_alone, "--sdm", "conda", *QUICK, cwd=checkout)
+    assert "Nothing to be done" in run(*snakemake_alone, *options, cwd=checkout)
     run(sys.executable, "-m", "caliberflow", "verify", "results/quick.zip", "--rerun", cwd=checkout)
 
 
@@ -105,7 +130,9 @@ def test_each_fingerprint_covers_what_its_script_imports(tmp_path, monkeypatch):
         rules = api.workflow(*settings, snakefile=PROJECT / "Snakefile")._workflow.rules
         rules = [rule for rule in rules if rule.script]
     scripts = {Path(rule.script).name for rule in rules}
-    assert scripts | {"job.py"} == {path.name for path in PROJECT.glob("scripts/*.py")}
+    assert scripts | {"job.py", "caliberflow_job.py"} == {
+        path.name for path in PROJECT.glob("scripts/*.py")
+    }
     for rule in rules:
         covered = Code(PROJECT, conda=False).files(rule.params.code["sources"])
         imported = set(map(Path, code_of(PROJECT / "scripts" / Path(rule.script).name)))
@@ -195,6 +222,16 @@ def test_the_manuals_own_rule_is_archived_without_a_record(checkout, monkeypatch
         assert table in packed.namelist()
         assert json.loads(packed.read("provenance.json"))["no_record"] == [table]
     assert f"No record says how these were made: '{table}'" in command("verify", "run.zip")[1]
+
+
+def test_a_stored_config_repeats_its_run_whatever_the_checkout_now_says(checkout):
+    stall = "results/paper/stall.csv"
+    run(*SNAKEMAKE, stall, CONFIG, cwd=checkout)
+    before = {name: (checkout / name).read_bytes() for name in (stall, CONFIG)}
+    defaults = checkout / "config/config.yaml"
+    defaults.write_text(defaults.read_text().replace("parameters: {}", "parameters: {theta: 0.65}"))
+    run(*SNAKEMAKE, stall, CONFIG, "--forceall", "--configfile", CONFIG, cwd=checkout)
+    assert {name: (checkout / name).read_bytes() for name in before} == before
 
 
 def test_a_script_runs_by_hand_and_keeps_an_edit(tmp_path):

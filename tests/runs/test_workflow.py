@@ -147,6 +147,8 @@ def test_the_quick_run_makes_everything(space):
     assert len(claims) >= 25
     assert (claims.verdict == "erratum").sum() == 9
     assert "0 failed" in space.printed
+    assert "differs" not in set(claims.verdict)  # the sizes that were not run are not tested
+    assert not (read_table(space.results / "all_to_all_fits.csv").exponent <= 0).any()
     jobs = len(list(space.results.rglob("provenance/**/*.json")))
     assert len(space.printed.splitlines()) <= jobs + 12
     assert "Figures: figures/quick" in space.printed
@@ -333,6 +335,21 @@ def test_archiving_again_loses_nothing(space):
     space.reproduce("archive", "--forcerun", "draw_fig4")
     assert len(archives()) == 2
     assert first < archives()
+
+
+def test_an_archive_remakes_a_stale_output_of_the_users_or_warns(space, tmp_path):
+    space = space.copy(tmp_path)
+    snakefile = space.library / "project/Snakefile"
+    rule = 'rule mine:\n    output: "<results>/mine.txt"\n    params: n={}\n'
+    rule += '    shell: "echo {{params.n}} > {{output}}"\n'
+    with space.edited(snakefile, text=rule.format(1).encode()):
+        space.reproduce("results/quick/mine.txt")
+    (space.results / "orphan.txt").write_text("its rule is gone")
+    with space.edited(snakefile, text=rule.format(2).encode()):
+        printed = space.reproduce("archive")
+    assert re.search(r"may be stale.*: results/quick/orphan.txt\n", printed)
+    with zipfile.ZipFile(space.folder / "results/quick.zip") as packed:
+        assert packed.read("results/quick/mine.txt") == b"2\n"
 
 
 def test_the_report_names_no_folder_and_follows_its_captions(space):

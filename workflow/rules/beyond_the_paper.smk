@@ -64,9 +64,7 @@ rule time_scales:
         runtime=5,
     params:
         settings=settings("time_scales.load_pN", "kinesin.model"),
-        code=fingerprint(
-            "extensions/figures/time_scales/table.py", "paper/kinesin/table.py", *SOLVERS
-        ),
+        code=fingerprint("extensions/figures/time_scales/table.py", *MOTOR_TABLES, *SOLVERS),
     script:
         "../../scripts/time_scales.py"
 
@@ -129,6 +127,7 @@ rule draw_figX3:
     input:
         frontier="<results>/frontier.csv",
         frontier_rates="<results>/frontier_rates.csv",
+        motor_units="<results>/motor_units.csv",
         style=config["figures"]["style"],
     output:
         pdf="<figures>/figX3.pdf",
@@ -147,7 +146,7 @@ rule draw_figX3:
         runtime=5,
     params:
         settings=settings("figures.style"),
-        code=fingerprint("extensions/figures/frontier/figure.py"),
+        code=fingerprint("extensions/figures/frontier/figure.py", MOTOR_UNITS),
     script:
         "../../scripts/draw_figX3.py"
 
@@ -183,6 +182,7 @@ rule draw_figX5:
         kinesin_dwell="<results>/kinesin_dwell.csv",
         kinesin_spectrum="<results>/kinesin_spectrum.csv",
         motor_transitions="<results>/motor_transitions.csv",
+        motor_units="<results>/motor_units.csv",
         style=config["figures"]["style"],
     output:
         pdf="<figures>/figX5.pdf",
@@ -205,6 +205,7 @@ rule draw_figX5:
             "extensions/figures/time_scales/figure.py",
             "extensions/plots",
             "paper/kinesin/diagram.py",
+            MOTOR_UNITS,
         ),
     script:
         "../../scripts/draw_figX5.py"

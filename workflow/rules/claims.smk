@@ -43,7 +43,7 @@ rule claims_table:
         runtime=5,
     params:
         settings=settings("kinesin.model", "kinesin.near_stall_pN"),
-        code=fingerprint("paper/claims", "paper/kinesin/table.py"),
+        code=fingerprint("paper/claims", *MOTOR_TABLES),
     script:
         "../../scripts/claims_table.py"
 

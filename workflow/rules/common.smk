@@ -10,8 +10,12 @@ from caliberflow.runs import sizes
 from caliberflow.runs.config import fits_of
 from caliberflow.runs.fit_outputs import ALL_FIT_TABLES, figure_names
 from caliberflow.runs.messages import plain_errors
+from caliberflow.runs.network_outputs import DESIGN, FRONT, TABLES_OF_FIGURE
 from caliberflow.runs.provenance import copies_of, file_paths
 
+MOTOR_UNITS = "paper/kinesin/units.py"
+MOTOR_TABLES = ["paper/kinesin/table.py", MOTOR_UNITS]
+MOTOR_FIGURE = ["paper/kinesin/figure.py", "paper/kinesin/diagram.py", MOTOR_UNITS]
 # The extensions that compute. A fingerprint names these where a job may call on any of them.
 SOLVERS = [
     "extensions/autocorrelation.py",
@@ -25,6 +29,7 @@ SOLVERS = [
     "extensions/settings.py",
     "extensions/starts.py",
     "extensions/study",
+    MOTOR_UNITS,  # for measured points
 ]
 
 # The motor of Fig. 2, and the example of Fig. 1, as model files.
@@ -36,35 +41,35 @@ if not is_model_file(EXAMPLE):
     EXAMPLE = "<results>/parts/example.yaml"
 
 FITS = fits_of(config)
-MODELS = {}  # the user's networks
 with plain_errors():
-    if config["networks"]:
-        from caliberflow.core.models.observables import starts_only
-        from caliberflow.extensions.formats.networks.read import read_network
-
-        MODELS = {name: read_network(**entry) for name, entry in config["networks"].items()}
+    NETWORKS = {name: PLAN.outline(entry) for name, entry in config["networks"].items()}
 
     # The long tables, which are computed in chunks of rows.
     ROWS = {"kinesin": sizes.kinesin_rows(config), "ensemble": config["ensemble"]["networks"]}
-    for name, model in MODELS.items():
-        if model.sweep:
-            ROWS[f"networks/{name}/sweep"] = math.prod(map(len, model.sweep.values()))
+    for name, outline in NETWORKS.items():
+        if outline.sweep:
+            ROWS[f"networks/{name}/sweep"] = math.prod(outline.sweep)
     CHUNKS = {table: sizes.chunks(rows, config["chunk_rows"]) for table, rows in ROWS.items()}
     VARIANTS = sizes.count_variants(config)
 
+# What each wildcard may be. A rule names its own, as global constraints would bind users' rules.
+WILDCARDS = {
+    "family": "|".join(sizes.SIZES),
+    "fit": "kinesin_fit|fits/[^/]+",
+    "kind": "|".join(TABLES_OF_FIGURE),
+    "name": "[^/]+",
+    "part": "(-gradients)?",
+    "request": r"\w+",
+    "rows": r"\d+-\d+",
+    "size": r"\d+",
+    "table": "|".join(map(re.escape, CHUNKS)),
+    "variant": r"\d+",
+    "view": "fit(_[a-z]+)?",
+}
 
-wildcard_constraints:
-    family="|".join(sizes.SIZES),
-    fit="kinesin_fit|fits/[^/]+",
-    kind="network|ranking|sweep|design|front",
-    name="[^/]+",
-    part="(-gradients)?",
-    request=r"\w+",
-    rows=r"\d+-\d+",
-    size=r"\d+",
-    table="|".join(map(re.escape, CHUNKS)),
-    variant=r"\d+",
-    view="fit(_[a-z]+)?",
+
+def constraints(*names):
+    return {name: WILDCARDS[name] for name in names}
 
 
 def megabytes(data_bytes):
@@ -133,93 +138,48 @@ def variant_parts(wildcards):
     return [f"<results>/parts/variants/{number}.csv" for number in range(1, VARIANTS + 1)]
 
 
-# The tables that every network of the user's gets.
-STUDY = [
-    "observables",
-    "states",
-    "transitions",
-    "cycles",
-    "noise",
-    "groups",
-    "parameters",
-    "quantities",
-]
-# Those of a network whose file asks for a design, or for a front of them.
-DESIGN = [
-    "design",
-    "design_variables",
-    "design_constraints",
-    "design_states",
-    "design_transitions",
-]
-FRONT = ["front", "front_variables", "front_constraints"]
-
-
 def network_file(wildcards):
     return config["networks"][wildcards.name]["path"]
 
 
 def request_tables(name, request):
-    tables = MODELS[name].dynamics[request].tables(request)
+    tables = NETWORKS[name].dynamics[request]
     return [f"<results>/networks/{name}/dynamics/{table}.csv" for table in tables]
 
 
 def network_tables(name):
-    model, files = MODELS[name], []
-    if not starts_only(model):
-        files += [f"{table}.csv" for table in STUDY]
-    if model.sweep:
-        files += ["sweep.csv"]
-    if "front" in model.goal:
-        files += [f"{table}.csv" for table in FRONT]
-    elif model.goal:
-        files += [*(f"{table}.csv" for table in DESIGN), "designed.yaml"]
-    paths = [f"<results>/networks/{name}/{file}" for file in files]
-    for request in model.dynamics:
-        paths += request_tables(name, request)
-    return paths
+    return [f"<results>/networks/{name}/{file}" for file in NETWORKS[name].tables]
 
 
 def network_figures(name):
-    model, kinds = MODELS[name], []
-    if not starts_only(model):
-        kinds += ["network", "ranking"]
-        if model.sweep:
-            kinds += ["sweep"]
-    if model.goal:
-        kinds += ["front" if "front" in model.goal else "design"]
-    kinds += [f"dynamics/{request}" for request in model.dynamics]
+    kinds = NETWORKS[name].figures
     return [f"<figures>/networks/{name}/{kind}.{end}" for kind in kinds for end in ("pdf", "png")]
 
 
 def tables_for_figure(wildcards):
-    own = {"sweep": [*STUDY, "sweep"], "design": DESIGN, "front": FRONT}
-    tables = own.get(wildcards.kind, STUDY)
+    tables = TABLES_OF_FIGURE[wildcards.kind]
     return [f"<results>/networks/{wildcards.name}/{table}.csv" for table in tables]
 
 
 def network_threads(wildcards):
     """Only a large network gains from more. Snakemake gives no more than there are cores."""
-    return 8 if len(MODELS[wildcards.name].topology) > 100_000 else 1
+    return 8 if NETWORKS[wildcards.name].transitions > 100_000 else 1
 
 
 def network_bytes(wildcards):
     """Return the room for the tables, and for a factorization that fills in up to 20,000 states."""
-    topology = MODELS[wildcards.name].topology
-    return 4000 * len(topology) + 24 * min(topology.size, 20_000) ** 2
+    outline = NETWORKS[wildcards.name]
+    return 4000 * outline.transitions + 24 * min(outline.states, 20_000) ** 2
 
 
 def network_seconds(wildcards):
     """Return a generous time for one analysis."""
-    topology = MODELS[wildcards.name].topology
-    return 1e-6 * len(topology) + 1e-10 * min(topology.size, 20_000) ** 3
+    outline = NETWORKS[wildcards.name]
+    return 1e-6 * outline.transitions + 1e-10 * min(outline.states, 20_000) ** 3
 
 
 def design_minutes(wildcards):
-    goal = MODELS[wildcards.name].goal
-    levels = sum(len(values) for values in goal.get("front", {}).values())
-    searches = (2 + goal.get("restarts", 0)) * max(levels, 1)
-    return minutes(1e5 * (5e-4 + network_seconds(wildcards)) * searches)
+    return minutes(1e5 * (5e-4 + network_seconds(wildcards)) * NETWORKS[wildcards.name].searches)
 
 
 def fit_settings(wildcards):
@@ -247,13 +207,3 @@ def fit_figures(fit):
     return [
         f"<figures>/{fit}/{view}.{end}" for view in figure_names(kinds) for end in ("pdf", "png")
     ]
-
-
-def print_summary():
-    results, figures = f"results/{config['run']}", f"figures/{config['run']}"
-    verdicts = Path(results, "verdicts.txt")
-    if verdicts.exists() and PLAN.invocation.targets_rule("claims"):
-        print(verdicts.read_text(encoding="utf-8"))
-    for what, path in (("Figures", figures), ("Tables", results), ("Archive", f"{results}.zip")):
-        if Path(path).exists():
-            print(f"{what}: {path}")

@@ -7,6 +7,7 @@ if config["kinesin"]["measurements"]:
     rule kinesin_points:
         input:
             measurements=config["kinesin"]["measurements"]["path"],
+            model=config["kinesin"]["model"],
         output:
             table="<results>/parts/kinesin_points.csv",
         log:
@@ -17,7 +18,7 @@ if config["kinesin"]["measurements"]:
             mem_mb=1000,
             runtime=5,
         params:
-            settings=settings("kinesin.measurements"),
+            settings=settings("kinesin.measurements", "kinesin.model"),
             code=fingerprint(*SOLVERS),
         script:
             "../../scripts/kinesin_points.py"

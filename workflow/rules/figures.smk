@@ -35,6 +35,7 @@ rule draw_fig2:
         stall="<results>/stall.csv",
         motor_states="<results>/motor_states.csv",
         motor_transitions="<results>/motor_transitions.csv",
+        motor_units="<results>/motor_units.csv",
         points="<results>/parts/kinesin_points.csv" if config["kinesin"]["measurements"] else [],
         style=config["figures"]["style"],
     output:
@@ -54,7 +55,7 @@ rule draw_fig2:
         runtime=5,
     params:
         settings=settings("figures.style", "kinesin.near_stall_pN"),
-        code=fingerprint("paper/kinesin/figure.py", "paper/kinesin/diagram.py"),
+        code=fingerprint(*MOTOR_FIGURE),
     script:
         "../../scripts/draw_fig2.py"
 

@@ -11,6 +11,8 @@ rule fit:
         model="<results>/{fit}/fitted.yaml",
     log:
         "<results>/logs/{fit}/fit.log",
+    wildcard_constraints:
+        **constraints("fit"),
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -37,6 +39,8 @@ rule fit_figure:
         ),
     log:
         "<results>/logs/{fit}/draw_{view}.log",
+    wildcard_constraints:
+        **constraints("fit", "view"),
     conda:
         "../../envs/environment.yaml"
     resources:

@@ -15,6 +15,8 @@ rule network_tables:
         quantities="<results>/networks/{name}/quantities.csv",
     log:
         "<results>/logs/networks/{name}/tables.log",
+    wildcard_constraints:
+        **constraints("name"),
     conda:
         "../../envs/environment.yaml"
     threads: network_threads
@@ -35,6 +37,8 @@ rule network_sweep:
         table="<results>/parts/networks/{name}/sweep/{rows}.csv",
     log:
         "<results>/logs/networks/{name}/sweep/{rows}.log",
+    wildcard_constraints:
+        **constraints("name", "rows"),
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -55,6 +59,8 @@ rule network_design:
         model="<results>/networks/{name}/designed.yaml",
     log:
         "<results>/logs/networks/{name}/design.log",
+    wildcard_constraints:
+        **constraints("name"),
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -74,6 +80,8 @@ rule network_front:
         tables=expand("<results>/networks/{{name}}/{table}.csv", table=FRONT),
     log:
         "<results>/logs/networks/{name}/front.log",
+    wildcard_constraints:
+        **constraints("name"),
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -93,6 +101,8 @@ rule network_dynamics:
         table="<results>/networks/{name}/dynamics/{request}{part}.csv",
     log:
         "<results>/logs/networks/{name}/dynamics/{request}{part}.log",
+    wildcard_constraints:
+        **constraints("name", "part", "request"),
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -119,6 +129,8 @@ rule network_figure:
         ),
     log:
         "<results>/logs/networks/{name}/draw_{kind}.log",
+    wildcard_constraints:
+        **constraints("kind", "name"),
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -147,6 +159,8 @@ rule dynamics_figure:
         ),
     log:
         "<results>/logs/networks/{name}/dynamics/draw-{request}.log",
+    wildcard_constraints:
+        **constraints("name", "request"),
     conda:
         "../../envs/environment.yaml"
     resources:

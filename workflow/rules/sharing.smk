@@ -27,6 +27,7 @@ rule archive:
     """Write results/<run>.zip. It is no declared output, which Snakemake would delete first."""
     input:
         results=rules.all.input,
+        own=PLAN.outputs_of_own_rules,  # so that Snakemake brings them up to date first
     log:
         "<results>/logs/archive.log",
     localrule: True
@@ -35,6 +36,7 @@ rule archive:
     params:
         settings=settings("run"),
         code=fingerprint(),
+        unchecked=PLAN.unchecked_files,
     script:
         "../../scripts/archive.py"
 

@@ -8,6 +8,8 @@ rule kinesin:
         table="<results>/parts/kinesin/{rows}.csv",
     log:
         "<results>/logs/kinesin/{rows}.log",
+    wildcard_constraints:
+        **constraints("rows"),
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -21,7 +23,7 @@ rule kinesin:
             "kinesin.atp_uM",
             "kinesin.load_pN",
         ),
-        code=fingerprint("paper/kinesin/table.py"),
+        code=fingerprint(*MOTOR_TABLES),
     script:
         "../../scripts/kinesin.py"
 
@@ -40,7 +42,7 @@ rule stall:
         runtime=minutes(0.1 * count_values(config["kinesin"]["atp_uM"])),
     params:
         settings=settings("kinesin.model", "kinesin.parameters", "kinesin.fit", "kinesin.atp_uM"),
-        code=fingerprint("paper/kinesin/table.py"),
+        code=fingerprint(*MOTOR_TABLES),
     script:
         "../../scripts/stall.py"
 
@@ -50,6 +52,8 @@ rule ensemble:
         table="<results>/parts/ensemble/{rows}.csv",
     log:
         "<results>/logs/ensemble/{rows}.log",
+    wildcard_constraints:
+        **constraints("rows"),
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -70,6 +74,8 @@ rule merge:
         table="<results>/{table}.csv",
     log:
         "<results>/logs/merge/{table}.log",
+    wildcard_constraints:
+        **constraints("table"),
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -109,6 +115,7 @@ rule motor:
     output:
         states="<results>/motor_states.csv",
         transitions="<results>/motor_transitions.csv",
+        units="<results>/motor_units.csv",
     log:
         "<results>/logs/motor.log",
     conda:
@@ -118,6 +125,6 @@ rule motor:
         runtime=5,
     params:
         settings=settings("kinesin.model"),
-        code=fingerprint(),
+        code=fingerprint(MOTOR_UNITS),
     script:
         "../../scripts/motor.py"

@@ -2,8 +2,8 @@
 
 PAPER_FIGURES = ["fig1", "fig2", "fig3", "fig4", "figS1", "figS2", "figS3", "figS4"]
 OUR_FIGURES = ["figX1", "figX2", "figX3", "figX4", "figX5"]
-NETWORK_TABLES = [path for name in MODELS for path in network_tables(name)]
-NETWORK_FIGURES = [path for name in MODELS for path in network_figures(name)]
+NETWORK_TABLES = [path for name in NETWORKS for path in network_tables(name)]
+NETWORK_FIGURES = [path for name in NETWORKS for path in network_figures(name)]
 FIT_RESULTS = [path for fit in FITS for path in [*fit_tables(fit), f"<results>/{fit}/fitted.yaml"]]
 FIT_FIGURES = [path for fit in FITS for path in fit_figures(fit)]
 

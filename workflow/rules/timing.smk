@@ -9,6 +9,8 @@ rule time_methods:
         table="<results>/parts/{family}/{size}.csv",
     log:
         "<results>/logs/{family}/{size}.log",
+    wildcard_constraints:
+        **constraints("family", "size"),
     priority: 2
     conda:
         "../../envs/environment.yaml"
@@ -19,7 +21,7 @@ rule time_methods:
         slurm_extra="--exclusive",
     params:
         settings=timing_settings,
-        code=fingerprint("paper/scaling/table.py", "paper/kinesin/table.py"),
+        code=fingerprint("paper/scaling/table.py", *MOTOR_TABLES),
         blas_threads=config["timing"]["blas_threads"],
     script:
         "../../scripts/time_methods.py"
@@ -33,6 +35,8 @@ rule scaling:
         fits="<results>/{family}_fits.csv",
     log:
         "<results>/logs/scaling/{family}.log",
+    wildcard_constraints:
+        **constraints("family"),
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -72,7 +76,7 @@ rule reach:
             "all_to_all.seed",
             "all_to_all.decades",
         ),
-        code=fingerprint("paper/scaling/table.py", "paper/kinesin/table.py"),
+        code=fingerprint("paper/scaling/table.py", *MOTOR_TABLES),
         blas_threads=config["timing"]["blas_threads"],
     script:
         "../../scripts/reach.py"
@@ -95,9 +99,7 @@ rule benchmark:
         slurm_extra="--exclusive",
     params:
         settings=settings("kinesin.model"),
-        code=fingerprint(
-            "extensions/benchmarks", "paper/scaling/table.py", "paper/kinesin/table.py", *SOLVERS
-        ),
+        code=fingerprint("extensions/benchmarks", "paper/scaling/table.py", *MOTOR_TABLES, *SOLVERS),
         blas_threads=1,
     script:
         "../../scripts/benchmark.py"

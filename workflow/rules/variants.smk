@@ -8,6 +8,8 @@ rule variant:
         table="<results>/parts/variants/{variant}.csv",
     log:
         "<results>/logs/variants/{variant}.log",
+    wildcard_constraints:
+        **constraints("variant"),
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -22,7 +24,7 @@ rule variant:
             "kinesin.load_pN",
             "kinesin.variants",
         ),
-        code=fingerprint("extensions/figures/variants/table.py", "paper/kinesin/table.py"),
+        code=fingerprint("extensions/figures/variants/table.py", *MOTOR_TABLES),
     script:
         "../../scripts/variant.py"
 
@@ -50,6 +52,7 @@ rule draw_variants:
     input:
         variants="<results>/variants.csv",
         motor_transitions="<results>/motor_transitions.csv",
+        motor_units="<results>/motor_units.csv",
         style=config["figures"]["style"],
     output:
         pdf="<figures>/variants.pdf",
@@ -68,6 +71,6 @@ rule draw_variants:
         runtime=5,
     params:
         settings=settings("figures.style"),
-        code=fingerprint("extensions/figures/variants/figure.py", "paper/kinesin/diagram.py"),
+        code=fingerprint("extensions/figures/variants/figure.py", *MOTOR_FIGURE),
     script:
         "../../scripts/draw_variants.py"

@@ -77,13 +77,13 @@ def write_study(study: Study, folder: Path, source: Path) -> list[str]:
     """Write the tables and the figures of the steady state, and return words for them."""
     from caliberflow.extensions.plots.user_network import FIGURES
     from caliberflow.extensions.study.sweeps import sweep
+    from caliberflow.runs.network_outputs import steady_figures
 
     tables = dict(study.tables)
     if study.model.sweep:
         tables["sweep"] = sweep(study.model, only=study.observables)
-    figures = {
-        k: partial(draw, tables) for k, draw in FIGURES.items() if k != "sweep" or k in tables
-    }
+    names = steady_figures(len(study.model.sweep))
+    figures = {name: partial(FIGURES[name], tables) for name in names}
     return write_results(tables, figures, folder, [source])
 
 

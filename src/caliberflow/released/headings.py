@@ -2,14 +2,18 @@
 
 import re
 
+from caliberflow.core.units import conversion
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.fig2_points import COLUMNS, FIGURE_2
+from caliberflow.extensions.formats.measurements.fig2_points import names_in
 from caliberflow.extensions.formats.measurements.parse_heading import (
     ALIASES,
     factor_for,
     understood,
 )
-from caliberflow.extensions.formats.units import conversion
+from caliberflow.paper.kinesin.units import PAPER_UNITS
+
+FIGURE_2 = names_in(PAPER_UNITS)
+COLUMNS = ("atp_uM", "load_pN", "velocity_nm_s", "randomness", "velocity_error", "randomness_error")
 
 
 def factors_to(wanted: str, *units: str) -> dict[str, float]:

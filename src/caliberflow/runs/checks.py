@@ -14,6 +14,7 @@ from caliberflow.core.models.model import Model
 from caliberflow.core.models.ranges import grid, values_of
 from caliberflow.errors import InputError
 from caliberflow.paper.kinesin.table import check_motor
+from caliberflow.paper.kinesin.units import conditions
 from caliberflow.runs.config import Settings, fits_of, layered, setting
 from caliberflow.runs.sizes import check_sizes, count_variants, kinesin_rows
 
@@ -24,6 +25,7 @@ def load_config(overlay: Mapping[str, Any], project: str | Path) -> Settings:
     """Return the checked config for an overlay, whose timings must all fit on this machine."""
     config = layered([overlay], project)
     check_models(config)
+    check_example(config)
     check_fits(config)
     check_sizes(config)
     return config
@@ -39,7 +41,7 @@ def read_model(path: str) -> Model:
 
 
 def check_models(config: Settings) -> None:
-    """Build the motor and the example, and read the measurements that go with them."""
+    """Build the motor, and read the measurements that go with it."""
     kinesin = config["kinesin"]
     check_kinesin(config)
     speeds = values_of(config["frontier"]["speed_factor"])
@@ -48,7 +50,10 @@ def check_models(config: Settings) -> None:
     if kinesin["measurements"]:
         from caliberflow.extensions.formats.measurements.fig2_points import read_measurements
 
-        read_measurements(**kinesin["measurements"])
+        read_measurements(**kinesin["measurements"], motor=read_model(kinesin["model"]))
+
+
+def check_example(config: Settings) -> None:
     with setting("example.model"):
         example = read_model(config["example"]["model"])
         if len(Basis(example.network()).links) > MOST_DRAWN_LINKS:
@@ -68,7 +73,7 @@ def check_kinesin(config: Settings) -> None:
     axes = {"atp": values_of(kinesin["atp_uM"]), "load": values_of(kinesin["load_pN"])}
     if axes["atp"][0] < 0:
         raise InputError(f"config: kinesin.atp_uM holds {axes['atp'][0]:g}; it must be 0 or more")
-    corners = {name: values[[0, -1]] for name, values in axes.items()}
+    corners = conditions(model, **{name: values[[0, -1]] for name, values in axes.items()})
     with setting("kinesin"):
         model.network(grid(corners))
     if count_variants(config):

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from caliberflow.runs.schema import Config, json_schema
 Settings = dict[str, Any]
 DEFAULTS = "config/config.yaml"
 KEYWORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+MISSPELT = 0.8  # the likeness of two names, which thta and theta reach, and k12 and k21 do not
 
 
 class Overlay(dict[str, Any]):
@@ -72,14 +73,73 @@ def read_settings(path: str | Path) -> Settings:
     }
 
 
-def merged(base: Any, overlay: Any) -> Any:
-    """Lay settings over others. Mappings are merged key by key, and anything else is replaced."""
-    if not isinstance(base, Mapping) or not isinstance(overlay, Mapping | None):
+def merged(base: Any, overlay: Any, place: tuple[str, ...] = ()) -> Any:
+    """Lay settings over others. Mappings are merged key by key, and anything else is replaced.
+
+    A null takes away what the user has named, such as a parameter or a network. In place of a
+    section it changes nothing, since a section whose lines are all comments is null too.
+    """
+    if overlay is None and isinstance(base, Mapping) and place != ("kinesin", "measurements"):
+        return base
+    if not isinstance(overlay, Mapping):
         return overlay
-    overlay = overlay or {}
-    if {"points", "step"} & overlay.keys() and "start" in base:  # a range has one of the two
-        base = {key: value for key, value in base.items() if key not in ("points", "step")}
-    return {**base, **{key: merged(base.get(key), value) for key, value in overlay.items()}}
+    settings = dict(base) if isinstance(base, Mapping) else {}
+    if {"points", "step"} & overlay.keys() and "start" in settings:  # a range has one of the two
+        settings.pop("points", None)
+        settings.pop("step", None)
+    for key, value in overlay.items():
+        if value is None and holds_names(place):
+            clear(settings, key, place)
+        else:
+            settings[key] = merged(settings.get(key), value, (*place, key))
+    return settings
+
+
+def holds_names(place: tuple[str, ...]) -> bool:
+    """Tell whether the keys at a place in the config are names that the user chooses."""
+    match place:
+        case ("networks" | "fits",) | ("kinesin", "parameters" | "variants"):
+            return True
+        case ("networks" | "fits", _, "parameters" | "bounds"):
+            return True
+    return False
+
+
+def clear(settings: Settings, name: str, place: tuple[str, ...]) -> None:
+    """Take an entry away. One that is not there may be missing, but not misspelt."""
+    if name not in settings and difflib.get_close_matches(name, settings, cutoff=MISSPELT):
+        raise InputError(
+            f"config: {'.'.join(place)}: there is no {name!r} to clear{suggestion(name, settings)}"
+        )
+    settings.pop(name, None)
+
+
+def is_whole(settings: Mapping[str, Any]) -> bool:
+    """Tell whether a config states every setting, as one that was stored with a run does."""
+    kinesin = settings.get("kinesin")
+    model = kinesin.get("model") if isinstance(kinesin, Mapping) else None
+    if "version" in settings and str(model).startswith("inputs/kinesin."):
+        return True  # even with a line missing, which is then an error
+    try:
+        Config.model_validate(settings)
+    except ValidationError as error:
+        return all(fault["type"] != "missing" for fault in error.errors())
+    return True
+
+
+def default_layers(project: Path, is_module: bool) -> Iterator[Settings]:
+    """Yield the project's config, then the working folder's unless it is another workflow's."""
+    shipped = project / DEFAULTS
+    own = Path(DEFAULTS)
+    layers = []
+    if own.exists() and own.resolve() != shipped.resolve():
+        with suppress(InputError) if is_module else nullcontext():
+            layers = [read_settings(own)]
+    if is_module:
+        layers = [layer for layer in layers if layer.keys() <= Config.model_fields.keys()]
+    if shipped.exists() and not any(map(is_whole, layers)):
+        yield read_settings(shipped)
+    yield from layers
 
 
 def validated(settings: Settings) -> Settings:
@@ -133,15 +193,16 @@ def explain(error: Any) -> str:
     return f"config: {place} is {str(error['input'])[:80]!r}: {cause}"
 
 
-def layered(overlays: Iterable[Mapping[str, Any]], project: str | Path) -> Settings:
-    """Layer the project's defaults, the working folder's config and the overlays."""
+def layered(
+    overlays: Iterable[Mapping[str, Any]], project: str | Path, is_module: bool = False
+) -> Settings:
+    """Layer the project's defaults, the working folder's config and the overlays.
+
+    An overlay that states every setting needs no defaults, and so takes nothing from them.
+    """
     overlays = list(overlays)
-    defaults: Settings = {}
-    for path in dict.fromkeys(
-        p.resolve() for p in (Path(project, DEFAULTS), Path(DEFAULTS)) if p.exists()
-    ):
-        defaults = merged(defaults, read_settings(path))
-    config = validated(reduce(merged, overlays, defaults))
+    defaults = [] if any(map(is_whole, overlays)) else default_layers(Path(project), is_module)
+    config = validated(reduce(merged, [*defaults, *overlays], {}))
     beside = [overlay.folder for overlay in overlays if isinstance(overlay, Overlay)]
     for name, fit in config["fits"].items():
         list_experiments(name, fit, Path(project), beside)

@@ -63,7 +63,7 @@ class Code:
         found = set(LIBRARY.glob("*.py"))
         for source in (*SHARED, *sources):
             found |= self.modules(source)
-        return [*sorted(found), self.project / "scripts" / "job.py"]
+        return [*sorted(found), self.project / "scripts" / "caliberflow_job.py"]
 
     def fingerprint(self, sources: Sequence[str]) -> Fingerprint:
         """Hash the shared library with the other `sources`, and the versions of the packages."""

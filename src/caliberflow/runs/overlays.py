@@ -5,10 +5,12 @@ key pass, and forgets all but the last use of each flag.
 """
 
 import argparse
+import ast
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from caliberflow.core.io.yaml_tree import parse_yaml
 from caliberflow.errors import InputError
@@ -48,8 +50,10 @@ def read_assignment(text: str) -> Settings:
         raise InputError(f"config: unknown key {key!r}")
     if key == "run" and not value.startswith(("'", '"')):
         return {key: value}
-    if not value.strip():
+    if value.strip() in ("", "None"):
         return {key: None}
+    if from_python := python_value(value):
+        return {key: from_python}
     return {key: read_section(key, parse_yaml(value, f"--config {key}"))}
 
 
@@ -69,6 +73,29 @@ def read_overlay(path: str | Path) -> Settings:
 def read_overlays(files: Iterable[str | Path], assignments: Iterable[str]) -> list[Settings]:
     """Return the layers in order. As in Snakemake, --config wins over every file."""
     return [*map(read_overlay, files), *map(read_assignment, assignments)]
+
+
+def python_value(text: str) -> Any:
+    """Return the mapping or tuple of which a text is Python's own repr, or None.
+
+    Snakemake hands a config from Python on to its jobs on a cluster in that form.
+    """
+    with suppress(ValueError, SyntaxError):
+        value = ast.literal_eval(text)
+        if isinstance(value, dict | tuple) and repr(value) == text:
+            return with_lists(value)
+    return None
+
+
+def with_lists(value: Any) -> Any:
+    """Return settings from Python with a list for each tuple or array, and text for each path."""
+    if isinstance(value, Mapping):
+        return {key: with_lists(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [with_lists(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def refuse_repeats(arguments: Sequence[str]) -> None:

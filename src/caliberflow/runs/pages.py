@@ -44,6 +44,7 @@ def claims_page(claims: pd.DataFrame) -> str:
         "failed": "An identity does not hold.",
         "erratum": "The printed statement fails, and the corrected one holds.",
         "differs": "It depends on the machine or on the parameters, and came out otherwise.",
+        "not tested": "This run lacks the sizes, the loads or the motor that it is about.",
         "reproduced": "It holds.",
     }.items():
         if len(rows := claims[claims.verdict == verdict]):

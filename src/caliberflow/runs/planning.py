@@ -13,15 +13,20 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from caliberflow.core.io.detect import format_of, is_model_file
+from caliberflow.core.io.encoding import read_bytes
 from caliberflow.core.io.output import atomic
 from caliberflow.errors import InputError
+from caliberflow.runs.archive import files_without_record
 from caliberflow.runs.config import Settings, check_parameter_names, layered
 from caliberflow.runs.fingerprints import Code, Fingerprint, drop_stale_bytecode
 from caliberflow.runs.freshness import FILES, Ledger, lookup
 from caliberflow.runs.guard import Guard
 from caliberflow.runs.links import link_special_paths
 from caliberflow.runs.messages import plain_errors, say
-from caliberflow.runs.overlays import read_overlays, refuse_repeats
+from caliberflow.runs.network_outputs import Outline
+from caliberflow.runs.outdated import KINDS
+from caliberflow.runs.overlays import read_overlays, refuse_repeats, with_lists
 from caliberflow.runs.project import LAUNCHER, LAUNCHER_PYTHON, foreign_source
 from caliberflow.runs.provenance import file_paths, relocated, sha256
 from caliberflow.runs.snakemake_internals import Invocation
@@ -78,12 +83,16 @@ class RunPlan:
     def read_config(self, given: Settings) -> Settings:
         """Layer the config as it was typed, and check it unless this process runs a single job."""
         invocation = self.invocation
-        overlays = []
-        if not invocation.is_module:
+        overlays = [with_lists(given)]
+        if invocation.config_from_python and not invocation.is_module:
+            overlays = read_overlays(invocation.config_files, ())
+            overlays.append(with_lists(invocation.config_from_python))
+        elif not invocation.is_module:
             if invocation.action != "library call":
                 refuse_repeats(sys.argv[1:])
-            overlays = read_overlays(invocation.config_files, invocation.config_assignments)
-        config = layered(overlays or [given], invocation.project)
+            typed = read_overlays(invocation.config_files, invocation.config_assignments)
+            overlays = typed or overlays
+        config = layered(overlays, invocation.project, invocation.is_module)
         if invocation.action != "one job":
             self.check_contents(config)
         return config
@@ -91,20 +100,56 @@ class RunPlan:
     def check_contents(self, config: Settings) -> None:
         """Try the config's models and data. Without the packages, the jobs find most faults."""
         if self.missing_packages:
-            for section in ("networks", "fits"):
-                if config[section]:
-                    raise InputError(
-                        f"planning your own {section} needs the packages beside Snakemake; "
-                        f"{INSTALLING}"
-                    )
+            if any(is_model_file(entry["path"]) for entry in config["networks"].values()):
+                raise InputError(
+                    "planning your own networks needs the packages beside Snakemake, if one is a "
+                    f"model file; {INSTALLING}"
+                )
+            if config["fits"]:
+                raise InputError(
+                    f"planning your own fits needs the packages beside Snakemake; {INSTALLING}"
+                )
             check_parameter_names(config["kinesin"])
             return
-        from caliberflow.runs.checks import check_fits, check_models, motor_unit_faults
+        from caliberflow.runs.checks import (
+            check_example,
+            check_fits,
+            check_models,
+            motor_unit_faults,
+        )
 
         check_models(config)
+        if self.can_read(config["example"]["model"]):
+            check_example(config)
         check_fits(config)
         for fault in motor_unit_faults(config):
             say(f"warning: {fault}")
+
+    def can_read(self, path: str) -> bool:
+        """Tell whether this process can read a network, or must leave that to a job in conda."""
+        if self.missing_packages:
+            return False
+        if self.invocation.uses_conda and not is_installed("libsbml"):
+            return format_of(path, read_bytes(path)) != "SBML"
+        return True
+
+    def outline(self, entry: Settings) -> Outline:
+        """Return what the rules must know of one of the user's networks."""
+        if not self.can_read(entry["path"]):
+            return Outline.unread(entry["path"])
+        from caliberflow.extensions.formats.networks.read import read_network
+
+        return Outline.of(read_network(**entry))
+
+    def require_own_folders(self, *outputs: str) -> None:
+        """Refuse to be a module whose outputs were moved, as the records would not follow them."""
+        folders = tuple(f"{kind}/{self.config['run']}/" for kind in KINDS)
+        with plain_errors():
+            if not all(path.startswith(folders) for path in outputs):
+                raise InputError(
+                    "a prefix or pathvars cannot move our outputs; leave that out, and name their "
+                    "folders with the setting `run`, or clone caliberflow and run it where you wish"
+                )
 
     def settings(self, *names: str) -> Callable[[Any], Settings]:
         """Return the param that gives a job some settings, so that it reruns when one changes.
@@ -147,6 +192,18 @@ class RunPlan:
                 guard.accept()
             else:
                 guard.report()
+
+    def outputs_of_own_rules(self, _wildcards: Any = None) -> list[str]:
+        """Return the files in the run's folders that a rule of the user's makes."""
+        unrecorded = files_without_record(self.read_ledger())
+        return self.invocation.files_of_other_rules(unrecorded, "output")
+
+    def unchecked_files(self, _wildcards: Any = None) -> dict[str, int]:
+        """Return the files that neither a record nor Snakemake can show to be fresh, with dates."""
+        unrecorded = files_without_record(self.read_ledger())
+        checked = set(filter(self.invocation.remembers, self.outputs_of_own_rules()))
+        checked.update(self.invocation.files_of_other_rules(unrecorded, "log"))
+        return {path: Path(path).stat().st_mtime_ns for path in unrecorded if path not in checked}
 
     def read_ledger(self) -> Ledger:
         return Ledger(self.recorded_config, self.contents, self.code)

@@ -72,10 +72,6 @@ def environment(project: Path) -> dict[str, Any]:
 
     keys = ("internal_api", "version", "architecture", "num_threads")
     pools = [{key: pool.get(key) for key in keys} for pool in threadpool_info()]
-    headers = (
-        re.findall(r"(?m)^(?:Name|Version): (\S+)", (d.read_text("METADATA") or "")[:1000])
-        for d in metadata.distributions()
-    )
     return {
         "caliberflow": __version__,
         "git": source_state(project),
@@ -83,10 +79,22 @@ def environment(project: Path) -> dict[str, Any]:
         "system": f"{platform.system()} {platform.machine()}",
         "processor": processor(),
         "blas": sorted(pools, key=str),
-        "packages": dict(
-            sorted((found[0].lower(), found[1]) for found in headers if len(found) > 1)
-        ),
+        "packages": package_versions(),
     }
+
+
+def package_versions() -> dict[str, str]:
+    """Return the version of each package that this process would import.
+
+    Snakemake adds its own environment to the end of a job's path, so the first of a name counts.
+    """
+    versions: dict[str, str] = {}
+    for package in metadata.distributions():
+        header = (package.read_text("METADATA") or package.read_text("PKG-INFO") or "")[:1000]
+        found = re.findall(r"(?m)^(?:Name|Version): (\S+)", header)
+        if len(found) > 1:
+            versions.setdefault(found[0].lower(), found[1])
+    return dict(sorted(versions.items()))
 
 
 def file_settings(config: dict[str, Any]) -> dict[str, tuple[Any, Any]]:

@@ -27,13 +27,28 @@ def build_report(config: dict[str, Any], project: Path) -> str:
         settings.write_text(json.dumps(config, ensure_ascii=False), "utf-8")
         command = [python, "-m", "snakemake", "all", "pages", "--nolock"]
         options = ["--snakefile", project / "Snakefile", "--configfile", settings, "--report", page]
-        done = subprocess.run([*command, *map(str, options)], capture_output=True, text=True)
+        done = subprocess.run(
+            [*command, *map(str, options)],
+            capture_output=True,
+            text=True,
+            env=with_pygments(Path(folder, "packages")),
+        )
         if done.returncode:
             raise InputError(f"Snakemake could not write the report:\n{done.stderr[-2000:]}")
         text = page.read_text(encoding="utf-8")
     named = map(Path, file_paths(config).values())
     outside = {path.parent for path in named if path.is_absolute()}
     return with_inert_data(without_folders(text, {project, LIBRARY.parent, *outside}))
+
+
+def with_pygments(folder: Path) -> dict[str, str]:
+    """Return an environment that lends Snakemake our Pygments, which it needs but lacks."""
+    import pygments
+
+    folder.mkdir()
+    (folder / "pygments").symlink_to(Path(pygments.__file__).parent)
+    paths = filter(None, [os.environ.get("PYTHONPATH"), str(folder)])
+    return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
 
 
 def without_folders(page: str, folders: set[Path]) -> str:

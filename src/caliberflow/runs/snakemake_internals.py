@@ -60,6 +60,11 @@ class Invocation:
         return list(self.workflow.config_settings.config_args or ())
 
     @property
+    def config_from_python(self) -> Mapping[str, Any]:
+        """The config that a program gave Snakemake's API, with its values as they were."""
+        return self.workflow.config_settings.config if self.options is None else {}
+
+    @property
     def action(self) -> Action:
         """What Snakemake was asked to do, which decides whether any result may be moved."""
         options = self.options
@@ -100,16 +105,31 @@ class Invocation:
 
     def outputs_of_recording_rules(self, paths: Iterable[str]) -> list[str]:
         """Return the paths that a rule would make whose jobs write a record, as ours do."""
-        patterns = [
-            pattern
-            for rule in self.workflow.rules
-            if {"settings", "code"} <= set(rule.params.keys())
-            for pattern in rule.output
-        ]
-        return [path for path in paths if any(pattern.match(path) for pattern in patterns)]
+        rules = filter(writes_a_record, self.workflow.rules)
+        return matching(paths, [pattern for rule in rules for pattern in rule.output])
+
+    def files_of_other_rules(self, paths: Iterable[str], kind: str) -> list[str]:
+        """Return the paths that are an "output" or a "log" of a rule that writes no record."""
+        rules = [rule for rule in self.workflow.rules if not writes_a_record(rule)]
+        return matching(paths, [pattern for rule in rules for pattern in getattr(rule, kind)])
+
+    def remembers(self, path: str) -> bool:
+        """Tell whether Snakemake knows how a file was made, and so would notice a change."""
+        from snakemake.io import IOFile
+
+        persistence = self.workflow.persistence
+        return bool(persistence and persistence.metadata(IOFile(path)))
 
     def targets_rule(self, name: str) -> bool:
         return any(job.rule.name == name for job in self.workflow.dag.jobs)
+
+
+def writes_a_record(rule: Any) -> bool:
+    return {"settings", "code"} <= set(rule.params.keys())
+
+
+def matching(paths: Iterable[str], patterns: Sequence[Any]) -> list[str]:
+    return [path for path in paths if any(pattern.match(path) for pattern in patterns)]
 
 
 def parse_arguments(arguments: list[str]) -> Namespace:

@@ -11,10 +11,10 @@ from caliberflow.core.io.encoding import Column, warn
 from caliberflow.core.io.yaml_sections import read_start
 from caliberflow.core.io.yaml_tree import Node
 from caliberflow.core.models.model import Model
+from caliberflow.core.units import conversion
 from caliberflow.extensions.conditions import is_formula, parameter_formula
 from caliberflow.extensions.fitting.experiment_lists import Entry
 from caliberflow.extensions.formats.measurements.parse_heading import unit_of
-from caliberflow.extensions.formats.units import conversion
 from caliberflow.extensions.records.times import as_time
 
 TIMES = ("dead_time", "critical_time", "shortest", "longest", "frame")

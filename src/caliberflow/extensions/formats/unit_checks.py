@@ -15,7 +15,7 @@ import numpy as np
 
 from caliberflow.core.models.expressions import OPERATIONS, Formula
 from caliberflow.core.models.model import Model
-from caliberflow.extensions.formats.units import PLAIN, parsed
+from caliberflow.core.units import PLAIN, parsed
 
 LOGARITHMS = ("log", "ln", "log10")  # of a concentration, say
 MOST_NUMBERS = 6  # in one product, that are tried as its conversion

@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from caliberflow.core.plots.canvas import BLUE, GREY, PAGE, RED, literal, new_figure, tint
 from caliberflow.core.plots.graph import draw_states, draw_transitions, frame, label_beside, places
+from caliberflow.extensions.plots.user_decomposition import decomposition
 from caliberflow.extensions.plots.user_sweep import MOST_OBSERVABLES, sweep
 
 Tables = Mapping[str, pd.DataFrame]
@@ -282,4 +283,5 @@ FIGURES: dict[str, Callable[[Tables], Figure]] = {
     "network": network,
     "ranking": ranking,
     "sweep": sweep,
+    "decomposition": decomposition,
 }

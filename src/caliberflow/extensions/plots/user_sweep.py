@@ -47,18 +47,26 @@ def scale_of(values: Floats) -> str:
     return "log" if wide and np.median(values) < LOW_MEDIAN * values[-1] else "linear"
 
 
+def swept_parameters(table: pd.DataFrame) -> list[str]:
+    return list(table.columns[: list(table.columns).index("observable")])
+
+
+def noise_layers(rows: pd.DataFrame, colours: Mapping[str, Any]) -> Floats:
+    """Return the noise of each group that has a colour, and last that of any others together."""
+    every = rows.filter(regex="^noise: ")
+    layers = every[[column for column in colours if column in every]].to_numpy().T
+    if len(layers) == len(colours):
+        return layers
+    return np.vstack([layers, every.drop(columns=list(colours)[:-1]).sum(axis=1, skipna=False)])
+
+
 def curves(
     panels: Any, rows: pd.DataFrame, axis: str, colours: Mapping[str, Any], per_time: str
 ) -> None:
     """Draw the mean along one parameter, and beside it the stacked sources of its noise."""
     mean, noise = panels
     x = rows[axis].to_numpy(float)
-    every = rows.filter(regex="^noise: ")
-    layers = every[[column for column in colours if column in every]].to_numpy().T
-    if len(layers) < len(colours):
-        layers = np.vstack(
-            [layers, every.drop(columns=list(colours)[:-1]).sum(axis=1, skipna=False)]
-        )
+    layers = noise_layers(rows, colours)
     mean.plot(x, rows["mean"], color=BLACK, marker="o" if len(x) <= FEW else None)
     mean.set_ylabel(f"mean{per_time}")
     # Randomness is the natural scale, unless the mean passes through zero.
@@ -148,7 +156,7 @@ def sweep(tables: Mapping[str, pd.DataFrame]) -> Figure:
     """Draw a row of panels for each observable, and then a panel for each quantity."""
     table = tables["sweep"]
     parameters = tables["parameters"]
-    swept = list(table.columns[: list(table.columns).index("observable")])
+    swept = swept_parameters(table)
     varying = [name for name in swept if table[name].nunique() > 1] or swept[:1]
     is_map = len(varying) == 2 and table[varying].nunique().min() > MOST_LEVELS
     if not is_map:

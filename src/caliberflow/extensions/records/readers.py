@@ -7,10 +7,10 @@ from typing import Any
 
 from caliberflow.core.io.encoding import Hints, decode, read_bytes
 from caliberflow.core.models.model import Model
+from caliberflow.core.units import conversion
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.measurements.reader import open_table
 from caliberflow.extensions.formats.measurements.sources import largest_file
-from caliberflow.extensions.formats.units import conversion
 from caliberflow.extensions.records.durations import joined_conditions, unclaimed_columns
 from caliberflow.extensions.records.qub import is_qub, read_qub
 from caliberflow.extensions.records.record import Intervals, Record

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats
 from caliberflow.core.network import as_floats
+from caliberflow.core.units import conversion
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.measurements.column_units import converted
-from caliberflow.extensions.formats.units import conversion
 from caliberflow.extensions.records.durations import MOST_INTERVALS
 
 TIME_WITH_UNIT = re.compile(r"\s*([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)\s*((?![eE])[^\W\d_]\S*)\s*")

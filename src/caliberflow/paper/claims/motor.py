@@ -9,7 +9,7 @@ import numpy as np
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
 from caliberflow.core.topology import State
-from caliberflow.paper.claims.verdicts import EXACT, Claim, identity, may_differ, misfit
+from caliberflow.paper.claims.verdicts import EXACT, Claim, identity, may_differ, misfit, not_tested
 from caliberflow.paper.kinesin.table import chain_of, step_of
 
 SUBSTEPS = (2, 10, 95)  # the fewest, a few, and the paper's 100 states
@@ -31,20 +31,18 @@ def closure(motor: Model) -> Claim:
     graph = nx.Graph(zip(network.source, network.target, strict=True))
     graph.remove_edge(before, after)
     ways_back = list(islice(nx.all_simple_paths(graph, after, before), 3))
-    if len(ways_back) == 2:
-        # Both are walked with a forward step, which is against the drive of the backward cycle.
-        backward, forward = np.sort([affinity_along(network, [before, *way]) for way in ways_back])
-        measured = f"the cycles have the affinities {forward:.9g} and {-backward:.9g} without load"
-        holds = np.isfinite(forward) and misfit(-backward, forward) <= EXACT
-    else:
-        measured = "the step does not lie on exactly two cycles"
-        holds = False
-    return may_differ(
+    about = (
         "kinesin-closure",
         "The closure for k54 gives both cycles the free energy of one ATP",
         "k54 = k21 (k52/k25)²",
-        measured,
-        holds,
+    )
+    if len(ways_back) != 2:
+        return not_tested(*about, "the step does not lie on exactly two cycles")
+    # Both are walked with a forward step, which is against the drive of the backward cycle.
+    backward, forward = np.sort([affinity_along(network, [before, *way]) for way in ways_back])
+    measured = f"the cycles have the affinities {forward:.9g} and {-backward:.9g} without load"
+    return may_differ(
+        *about, measured, np.isfinite(forward) and misfit(-backward, forward) <= EXACT
     )
 
 

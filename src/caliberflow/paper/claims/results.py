@@ -1,4 +1,4 @@
-"""Claims about the paper's results, judged from the run's tables."""
+"""Claims about the kinetic bounds and the timings, judged from the run's tables."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,10 +9,10 @@ import pandas as pd
 from caliberflow.paper.claims.verdicts import (
     EXACT,
     Claim,
-    identity,
     may_differ,
     misprint,
     must_hold,
+    not_tested,
 )
 
 EXPONENT_WITHIN = 0.4  # of the paper's, so that an exponent is nearer to it than to the next power
@@ -21,6 +21,10 @@ FAMILIES = {"theta_chain": "the Θ chain", "all_to_all": "all-to-all networks"}
 LOOSEST = {"adjoint": EXACT, "rim": 1e-6, "koza": 1e-2, "koza_dense": 1e-2}
 ABOUT = 0.25  # the relative difference that the paper's "about" allows
 ABOUT_100 = (70, 140)  # states, within a factor of √2, as the timed sizes are a factor of 2 apart
+NOT_TIMED = "{} was not timed at about 100 states"
+SIGNIFICANT = 0.1  # of a time. A smaller part would not show on the figure's log axis
+# Each form of Koza's method: the end of its claims' ids, and its eigensolver.
+BASELINES = {"koza_dense": ("", "a dense eigensolver"), "koza": ("-arpack", "ARPACK")}
 
 
 def bounds(ensemble: pd.DataFrame) -> Iterator[Claim]:
@@ -36,86 +40,28 @@ def bounds(ensemble: pd.DataFrame) -> Iterator[Claim]:
         yield must_hold(name, claim, paper, measured, slack.min() >= -EXACT)
 
 
-def kinesin(sweep: pd.DataFrame, stall: pd.DataFrame, near_stall: float = 1.0) -> Iterator[Claim]:
-    """Judge the claims of Fig. 2. The figure marks the loads within `near_stall` pN of stall."""
-
-    def share(rows: pd.DataFrame, *groups: str) -> float:
-        columns = [f"share_{group}" for group in groups]
-        return float(rows.reindex(columns=columns).sum(axis=1, skipna=False).min(skipna=False))
-
-    groups = [column.removeprefix("share_") for column in sweep if str(column).startswith("share_")]
-    defined = sweep.dropna(subset="randomness")
-    misfits = (
-        defined[groups].sum(axis=1, skipna=False) - defined.randomness
-    ).abs() / defined.randomness.abs()
-    yield identity(
-        "kinesin-decomposition",
-        "The groups' noise adds up to the randomness",
-        "r = Σ r_group",
-        [0.0, *misfits[defined.randomness != 0]],
-    )
-
-    light = sweep[sweep.load_pN.abs() == sweep.load_pN.abs().min()]
-    for name, claim, atp, names in (
-        (
-            "kinesin-low-atp",
-            "At low load and low [ATP], ATP binding sets the noise",
-            light.atp_uM.min(),
-            ["atp_binding"],
-        ),
-        (
-            "kinesin-high-atp",
-            "At low load and high [ATP], ADP release and hydrolysis do",
-            light.atp_uM.max(),
-            ["adp_release", "hydrolysis"],
-        ),
-    ):
-        found = share(light[light.atp_uM == atp], *names)
-        measured = f"{found:.1%} at {atp:g} µM and {light.load_pN.iloc[0]:g} pN"
-        yield may_differ(name, claim, "most of the noise", measured, found > 0.5)
-    stalls = stall.dropna(subset="stall_pN")
-    distance = (sweep.load_pN - sweep.atp_uM.map(stall.set_index("atp_uM").stall_pN)).abs()
-    region = sweep[distance <= near_stall]
-    least = share(pd.concat([stalls, region]), "adp_release")
-    if stalls.empty:
-        measured = "the motor does not stall"
-    else:
-        at_stall = share(stalls, "adp_release")
-        measured = f"at least {at_stall:.1%} at stall, {stalls.stall_pN.max():.4f} pN"
-        if len(region):
-            measured += (
-                f"; at least {least:.1%} at the sweep's loads within {near_stall:g} pN of it"
-            )
-        else:
-            measured += f"; the sweep has no load within {near_stall:g} pN of it"
-    yield may_differ(
-        "kinesin-stall",
-        "Near stall, branching by ADP release sets the noise",
-        "most of the noise",
-        measured,
-        least > 0.5,
-    )
-
-
 def exponents(
     family: str, fits: pd.DataFrame, timings: pd.DataFrame | None = None
 ) -> Iterator[Claim]:
     """Compare each fitted exponent with the paper's. With `timings`, say where a fit is poor."""
     for fit in fits.dropna(subset="paper_exponent").to_dict("records"):
         name = fit["method"].removesuffix("_dense")  # the paper has one Koza
-        if np.isnan(fit["exponent"]):
-            measured = "no fit: there is one size, or the time is all overhead"
-        else:
-            measured = f"N^{fit['exponent']:.1f} over sizes {fit['smallest']} to {fit['largest']}"
-            if timings is not None:
-                measured += curvature_note(fit, seconds_by_size(timings, fit["method"]))
-        yield may_differ(
+        about = (
             f"exponent-{family}-{name}".replace("_", "-").replace(" ", "-"),
             f"How the time of {fit['method']} grows on {FAMILIES[family]}",
             f"N^{fit['paper_exponent']:.1f}",
-            measured,
-            abs(fit["exponent"] - fit["paper_exponent"]) <= EXPONENT_WITHIN,
         )
+        if np.isnan(fit["exponent"]):
+            yield not_tested(*about, "no fit: there is one size, or the time is all overhead")
+            continue
+        measured = f"N^{fit['exponent']:.1f} over sizes {fit['smallest']} to {fit['largest']}"
+        if fit["largest"] < ABOUT_100[0]:
+            yield not_tested(*about, f"{measured}, while the paper's sizes reach 100")
+            continue
+        if timings is not None:
+            measured += curvature_note(fit, seconds_by_size(timings, fit["method"]))
+        is_near = abs(fit["exponent"] - fit["paper_exponent"]) <= EXPONENT_WITHIN
+        yield may_differ(*about, measured, is_near)
 
 
 def seconds_by_size(timings: pd.DataFrame, series: str) -> pd.Series:
@@ -139,37 +85,87 @@ def curvature_note(fit: Mapping[str, Any], seconds: pd.Series) -> str:
     )
 
 
+def near_100(timings: pd.DataFrame) -> int | None:
+    """Return the number of states that was timed and is nearest to 100, if it is about that."""
+    states = min(timings.states, key=lambda n: abs(np.log(n / 100)))
+    return int(states) if ABOUT_100[0] <= states <= ABOUT_100[1] else None
+
+
+def speed_ups(timings: pd.DataFrame, baseline: str) -> pd.Series:
+    """Return how many times faster RIM is than a baseline, by the number of states."""
+    seconds = timings.pivot_table(index="states", columns="method", values="seconds")
+    return seconds[baseline] / seconds.rim
+
+
+def speed_up_in_words(timings: pd.DataFrame, baseline: str, states: int) -> str:
+    """Give the speed-up at one size, with its baseline, and say if that time was scaled."""
+    ratio = speed_ups(timings, baseline)[states]
+    factor = f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2g}"
+    words = f"{factor}× the speed of {baseline} at {states} states"
+    rows = timings[(timings.states == states) & (timings.method == baseline)]
+    if (rows.get("rates_timed", rows.transitions) < rows.transitions).any():
+        words += ", whose time is scaled from a sample of the rates"
+    return words
+
+
+def chain_speed_up(chain: pd.DataFrame, baseline: str) -> Claim:
+    """Judge RIM against one form of Koza's method, on the Θ chain of about 100 states."""
+    suffix, solver = BASELINES[baseline]
+    about = (
+        f"speed-up-theta-chain{suffix}",
+        f"RIM beats Koza's method with {solver} on the Θ chain",
+        "over 100× at about 100 states",
+    )
+    states = near_100(chain)
+    if states is None or baseline not in set(chain.method):
+        return not_tested(*about, NOT_TIMED.format(baseline))
+    measured = speed_up_in_words(chain, baseline, states)
+    return may_differ(*about, measured, speed_ups(chain, baseline)[states] > 100)
+
+
+def dense_speed_up(dense: pd.DataFrame, baseline: str) -> Claim:
+    """Judge RIM against one form of Koza's method, on each all-to-all size up to about 100."""
+    suffix, solver = BASELINES[baseline]
+    about = (
+        f"speed-up-all-to-all{suffix}",
+        f"RIM beats Koza's method with {solver} on all-to-all networks of moderate size",
+        "faster up to about 100 states",
+    )
+    states = near_100(dense)
+    if states is None or baseline not in set(dense.method):
+        return not_tested(*about, NOT_TIMED.format(baseline))
+    ratio = speed_ups(dense, baseline)
+    reach = max(ratio.index[(ratio > 1).cummin()], default=0)
+    measured = f"faster up to {reach} states; {speed_up_in_words(dense, baseline, states)}"
+    return may_differ(*about, measured, reach >= states)
+
+
+def loop_cost(dense: pd.DataFrame) -> Claim:
+    """Judge the supplement's statement that assembling the gradient weighs on RIM's time."""
+    about = (
+        "loop-cost",
+        "The loop that assembles the gradient adds much to RIM's time on all-to-all networks",
+        "significantly, up to 100 states",
+    )
+    states = near_100(dense)
+    if states is None:
+        return not_tested(*about, NOT_TIMED.format("rim"))
+    rows = dense[(dense.method == "rim") & (dense.states <= states)].set_index("states")
+    share = rows.assembly_seconds / rows.seconds
+    overall = rows.assembly_seconds.sum() / rows.seconds.sum()
+    measured = (
+        f"{overall:.2%} of the time of all sizes up to {states} states; "
+        f"the most at one size is {share.max():.0%}, at {share.idxmax()}"
+    )
+    return may_differ(*about, measured, overall >= SIGNIFICANT)
+
+
 def timings(chain: pd.DataFrame, dense: pd.DataFrame) -> Iterator[Claim]:
     """Yield the claims on how much faster RIM is than Koza's method."""
-
-    def speed_up(table: pd.DataFrame) -> pd.Series:
-        seconds = table.pivot_table(index="states", columns="method", values="seconds")
-        return seconds.get("koza_dense", seconds.get("koza")) / seconds.rim
-
-    def scaled(table: pd.DataFrame, states: int) -> str:
-        rows = table[(table.states == states) & (table.method == "koza_dense")]
-        sampled = (rows.get("rates_timed", rows.transitions) < rows.transitions).any()
-        return ", with Koza's time scaled from a sample of the rates" if sampled else ""
-
-    ratio = speed_up(chain)
-    states = min(ratio.index, key=lambda n: abs(np.log(n / 100)))
-    yield may_differ(
-        "speed-up-theta-chain",
-        "RIM beats Koza's method on the Θ chain",
-        "over 100× at about 100 states",
-        f"{ratio[states]:.0f}× at {states} states{scaled(chain, states)}",
-        ratio[states] > 100 and ABOUT_100[0] <= states <= ABOUT_100[1],
-    )
-    ratio = speed_up(dense)
-    ahead = ratio.index[(ratio > 1).cummin()]
-    yield may_differ(
-        "speed-up-all-to-all",
-        "RIM beats Koza's method on all-to-all networks of moderate size",
-        "faster up to about 100 states",
-        f"faster up to {max(ahead, default=0)} states; {ratio.iloc[-1]:.2g}× at {ratio.index[-1]}"
-        + scaled(dense, ratio.index[-1]),
-        max(ahead, default=0) >= ABOUT_100[0],
-    )
+    for baseline in BASELINES:
+        yield chain_speed_up(chain, baseline)
+        yield dense_speed_up(dense, baseline)
+    yield loop_cost(dense)
     # Only the engine promises its accuracy. The paper's two methods may lose theirs when stiff.
     errors = (
         pd.concat([chain, dense])

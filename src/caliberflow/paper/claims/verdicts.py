@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-VERDICTS = ("reproduced", "differs", "erratum", "failed")
+VERDICTS = ("reproduced", "differs", "erratum", "not tested", "failed")
 EXACT, DIFFERENCED = 1e-9, 1e-6  # tolerances: for algebra, and for finite differences
 SIGMAS = 5  # one false alarm in 10^6 comparisons
 
@@ -37,6 +37,11 @@ def must_hold(name: str, claim: str, paper: str, measured: str, holds: Any) -> C
 
 def may_differ(name: str, claim: str, paper: str, measured: str, holds: Any) -> Claim:
     return Claim(name, claim, paper, measured, "reproduced" if holds else "differs")
+
+
+def not_tested(name: str, claim: str, paper: str, reason: str) -> Claim:
+    """Return a claim on which this run has no evidence, either way."""
+    return Claim(name, claim, paper, reason, "not tested")
 
 
 def identity(
@@ -75,6 +80,8 @@ def tally(claims: pd.DataFrame) -> str:
     lines = [f"{len(claims)} claims of the paper:"]
     for verdict in VERDICTS:
         ids = claims.id[claims.verdict == verdict].tolist()
+        if verdict == "not tested" and not ids:
+            continue
         line = f"{len(ids):4} {verdict}"
         if ids and verdict != "reproduced":
             line += f": {', '.join(ids)}"

@@ -4,7 +4,7 @@ import logging
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,6 +26,8 @@ FEWEST_RATES = 2  # in a sample
 # A series is all overhead if it stays below this many seconds, and grows by less than this factor.
 OVERHEAD = 5e-3
 FLAT = 20
+LEAST_GROWTH = 1.5  # from the smallest size to the largest. Noise alone can make less
+FINE_TICK = 1e-5  # seconds, as long as the quickest stage that is timed
 PAPER_EXPONENTS = {
     "theta_chain": {"koza_dense": 3.1, "rim": 1.6},
     "all_to_all": {"koza_dense": 3.4, "rim": 4.0, "rim inversion": 4.8, "rim assembly": 3.6},
@@ -55,11 +57,33 @@ def timed(work: Callable[[], Result]) -> tuple[float, Result]:
     return time.perf_counter() - start, result
 
 
+@cache
+def has_fine_processor_clock() -> bool:
+    """Tell whether the processor time moves in steps that are small beside any timing."""
+    readings = [time.process_time()]
+    while len(readings) < 10:
+        if (now := time.process_time()) > readings[-1]:
+            readings.append(now)
+    return bool(np.diff(readings).min() < FINE_TICK)
+
+
+def timed_alone(work: Callable[[], Result]) -> tuple[float, Result]:
+    """Time some work, without the turns that other programs took on its core.
+
+    That is its processor time. Where several threads add up to more, the clock's time counts.
+    """
+    if not has_fine_processor_clock():
+        return timed(work)
+    start = time.process_time()
+    seconds, result = timed(work)
+    return min(seconds, time.process_time() - start), result
+
+
 def traced(work: Callable[[], Result]) -> tuple[int, float, Result]:
     """Return the peak of the bytes that Python and NumPy allocate, the time, and the result."""
     tracemalloc.start()
     try:
-        seconds, result = timed(work)
+        seconds, result = timed_alone(work)
         return tracemalloc.get_traced_memory()[1], seconds, result
     finally:
         tracemalloc.stop()
@@ -67,9 +91,9 @@ def traced(work: Callable[[], Result]) -> tuple[int, float, Result]:
 
 def repeated(work: Callable[[], Result], seconds: float) -> list[tuple[float, Result]]:
     """Run at least once, and again until `seconds` are spent."""
-    runs = [timed(work)]
+    runs = [timed_alone(work)]
     while len(runs) < MOST_REPEATS and sum(spent for spent, _ in runs) < seconds:
-        runs.append(timed(work))
+        runs.append(timed_alone(work))
     return runs
 
 
@@ -77,8 +101,8 @@ def staged_rim(network: Network, observable: Observable) -> tuple[Floats, dict[s
     """Run RIM, and return its gradient with the seconds of its inversion and of its assembly."""
     basis = rim.Basis(network)
     matrix = basis.jacobian()
-    inversion, inverse = timed(lambda: rim.invert(matrix))
-    assembly, found = timed(lambda: basis.assemble(inverse, observable))
+    inversion, inverse = timed_alone(lambda: rim.invert(matrix))
+    assembly, found = timed_alone(lambda: basis.assemble(inverse, observable))
     return found["randomness_gradient"], {
         "inversion_seconds": inversion,
         "assembly_seconds": assembly,
@@ -167,14 +191,14 @@ def time_koza(
     """Time Koza's method. Return its row, its gradient, and the entries that were computed."""
     order = np.random.default_rng(seed).permutation(len(network.rate))
     dense = name != "koza"
-    set_up, differences = timed(lambda: koza.Differences(*rebuilt(network), dense))
-    runs = [timed(partial(differences.gradient, order[:1]))]
+    set_up, differences = timed_alone(lambda: koza.Differences(*rebuilt(network), dense))
+    runs = [timed_alone(partial(differences.gradient, order[:1]))]
     # Every rate takes the same memory, and tracing slows them, so an eigenvalue stands for all.
     peak = traced(lambda: koza.Tilted(*rebuilt(network), dense).eigenvalue(network.rate, 0.1))[0]
     for e in order[1:]:
         if len(runs) >= FEWEST_RATES and sum(spent for spent, _ in runs) > seconds:
             break
-        runs.append(timed(partial(differences.gradient, [e])))
+        runs.append(timed_alone(partial(differences.gradient, [e])))
         if len(runs) >= 10 and runs[-1][0] * len(order) < whole_seconds / 2:
             break
     spent = [spent for spent, _ in runs]
@@ -213,10 +237,12 @@ def fit_exponents(timings: pd.DataFrame, family: str) -> pd.DataFrame:
     for name, seconds in series.items():
         used = seconds.sort_index()
         grows = used.max() > min(OVERHEAD, FLAT * used.min())
-        slope = np.nan
-        offset = np.nan
-        if len(used) > 1 and grows:
+        grows = grows and used.iloc[-1] > LEAST_GROWTH * used.iloc[0]
+        slope = offset = np.nan
+        if grows:
             slope, offset = np.polyfit(np.log(used.index), np.log(used), 1)
+        if not slope > 0:  # one slow run among few sizes can tilt the line that way
+            slope = offset = np.nan
         paper = PAPER_EXPONENTS[family].get(name, np.nan)
         fits.append((name, slope, paper, np.exp(offset), used.index[0], used.index[-1]))
     return pd.DataFrame(

@@ -9,14 +9,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from caliberflow.core.plots.canvas import BLUE, GREY, PAGE, RED, letter, literal, new_figure
+from caliberflow.paper.kinesin.units import PAPER_UNITS, MotorUnits
 
 PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
-def least(axes: Any, rows: pd.DataFrame) -> None:
+def least(axes: Any, rows: pd.DataFrame, units: MotorUnits = PAPER_UNITS) -> None:
     """Draw the least randomness at one load, with the bound and the model as given."""
-    speed = rows.velocity_nm_s.abs()
+    speed = rows[units.column("velocity")].abs()
     motor = rows.iloc[0]
+    own_velocity = motor[units.column("motor_velocity")]
     open_ended = rows.status != "converged"
     axes.plot(
         speed, rows.randomness.abs(), "o-", color=BLUE, markersize=2.5, label="quietest design"
@@ -37,15 +39,16 @@ def least(axes: Any, rows: pd.DataFrame) -> None:
         label=r"uncertainty bound $2J/\sigma$",
     )
     axes.plot(
-        abs(motor.motor_velocity_nm_s),
+        abs(own_velocity),
         abs(motor.motor_randomness),
         "*",
         color=RED,
         markersize=9,
         label="the model as given",
     )
-    backward = " (walking backward: magnitudes)" if motor.motor_velocity_nm_s < 0 else ""
-    axes.set(xscale="log", yscale="log", title=f"load {motor.load_pN:g} pN{backward}")
+    backward = " (walking backward: magnitudes)" if own_velocity < 0 else ""
+    load = f"{motor[units.column('load')]:g} {literal(units.load)}"
+    axes.set(xscale="log", yscale="log", title=f"load {load}{backward}")
     axes.margins(y=0.12)
     low, high = axes.get_ylim()
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 3 * low else range(1, 10)))
@@ -53,7 +56,13 @@ def least(axes: Any, rows: pd.DataFrame) -> None:
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
-def moved(axes: Any, rows: pd.DataFrame, moves: pd.DataFrame, limit: float) -> Any:
+def moved(
+    axes: Any,
+    rows: pd.DataFrame,
+    moves: pd.DataFrame,
+    limit: float,
+    units: MotorUnits = PAPER_UNITS,
+) -> Any:
     """Draw the factor by which each rate moved at each velocity, and return the mesh."""
     names = [
         literal(f"{group} {name}".strip(), 30)
@@ -63,7 +72,7 @@ def moved(axes: Any, rows: pd.DataFrame, moves: pd.DataFrame, limit: float) -> A
     for n, speed in enumerate(rows.speed_factor):
         if len(found := moves.factor[moves.speed_factor == speed]) == len(names):
             factors[:, n] = found
-    logs = np.log(rows.velocity_nm_s.abs().to_numpy())
+    logs = np.log(rows[units.column("velocity")].abs().to_numpy())
     half = np.diff(logs) / 2 if len(logs) > 1 else np.array([0.5])
     edges = np.exp(np.r_[logs[0] - half[0], logs[:-1] + half[: len(logs) - 1], logs[-1] + half[-1]])
     mesh = axes.pcolormesh(
@@ -73,7 +82,7 @@ def moved(axes: Any, rows: pd.DataFrame, moves: pd.DataFrame, limit: float) -> A
         cmap="RdBu_r",
         norm=LogNorm(1 / limit, limit),
     )
-    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel="velocity (nm/s)")
+    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=literal(f"velocity ({units.velocity})"))
     axes.set_yticks(range(len(names)), names, size=7.5)
     axes.tick_params(axis="y", length=0)
     axes.xaxis.set_major_formatter(PLAIN)
@@ -81,16 +90,19 @@ def moved(axes: Any, rows: pd.DataFrame, moves: pd.DataFrame, limit: float) -> A
     return mesh
 
 
-def quietest(frontier: pd.DataFrame, moves: pd.DataFrame) -> Figure:
+def quietest(
+    frontier: pd.DataFrame, moves: pd.DataFrame, units: MotorUnits = PAPER_UNITS
+) -> Figure:
     """Draw the whole figure, with a column for each load."""
-    loads = frontier.load_pN.unique()
+    column = units.column("load")
+    loads = frontier[column].unique()
     figure = new_figure(PAGE, 4.6)
     grid = figure.subplots(2, len(loads), sharex="col", squeeze=False, height_ratios=[1, 1.15])
     limit = max(moves.factor.max(), 1 / moves.factor.min(), 1.01)
     for n, ((top, bottom), load) in enumerate(zip(grid.T, loads, strict=True)):
-        rows = frontier[frontier.load_pN == load]
-        least(top, rows)
-        mesh = moved(bottom, rows, moves[moves.load_pN == load], limit)
+        rows = frontier[frontier[column] == load]
+        least(top, rows, units)
+        mesh = moved(bottom, rows, moves[moves[column] == load], limit, units)
         bottom.tick_params(labelleft=not n)
         letter(top, chr(ord("a") + n % 26), 14)
         letter(bottom, chr(ord("a") + (len(loads) + n) % 26), 14)

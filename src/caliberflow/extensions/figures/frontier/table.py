@@ -11,6 +11,7 @@ from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
 from caliberflow.errors import UndefinedError
 from caliberflow.extensions.designing.fronts import front
+from caliberflow.paper.kinesin.units import conditions, units_of, velocity_of
 
 log = logging.getLogger(__name__)
 
@@ -22,9 +23,10 @@ def frontier(
 
     Every rate may move `within` a factor, and the cycles keep their affinities.
     """
-    model = model.with_parameters(load=load)
+    column = units_of(model).column
+    model = model.with_parameters(conditions(model, load=load))
     given = model.analyze("steps")
-    step = model.parameters["step"]
+    velocity = velocity_of(model, given.mean)
     factors = sorted({1.0, *speeds})
     with model.blamed():
         quietest = front(
@@ -41,7 +43,7 @@ def frontier(
     rows = []
     moves = []
     for speed, found in zip(factors, quietest.designs, strict=True):
-        log.info("load %g pN, %.3g times the velocity: %s", load, speed, found.status)
+        log.info("load %g, %.3g times the velocity: %s", load, speed, found.status)
         least = np.nan
         bound = np.nan
         if found.status != "infeasible":
@@ -49,13 +51,13 @@ def frontier(
             bound = uncertainty_bound(found.network, found.after.mean)
         rows.append(
             {
-                "load_pN": load,
+                column("load"): load,
                 "speed_factor": speed,
-                "velocity_nm_s": step * speed * given.mean,
+                column("velocity"): speed * velocity,
                 "randomness": least,
                 "uncertainty_bound": bound,
                 "status": found.status,
-                "motor_velocity_nm_s": step * given.mean,
+                column("motor_velocity"): velocity,
                 "motor_randomness": given.randomness,
                 "motor_bound": uncertainty_bound(given.network, given.mean),
             }
@@ -64,7 +66,8 @@ def frontier(
             t.group for t, k in zip(model.transitions, given.network.rate, strict=True) if k > 0
         ]
         if not np.isnan(least):
-            moves.append(found.table().assign(group=groups, load_pN=load, speed_factor=speed))
+            labels = {"group": groups, column("load"): load, "speed_factor": speed}
+            moves.append(found.table().assign(**labels))
     return pd.DataFrame(rows), pd.concat(moves, ignore_index=True)
 
 

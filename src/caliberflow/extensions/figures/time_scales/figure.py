@@ -7,31 +7,40 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from caliberflow.core.plots.canvas import BLACK, BLUE, GREY, PAGE, letter, literal, new_figure
+from caliberflow.core.plots.decomposition import leading_kind
 from caliberflow.extensions.plots.dynamics import DENSITY_LABEL, dwell_density, stacked_spectrum
 from caliberflow.paper.kinesin.diagram import group_colours
+from caliberflow.paper.kinesin.units import PAPER_UNITS, MotorUnits
 
 
-def time_resolved(dwell: pd.DataFrame, spectrum: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
+def time_resolved(
+    dwell: pd.DataFrame,
+    spectrum: pd.DataFrame,
+    transitions: pd.DataFrame,
+    units: MotorUnits = PAPER_UNITS,
+) -> Figure:
     """Draw the whole figure, with a column for each load."""
-    loads = dwell.load_pN.unique()
+    column = units.column("load")
+    time = literal(dwell.unit.iloc[0])  # the model's own
+    loads = dwell[column].unique()
     colours = group_colours(transitions)
     figure = new_figure(PAGE, 5.5)
     grid = figure.subplots(3, len(loads), squeeze=False, height_ratios=[1, 1.1, 0.9])
     for (top, middle, bottom), load in zip(grid.T, loads, strict=True):
-        waits = dwell[dwell.load_pN == load]
-        rows = spectrum[spectrum.load_pN == load]
+        waits = dwell[dwell[column] == load]
+        rows = spectrum[spectrum[column] == load]
         mean = waits.completed_mean.iloc[0]
         dwell_density(top, waits.time, waits.completed_density, mean)
         top.plot(waits.time, np.log(10) * waits.time * waits.density, "--", color=GREY, lw=0.8)
-        top.set(xlabel="time between steps (s)", ylabel="")
-        top.set_title(f"load {load:g} pN: a completed step every {1000 * mean:.3g} ms")
+        top.set(xlabel=f"time between steps ({time})", ylabel="")
+        wait = f"{1000 * mean:.3g} ms" if time == "s" else f"{mean:.3g} {time}"
+        top.set_title(f"load {load:g} {literal(units.load)}: a completed step every {wait}")
         middle.sharex(bottom)
-        bottom.set(xscale="log", xlabel="angular frequency $\\omega$ (1/s)")
+        bottom.set(xscale="log", xlabel=f"angular frequency $\\omega$ (1/{time})")
         layers = rows[[f"noise: {group}" for group in colours]].to_numpy().T
         stacked_spectrum(middle, bottom, rows.omega.to_numpy(), layers, list(colours.values()))
         middle.tick_params(labelbottom=False)
-        # Steps in a row cannot make a randomness above 1, however they are timed.
-        slow = "branching" if abs(rows.randomness.iloc[0]) > 1 else "timing"
+        slow = leading_kind(rows.iloc[0].get("timing_share", np.nan))
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1.2, "alpha": 0.9}
         for x, side, name in ((0.02, "left", slow), (0.98, "right", "single jumps")):
             bottom.text(x, 0.25, name, ha=side, va="center", transform=bottom.transAxes, bbox=box)
@@ -41,7 +50,7 @@ def time_resolved(dwell: pd.DataFrame, spectrum: pd.DataFrame, transitions: pd.D
         "all jumps, with flicker": Line2D([], [], color=GREY, lw=0.8, ls="--"),
     }
     figure.legend(key.values(), key, loc="outside upper center", ncols=3)
-    labels = (DENSITY_LABEL, "$S(\\omega)$ (steps²/s)", "share of noise")
+    labels = (DENSITY_LABEL, f"$S(\\omega)$ (steps²/{time})", "share of noise")
     for axes, label, name in zip(grid[:, 0], labels, "abc", strict=True):
         axes.set_ylabel(label)
         letter(axes, name, 38)

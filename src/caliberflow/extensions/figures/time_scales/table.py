@@ -13,7 +13,8 @@ from caliberflow.extensions.dynamics.renewal import Wait
 from caliberflow.extensions.dynamics.scales import spanning, time_scales
 from caliberflow.extensions.dynamics.waits import interval
 from caliberflow.extensions.study.dynamics_tables import answer
-from caliberflow.paper.kinesin.table import step_of
+from caliberflow.paper.kinesin.table import step_of, timing_share
+from caliberflow.paper.kinesin.units import conditions, units_of
 
 
 def completed_steps(motor: Model) -> Wait:
@@ -46,20 +47,24 @@ def completed_steps(motor: Model) -> Wait:
 
 def at_loads(model: Model, loads: Sequence[float]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return both tables, on ranges that all the loads share."""
-    motors = {load: model.with_parameters(load=load) for load in loads}
+    column = units_of(model).column("load")
+    motors = {load: model.with_parameters(conditions(model, load=load)) for load in loads}
     scales = np.array([time_scales(motor.network()) for motor in motors.values()])
     time = spanning(scales.min(), scales.max())
 
     def table(kind: str, points: np.ndarray) -> pd.DataFrame:
         request = Request(kind, "steps", points=points)
         parts = {load: answer(motor, request).tables[0] for load, motor in motors.items()}
-        return pd.concat(parts, names=["load_pN"]).reset_index(level=0)
+        return pd.concat(parts, names=[column]).reset_index(level=0)
 
     spectrum = table("spectrum", 1 / time[::-1])
-    randomness = {load: motor.analyze("steps").randomness for load, motor in motors.items()}
+    stats = {load: motor.analyze("steps") for load, motor in motors.items()}
     waits = [completed_steps(motor) for motor in motors.values()]
     dwell = table("interval", time).assign(
         completed_density=np.concatenate([wait.density(time) for wait in waits]),
         completed_mean=np.repeat([wait.mean for wait in waits], len(time)),
     )
-    return dwell, spectrum.assign(randomness=spectrum.load_pN.map(randomness))
+    return dwell, spectrum.assign(
+        randomness=[stats[load].randomness for load in spectrum[column]],
+        timing_share=[timing_share(stats[load]) for load in spectrum[column]],
+    )

@@ -13,13 +13,15 @@ from matplotlib.ticker import PercentFormatter
 from caliberflow.core.plots.canvas import (
     GREY,
     PAGE,
-    concentration,
     letter,
     literal,
     new_figure,
 )
+from caliberflow.core.plots.decomposition import spread_levels
 from caliberflow.core.plots.stacks import FEW
 from caliberflow.paper.kinesin.diagram import group_colours
+from caliberflow.paper.kinesin.figure import atp_level
+from caliberflow.paper.kinesin.units import PAPER_UNITS, MotorUnits
 
 DASHES = [(1, 0), (4, 1.5), (1, 1.2), (4, 1.2, 1, 1.2)]  # more kinds cannot be told apart
 MOST_LEVELS = 3  # of ATP, side by side on a page
@@ -54,29 +56,29 @@ def split_roles(table: pd.DataFrame, varied: list[str]) -> tuple[list[str], list
 
 def draw_curves(axes: Any, rows: pd.DataFrame, quantity: str, styles: dict[str, Any]) -> None:
     """Draw a quantity against the load. The randomness is not joined across its pole at stall."""
-    pieces = rows.velocity_nm_s > 0 if quantity == "randomness" else pd.Series(0, index=rows.index)
+    pieces = rows.velocity > 0 if quantity == "randomness" else pd.Series(0, index=rows.index)
     sns.lineplot(
         rows.assign(piece=pieces),
-        x="load_pN",
+        x="load",
         y=quantity,
         hue="colour",
         style="dashes",
         units="piece",
         estimator=None,
-        marker="o" if rows.load_pN.nunique() <= FEW else None,
+        marker="o" if rows.load.nunique() <= FEW else None,
         legend=False,
         ax=axes,
         **styles,
     )
     axes.axhline(0, color=GREY, lw=0.5, zorder=1)
-    axes.set(xlabel="load (pN)", ylabel="")
+    axes.set(ylabel="")
 
 
 def randomness_limits(rows: pd.DataFrame) -> tuple[float, float]:
     """Return limits that show the randomness below stall, or beyond it if no load is below."""
     if (rows.randomness > 0).any():
         rows = rows[rows.randomness > 0]
-    least = rows.randomness.abs().groupby([rows.variant, rows.atp_uM]).min()
+    least = rows.randomness.abs().groupby([rows.variant, rows.atp]).min()
     reach = HEADROOM * least.max() if least.max() > 0 else 1.0
     values = rows.randomness.clip(-reach, reach).fillna(0)
     low = min(values.min(), 0)
@@ -114,16 +116,18 @@ def row_of_least(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     return rows.loc[rows[column].abs().groupby(rows.variant, sort=False).idxmin()]
 
 
-def draw_sources(light: Any, slow: Any, rows: pd.DataFrame, colours: dict[str, Any]) -> None:
+def draw_sources(
+    light: Any, slow: Any, rows: pd.DataFrame, colours: dict[str, Any], unit: str
+) -> None:
     """Draw the shares at the lightest load, and at the load where each variant is slowest."""
-    lightest = row_of_least(rows, "load_pN")
-    slowest = row_of_least(rows, "velocity_nm_s")
+    lightest = row_of_least(rows, "load")
+    slowest = row_of_least(rows, "velocity")
     draw_shares(light, lightest, colours)
-    light.set(title=f"at {lightest.load_pN.iloc[0]:g} pN", xlabel="")
+    light.set(title=f"at {lightest.load.iloc[0]:g} {unit}", xlabel="")
     draw_shares(slow, slowest, colours)
     slow.set_title("at the load where it is slowest")
-    for bar, load in enumerate(slowest.load_pN):
-        slow.text(1.02, bar, f"{load:.3g} pN", va="center", size=7)
+    for bar, load in enumerate(slowest.load):
+        slow.text(1.02, bar, f"{load:.3g} {unit}", va="center", size=7)
 
 
 def curve_styles(table: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -138,19 +142,24 @@ def curve_styles(table: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Any]]:
     return {"palette": palette, "dashes": dashes}, handles
 
 
-def compare_variants(table: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
+def compare_variants(
+    table: pd.DataFrame, transitions: pd.DataFrame, units: MotorUnits = PAPER_UNITS
+) -> Figure:
     """Draw a column per level of ATP: velocity, randomness, and two sets of shares of noise."""
-    varied = list(table.columns[: table.columns.get_loc("atp_uM")])
+    varied = list(table.columns[: table.columns.get_loc(units.column("atp"))])
     coloured, dashed = split_roles(table, varied)
     labels = {
         "variant": describe(table, varied),
         "colour": describe(table, coloured),
         "dashes": describe(table, dashed),
     }
-    table = table.drop(columns=varied).assign(**labels)
-    levels = table.atp_uM.unique()
-    shown = levels[np.unique(np.linspace(0, len(levels) - 1, MOST_LEVELS).round().astype(int))]
-    table = table[table.atp_uM.isin(shown)]
+    plain = {units.column(name): name for name in ("atp", "load", "velocity")}
+    drawn = [*plain, "randomness", *table.drop(columns=varied).filter(regex="^share_")]
+    table = table[drawn].rename(columns=plain).assign(**labels)
+    load_unit = literal(units.load)
+    levels = table.atp.unique()
+    shown = spread_levels(levels, MOST_LEVELS)
+    table = table[table.atp.isin(shown)]
     styles, handles = curve_styles(table)
     colours = group_colours(transitions)
 
@@ -162,15 +171,15 @@ def compare_variants(table: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
     curves = upper.subplots(2, len(shown), sharex=True, squeeze=False)
     bars = lower.subplots(2, len(shown), sharex=True, sharey=True, squeeze=False)
     for column, atp in enumerate(shown):
-        rows = table[table.atp_uM == atp]
+        rows = table[table.atp == atp]
         velocity, randomness = curves[:, column]
-        draw_curves(velocity, rows, "velocity_nm_s", styles)
-        velocity.set(title=f"[ATP] = {concentration(atp)}", xlabel="")
+        draw_curves(velocity, rows, "velocity", styles)
+        velocity.set(title=f"[ATP] = {atp_level(atp, units)}", xlabel="")
         draw_curves(randomness, rows, "randomness", styles)
-        randomness.set_ylim(randomness_limits(table))
-        draw_sources(bars[0, column], bars[1, column], rows, colours)
-        bars[0, column].set_title(f"{concentration(atp)}, {bars[0, column].get_title()}")
-    curves[0, 0].set_ylabel("velocity (nm/s)")
+        randomness.set(ylim=randomness_limits(table), xlabel=f"load ({load_unit})")
+        draw_sources(bars[0, column], bars[1, column], rows, colours, load_unit)
+        bars[0, column].set_title(f"{atp_level(atp, units)}, {bars[0, column].get_title()}")
+    curves[0, 0].set_ylabel(literal(f"velocity ({units.velocity})"))
     curves[1, 0].set_ylabel("randomness $r$")
     for axes, name in zip([*curves[:, 0], bars[0, 0]], "abc", strict=True):
         letter(axes, name, 34)

@@ -11,9 +11,9 @@ from caliberflow.core.analysis import check_errors
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.parameter_derivatives import with_tiny_rates
 from caliberflow.core.network import Network
+from caliberflow.core.units import conversion
 from caliberflow.errors import InputError, UndefinedError
 from caliberflow.extensions.fitting.terms.base import Piece, Term, Verdict
-from caliberflow.extensions.formats.units import conversion
 from caliberflow.extensions.records import histograms
 from caliberflow.extensions.records.likelihood import Scores
 from caliberflow.extensions.records.stays import RESOLUTIONS, ROUGHEST, Resolution

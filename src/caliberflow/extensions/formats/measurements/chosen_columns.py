@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from caliberflow.core.io.encoding import Column, Hints
+from caliberflow.core.units import is_known
 from caliberflow.errors import InputError, suggestion
 from caliberflow.extensions.formats.measurements.draft import Draft
 from caliberflow.extensions.formats.measurements.kind import ColumnError, Kind
@@ -26,7 +27,6 @@ from caliberflow.extensions.formats.tables.cells import (
     is_remark,
     label,
 )
-from caliberflow.extensions.formats.units import is_known
 
 Choices = list[tuple[Heading, Column]]  # what a column holds, and where it is
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.core.io.encoding import warn
+from caliberflow.core.units import conversion, recased
 from caliberflow.extensions.formats.measurements.kind import ColumnError
 from caliberflow.extensions.formats.measurements.parse_heading import (
     Heading,
@@ -14,7 +15,6 @@ from caliberflow.extensions.formats.measurements.parse_heading import (
     factor_for,
     unit_of,
 )
-from caliberflow.extensions.formats.units import conversion, recased
 
 DIGITS = 15  # any decimal of this many digits survives in a float
 EXACT_POWERS = 22  # 10 to this power is the last that a float holds exactly

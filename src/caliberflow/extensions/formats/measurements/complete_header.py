@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 
+from caliberflow.core.units import is_known
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.measurements.draft import Draft, line_of
 from caliberflow.extensions.formats.measurements.parse_heading import (
@@ -17,7 +18,6 @@ from caliberflow.extensions.formats.measurements.parse_heading import (
 from caliberflow.extensions.formats.measurements.row_shapes import is_spaced, starts_with_digit
 from caliberflow.extensions.formats.measurements.sweep_columns import name_sweeps
 from caliberflow.extensions.formats.tables.cells import HEADER_WITHIN, Row, is_number
-from caliberflow.extensions.formats.units import is_known
 
 NO_UNIT = ("", "-", "–", "—", "1")
 

@@ -7,8 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from caliberflow.core.models.model import Model, Quantity
+from caliberflow.core.units import conversion, is_known, recased
 from caliberflow.extensions.formats.tables.cells import Cell, label
-from caliberflow.extensions.formats.units import conversion, is_known, recased
 
 LONGEST_HEADING = 200  # characters. A longer cell is prose, and slow to match
 ALIASES = {

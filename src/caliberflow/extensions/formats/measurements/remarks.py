@@ -2,6 +2,7 @@
 
 import re
 
+from caliberflow.core.units import is_known
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.measurements.complete_header import is_unit_row
 from caliberflow.extensions.formats.measurements.draft import Draft, line_of
@@ -23,7 +24,6 @@ from caliberflow.extensions.formats.tables.cells import (
     label,
     with_cell,
 )
-from caliberflow.extensions.formats.units import is_known
 
 LONGEST_REMARK = 500  # characters that are searched
 SETTING = re.compile(r"#? ?([^=:]{1,40}?) ?[=:] ?([-+−]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?) ?(\S*)")

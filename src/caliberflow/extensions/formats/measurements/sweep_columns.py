@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from caliberflow.core.units import is_known
 from caliberflow.errors import listing
 from caliberflow.extensions.formats.measurements.draft import Draft
 from caliberflow.extensions.formats.measurements.parse_heading import (
@@ -15,7 +16,6 @@ from caliberflow.extensions.formats.measurements.row_shapes import (
     starts_with_digit,
 )
 from caliberflow.extensions.formats.tables.cells import Row, cell_at, is_missing
-from caliberflow.extensions.formats.units import is_known
 
 
 def name_sweeps(draft: Draft, quantity: str) -> None:
