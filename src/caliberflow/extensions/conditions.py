@@ -13,8 +13,6 @@ from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError, suggestion
 from caliberflow.extensions.formats.unit_checks import unit_faults
 
-MOST_STEPS = 100_000  # of a formula once its derived values are written out, which can double it
-
 
 def is_formula(value: Any) -> bool:
     """Tell a formula from a number, which may be given as text too."""
@@ -33,19 +31,6 @@ def text_of(value: Any) -> str:
     return str(text) if is_formula(text) else f"{float(text):g}"
 
 
-def substituted(formula: Formula, replacements: Mapping[str, Formula]) -> Formula:
-    """Write each of some names in a formula as another formula."""
-    steps: list[Any] = []
-    for step in formula.steps:
-        if isinstance(step, str) and step in replacements:
-            steps += replacements[step].steps
-        else:
-            steps.append(step)
-        if len(steps) > MOST_STEPS:
-            raise InputError(f"the formula {formula.text[:80]!r} is too long once written out")
-    return Formula(formula.text, tuple(steps))
-
-
 def parameter_formula(model: Model, given: str | Formula, what: str) -> Formula:
     """Parse a formula, and write its derived values in terms of the model's parameters."""
     try:
@@ -59,7 +44,7 @@ def parameter_formula(model: Model, given: str | Formula, what: str) -> Formula:
                 f"{suggestion(name, model.parameters)}. A new one must be listed there"
             )
     while model.derived.keys() & formula.names:
-        formula = substituted(formula, model.derived)
+        formula = formula.substituted(model.derived)
     return formula
 
 
@@ -92,10 +77,10 @@ def with_formulas(model: Model, formulas: Mapping[str, Formula]) -> Model:
             )
     return replace(
         model,
-        transitions=[t._replace(rate=substituted(t.rate, formulas)) for t in model.transitions],
-        derived={name: substituted(x, formulas) for name, x in model.derived.items()},
+        transitions=[t._replace(rate=t.rate.substituted(formulas)) for t in model.transitions],
+        derived={name: x.substituted(formulas) for name, x in model.derived.items()},
         quantities={
-            name: quantity._replace(formula=substituted(quantity.formula, formulas))
+            name: quantity._replace(formula=quantity.formula.substituted(formulas))
             for name, quantity in model.quantities.items()
         },
     )

@@ -10,14 +10,13 @@ from caliberflow.core.analysis import analyze_to
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.formula_precision import evaluate
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.parameter_derivatives import with_tiny_rates
+from caliberflow.core.models.parameter_derivatives import MovingNetwork
 from caliberflow.core.network import Network
 from caliberflow.errors import InputError
 from caliberflow.extensions.conditions import (
     is_formula,
     parameter_formula,
     split_conditions,
-    substituted,
     text_of,
     with_formulas,
 )
@@ -26,7 +25,6 @@ from caliberflow.extensions.dynamics.transient import (
     start_weights,
     steady_conditions,
 )
-from caliberflow.extensions.study.quantities import moving_network
 
 STEADY_TOLERANCE = 1e-12  # asked of the engine, as all later occupancies inherit the error
 MOST_NAMED = 4  # weights in a line that describes a start
@@ -79,7 +77,7 @@ class Start:
         self.weights: dict[int, Formula] = {}  # by state
         if self.steady is None:
             weights = self.weight_formulas(given)
-            self.weights = {i: substituted(weight, formulas) for i, weight in weights.items()}
+            self.weights = {i: weight.substituted(formulas) for i, weight in weights.items()}
             return
         self.held, own = split_conditions(model, self.steady, origin)
         inherited = {name: x for name, x in formulas.items() if name not in self.steady}
@@ -147,10 +145,8 @@ class Start:
 
     def fill_in_steady_state(self, values: Floats, points: Mapping[str, Any]) -> float:
         """Solve the steady state and its slopes into `values`, and return its error."""
-        network, moves = moving_network(self.model, points, self.free)
-        is_absent = (network.rate == 0) & moves.any(axis=-1)
-        if is_absent.any():
-            network = with_tiny_rates(network, is_absent)
+        moving = MovingNetwork.of(self.model, points, self.free)
+        network = moving.sloped
         states = network.states if self.free else network.states[:1]
         fields = ["occupancy", "mean_gradient"] if self.free else ["occupancy"]
         watched = [network.occupancy(state) for state in states]
@@ -161,7 +157,8 @@ class Start:
             raise type(error)(f"{error}. Give {self.origin} another start") from None
         values[:, :, 0] = found[0].occupancy
         if self.free:
-            per_log = moves / np.where(network.rate > 0, network.rate, np.inf)[..., None]
             for i, stats in enumerate(found):
-                values[:, i, 1:] = np.einsum("...e,...ep->...p", stats.mean_gradient, per_log)
+                values[:, i, 1:] = np.einsum(
+                    "...e,...ep->...p", stats.mean_gradient, moving.log_moves
+                )
         return float(np.max(found[0].error["occupancy"]))

@@ -10,8 +10,11 @@ from support import NETWORKS, assert_allclose, reproduce
 
 import caliberflow as cf
 from caliberflow.core.io.output import read_table
+from caliberflow.core.models.parser import FUNCTIONS
 from caliberflow.extensions.benchmarks import fitting as benchmark
 from caliberflow.extensions.fitting.search import read_problem
+from caliberflow.extensions.fitting.terms.tape import Tape
+from caliberflow.extensions.study.quantities import quantities
 
 MODEL, DATA = NETWORKS / "puromycin.yaml", NETWORKS.parent / "measurements/puromycin.csv"
 PAIR = "transitions: [{from: a, to: b, rate: 1}, {from: b, to: a, rate: 1}]\n"
@@ -193,3 +196,23 @@ def test_the_table_of_fig2_can_come_from_a_fit(kinesin, tmp_path):
         read_table(tmp_path / "results/paper/kinesin.csv"), on=["atp_uM", "load_pN"]
     )
     assert_allclose(drawn.velocity_nm_s_y, exact, rtol=1e-7)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_the_tape_has_every_function(function, saved):
+    argument = "k * c, 0.5" if function in ("min", "max") else "k * c"
+    model = cf.read_model(
+        saved(
+            "parameters: {k: 0.3, c: 1}\nobservables: {x: {occupancy: b}}\n"
+            f"transitions: [{{from: a, to: b, rate: '9 + {function}({argument})'}}, "
+            f"{{from: b, to: a, rate: 2}}]\nquantities: {{y: '{function}({argument}) * mean(x)'}}"
+        )
+    )
+    points = {"c": np.array([0.1, 1, 3])}
+    cells = Tape(model, ["y"], points, ["k"])(np.array([0.4]), 1e-9)[0]
+
+    def checked(k):
+        return quantities(model, ["y"], points | {"k": k})[0][0]
+
+    assert_allclose(cells[:, 0], checked(0.4), rtol=1e-13)
+    assert_allclose(cells[:, 1], (checked(0.4 + 1e-6) - checked(0.4 - 1e-6)) / 2e-6, rtol=1e-7)

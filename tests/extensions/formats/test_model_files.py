@@ -7,7 +7,9 @@ from support import NETWORKS, assert_allclose
 
 import caliberflow as cf
 from caliberflow.core.methods.oracle import moments, precise
-from caliberflow.core.models.expressions import FUNCTIONS, Dual, Formula
+from caliberflow.core.models.duals import Dual
+from caliberflow.core.models.expressions import Formula
+from caliberflow.core.models.parser import FUNCTIONS
 from caliberflow.core.models.ranges import spaced
 from caliberflow.extensions.study import sweeps
 from caliberflow.extensions.study.result_tables import Study

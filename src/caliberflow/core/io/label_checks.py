@@ -57,7 +57,7 @@ def check_labels(model: Model) -> None:
     if isinstance(model.transitions, Columns):
         present = model.transitions.rate != 0
     else:
-        present = np.array([t.rate.steps != (0.0,) for t in model.transitions])
+        present = np.array([t.rate.leaf != 0 for t in model.transitions])
     # A start that the model names needs no way in, and an end no way out.
     starts = [*model.start]
     stops: list[str] = []

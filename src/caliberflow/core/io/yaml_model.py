@@ -15,9 +15,10 @@ from caliberflow.core.io.yaml_sections import (
     read_sweep,
 )
 from caliberflow.core.io.yaml_tree import Node, read_yaml
-from caliberflow.core.models.dynamics_requests import WAITS
-from caliberflow.core.models.expressions import NAME, STATISTICS, Formula
+from caliberflow.core.models.expressions import Formula
+from caliberflow.core.models.formula_names import check_names
 from caliberflow.core.models.model import Drawing, Model, Quantity, Transition, checked_topology
+from caliberflow.core.models.parser import NAME
 from caliberflow.core.reverses import stated_pairs
 from caliberflow.core.topology import Topology
 from caliberflow.errors import suggestion
@@ -128,20 +129,19 @@ def formula(node: Node, what: str, known: set[str]) -> Formula:
 
 def read_quantities(model: Model, nodes: dict[str, Node]) -> dict[str, Quantity]:
     """Read the quantities. Each may use the statistics, and the quantities before it."""
-    waits = [name for name, request in model.dynamics.items() if request.kind in WAITS]
-    known = {*model.parameters, *model.derived}
-    known |= {f"{kind}({name})" for kind in STATISTICS for name in (*model.observables, *waits)}
+    known = [*model.parameters, *model.derived]
     quantities = {}
     for name, node in nodes.items():
         if name in known:
             raise node.error(f"{name!r} names both a quantity and a parameter or a derived value")
-        entry = with_unit(node, f"the quantity {name}")
-        parsed = formula(entry["value"], f"the quantity {name}", known)
-        for subject in model.observables.keys() & waits:
-            if any(used.endswith(f"({subject})") for used in parsed.names):
-                raise node.error(f"{subject!r} names both an observable and a wait; rename one")
+        what = f"the quantity {name}"
+        entry = with_unit(node, what)
+        with entry["value"].blamed():
+            parsed = Formula.parse(entry["value"].text(what))
+            unknown = f"{what} uses the unknown name {{}} in {parsed.text[:80]!r}"
+            check_names(model, parsed, known, unknown)
         quantities[name] = Quantity(parsed, entry["unit"].text("a unit") if "unit" in entry else "")
-        known.add(name)
+        known.append(name)
     return quantities
 
 

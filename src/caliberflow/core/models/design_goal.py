@@ -1,19 +1,17 @@
 """What a design aims at, checked before any search starts."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from caliberflow.core.models.expressions import Formula
+from caliberflow.core.models.parser import split_at_relations
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import InputError, suggestion
 
 HOLDS = ("affinities", "mean")
-RELATION = re.compile("(<=|>=|==|≤|≥)")
-SPELLINGS = {"≤": "<=", "≥": ">="}
 WIDEST = 1e30  # the largest factor by which a variable may move, which keeps products in range
 MOST_RESTARTS = 10_000  # more would be a typing slip
 MOST_LEVELS = 1000  # of a front
@@ -35,14 +33,14 @@ class Constraint(NamedTuple):
         """Split a text at its one relation, and parse both sides as formulas."""
         if not isinstance(text, str):
             raise InputError(f'a constraint is a text such as "mean(J) >= 1", but one is {text!r}')
-        parts = [part.strip() for part in RELATION.split(text)]
+        parts = split_at_relations(text)
         if len(parts) > 3:
             raise InputError(f"the constraint {text!r} compares more than once; write two")
         if len(parts) < 3:
             raise InputError(f"the constraint {text!r} needs one of <=, >= or ==")
         left, relation, right = parts
         try:
-            return cls(Formula.parse(left), SPELLINGS.get(relation, relation), Formula.parse(right))
+            return cls(Formula.parse(left), relation, Formula.parse(right))
         except InputError as error:
             raise InputError(f"in the constraint {text[:200]!r}, {error}") from None
 
@@ -213,8 +211,9 @@ class Levels(NamedTuple):
                 'a front holds one formula at several levels, as in {"mean(J)": [1, 2, 5]}'
             )
         ((text, values),) = given.items()
-        has_relation = isinstance(text, str) and RELATION.search(text)
-        if has_relation and RELATION.split(text)[-1].strip():
+        parts = split_at_relations(str(text))
+        has_relation = len(parts) > 1
+        if has_relation and parts[-1]:
             raise InputError(f"a front's formula takes its levels on the right, but is {text!r}")
         held = Constraint.parse(f"{text} 0" if has_relation else f"{text} == 0")
         levels = as_list(values, f"the levels of {text}", "give some numbers") or ()
@@ -225,4 +224,4 @@ class Levels(NamedTuple):
         return cls(held.left, held.relation, tuple(map(float, levels)))
 
     def constraint(self, level: float) -> Constraint:
-        return Constraint(self.formula, self.relation, Formula(f"{level:.12g}", (level,)))
+        return Constraint(self.formula, self.relation, Formula.of(level))

@@ -4,33 +4,20 @@ from collections.abc import Iterable
 from typing import Any
 
 from caliberflow.core.models.design_goal import Goal
-from caliberflow.core.models.dynamics_requests import WAITS
-from caliberflow.core.models.expressions import STATISTICS, Formula
+from caliberflow.core.models.expressions import Formula
+from caliberflow.core.models.formula_names import check_names
 from caliberflow.core.models.model import Model
+from caliberflow.core.models.terms import STATISTICS
 from caliberflow.errors import InputError, suggestion
 
 # Unless the model uses them as names, these are of the chosen observable, and of the network.
 WORDS = (*STATISTICS, "entropy_production")
 
 
-def transition_in(name: str) -> str | None:
-    """Return what stands in the brackets of rate(…), if that is what a name is."""
-    return name[len("rate(") : -1] if name.startswith("rate(") else None
-
-
 def check_formula(model: Model, formula: Formula, what: str) -> None:
     """Refuse a formula with an unknown or an ambiguous name. `what` begins the message."""
-    waits = [name for name, request in model.dynamics.items() if request.kind in WAITS]
     known = [*WORDS, *model.quantities, *model.parameters, *model.derived]
-    known += [f"{kind}({name})" for name in (*model.observables, *waits) for kind in STATISTICS]
-    for name in formula.names:
-        transition = transition_in(name)
-        if transition is not None:
-            model.topology.find(transition)
-        elif name not in known:
-            raise InputError(f"{what} {name!r}{suggestion(name, known)}")
-        elif name.partition("(")[2].removesuffix(")") in model.observables.keys() & waits:
-            raise InputError(f"{name} could be of an observable or of a wait; rename one")
+    check_names(model, formula, known, f"{what} {{}}")
 
 
 def check_goal(model: Model, goal: Goal, further: Iterable[Formula] = ()) -> None:

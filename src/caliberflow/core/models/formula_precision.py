@@ -12,14 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from caliberflow.core.models.expressions import (
-    FLOATS,
-    Arithmetic,
-    Disturbance,
-    Dual,
-    Formula,
-    operations,
-)
+from caliberflow.core.models.duals import FLOATS, Arithmetic, Disturbance, Dual, as_typed, in_mpfr
+from caliberflow.core.models.expressions import Formula, inputs_of
 
 DRAWS = np.random.default_rng(1952).uniform(1, 2, 97).tolist()  # fixed, so that results repeat
 # A disturbance of 2^-40 that grows to 1e-9 stands for a rounding error that grows to 1e-13.
@@ -40,8 +34,8 @@ def disturbance(size: Any) -> Disturbance:
 def run(
     formulas: Sequence[Formula],
     derived: Mapping[str, Formula],
-    values: Mapping[str, Any],
-    by: Collection[str],
+    values: Mapping[Any, Any],
+    by: Collection[Any],
     arithmetic: Arithmetic,
 ) -> list[Dual]:
     """Evaluate the derived values and then the formulas, all in one kind of arithmetic."""
@@ -58,14 +52,14 @@ def entries(dual: Dual) -> list[Any]:
 def evaluate(
     formulas: Sequence[Formula],
     derived: Mapping[str, Formula],
-    values: Mapping[str, Any],
-    by: Collection[str] = (),
+    values: Mapping[Any, Any],
+    by: Collection[Any] = (),
 ) -> list[Dual]:
     """Return each formula at `values`, which may be arrays, with its slopes `by` some of them."""
     values = {name: np.asarray(value, float)[()] for name, value in values.items()}
     distinct = list(dict.fromkeys(formulas))
     found = dict(zip(distinct, run(distinct, derived, values, by, FLOATS), strict=True))
-    doubted = [f for f in distinct if isinstance(f.steps[-1], tuple) or f.steps[0] in derived]
+    doubted = [f for f in distinct if f.leaf is None or f.leaf in derived]
     if doubted:
         disturbed = FLOATS._replace(disturb=disturbance(2.0**-DISTURBED_BITS))
         for formula, other in zip(
@@ -84,8 +78,8 @@ def evaluate(
 def evaluate_quickly(
     formulas: Sequence[Formula],
     derived: Mapping[str, Formula],
-    values: Mapping[str, Any],
-    by: Collection[str] = (),
+    values: Mapping[Any, Any],
+    by: Collection[Any] = (),
 ) -> list[Dual]:
     """Like `evaluate`, for the trial points of a search: plain floats serve unless they fail."""
     distinct = list(dict.fromkeys(formulas))
@@ -96,24 +90,15 @@ def evaluate_quickly(
     return evaluate(formulas, derived, values, by)
 
 
-def names_in(formulas: Sequence[Formula], derived: Mapping[str, Formula]) -> set[str]:
-    """Return the names that some formulas use, directly or through derived ones."""
-    used = {name for formula in formulas for name in formula.names}
-    for name in reversed(list(derived)):
-        if name in used:
-            used.update(derived[name].names)
-    return used
-
-
 def with_more_digits(
     formula: Formula,
     rough: Dual,
     bad: Any,
     derived: Mapping[str, Formula],
-    values: Mapping[str, Any],
+    values: Mapping[Any, Any],
 ) -> Dual:
     """Compute the `bad` points again, each distinct one once."""
-    used = names_in([formula], derived)
+    used = inputs_of([formula], derived)
     needed = {name: inner for name, inner in derived.items() if name in used}
     names = [name for name in values if name in used]
     bad, *columns = np.broadcast_arrays(bad, *(values[name] for name in names))
@@ -133,17 +118,14 @@ def exactly(at: Callable[..., list[Any]], point: Sequence[float]) -> list[float]
     """Return a formula's value and slopes at one point, or their limits there."""
     import gmpy2
 
-    def decimal(x: float) -> Any:
-        return gmpy2.mpfr(repr(x))
-
-    plain = Arithmetic(operations(gmpy2), decimal)
+    plain = in_mpfr()
 
     def settled(bits: int, side: int = 0) -> list[Any]:
         """Evaluate at the point, or a step to one side. NaN marks what has too few digits."""
         with gmpy2.context(precision=bits):
             step = side * gmpy2.exp2(-bits // 12)
             draws = cycle(DRAWS[:: side or 1])  # the two sides lie in different directions
-            moved = [decimal(x) + step * next(draws) * (abs(x) or 1) for x in point]
+            moved = [as_typed(x) + step * next(draws) * (abs(x) or 1) for x in point]
             disturbed = plain._replace(disturb=disturbance(gmpy2.exp2(16 - bits)))
             pairs = zip(at(moved, plain), at(moved, disturbed), strict=True)
             return [a if agree(a, b) else np.nan for a, b in pairs]
@@ -154,7 +136,7 @@ def exactly(at: Callable[..., list[Any]], point: Sequence[float]) -> list[float]
         if np.isfinite(found).all():
             return found
     with gmpy2.context(precision=BITS[0]):
-        on_point = list(map(float, at(list(map(decimal, point)), plain)))
+        on_point = list(map(float, at(list(map(as_typed, point)), plain)))
 
     def limits_from(side: int) -> list[float]:
         near, nearer = (settled(bits, side) for bits in BITS[2:])

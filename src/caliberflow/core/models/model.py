@@ -11,8 +11,9 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import Statistics, analyze
+from caliberflow.core.models.duals import Dual
 from caliberflow.core.models.dynamics_requests import Request
-from caliberflow.core.models.expressions import Dual, Formula
+from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.formula_precision import evaluate
 from caliberflow.core.models.parameter_derivatives import parameter_slopes
 from caliberflow.core.models.transitions import MANY, Columns, Transition

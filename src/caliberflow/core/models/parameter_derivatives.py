@@ -4,12 +4,15 @@ Each is a sum over the rates that the parameter moves, and those terms can cance
 speeds a fast step up in both directions, and hardly changes anything. Then more digits are used.
 """
 
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from caliberflow.arrays import Floats
 from caliberflow.core.analysis import Statistics, analyze, check_errors
-from caliberflow.core.models.expressions import Arithmetic, operations
+from caliberflow.core.models.duals import as_typed, in_mpfr
 from caliberflow.core.models.formula_precision import run
 from caliberflow.core.network import Network, Observable
 from caliberflow.engine.adjoint import SCALARS
@@ -20,14 +23,53 @@ BITS = 1500  # a step of a third of them leaves a difference that is exact in fl
 TINY = 1e-60  # of the slowest rate, which changes no digit of any result
 
 
-def with_tiny_rates(network: Network, is_absent: Any) -> Network:
-    """Give the marked transitions, which are absent, a tiny rate.
+def with_tiny_rates(network: Network, is_moving: Any) -> Network:
+    """Give a tiny rate to each marked transition that is absent. With none, return the network.
 
     The gradient by ln k is zero at k = 0, so it cannot say what a small rate would do. At a rate
     too small to change any result, it gives the derivative by k.
     """
+    is_absent = is_moving & (network.rate == 0)
+    if not is_absent.any():
+        return network
     tiny = TINY * network.rate[network.rate > 0].min(initial=1.0)
     return network.with_rates(np.where(is_absent, tiny, network.rate))
+
+
+class MovingNetwork:
+    """A network, and how its rates move with some parameters.
+
+    Attributes:
+        network: The one that gives values.
+        sloped: The one that gives derivatives, in which no moving rate is zero.
+        moves: ∂k/∂θ as [member, transition, parameter], without the first axis for one network.
+    """
+
+    def __init__(self, network: Network, moves: Floats) -> None:
+        self.network = network
+        self.moves = moves
+        self.sloped = with_tiny_rates(network, moves.any(axis=-1))
+
+    @classmethod
+    def of(cls, model: Any, points: Mapping[str, Any], by: Sequence[str]) -> "MovingNetwork":
+        """Return a model's network at some points, which moves with the parameters `by`."""
+        rates = model.evaluate(points, by)
+        network = model.network_of(rates, points)
+        moves = np.zeros((*network.rate.shape, len(by)))
+        for e, rate in enumerate(rates):
+            for name, slope in rate.slopes.items():
+                moves[..., e, by.index(name)] = slope
+        return cls(network, moves)
+
+    @property
+    def has_absent(self) -> bool:
+        return self.sloped is not self.network
+
+    @cached_property
+    def log_moves(self) -> Floats:
+        """∂ ln k/∂θ, by which a gradient of the sloped network becomes one by the parameters."""
+        with np.errstate(all="ignore"):
+            return np.where(self.moves == 0, 0, self.moves / self.sloped.rate[..., None])
 
 
 def parameter_slopes(model: Any, observable: Observable) -> dict[str, dict[str, float]]:
@@ -36,21 +78,18 @@ def parameter_slopes(model: Any, observable: Observable) -> dict[str, dict[str, 
     stats: Statistics = model.analyze(observable)
     values, errors = np.full((2, len(names), len(SCALARS)), np.nan)
     for n, slope in enumerate(model.jacobian(names).T):
-        at = stats
-        moving = slope != 0
-        is_absent = moving & (stats.network.rate == 0)
-        if is_absent.any():
-            if observable.entropy:
-                continue
-            at = analyze(with_tiny_rates(stats.network, is_absent), observable)
+        moving = MovingNetwork(stats.network, slope[:, None])
+        if moving.has_absent and observable.entropy:
+            continue
+        at = analyze(moving.sloped, observable) if moving.has_absent else stats
+        is_moved = slope != 0
         with np.errstate(all="ignore"):
-            per_log = slope[moving] / at.network.rate[moving]
             for q, name in enumerate(SCALARS):
-                terms = getattr(at, f"{name}_gradient")[moving] * per_log
+                terms = getattr(at, f"{name}_gradient")[is_moved] * moving.log_moves[is_moved, 0]
                 values[n, q] = terms.sum()
                 errors[n, q] = abs(terms).sum() * at.error[f"{name}_gradient"]
         is_doubtful = (errors[n] > TOLERANCE * abs(values[n])).any()
-        if is_doubtful and model.topology.size <= MOST_STATES and not is_absent.any():
+        if is_doubtful and model.topology.size <= MOST_STATES and not moving.has_absent:
             exact = exact_slopes(model, stats.network, observable, names[n])
             is_known = np.isfinite(exact)
             values[n, is_known] = exact[is_known]
@@ -80,15 +119,12 @@ def exact_slopes(model: Any, network: Network, observable: Observable, name: str
 
     from caliberflow.core.methods.oracle import moments, precise
 
-    def decimal(x: float) -> Any:
-        return gmpy2.mpfr(repr(x))
-
     def scalars(step: Any) -> Any:
         """Return the mean, the variance and the randomness, with the parameter moved by a step."""
-        given = {key: decimal(float(value)) for key, value in model.parameters.items()}
+        given = {key: as_typed(value) for key, value in model.parameters.items()}
         given[name] += step
         formulas = [transition.rate for transition in model.transitions]
-        found = run(formulas, model.derived, given, (), Arithmetic(operations(gmpy2), decimal))
+        found = run(formulas, model.derived, given, (), in_mpfr())
         rate = np.array([each.value for each in found])
         jumps = precise(observable.jumps)
         if observable.entropy:

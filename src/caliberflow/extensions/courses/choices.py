@@ -72,12 +72,14 @@ def with_switches(
             formulas[name] = alternatives[0]
             continue
         added[f"{name} as a number"] = np.where(index == NUMBER, conditions[name], 0)
-        steps: list[Any] = [f"{name} as a number"]
+        text = ", ".join(each.text for each in alternatives)
+        total = Formula.of(f"{name} as a number")
         for n, formula in enumerate(alternatives):
             switch = f"{name} is formula {n + 1}"
             added[switch] = (index == n).astype(float)
-            steps += [*formula.steps, switch, ("*",), ("+",)]
-        formulas[name] = Formula(", ".join(each.text for each in alternatives), tuple(steps))
+            switched = Formula.applying("*", [formula, Formula.of(switch)])
+            total = Formula.applying("+", [total, switched], text)
+        formulas[name] = total
     if added:
         model = replace(model, parameters={**model.parameters, **dict.fromkeys(added, 0.0)})
     numbers = {name: values for name, values in conditions.items() if name not in choices}

@@ -14,6 +14,7 @@ from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
 from caliberflow.core.models.observables import observables_of
+from caliberflow.core.models.terms import Statistic
 from caliberflow.display import (
     DisplayedInOneLine,
     Summary,
@@ -165,7 +166,7 @@ def with_quantities(model: Model) -> Model:
     if model.quantities:
         return model
     observables = observables_of(model)
-    means = {name: Quantity(Formula(f"mean({name})", (f"mean({name})",))) for name in observables}
+    means = {name: Quantity(Formula.of(Statistic("mean", name))) for name in observables}
     return replace(model, observables=observables, quantities=means)
 
 

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.core.models.expressions import Dual
-from caliberflow.core.models.formula_precision import evaluate, evaluate_quickly, names_in
+from caliberflow.core.models.duals import Dual
+from caliberflow.core.models.expressions import inputs_of, terms_of
+from caliberflow.core.models.formula_precision import evaluate, evaluate_quickly
 from caliberflow.core.models.model import Model
+from caliberflow.core.models.terms import Statistic
 from caliberflow.core.network import Network, Observable
 from caliberflow.engine.precision import ROUNDING
 from caliberflow.engine.threads import interruptibly
@@ -49,10 +51,10 @@ class Predicted(NamedTuple):
 def timeless(model: Model, name: str) -> str:
     """Return why a quantity has no value at a single moment, or "" if it has one."""
     known = model.named_formulas
-    for statistic in sorted(x for x in names_in([known[name]], known) if "(" in x):
-        kind, subject = statistic.removesuffix(")").split("(")
-        if kind != "mean" or subject not in model.observables:
-            return f"{name} has no meaning at one moment, as {statistic} is taken over a long time"
+    for term in terms_of([known[name]], known):
+        is_mean = isinstance(term, Statistic) and term.kind == "mean"
+        if not (is_mean and term.subject in model.observables):
+            return f"{name} has no meaning at one moment, as {term} is taken over a long time"
     return ""
 
 
@@ -83,9 +85,9 @@ class Predictor:
         self.depth = 1 + len(free)
         known = model.named_formulas
         self.formulas = [known[name] for name in wanted]
-        used = names_in(self.formulas, known)
+        used = inputs_of(self.formulas, known)
         self.needed = {name: formula for name, formula in known.items() if name in used}
-        self.means = {x: model.observables[x[5:-1]] for x in sorted(used) if "(" in x}
+        self.means = {x: model.observables[x.subject] for x in used if isinstance(x, Statistic)}
 
         is_first = rows.starts_sweep
         first = {name: values[is_first] for name, values in self.conditions.items()}
@@ -186,7 +188,7 @@ class Predictor:
             states, added = self.states(block, rates, starts, state)
             error += added
             means = {name: self.mean(x, block, rates, states) for name, x in self.means.items()}
-            given: dict[str, Any] = {**self.model.parameters, **parameters}
+            given: dict[Any, Any] = {**self.model.parameters, **parameters}
             given |= {name: values[block.rows] for name, values in self.conditions.items()}
             given |= {name: mean[:, 0] for name, (mean, _) in means.items()}
             compute = evaluate if careful else evaluate_quickly

@@ -14,8 +14,9 @@ from scipy.sparse import csr_array, vstack
 
 from caliberflow.arrays import Floats
 from caliberflow.core.models.design_goal import WIDEST, Constraint
-from caliberflow.core.models.expressions import OPERATIONS, Formula
+from caliberflow.core.models.expressions import ARITY, Formula
 from caliberflow.core.models.model import Model
+from caliberflow.core.models.terms import Operation
 from caliberflow.core.network import Network
 from caliberflow.extensions.designing.formulas import Formulas
 from caliberflow.extensions.designing.optimizers import (
@@ -29,7 +30,8 @@ from caliberflow.extensions.designing.optimizers import (
 from caliberflow.extensions.designing.problem import Problem
 from caliberflow.extensions.designing.variables import Variables
 
-KINKS = {("abs",): 1, ("max",): 1, ("min",): -1}  # 1 if it is the greater of two, else -1
+# 1 if it is the greater of two, else -1.
+KINKS: dict[Any, int] = {Operation("abs"): 1, Operation("max"): 1, Operation("min"): -1}
 ATTEMPTS = 3  # each judges the kinks anew, where the last one ended
 SAME_VALUE = 100 * FEASIBLE  # as each extra variable may miss its constraints by `FEASIBLE`
 
@@ -76,7 +78,7 @@ def first_step_of(steps: tuple[Any, ...], last: int) -> int:
     wanted = 1
     for place in range(last, -1, -1):
         step = steps[place]
-        wanted += len(OPERATIONS[step[0]]) - 2 if isinstance(step, tuple) else -1
+        wanted += ARITY[step.symbol] - 1 if isinstance(step, Operation) else -1
         if not wanted:
             return place
     raise ValueError("the formula lacks an operand")
@@ -87,7 +89,7 @@ def branches(steps: tuple[Any, ...], last: int) -> tuple[Formula, Formula]:
     second = first_step_of(steps, last - 1)
     operand = steps[second:last]
     if steps[last] == ("abs",):
-        return Formula("", operand), Formula("", (*operand, ("(-)",)))
+        return Formula("", operand), Formula("", (*operand, Operation("(-)")))
     return Formula("", steps[first_step_of(steps, second - 1) : second]), Formula("", operand)
 
 
@@ -131,9 +133,7 @@ class Smoothing:
         self.units.append(max(abs(kink.value), self.problem.largest_slope(self.x, kink)) or 1.0)
         for branch in between:
             relation = "<=" if sign > 0 else ">="
-            self.added.append(
-                Constraint(self.smooth(branch, sign), relation, Formula(name, (name,)))
-            )
+            self.added.append(Constraint(self.smooth(branch, sign), relation, Formula.of(name)))
 
     def smooth_problem(self) -> Problem:
         """Return the problem in which each kink is an extra variable with constraints."""

@@ -124,7 +124,7 @@ class Problem:
             for left, relation, right in goal.subject_to
         ]
         if "mean" in goal.hold:
-            target = Formula(f"{self.target:.12g}", (float(self.target),))
+            target = Formula.of(float(self.target))
             constraints.append(Constraint(of_chosen("mean"), "==", target))
         aim = of_chosen(goal.quantity) if goal.is_word else written_out(self.model, goal.formula)
         self.evaluations = 0
@@ -157,7 +157,7 @@ class Problem:
         self.sizes = np.ones(len(constraints))
         self.size_of_aim = 1.0
         self.is_logarithmic = False
-        self.sides: dict[str, float] = {}
+        self.sides: dict[Formula, float] = {}
         self.last: Point | None = None
 
     def rescale_constraints(self, point: Point) -> None:
@@ -197,11 +197,8 @@ class Problem:
         """Forbid a change of sign of any randomness. It is infinite at stall, between the sides."""
         network = self.variables.network(point.x)
         _, values = self.formulas.at(network, self.variables.values(point.x))
-        self.sides = {
-            name: np.sign(value)
-            for name, value in values.items()
-            if name.startswith("randomness(") and abs(value) > 0
-        }
+        pairs = zip(self.formulas.watched, values, strict=True)
+        self.sides = {formula: np.sign(value) for formula, value in pairs if abs(value) > 0}
         self.last = None
 
     def forget_side(self) -> None:
@@ -256,7 +253,7 @@ class Problem:
     def evaluate(self, x: Floats) -> Point:
         """Compute the goal, the constraints and their slopes. An undefined point is forbidden."""
         try:
-            network, formulas, statistics = self.formulas_at(x)
+            network, formulas, watched = self.formulas_at(x)
         except InputError:  # parameters can make a rate negative, say
             return self.forbidden(x)
         jacobian, of_cycles = self.constant_slopes or self.slopes(x, network)
@@ -280,7 +277,8 @@ class Problem:
         misses = np.r_[drift, self.directions * (values[1::2] - values[2::2]) / local_sizes]
         value, factor = self.objective_of(values[0])
         gradient = factor * slopes[0]
-        has_crossed = any(statistics[name] * side <= 0 for name, side in self.sides.items())
+        sides = np.array([self.sides.get(formula, np.nan) for formula in self.formulas.watched])
+        has_crossed = (watched * sides <= 0).any()
         if has_crossed or not (np.isfinite(value) and np.isfinite(gradient).all()):
             value = np.inf
             gradient = np.zeros(self.size)
@@ -288,28 +286,24 @@ class Problem:
             x, value, gradient, np.r_[drift, residuals], of_cycles, normals, formulas, misses
         )
 
-    def formulas_at(self, x: Floats) -> tuple[Network, list[Evaluated], dict[str, float]]:
-        """Return the network that the slopes belong to, the formulas, and their statistics."""
+    def formulas_at(self, x: Floats) -> tuple[Network, list[Evaluated], Floats]:
+        """Return the network that the slopes belong to, the formulas, and each randomness."""
         network = self.variables.network(x)
         moved = self.variables.values(x)
-        formulas, statistics = self.formulas.at(network, moved)
+        formulas, watched = self.formulas.at(network, moved)
         if network.all_present and self.present.all():
-            return network, formulas, statistics
+            return network, formulas, watched
         may_switch = self.variables.by_amounts.any() and "affinities" not in self.goal.hold
         if not may_switch:
             if not np.array_equal(network.rate > 0, self.present):
                 raise InputError("a rate has reached zero, or has left it")
-            return network, formulas, statistics
-        # The gradient by ln k is zero at k = 0. A tiny rate in its place gives that by k.
+            return network, formulas, watched
         moves = self.variables.rate_slopes(self.variables.numbers(x))
-        is_absent = (network.rate == 0) & (abs(moves).sum(axis=0) > 0)
-        if is_absent.any():
-            network = with_tiny_rates(network, is_absent)
-            sloped = self.formulas.at(network, moved)[0]
-            formulas = [
-                new._replace(value=old.value) for old, new in zip(formulas, sloped, strict=True)
-            ]
-        return network, formulas, statistics
+        sloped = with_tiny_rates(network, abs(moves).sum(axis=0) > 0)
+        if sloped is not network:
+            pairs = zip(formulas, self.formulas.at(sloped, moved)[0], strict=True)
+            formulas = [new._replace(value=old.value) for old, new in pairs]
+        return sloped, formulas, watched
 
     def objective_of(self, aim: float) -> tuple[float, float]:
         """Return the objective at a value of the goal, and its derivative by that value."""

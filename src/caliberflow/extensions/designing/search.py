@@ -13,6 +13,7 @@ from caliberflow.core.models.design_names import check_goal, varied_parameters
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.observables import observables_of
+from caliberflow.core.models.terms import Statistic
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.reverses import contradiction
 from caliberflow.engine.threads import progress as show_progress
@@ -171,10 +172,9 @@ def default_observable(model: Model, goal: Goal) -> Observable:
     )
     is_quantity = goal.quantity in model.quantities
     if not (uses_words or is_quantity or "mean" in goal.hold):
-        for name in written_out(model, goal.formula).names:
-            subject = name.partition("(")[2].removesuffix(")")
-            if subject in model.observables and not name.startswith("rate("):
-                return model.observables[subject]
+        for term in written_out(model, goal.formula).inputs:
+            if isinstance(term, Statistic) and term.subject in model.observables:
+                return model.observables[term.subject]
     return next(iter(observables_of(model).values()))
 
 

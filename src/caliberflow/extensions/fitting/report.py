@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.core.analysis import has_steady_state
-from caliberflow.core.models.formula_precision import names_in
+from caliberflow.core.models.expressions import inputs_of
+from caliberflow.core.models.terms import Term
 from caliberflow.errors import InputError, listing
 from caliberflow.extensions.fitting.point_tables import curves, heading, points
 from caliberflow.extensions.fitting.result import Fit
@@ -135,8 +136,8 @@ def quantities(fit: Fit) -> pd.DataFrame:
     rows = []
     known = model.named_formulas
     for name in (*model.quantities, *model.derived):
-        used = names_in([known[name]], known)
-        if any(each in fit.values or "(" in each for each in used):
+        used = inputs_of([known[name]], known)
+        if any(each in fit.values or isinstance(each, Term) for each in used):
             with suppress(InputError):  # it has no value at these conditions
                 rows.append((name, *fit.predict(name).iloc[0], unit_of(model, name)))
     return pd.DataFrame(rows, columns=["quantity", "value", "low", "high", "unit"])

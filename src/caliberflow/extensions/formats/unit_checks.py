@@ -13,9 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caliberflow.core.models.expressions import OPERATIONS, Formula
+from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
+from caliberflow.core.models.terms import Leaf, Statistic, Term
 from caliberflow.core.units import PLAIN, parsed
+from caliberflow.engine.arithmetic.operations import OPERATIONS
 
 LOGARITHMS = ("log", "ln", "log10")  # of a concentration, say
 MOST_NUMBERS = 6  # in one product, that are tried as its conversion
@@ -129,39 +131,45 @@ class Check:
                 f"for that.{sources}"
             )
 
-    def statistic(self, name: str) -> Unit:
+    def statistic(self, statistic: Statistic) -> Unit:
         """Return the unit of a statistic such as "mean(steps)", as far as its weights tell."""
-        kind, subject = name.removesuffix(")").split("(")
+        kind = statistic.kind
         weights = np.ones(1)
         power = {"mean": 1, "variance": 2, "randomness": 0}[kind]  # of time, for a wait
-        if observable := self.model.observables.get(subject):
+        if observable := self.model.observables.get(statistic.subject):
             jumps = abs(observable.jumps)
             dwell = abs(observable.dwell)
             if observable.entropy or (jumps.any() and dwell.any()):
                 return Unit(is_open=True)
             weights = jumps if jumps.any() else dwell
             power = -(kind != "randomness") if jumps.any() else int(kind != "mean")
-        time = self.model.time_unit
-        unit = raised(stated(time), power)._replace(sources=(f"time in {time}",))
+        unit = self.time(power)
         if set(weights.tolist()) <= {0, 1}:
             return unit
         weight = float(weights.max()) ** (2 if kind == "variance" else 1)
         return unit._replace(numbers=(weight,), is_open=True)
 
     def unit_of(self, formula: Formula) -> Unit:
-        """Run a formula's steps on units in place of numbers."""
-        stack: list[Unit] = []
-        for step in formula.steps:
-            if isinstance(step, str):
-                stack.append(self.known[step] if step in self.known else self.statistic(step))
-            elif isinstance(step, tuple):
-                operation, *slopes = OPERATIONS[step[0]]
-                arguments = stack[-len(slopes) :]
-                value = float(operation(*(np.float64(each.value) for each in arguments)))
-                stack[-len(slopes) :] = [self.applied(step[0], *arguments)._replace(value=value)]
-            else:
-                stack.append(Unit(numbers=(abs(step),), is_open=True, value=step))
-        return stack[0]
+        """Walk a formula with units in place of numbers."""
+        return formula.fold(self.leaf, self.operation)
+
+    def leaf(self, leaf: Leaf) -> Unit:
+        """Return the unit of a number, a name or a term."""
+        if isinstance(leaf, str):
+            return self.known[leaf]
+        if isinstance(leaf, Statistic):
+            return self.statistic(leaf)
+        if isinstance(leaf, Term):
+            return self.time(-1)  # a rate
+        return Unit(numbers=(abs(leaf),), is_open=True, value=leaf)
+
+    def time(self, power: int) -> Unit:
+        time = self.model.time_unit
+        return raised(stated(time), power)._replace(sources=(f"time in {time}",))
+
+    def operation(self, symbol: str, arguments: list[Unit]) -> Unit:
+        value = OPERATIONS[symbol][0](*(np.float64(each.value) for each in arguments))
+        return self.applied(symbol, *arguments)._replace(value=float(value))
 
     def applied(self, operation: str, a: Unit, b: Unit | None = None) -> Unit:
         """Return the unit of an operation's result, and note a fault in its arguments."""

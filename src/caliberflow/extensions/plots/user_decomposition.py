@@ -67,14 +67,16 @@ def panel_of(rows: pd.DataFrame, along: str, total: str, colours: Mapping[str, A
 def decomposition(tables: Mapping[str, pd.DataFrame]) -> Figure:
     """Draw each observable's noise along the parameter with more values, at levels of the other."""
     table = tables["sweep"]
-    along, other = sorted(swept_parameters(table), key=lambda name: -table[name].nunique())
+    along, *others = sorted(swept_parameters(table), key=lambda name: -table[name].nunique())
+    other = others[0] if others else ""
     units = dict(zip(tables["parameters"].parameter, tables["parameters"].unit, strict=True))
     axis = Axis(along, units.get(along, ""), scale_of(table[along].to_numpy(float)))
     observables = table.observable.unique()[:MOST_OBSERVABLES]
     table = table[table.observable.isin(observables)]
     colours = noise_colours(table.filter(regex="^noise: "))
     groups = {column.removeprefix("noise: "): colour for column, colour in colours.items()}
-    every_level = np.unique(table[other])
+    level_of_row = table[other] if other else pd.Series(0, table.index)
+    every_level = np.unique(level_of_row)
     levels = spread_levels(every_level, MOST_LEVELS if len(observables) == 1 else LEVELS_IN_A_LINE)
 
     height = INCHES_PER_LINE * grid_shape(len(levels))[0]
@@ -86,8 +88,8 @@ def decomposition(tables: Mapping[str, pd.DataFrame]) -> Figure:
         total = "randomness" if rows.randomness.notna().any() else "variance"
         panels = []
         for level in levels:
-            title = literal(f"{other} = {level:.4g} {units.get(other, '')}")
-            panel = panel_of(rows[rows[other] == level], along, total, colours)
+            title = literal(f"{other} = {level:.4g} {units.get(other, '')}") if other else ""
+            panel = panel_of(rows[level_of_row[rows.index] == level], along, total, colours)
             panels.append(panel._replace(title=title))
         draw_panels(block, panels, groups, axis, total)
         block.suptitle(literal(name), x=0.01, ha="left", size="medium", weight="bold")

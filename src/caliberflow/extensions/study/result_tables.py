@@ -13,11 +13,13 @@ from caliberflow.core.cycles import cycle_walks, links, log_ratio
 from caliberflow.core.models.drawing_tables import state_table, transition_table
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.observables import observables_of
+from caliberflow.core.models.terms import Statistic
 from caliberflow.core.network import Observable
 from caliberflow.core.reverses import assumed_pairs
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import UndefinedError
-from caliberflow.extensions.study.quantities import on_network, quantities
+from caliberflow.extensions.study.quantities import OnNetwork, quantities
+from caliberflow.extensions.study.statistics import FINE
 
 MOST_WEIGHTS = 2 * 10**6  # links × transitions, up to which each net flux gets its own solve
 MOST_CYCLES = 10_000  # that are listed, as each may be as long as the network
@@ -232,13 +234,13 @@ def surer_slopes(model: Model, name: str, slopes: Floats, gradients: Any) -> Flo
     Those get more digits where their terms cancel. The given `slopes` serve where that cannot be
     done, as for a wait.
     """
-    (found,) = on_network(model, [name], model.network(), {}, list(model.parameters))
+    on_network = OnNetwork(model, [model.quantities[name].formula])
+    (found,) = on_network(model.network(), {}, model.parameters, FINE)
     total = np.array([found.slopes.get(key, 0.0) for key in model.parameters], float)
-    for statistic in (key for key in found.slopes if "(" in key):
-        kind, subject = statistic.removesuffix(")").split("(")
-        if subject not in model.observables:
+    for statistic in on_network.terms:
+        if not (isinstance(statistic, Statistic) and statistic.subject in model.observables):
             return slopes
-        inner = np.array([by[kind] for by in gradients(subject).values()])
+        inner = np.array([by[statistic.kind] for by in gradients(statistic.subject).values()])
         with np.errstate(all="ignore"):
             total += found.slopes[statistic] * inner
     return np.where(np.isfinite(slopes + total), total, slopes)

@@ -9,7 +9,7 @@ import pandas as pd
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.parameter_derivatives import with_tiny_rates
+from caliberflow.core.models.parameter_derivatives import MovingNetwork
 from caliberflow.core.network import Network
 from caliberflow.core.units import conversion
 from caliberflow.errors import InputError, UndefinedError
@@ -17,7 +17,6 @@ from caliberflow.extensions.fitting.terms.base import Piece, Term, Verdict
 from caliberflow.extensions.records import histograms
 from caliberflow.extensions.records.likelihood import Scores
 from caliberflow.extensions.records.stays import RESOLUTIONS, ROUGHEST, Resolution
-from caliberflow.extensions.study.quantities import moving_network
 
 SEARCHING = 0.01  # how far ln L may differ between two resolutions, at a fit's optimum
 BLURRED = 0.15  # a rate per frame, from which a camera's exposure biases it by over 2%
@@ -82,15 +81,11 @@ class LikelihoodTerm(Term):
 
     def piece(self, values: Floats) -> Piece:
         """Return -2 ln L as residuals that have its gradient, and its information as JᵀJ."""
-        network, moves = moving_network(
-            self.model, self.named(values) | dict(self.settings), self.free
-        )
-        is_absent = (network.rate == 0) & moves.any(axis=-1)
-        if is_absent.any():
-            network = with_tiny_rates(network, is_absent)
+        trial = MovingNetwork.of(self.model, self.named(values) | dict(self.settings), self.free)
+        network = trial.sloped
+        moves = trial.moves
         # Each direction is scaled to move some rate by a factor e, so that scores compare.
-        rates = np.where(network.rate > 0, network.rate, np.inf)
-        rates[is_absent] = network.rate.max()
+        rates = np.where(trial.network.rate > 0, network.rate, network.rate.max() or 1)
         sizes = abs(moves / rates[..., None]).reshape(-1, len(values)).max(axis=0)
         start = self.start_at(values)
         if start is not None:

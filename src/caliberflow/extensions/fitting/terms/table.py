@@ -1,7 +1,6 @@
 """What a table of measured points adds to a fit."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -54,8 +53,7 @@ class TableTerm(Term):
             ]
         self.tape: Tape | None = None
         if COMPILES:
-            with suppress(KeyError, RecursionError):
-                self.tape = Tape(self.model, data.quantities, data.conditions, self.free)
+            self.tape = Tape(self.model, data.quantities, data.conditions, self.free)
 
     @property
     def assumptions(self) -> list[str]:

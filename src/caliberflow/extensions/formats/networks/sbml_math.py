@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from caliberflow.core.models.expressions import LONGEST
+from caliberflow.core.models.parser import LONGEST
 from caliberflow.errors import InputError
 
 FUNCTIONS = ("exp", "ln", "abs", "sinh", "cosh", "tanh")

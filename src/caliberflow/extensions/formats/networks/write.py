@@ -51,7 +51,7 @@ def write_model(model: Model | Network, path: str | Path) -> None:
 
     def entry(e: int, t: Transition) -> dict[str, Any]:
         """Return the model file's entry for transition e."""
-        rate = t.rate.steps[0] if len(t.rate.steps) == 1 else t.rate.text
+        rate = t.rate.text if t.rate.leaf is None else t.rate.leaf
         name = names[e] if shared else t.name
         written = {"from": t.source, "to": t.target, "rate": rate, "name": name, "group": t.group}
         back = model.topology.stated_reverses.get(e)
