@@ -5,6 +5,7 @@ networks:
   proofreading: config/networks/proofreading.yaml
   channel: config/networks/channel.yaml
   kinesin_fuel: config/networks/kinesin_fuel.yaml
+  switch: config/networks/switch.yaml
   phosphorylation: config/networks/phosphorylation.csv
 fits:
   puromycin:

@@ -24,7 +24,10 @@ MEMBERS = {
     "Design": "network converged active_bounds table plot save",
     "Fit": "predict shares plot save",
     "Front": "converged variables table plot",
-    "Model": "of with_parameters network observable analyze parameter_gradients course plot",
+    "Model": (
+        "of from_dict with_parameters network observable analyze table sweep_table "
+        "parameter_gradients course plot"
+    ),
     "Network": (
         "with_rates current traffic flux occupancy entropy_production observable generator plot"
     ),

@@ -13,7 +13,7 @@ with job(globals()) as snakemake:
     entry = snakemake.params.settings[f"networks.{name}"]
     model = read_network(**entry | {"path": snakemake.input.model})
     found = design_model(model, model.goal)
-    say = log.info if found.converged else log.warning
+    say = log.info if found.converged and not found.pinned else log.warning
     say("%s: %s: %s", name, found.status, found.message)
     tables = design_tables(found)
     for path in snakemake.output.tables:

@@ -14,7 +14,7 @@ with job(globals()) as snakemake:
     model = read_network(**entry | {"path": snakemake.input.model})
     found = front_of_model(model, model.goal)
     for level, design in zip(found.levels, found.designs, strict=True):
-        say = log.info if design.converged else log.warning
+        say = log.info if design.converged and not design.pinned else log.warning
         say("%s, at %g: %s: %s", name, level, design.status, design.message)
     tables = front_tables(found)
     for path in snakemake.output.tables:

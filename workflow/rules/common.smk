@@ -26,6 +26,7 @@ SOLVERS = [
     "extensions/fitting",
     "extensions/formats",
     "extensions/records",
+    "extensions/responses",
     "extensions/settings.py",
     "extensions/starts.py",
     "extensions/study",

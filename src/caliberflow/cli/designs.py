@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from caliberflow.cli.options import bound, chosen_model, values_of
+from caliberflow.cli.options import assignment, bound, chosen_model, values_of, with_sweep
 from caliberflow.cli.printing import headline, print_json, show
 from caliberflow.cli.writing import spare, write_results
 from caliberflow.core.models.model import Model
@@ -29,7 +29,7 @@ ALTERNATIVES = (("minimize", "maximize"), ("rates", "parameters"))
 def levels_of(words: list[str]) -> dict[str, list[float]]:
     """Read `--front FORMULA LEVEL …`, or `--front FORMULA=LEVEL,…`."""
     formula, *levels = words
-    joined = re.fullmatch(r"(.*?)\s*(<=|>=|==|=)\s*([-+.\d].*)", formula)
+    joined = re.fullmatch(r"(.*?)\s*(<=|>=|==|=)\s*([-+.\d][^()]*)", formula)
     if joined:
         formula = f"{joined[1]} {joined[2]}" if joined[2] in ("<=", ">=") else joined[1]
         levels.insert(0, joined[3])
@@ -49,6 +49,10 @@ def goal_of(model: Model, observable: str | None, arguments: Namespace) -> dict[
             goal = {key: value for key, value in goal.items() if key not in pair}
     if arguments.bounds is not None:
         goal["bounds"] = dict(map(bound, arguments.bounds))
+    if arguments.hold_at is not None:
+        goal["hold_at"] = dict(assignment(text, "hold-at") for text in arguments.hold_at)
+    elif not (goal | given).get("hold") and "mean" not in goal | given:
+        goal.pop("hold_at", None)  # the file's, which an empty --hold has left with no use
     if arguments.front is not None:
         goal.pop("front", None)
     if arguments.front:
@@ -75,6 +79,8 @@ def check_save(arguments: Namespace, goal: dict[str, Any]) -> None:
 def design(arguments: Namespace) -> int:
     """Run the command `design`. Return 1 if a search did not converge, and else 0."""
     model, observable = chosen_model(arguments)
+    if arguments.sweep is not None:
+        model = with_sweep(model, arguments.sweep)
     goal = goal_of(model, observable, arguments)
     check_save(arguments, goal)
     if "front" in goal:
@@ -88,6 +94,7 @@ def design_document(found: Design) -> dict[str, Any]:
         **report.summary(found).iloc[0],
         "message": found.message,
         "active_bounds": found.active_bounds,
+        "pinned": found.pinned,
         "rate": found.network.rate,
         "variables": found.table().to_dict("records"),
         "constraints": found.constraints.to_dict("records"),
@@ -146,7 +153,7 @@ def report_front(model: Model, found: Front, arguments: Namespace) -> int:
         title = f"To {found.designs[0].goal} at each level of {found.formula}"
         show(title, tables["front"][["level", "value", "status", "price"]])
     for _, (level, each) in numbered:
-        if not each.converged:
+        if not each.converged or "constraints" in each.pinned.values():
             print(f"caliberflow: at {level:g}: {each.status}: {each.message}", file=sys.stderr)
     if arguments.out:
         models = {

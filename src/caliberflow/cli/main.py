@@ -155,6 +155,18 @@ def build_parser() -> argparse.ArgumentParser:
         choices=["affinities", "mean"],
         help="what must not change",
     )
+    sub.add_argument(
+        "--hold-at",
+        **replacing,
+        metavar="NAME=VALUE",
+        help="the conditions at which --hold applies",
+    )
+    sub.add_argument(
+        "--sweep",
+        **replacing,
+        metavar="NAME=VALUES",
+        help="the conditions over which --out draws before and after",
+    )
     sub.add_argument("--mean", type=float, help="hold the mean at this value instead of its own")
     sub.add_argument(
         "--within",
@@ -162,11 +174,10 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FACTOR",
         help="how far each variable may move (default: 10)",
     )
-    vary = sub.add_mutually_exclusive_group()
-    vary.add_argument(
+    sub.add_argument(
         "--rates", nargs="+", metavar="NAME", help="vary these transitions: names, or 'A->B'"
     )
-    vary.add_argument("--parameters", nargs="+", metavar="NAME", help="vary these parameters")
+    sub.add_argument("--parameters", nargs="+", metavar="NAME", help="vary these parameters")
     sub.add_argument("--restarts", type=int, help="random starts to add")
     sub.add_argument("--seed", type=int, help="of the random starts")
     sub.add_argument("--save", metavar="FILE", help="write the new network as a model file")

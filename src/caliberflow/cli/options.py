@@ -21,9 +21,10 @@ from caliberflow.extensions.formats.networks.read import read_any
 
 KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production")
 COLUMN_HINTS = ("columns", "ignore")
+MOST_SWEPT = 2  # parameters, which is what a figure can show
 
 
-def assignment(text: str) -> tuple[str, float]:
+def assignment(text: str, option: str = "set") -> tuple[str, float]:
     """Read NAME=VALUE, where the value is a finite number."""
     name, _, value = text.partition("=")
     try:
@@ -31,7 +32,7 @@ def assignment(text: str) -> tuple[str, float]:
             return name.strip(), number
     except ValueError:
         pass
-    raise InputError(f"--set {text}: expected NAME=VALUE with a finite number, such as atp=50")
+    raise InputError(f"--{option} {text}: expected NAME=VALUE with a finite number, such as atp=50")
 
 
 def columns_in(text: str) -> list[Column]:
@@ -99,6 +100,23 @@ def values_of(option: str, texts: list[Any]) -> Floats:
                 f"--{option} {text}: expected a number, START:STOP:STEP or START:STOP:POINTS:log"
             ) from None
     return np.unique(np.concatenate(found))
+
+
+def with_sweep(model: Model, texts: list[str]) -> Model:
+    """Replace a model's sweep with those of --sweep, each NAME=VALUES with commas in between."""
+    axes = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition("="))
+        if not (name and values) or name in axes:
+            raise InputError(
+                f"--sweep {text}: expected NAME=VALUES once for each parameter, such as "
+                "atp=10:2000:40:log or load=0,3"
+            )
+        axes[name] = values_of("sweep", values.split(","))
+    if len(axes) > MOST_SWEPT:
+        raise InputError(f"--sweep takes at most {MOST_SWEPT} parameters")
+    model.require_parameters(axes)
+    return replace(model, sweep=axes)
 
 
 def start_of(text: str, model: Model | None) -> Any:

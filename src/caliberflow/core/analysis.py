@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from caliberflow.arrays import Floats, frozen
+from caliberflow.core.by_name import Named, network_of, observable_of
 from caliberflow.core.network import Network, Observable, weights_of
 from caliberflow.display import Displayed, Summary, first_rows, number, plot_of
 from caliberflow.engine.adjoint import (
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 
 FIELDS = QUANTITIES[:AMPLITUDE]
 PARTS = ("timing", "branching")  # of the variance
+Several = Iterable[Observable] | list[str] | list[Observable | str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,22 +137,22 @@ class Statistics(Displayed):
         return Summary(title, columns, len(self.noise))
 
     def plot(self) -> "Figure":
-        """Draw the network, with the occupancies and each transition's share of the noise."""
+        """Draw the occupancies and each transition's share of the noise, or a batch's curves."""
         return plot_of(self)
 
 
 @overload
-def analyze(network: Network, observable: Observable) -> Statistics: ...
+def analyze(network: Network | Named, observable: Observable | str) -> Statistics: ...
 @overload
-def analyze(network: Network, observable: Iterable[Observable]) -> list[Statistics]: ...
+def analyze(network: Network | Named, observable: Several) -> list[Statistics]: ...
 def analyze(
-    network: Network, observable: Observable | Iterable[Observable]
+    network: Network | Named, observable: Observable | str | Several
 ) -> Statistics | list[Statistics]:
     """Find an observable's mean, its sources of noise, and every gradient, from one factorization.
 
     Args:
-        network: One network, or a batch.
-        observable: One of its observables, or a list of them.
+        network: One network, a batch, or a model.
+        observable: One of its observables, or a list of them. A model's may be given by name.
 
     Returns:
         `Statistics`, or a list of them. Each is within 1e-9, or there is a `PrecisionWarning`.
@@ -170,10 +172,12 @@ def analyze(
     >>> print(f"{stats.mean:g} {stats.randomness:g}", stats.mean_gradient.round())
     62.5 0.84375 [ 23. -16.  55.]
     """
-    if isinstance(observable, Observable) or not isinstance(observable, Iterable):
+    network = network_of(network)
+    if isinstance(observable, Observable | str) or not isinstance(observable, Iterable):
+        observable = observable_of(network, observable)
         results, error = solve(network, [observable], WITHOUT_AMPLITUDE)
         return statistics(network, results, error, 0, observable)
-    observables = list(observable)
+    observables = [observable_of(network, each) for each in observable]
     results, error = solve(network, observables, WITHOUT_AMPLITUDE)
     return [statistics(network, results, error, *row) for row in enumerate(observables)]
 
@@ -258,12 +262,12 @@ def statistics(
     return stats
 
 
-def covariance(network: Network, *observables: Any) -> Floats:
+def covariance(network: Network | Named, *observables: Any) -> Floats:
     """Find lim t Cov(x_a, x_b), by the paper's Eq. 9.
 
     Args:
-        network: One network, or a batch.
-        observables: Given one by one, or as a list.
+        network: One network, a batch, or a model.
+        observables: Given one by one, or as a list. A model's may be given by name.
 
     Returns:
         The matrix. Each entry is accurate relative to the product of the two standard deviations.
@@ -277,9 +281,11 @@ def covariance(network: Network, *observables: Any) -> Floats:
     [[ 0.09375 -0.09375]
      [-0.09375  0.09375]]
     """
-    if len(observables) == 1 and isinstance(observables[0], Iterable):
-        observables = tuple(observables[0])
-    results, _ = solve(network, list(observables), WITH_AMPLITUDE)
+    network = network_of(network)
+    first = observables[0] if len(observables) == 1 else None
+    if isinstance(first, Iterable) and not isinstance(first, str):
+        observables = tuple(first)
+    results, _ = solve(network, [observable_of(network, x) for x in observables], WITH_AMPLITUDE)
     # The amplitude √p u of each source of noise, as [member, observable, transition].
     amplitude = results.vectors[VECTORS.index("amplitude")].swapaxes(0, 1)
     with serial_blas():

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
+from caliberflow.core.by_name import Named, network_of
 from caliberflow.core.network import Network
 from caliberflow.core.topology import State, Topology
 from caliberflow.engine.jit import light_kernel
@@ -128,7 +129,7 @@ def cycle_walks(
 
 
 def cycle_basis(
-    network: Network, chords: Iterable[tuple[State, State]] = (), most: int | None = None
+    network: Network | Named, chords: Iterable[tuple[State, State]] = (), most: int | None = None
 ) -> list[Cycle]:
     """List the fundamental cycles of a spanning tree.
 
@@ -148,6 +149,7 @@ def cycle_basis(
     >>> cf.cycle_basis(net, [("a", "b")])
     [Cycle(states=('a', 'b', 'c'), transitions=(0, 2, 4))]
     """
+    network = network_of(network)
     walks = [w.tolist() for w in cycle_walks(network, chords, most)]
     sources = network.source
     return [Cycle(tuple([sources[e] for e in walk]), tuple(walk)) for walk in walks]
@@ -164,7 +166,7 @@ def cycle_matrix(network: Network, cycles: Sequence[Cycle]) -> Any:
     return csr_array((signs, places), shape=(len(cycles), len(network.topology)))
 
 
-def affinities(network: Network, cycles: Sequence[Cycle] | None = None) -> Floats:
+def affinities(network: Network | Named, cycles: Sequence[Cycle] | None = None) -> Floats:
     """Find what drives each cycle. It is twice the cycle force of the paper's Eq. 3.
 
     Args:
@@ -179,6 +181,7 @@ def affinities(network: Network, cycles: Sequence[Cycle] | None = None) -> Float
     >>> cf.affinities(net).round(3)  # ln 8
     array([2.079])
     """
+    network = network_of(network)
     theta = cycle_matrix(network, cycle_basis(network) if cycles is None else cycles)
     rate = np.where(network.rate > 0, network.rate, 1.0).reshape(-1, len(network.topology))
     found = np.asarray(theta @ np.log(rate).T).T

@@ -3,6 +3,7 @@
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
+from caliberflow.core.by_name import Named, network_of
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import State
 from caliberflow.errors import InputError
@@ -21,7 +22,11 @@ def log_uniform(rng: np.random.Generator, shape: int | tuple[int, ...], decades:
 
 
 def theta_chain(
-    motor: Network, step: tuple[State, State], substeps: int, seed: Seed = 0, jitter: float = 0.01
+    motor: Network | Named,
+    step: tuple[State, State],
+    substeps: int,
+    seed: Seed = 0,
+    jitter: float = 0.01,
 ) -> Network:
     """Split a motor's step into substeps, as in the paper's Fig. 3.
 
@@ -45,6 +50,7 @@ def theta_chain(
     >>> cf.theta_chain(net, ("a", "b"), 10)
     <Network: 12 states, 24 transitions>
     """
+    motor = network_of(motor)
     topology = motor.topology
     motor.require_single("a Θ chain")
     forth = topology.between(*step)

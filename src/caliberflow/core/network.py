@@ -3,7 +3,8 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -133,8 +134,9 @@ class Network(DisplayedInOneLine):
     rate: Floats
     all_present: bool  # no rate is zero
 
-    # A model's network can give the same one at other values of the parameters.
-    at_conditions: Callable[[Any], "Network"] | None = None
+    # A model's network knows that model, and the values of any parameters that were set for it.
+    model: Any = None
+    points: Mapping[str, Any] = MappingProxyType({})
     time_unit = "time unit"  # for a figure's axes; a model's network knows its own
 
     def __init__(
@@ -176,6 +178,13 @@ class Network(DisplayedInOneLine):
     def with_rates(self, rate: ArrayLike) -> "Network":
         """Return the same topology with other rates, or with a batch of them."""
         return self.on(self.topology, rate)
+
+    @property
+    def at_conditions(self) -> Callable[[Any], "Network"] | None:
+        """For a model's network, what gives the same one at other values of the parameters."""
+        if self.model is None:
+            return None
+        return partial(self.model.network_beside, self.points)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a network is immutable; with_rates makes a new one")

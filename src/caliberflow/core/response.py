@@ -1,17 +1,21 @@
 """Responses of a mean: to the energy landscape, and the symmetries and bounds they obey."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import Statistics, analyze, analyze_to, check_errors
+from caliberflow.core.by_name import Named, network_of
 from caliberflow.core.cycles import Cycle, affinities, cycle_basis, cycle_matrix, links
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import State
 from caliberflow.engine.precision import TOLERANCE
 from caliberflow.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LEAST_AFFINITY = 1e-14  # in kT. The rounding of rates at equilibrium leaves less
 LEAST_ERROR = 1e-300  # which keeps the relative error of an exact zero finite
@@ -23,6 +27,29 @@ class Landscape(NamedTuple):
     energy: Floats  # per state
     barrier: Floats  # per link, in the order of `links`
     force: Floats  # per link, along its first transition
+
+
+class LabelledLandscape(Landscape):
+    """A landscape that knows which state or link each entry is of."""
+
+    stats: Statistics
+
+    def per_state(self) -> "pd.DataFrame":
+        """Return the responses to the energies as a table, labelled by state."""
+        return self.stats._table("state", self.stats.network.states, {"energy": self.energy})
+
+    def per_link(self) -> "pd.DataFrame":
+        """Return those to the barriers and forces, labelled by each link's first transition."""
+        network = self.stats.network
+        first = links(network).tolist()
+        copies = self.barrier.size // max(len(first), 1)
+        columns = {
+            "from": [network.source[e] for e in first] * copies,
+            "to": [network.target[e] for e in first] * copies,
+            "barrier": self.barrier,
+            "force": self.force,
+        }
+        return self.stats._table("link", list(map(network.topology.name, first)), columns)
 
 
 class Symmetries(NamedTuple):
@@ -46,7 +73,7 @@ def out_of_each_state(network: Network, values: Floats) -> Floats:
     return sums
 
 
-def landscape(stats: Statistics) -> Landscape:
+def landscape(stats: Statistics) -> LabelledLandscape:
     """Express a mean's gradient in the terms of an energy landscape.
 
     Args:
@@ -54,6 +81,7 @@ def landscape(stats: Statistics) -> Landscape:
 
     Returns:
         The responses to each state's `energy`, and to each link's `barrier` and `force`.
+        `per_state()` and `per_link()` give them as labelled tables.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
@@ -72,7 +100,10 @@ def landscape(stats: Statistics) -> Landscape:
         is_driven = (abs(affinities(network)) > LEAST_AFFINITY).any(axis=-1)
         relative = error / np.maximum(largest, error + LEAST_ERROR)
         check_errors({"the responses to barriers": relative * is_driven})
-    return Landscape(out_of_each_state(network, gradient), -(forth + back), (forth - back) / 2)
+    energy = out_of_each_state(network, gradient)
+    found = LabelledLandscape(energy, -(forth + back), (forth - back) / 2)
+    found.stats = stats
+    return found
 
 
 def symmetries(
@@ -112,7 +143,7 @@ def symmetries(
     )
 
 
-def kinetic_bounds(network: Network, a: State, b: State) -> Bounds:
+def kinetic_bounds(network: Network | Named, a: State, b: State) -> Bounds:
     """Find the two responses that the paper's Eq. 15 orders.
 
     Args:
@@ -130,6 +161,7 @@ def kinetic_bounds(network: Network, a: State, b: State) -> Bounds:
     >>> print(f"{kinetic_bounds(net, 'shut', 'open').forward:g}")
     0.75
     """
+    network = network_of(network)
     forth, back = analyze(network, [network.flux(a, b), network.flux(b, a)])
     e = int(network.topology.between(a, b).argmax())
     flux = forth.flux[..., e]

@@ -79,6 +79,7 @@ def conversion(unit: str, wanted: str) -> Fraction | None:
     return None
 
 
+@lru_cache(1024)
 def recased(unit: str, wanted: str) -> str:
     """Restore the case of a unit's letters from the bases in `wanted`, as in MM for mM.
 

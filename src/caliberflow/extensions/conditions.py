@@ -4,14 +4,15 @@ The condition Rmax: R1 is met by writing R1 for Rmax in each of the model's form
 by R1 then need nothing more.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from caliberflow.core.models.expressions import Formula
-from caliberflow.core.models.model import Model
+from caliberflow.core.models.model import Model, Quantity
 from caliberflow.errors import InputError, suggestion
 from caliberflow.extensions.formats.unit_checks import unit_faults
+from caliberflow.extensions.responses.needs import needs_scopes
 
 
 def is_formula(value: Any) -> bool:
@@ -84,6 +85,24 @@ def with_formulas(model: Model, formulas: Mapping[str, Formula]) -> Model:
             for name, quantity in model.quantities.items()
         },
     )
+
+
+def for_quantities(
+    model: Model, names: Sequence[str], formulas: Mapping[str, Formula]
+) -> tuple[Model, list[str]]:
+    """Return the model in which some quantities meet the conditions, and their names in it.
+
+    A response or a root needs its parameter to stay in the rates. So a quantity that has one is
+    wrapped in `at`, and nothing is written into the model's formulas.
+    """
+    substituted = with_formulas(model, formulas)  # which also checks them
+    named = model.named_formulas
+    wanted = [named[name] for name in names if name in named]
+    if not (formulas and len(wanted) == len(names) and needs_scopes(wanted, named)):
+        return substituted, list(names)
+    own = [name if name in model.quantities else f"{name} at the conditions" for name in names]
+    wrapped = [Quantity(model.without_quantities(each).at(formulas)) for each in wanted]
+    return replace(model, quantities=dict(zip(own, wrapped, strict=True))), own
 
 
 def check_units(model: Model, name: str, formula: Formula, origin: str) -> None:

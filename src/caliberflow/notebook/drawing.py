@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from caliberflow.core.analysis import Statistics
+from caliberflow.core.analysis import Statistics, analyze
 from caliberflow.core.models.drawing_tables import state_table, transition_table
 from caliberflow.core.models.model import Model
+from caliberflow.core.models.observables import observables_of
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.plots.canvas import styled
 from caliberflow.errors import InputError, suggestion
@@ -21,7 +22,7 @@ from caliberflow.extensions.dynamics.spectrum import Spectrum
 from caliberflow.extensions.dynamics.transient import Transient
 from caliberflow.extensions.fitting import report
 from caliberflow.extensions.fitting.result import Fit
-from caliberflow.extensions.plots import designs, dynamics, user_network
+from caliberflow.extensions.plots import designs, dynamics, user_network, user_sweep
 from caliberflow.extensions.plots.experiments import ALL_FIGURES
 from caliberflow.extensions.records.apparent import ApparentStay
 from caliberflow.extensions.study.dynamics_tables import (
@@ -30,6 +31,7 @@ from caliberflow.extensions.study.dynamics_tables import (
     wait_answer,
 )
 from caliberflow.extensions.study.result_tables import Study, sources
+from caliberflow.notebook.batches import sweep_tables
 from caliberflow.runs.fit_outputs import figure_names
 from caliberflow.runs.project import installed_project
 
@@ -58,8 +60,16 @@ def draw_model(result: Model) -> Figure:
     return user_network.network(Study(result).tables)
 
 
+def model_of(network: Network) -> Model:
+    """Return the model that made a batch, or else that of its first member."""
+    return network.model or Model.of(network.with_rates(network.rate[0]))
+
+
 @draw.register
 def draw_network(result: Network, observable: Observable | None = None) -> Figure:
+    if result.rate.ndim == 2:
+        first = next(iter(observables_of(model_of(result)).values()))
+        return draw_statistics(analyze(result, observable or first))
     model = Model.of(result)
     if observable is not None:
         model = replace(model, observables={"the observable": observable})
@@ -68,7 +78,11 @@ def draw_network(result: Network, observable: Observable | None = None) -> Figur
 
 @draw.register
 def draw_statistics(result: Statistics) -> Figure:
-    """Draw the map of the noise that `analyze --out` draws, for one observable."""
+    """Draw the map of the noise that `analyze --out` draws, or a batch as its sweep."""
+    if result.network.rate.ndim == 2:
+        model = model_of(result.network)
+        names = (name for name, x in model.observables.items() if x is result._observable)
+        return user_sweep.sweep(sweep_tables(result, model, next(names, "the observable")))
     model = Model.of(result.network)
     row = {"observable": "the observable", "mean": result.mean, "randomness": result.randomness}
     transitions = transition_table(model)

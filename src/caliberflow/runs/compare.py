@@ -126,6 +126,8 @@ def comparable_rows(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """Leave out the rows that hold no result, such as those that only serve to draw a curve."""
     if name == "fit_courses" and "value" in table:
         return table.dropna(subset="value").reset_index(drop=True)
+    if name == "design_sweep" and "design" in table:  # other rates may reach the same goal
+        return table[table.design == "before"].reset_index(drop=True)
     if name == "fit_shares" and "share" in table:
         return table.dropna(subset="share").reset_index(drop=True)
     if name == "fit_profiles" and {"rise", "limit"} <= {*table}:

@@ -16,7 +16,7 @@ STUDY = (
 # Those of a network whose file asks for a design, or for a front of them.
 DESIGN = (
     *("design", "design_variables", "design_constraints"),
-    *("design_states", "design_transitions"),
+    *("design_states", "design_transitions", "design_sweep"),
 )
 FRONT = ("front", "front_variables", "front_constraints")
 TABLES_OF_FIGURE = {

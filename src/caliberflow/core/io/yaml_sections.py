@@ -158,6 +158,10 @@ def read_bounds(node: Node, key: str) -> dict[str, list[float | None]]:
     }
 
 
+def read_conditions(node: Node, key: str) -> dict[str, float]:
+    return {name: item.number(name) for name, item in node.mapping(key).items()}
+
+
 def read_front(node: Node, key: str) -> dict[str, list[float]]:
     levels = {}
     for text, item in node.mapping(key).items():
@@ -182,6 +186,7 @@ def read_goal(model: Model, node: Node) -> dict[str, Any]:
     readers |= {"within": Node.number, "mean": Node.number}
     readers |= {"restarts": Node.integer, "seed": Node.integer}
     readers |= {"subject_to": read_constraints, "bounds": read_bounds, "front": read_front}
+    readers["hold_at"] = read_conditions
     goal = {
         key: readers[key](item, key) for key, item in node.mapping("the design", readers).items()
     }

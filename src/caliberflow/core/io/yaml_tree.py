@@ -41,8 +41,7 @@ class Node:
         try:
             yield
         except InputError as error:
-            file = self.place.rpartition(", line")[0]
-            if error.place == file:  # this node's line says more
+            if self.place.startswith(f"{error.place}, "):  # this node's line says more
                 raise self.error(error.cause) from None
             if error.place:
                 raise

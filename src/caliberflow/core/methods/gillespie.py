@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices, frozen
+from caliberflow.core.by_name import Named, network_of, observable_of
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import State
 from caliberflow.display import Displayed, Summary, number
@@ -22,8 +23,9 @@ class Trajectories(Displayed):
     jumps: Indices  # [run, transition]: how often it fired
     dwell: Floats  # [run, state]: the time spent there
 
-    def average(self, observable: Observable) -> Floats:
+    def average(self, observable: Observable | str) -> Floats:
         """Return each run's time average of an observable."""
+        observable = observable_of(self.network, observable)
         weights = self.network.jump_weights(observable)
         return (self.jumps @ weights + self.dwell @ observable.dwell) / self.duration
 
@@ -74,7 +76,7 @@ def walk(
 
 
 def simulate(
-    network: Network,
+    network: Network | Named,
     duration: float,
     runs: int = 1,
     seed: int = 0,
@@ -84,7 +86,7 @@ def simulate(
     """Run Gillespie's algorithm.
 
     Args:
-        network: One network.
+        network: One network, or a model.
         duration: How long each run is recorded.
         runs, seed: How many independent runs, and their seed.
         start: The state that they start in; by default the first.
@@ -102,6 +104,7 @@ def simulate(
     >>> print(cf.simulate(net, 1000, runs=100).average(net.occupancy("open")).mean().round(2))
     0.25
     """
+    network = network_of(network)
     network.require_single("a simulation")
     burn_in = duration / 10 if burn_in is None else burn_in
     if not (0 < duration < np.inf and 0 <= burn_in < np.inf and runs > 0):

@@ -5,6 +5,7 @@ from functools import partial
 
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import analyze
+from caliberflow.core.by_name import Named, resolved
 from caliberflow.core.methods import koza, rim
 from caliberflow.core.network import Network, Observable
 from caliberflow.errors import InputError, suggestion
@@ -18,7 +19,7 @@ METHODS: dict[str, Callable[[Network, Observable], Floats]] = {
 
 
 def randomness_gradient(
-    network: Network, observable: Observable, method: str = "adjoint"
+    network: Network | Named, observable: Observable | str, method: str = "adjoint"
 ) -> Floats:
     """Find the gradient of the randomness by any of the methods.
 
@@ -39,4 +40,4 @@ def randomness_gradient(
     """
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}{suggestion(method, METHODS)}")
-    return METHODS[method](network, observable)
+    return METHODS[method](*resolved(network, observable))

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from caliberflow.arrays import Floats, Indices
+from caliberflow.core.by_name import Named, network_of
 from caliberflow.core.cycles import affinities, cycle_basis, cycle_matrix, links
 from caliberflow.core.methods.rim_memory import PANEL, memory_needed
 from caliberflow.core.network import Network, Observable
@@ -44,10 +45,11 @@ class Basis:
 
     def __init__(
         self,
-        network: Network,
+        network: Network | Named,
         reference: State | None = None,
         chords: Iterable[tuple[State, State]] = (),
     ) -> None:
+        network = network_of(network)
         network.require_single("the rim method")
         topology = network.topology
         if (lone := (topology.reverse < 0) | (network.rate == 0)).any():

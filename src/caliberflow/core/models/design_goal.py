@@ -67,6 +67,7 @@ class Goal:
     seed: int
     subject_to: tuple[Constraint, ...] = ()
     bounds: Mapping[Any, Bound] = field(default_factory=dict)
+    hold_at: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -83,6 +84,7 @@ class Goal:
         seed: int = 0,
         subject_to: str | Iterable[str] = (),
         bounds: Mapping[Any, Any] | None = None,
+        hold_at: Mapping[str, float] | None = None,
     ) -> "Goal":
         """Check the shape and the range of each argument."""
         quantity = checked_aim(minimize, maximize)
@@ -94,8 +96,6 @@ class Goal:
                 f"within is {within!r}; it is one factor, from 1 to 1e30. A range of its own for "
                 "each variable goes under bounds"
             )
-        if rates is not None and parameters is not None:
-            raise InputError("a design varies either rates or parameters, not both")
         are_whole = isinstance(restarts, Integral) and isinstance(seed, Integral)
         if not (are_whole and 0 <= restarts <= MOST_RESTARTS and seed >= 0):
             raise InputError(
@@ -115,6 +115,7 @@ class Goal:
             seed=seed,
             subject_to=tuple(map(Constraint.parse, constraints or ())),
             bounds=checked_bounds(bounds),
+            hold_at=checked_conditions(hold_at, held),
         )
 
     @property
@@ -172,6 +173,22 @@ def checked_holds(hold: Any, mean: Any) -> frozenset[str]:
     if not (is_number(mean) and math.isfinite(mean)):
         raise InputError(f"the mean to hold is {mean!r}; it must be one finite number")
     return frozenset([*held, "mean"])
+
+
+def checked_conditions(hold_at: Any, held: frozenset[str]) -> dict[str, float]:
+    """Return the conditions at which the affinities or the mean are held."""
+    if hold_at is None:
+        return {}
+    if not isinstance(hold_at, Mapping):
+        raise InputError(f"hold_at must give values by name, as {{load: 0}}, but is {hold_at!r}")
+    for name, value in hold_at.items():
+        if not (is_number(value) and math.isfinite(value)):
+            raise InputError(
+                f"hold_at gives {name} the value {value!r}; it must be a finite number"
+            )
+    if hold_at and not held:
+        raise InputError("hold_at says where hold applies, but this design holds nothing")
+    return {name: float(value) for name, value in hold_at.items()}
 
 
 def checked_bounds(bounds: Any) -> dict[Any, Bound]:

@@ -32,18 +32,23 @@ def check_goal(model: Model, goal: Goal, further: Iterable[Formula] = ()) -> Non
         check_formula(model, formula, "the front uses the unknown name")
 
     parameters = varied_parameters(model, goal)
-    model.require_parameters(parameters or ())
+    model.require_parameters([*(parameters or ()), *goal.hold_at])
+    varies_rates = parameters is None or goal.rates is not None
     for name in goal.bounds:
-        if parameters is not None and name not in parameters:
-            hint = suggestion(name, parameters)
-            raise InputError(f"{name} has bounds, but is not among the varied parameters{hint}")
-        if parameters is None and name in model.parameters and not is_transition(model, name):
+        is_rate = is_transition(model, name) or name not in model.parameters
+        if name in (parameters or ()):
+            if varies_rates and is_rate:
+                raise InputError(f"{name} has bounds, and names both a parameter and a transition")
+        elif varies_rates and is_rate:
+            model.topology.find(name)
+        elif parameters is None:
             raise InputError(
                 f"{name} is a parameter and has bounds, but this design varies rates. "
-                "A design varies either rates or parameters"
+                "To vary both, name the rates under rates and the parameters under parameters"
             )
-        if parameters is None:
-            model.topology.find(name)
+        else:
+            hint = suggestion(name, parameters)
+            raise InputError(f"{name} has bounds, but is not among the varied parameters{hint}")
 
 
 def is_transition(model: Model, name: Any) -> bool:
@@ -51,7 +56,7 @@ def is_transition(model: Model, name: Any) -> bool:
 
 
 def varied_parameters(model: Model, goal: Goal) -> tuple[str, ...] | None:
-    """Return the parameters that move, or None if rates do.
+    """Return the parameters that move, or None if only rates do.
 
     Where neither is chosen, bounds on nothing but parameters choose those.
     """

@@ -1,7 +1,7 @@
 """A formula: a tree of numbers, names, terms and operations, and the one walk over it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from caliberflow.core.models.duals import FLOATS, Arithmetic, Dual
 from caliberflow.core.models.parser import Parser
-from caliberflow.core.models.terms import Leaf, Operation, Step, Term
+from caliberflow.core.models.terms import Call, Leaf, Operation, Step, Term
 from caliberflow.engine.arithmetic.operations import OPERATIONS
 from caliberflow.errors import InputError
 
@@ -28,9 +28,12 @@ class Formula:
     text: str
     steps: tuple[Step, ...]
 
+    def __hash__(self) -> int:
+        return hash((self.text, len(self.steps)))  # which is quick, however large the tree
+
     @classmethod
     def parse(cls, text: str) -> "Formula":
-        return cls(text, Parser(text).formula())
+        return cls(text, Parser(text, cls).formula())
 
     @classmethod
     def number(cls, value: float) -> "Formula":
@@ -62,6 +65,21 @@ class Formula:
         """Its inputs, as text."""
         return list(map(str, self.inputs))
 
+    @cached_property
+    def nested_inputs(self) -> list[str | Term]:
+        """Its inputs, each call followed by those of the formulas within it."""
+        found: dict[str | Term, None] = {}
+        for each in self.inputs:
+            found[each] = None
+            for inner in within(each):
+                found.update(dict.fromkeys(inner.nested_inputs))
+        return list(found)
+
+    @cached_property
+    def size(self) -> int:
+        """How many nodes it has, with those within its calls."""
+        return len(self.steps) + sum(inner.size for step in self.steps for inner in within(step))
+
     def fold(
         self, leaf: Callable[[Any], Result], apply: Callable[[str, list[Result]], Result]
     ) -> Result:
@@ -92,21 +110,45 @@ class Formula:
             except KeyError:
                 return known[str(step)]
 
+        if len(self.steps) == 1:
+            return leaf(self.leaf)
         is_check = arithmetic.disturb and arithmetic.operations is OPERATIONS
         with np.errstate(all="ignore"):
             return self.fold(leaf, arithmetic.apply_in_range if is_check else arithmetic.apply)
 
     def substituted(self, replacements: Mapping[str, "Formula"]) -> "Formula":
-        """Write each of some names as another formula."""
+        """Write each of some names as another formula, unless a call sets that name itself."""
         steps: list[Step] = []
+        size = 0
         for step in self.steps:
-            if isinstance(step, str) and step in replacements:
-                steps += replacements[step].steps
-            else:
-                steps.append(step)
-            if len(steps) > MOST_STEPS:
+            new = Formula("", (step,))
+            if isinstance(step, str):
+                new = replacements.get(step, new)
+            elif isinstance(step, Call):
+                free = {name: x for name, x in replacements.items() if name not in step.parameters}
+                arguments = tuple(each.substituted(replacements) for each in step.arguments)
+                new = Formula.of(
+                    replace(step, body=step.body.substituted(free), arguments=arguments)
+                )
+            steps += new.steps
+            size += new.size
+            if size > MOST_STEPS:
                 raise InputError(f"the formula {self.text[:80]!r} is too long once written out")
         return Formula(self.text, tuple(steps))
+
+    def at(self, settings: Mapping[str, "Formula"]) -> "Formula":
+        """Return this formula at other values of some parameters, as the function `at` does."""
+        if not settings:
+            return self
+        text = ", ".join([self.text, *(f"{name}={x.text}" for name, x in settings.items())])
+        return Formula.of(
+            Call("at", self, tuple(settings), tuple(settings.values()), f"at({text})")
+        )
+
+
+def within(step: Step) -> tuple[Formula, ...]:
+    """Return the formulas within a node. Only a call has any."""
+    return (step.body, *step.arguments) if isinstance(step, Call) else ()
 
 
 def inputs_of(formulas: Sequence[Formula], named: Mapping[str, Formula]) -> dict[Any, None]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -87,6 +87,23 @@ class Model(Displayed):
             return cls("the network", columns[:], network.topology)
         return cls("the network", columns, network.topology)
 
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> "Model":
+        """Build a model from what a model file holds, with the same checks."""
+        return tables().from_dict(document)
+
+    def table(self, formulas: Iterable[str] | None = None, points: Any = None) -> "pd.DataFrame":
+        """Return a row for each point, with a column for each condition and each formula.
+
+        The `formulas` are as in a design, and by default the model's quantities. `points` gives
+        each condition one value, or one for every row. Without it there is one row.
+        """
+        return tables().table(self, formulas, points)
+
+    def sweep_table(self) -> "pd.DataFrame":
+        """Return the file's sweep, as `sweep.csv` has it: a row for each point and observable."""
+        return tables().sweep_table(self)
+
     @cached_property
     def given_groups(self) -> Sequence[str]:
         """The group that the file gives each transition, which may be empty."""
@@ -139,9 +156,7 @@ class Model(Displayed):
         """Return the network, or a batch if `points` gives arrays of values for parameters."""
         if isinstance(self.transitions, Columns) and not points:
             return self.checked_network(self.transitions.rate, {})
-        network = self.network_of(self.evaluate(points or {}), points or {})
-        vars(network)["at_conditions"] = partial(self.network_beside, points or {})
-        return network
+        return self.network_of(self.evaluate(points or {}), points or {})
 
     def network_beside(self, points: Mapping[str, Any], others: Mapping[str, Any]) -> Network:
         return self.network({**points, **others})
@@ -151,6 +166,13 @@ class Model(Displayed):
         """The derived values and then the quantities, each of which may use those before it."""
         return {**self.derived, **{name: q.formula for name, q in self.quantities.items()}}
 
+    def without_quantities(self, formula: Formula) -> Formula:
+        """Return a formula in which each of the model's quantities is written out."""
+        quantities = {name: quantity.formula for name, quantity in self.quantities.items()}
+        while quantities.keys() & formula.nested_inputs:
+            formula = formula.substituted(quantities)
+        return formula
+
     def start_weights(self) -> dict[str, float] | None:
         """Return the weight of each state at the model's own start, or None if it has none."""
         found = evaluate(list(self.start.values()), self.derived, self.parameters)
@@ -158,6 +180,7 @@ class Model(Displayed):
         return weights if any(weights.values()) else None
 
     def network_of(self, evaluated: list[Dual], points: Mapping[str, Any]) -> Network:
+        """Return the network of the rates that `evaluate` gave at some points."""
         shape = np.broadcast_shapes(*(np.shape(values) for values in points.values()))
         rates = np.empty((len(self.transitions), *shape))
         for e, (value, _) in enumerate(evaluated):
@@ -178,7 +201,7 @@ class Model(Displayed):
                 "a rate must be finite and not negative",
             )
         network = Network.on(self.topology, rates.T)
-        vars(network)["time_unit"] = self.time_unit
+        vars(network).update(model=self, points=points, time_unit=self.time_unit)
         return network
 
     @contextmanager
@@ -253,6 +276,11 @@ class Model(Displayed):
     def plot(self) -> "Figure":
         """Draw the network, with the sources of the noise of each observable."""
         return plot_of(self)
+
+
+def tables() -> Any:
+    """Return the extension behind a model's tables, which is found only when it is needed."""
+    return import_module("caliberflow.extensions.study.model_tables")
 
 
 def checked_topology(

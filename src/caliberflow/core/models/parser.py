@@ -1,23 +1,37 @@
 """Read the text of a formula. Nothing else looks inside that text, and it can run no code."""
 
 import re
+from collections.abc import Callable
+from typing import Any
 
-from caliberflow.core.models.terms import STATISTICS, Operation, Rate, Statistic, Step
+from caliberflow.core.models.terms import (
+    CALLS,
+    DETAILS,
+    SEARCHES,
+    STATISTICS,
+    Call,
+    Operation,
+    Rate,
+    Statistic,
+    Step,
+)
 from caliberflow.engine.arithmetic.operations import OPERATIONS
 from caliberflow.errors import InputError, suggestion
 
 LONGEST = 10_000  # characters, which keeps a parse quick
 DEEPEST = 100  # levels of brackets, well within Python's limit of recursion
 NAME = r"[^\W\d]\w*"
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+\N{MINUS SIGN}]?[0-9]+)?"
 # A transition's name may be anything, with one level of brackets.
 RATE = r"rate\s*\((?:[^()]|\([^()]*\))*\)"
-TOKEN = re.compile(rf"{NUMBER}|{RATE}|{NAME}|\*\*|\S")
+LABEL = r'"[^"]*"' + r"|'[^']*'"
+TOKEN = re.compile(rf"{NUMBER}|{RATE}|{NAME}|{LABEL}|\*\*|\S")
 QUOTES = "\"'"
 SYMBOLS = {"\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*", "\N{MIDDLE DOT}": "*"}
 RELATION = re.compile("(<=|>=|==|≤|≥)")
 RELATIONS = {"≤": "<=", "≥": ">="}
 FUNCTIONS = [name for name in OPERATIONS if name[0].isalpha()]
+MODEL_FUNCTIONS = (*STATISTICS, *CALLS, *DETAILS, "rate")
 
 
 def split_at_relations(text: str) -> list[str]:
@@ -26,15 +40,26 @@ def split_at_relations(text: str) -> list[str]:
 
 
 class Parser:
-    """Recursive descent with the usual precedence: -a^b is -(a^b), and a^b^c is a^(b^c)."""
+    """Recursive descent with the usual precedence: -a^b is -(a^b), and a^b^c is a^(b^c).
 
-    def __init__(self, text: str) -> None:
+    `formula_of` makes the formula within a call, from its text and its nodes.
+    """
+
+    def __init__(self, text: str, formula_of: Callable[[str, Any], Any] = lambda *x: x) -> None:
         if len(text) > LONGEST:
             raise InputError(f"the formula has {len(text):,} characters; the limit is {LONGEST:,}")
         self.quoted = repr(text if len(text) < 80 else text[:77] + "...")
-        tokens = TOKEN.findall(text.translate(str.maketrans(SYMBOLS)))
-        self.tokens = ["", *reversed(tokens)]
+        self.text = text
+        self.formula_of = formula_of
+        matches = list(TOKEN.finditer(text))[::-1]
+        self.tokens = ["", *(SYMBOLS.get(match[0], match[0]) for match in matches)]
+        self.starts = [len(text), *(match.start() for match in matches)]
         self.steps: list[Step] = []
+
+    @property
+    def position(self) -> int:
+        """Where the next token starts in the text."""
+        return self.starts[len(self.tokens) - 1]
 
     def take(self, *choices: str) -> str:
         return self.tokens.pop() if self.tokens[-1] in choices else ""
@@ -91,7 +116,7 @@ class Parser:
         if self.take("("):
             self.arguments(1, depth)
         elif re.match(r"\.?[0-9]", self.tokens[-1]):
-            self.steps.append(float(self.tokens.pop()))
+            self.steps.append(float(self.tokens.pop().replace("\N{MINUS SIGN}", "-")))
         elif not re.match(NAME, self.tokens[-1]):
             raise self.unexpected("a number or a name")
         elif re.fullmatch(RATE, self.tokens[-1]):
@@ -104,22 +129,72 @@ class Parser:
 
     def function(self, depth: int) -> Step:
         """Parse a function with its arguments, and return its node."""
+        start = self.position
         name = self.tokens.pop()
         self.expect("(")
-        if name in STATISTICS:
+        if name in STATISTICS or name in DETAILS:
             return self.statistic(name)
+        if name in CALLS:
+            return self.call(name, start, depth)
         if name in FUNCTIONS:
             self.arguments(len(OPERATIONS[name]) - 1, depth)
             return Operation(name)
+        hint = suggestion(name, [*MODEL_FUNCTIONS, *FUNCTIONS])
         raise InputError(
             f"the formula {self.quoted} calls the unknown function {name!r}"
-            + suggestion(name, FUNCTIONS)
+            f"{hint if hint.endswith('?') else '.'} The functions of a model are "
+            f"{', '.join(MODEL_FUNCTIONS)}; those of numbers are {', '.join(FUNCTIONS)}"
         )
 
     def statistic(self, kind: str) -> Statistic:
+        """Parse the name of an observable or a wait, and any second argument."""
         subject = self.name("an observable or of a wait")
+        detail = ""
+        if what := DETAILS.get(kind):
+            self.expect(",")
+            if not re.fullmatch(f"{NAME}|{NUMBER}|{LABEL}", self.tokens[-1]):
+                raise self.unexpected(f"the name of {what}")
+            detail = self.tokens.pop()
+            if detail[0] in QUOTES:
+                detail = detail[1:-1]
         self.expect(")")
-        return Statistic(kind, subject)
+        return Statistic(kind, subject, detail)
+
+    def call(self, function: str, start: int, depth: int) -> Call:
+        """Parse a formula, and then the parameters at whose other values it is wanted."""
+        body = self.inner_formula(depth)
+        parameters = [self.parameter(function)]
+        arguments = []
+        if function in SEARCHES:
+            for end in ("low", "high"):
+                if not self.take(","):
+                    raise self.unexpected(f"a comma and the {end} end of {function}'s range")
+                arguments.append(self.inner_formula(depth))
+        while function == "at":
+            self.expect("=")
+            arguments.append(self.inner_formula(depth))
+            if self.tokens[-1] != ",":
+                break
+            parameters.append(self.parameter(function))
+        if len(set(parameters)) < len(parameters):
+            raise InputError(f"the formula {self.quoted} sets one parameter twice in at")
+        self.expect(")")
+        text = self.text[start : self.position].strip()
+        return Call(function, body, tuple(parameters), tuple(arguments), text)
+
+    def parameter(self, function: str) -> str:
+        if not self.take(","):
+            raise self.unexpected(f"a comma and {function}'s parameter")
+        return self.name("a parameter")
+
+    def inner_formula(self, depth: int) -> Any:
+        """Parse a sum as a formula of its own."""
+        start = self.position
+        first = len(self.steps)
+        self.sum(depth + 1)
+        steps = tuple(self.steps[first:])
+        del self.steps[first:]
+        return self.formula_of(self.text[start : self.position].strip(), steps)
 
     def arguments(self, count: int, depth: int) -> None:
         """Parse `count` sums with commas between them, and the closing bracket."""

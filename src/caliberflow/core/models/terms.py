@@ -1,9 +1,21 @@
 """The nodes of a formula, besides plain numbers and names."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 STATISTICS = ("mean", "variance", "randomness")  # of an observable or of a wait
+# Further statistics, with what their second argument names.
+DETAILS = {
+    "timing": "",
+    "branching": "",
+    "covariance": "an observable",
+    "share": "a group or a transition",
+    "probability": "a state",
+}
+RESPONSES = ("response", "log_response")
+EXTREMES = {"max_over": 1, "argmax": 1, "min_over": -1, "argmin": -1}  # 1 seeks the largest value
+SEARCHES = ("root", *EXTREMES)
+CALLS = (*RESPONSES, "at", *SEARCHES)
 
 
 class Operation(NamedTuple):
@@ -22,9 +34,11 @@ class Statistic(Term):
 
     kind: str
     subject: str
+    detail: str = ""  # the second argument, of the kinds that have one
 
     def __str__(self) -> str:
-        return f"{self.kind}({self.subject})"
+        arguments = f"{self.subject}, {self.detail}" if self.detail else self.subject
+        return f"{self.kind}({arguments})"
 
 
 @dataclass(frozen=True)
@@ -35,6 +49,23 @@ class Rate(Term):
 
     def __str__(self) -> str:
         return f"rate({self.transition})"
+
+
+@dataclass(frozen=True)
+class Call(Term):
+    """A function that evaluates a formula, its `body`, at other values of some parameters.
+
+    Its `arguments` are formulas too: a value for each parameter in `at`, or the ends of a range.
+    """
+
+    function: str
+    body: Any
+    parameters: tuple[str, ...]
+    arguments: tuple[Any, ...] = ()
+    text: str = field(default="", compare=False)
+
+    def __str__(self) -> str:
+        return self.text
 
 
 Leaf = float | str | Term

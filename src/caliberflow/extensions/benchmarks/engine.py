@@ -28,8 +28,8 @@ from caliberflow.paper.kinesin.table import chain_of, sweep_motor
 from caliberflow.paper.scaling.table import last_current, rebuilt, timed
 
 
-def autodiff(network: Network, observable: Observable) -> Work:
-    """Return the strongest peer: compiled reverse-mode JAX, through two dense solves."""
+def in_jax(network: Network, observable: Observable) -> tuple[Any, Work]:
+    """Return JAX, and a function of the rates for it: the randomness, with the two moments."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # or XLA reports that compiling is slow
     try:
         import jax
@@ -54,6 +54,13 @@ def autodiff(network: Network, observable: Observable) -> Work:
         h = jnp.linalg.solve(bordered, mean - drift)
         variance = (pi[source] * rate) @ (jumps + h[target] - h[source]) ** 2
         return variance / mean, (mean, variance)
+
+    return jax, randomness
+
+
+def autodiff(network: Network, observable: Observable) -> Work:
+    """Return the strongest peer: compiled reverse-mode JAX, through two dense solves."""
+    jax, randomness = in_jax(network, observable)
 
     def everything(rate: Any) -> Any:
         gradient, moments = jax.grad(randomness, has_aux=True)(rate)

@@ -1,14 +1,16 @@
 """The speed of a fit, against finite differences over a plain NumPy solver."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
 from caliberflow.arrays import Floats
+from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
-from caliberflow.extensions.benchmarks.race import Measurement, race
+from caliberflow.extensions.benchmarks.race import Measurement, Row, race
 from caliberflow.extensions.fitting.search import fit
 from caliberflow.extensions.study.quantities import quantities
 
@@ -73,8 +75,21 @@ def by_differences(model: Model, table: pd.DataFrame, start: Floats, **options: 
     return np.exp(least_squares(residuals, np.log(start), **options).x)
 
 
+def with_a_root(model: Model) -> Model:
+    """Return the same model, with one rate written as the square root of its square."""
+    first, *others = model.transitions
+    rate = Formula.parse(f"sqrt(({first.rate.text})^2)")
+    return replace(model, transitions=(first._replace(rate=rate), *others))
+
+
 def measurements(model: Model) -> Iterator[Measurement]:
-    """Yield the time of a fit of kinesin against that by finite differences."""
+    for case, variant in (("", model), (", with a sqrt", with_a_root(model))):
+        row = against_differences(variant)
+        yield f"kinesin fit, 5 parameters{case}", "finite differences", "times faster", 10, row
+
+
+def against_differences(model: Model) -> Row:
+    """Time a fit of kinesin against that by finite differences."""
     table = synthetic(model, 0)
     start = np.array([model.parameters[name] for name in TRUTH])
 
@@ -83,5 +98,4 @@ def measurements(model: Model) -> Iterator[Measurement]:
         found = fit(moved, table, TRUTH, restarts=0, progress=False)
         return np.array(list(found.values.values()))
 
-    row = race(start, ours, lambda start: by_differences(model, table, start), 45)
-    yield "kinesin fit, 5 parameters", "finite differences", "times faster", 10, row
+    return race(start, ours, lambda start: by_differences(model, table, start), 45)

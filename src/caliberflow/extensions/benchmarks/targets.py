@@ -17,6 +17,7 @@ from caliberflow.extensions.benchmarks import (
     intervals,
     real_networks,
     records,
+    responses,
     well_connected,
 )
 from caliberflow.paper.scaling.table import blas_threads
@@ -29,6 +30,7 @@ PARTS = (
     commands,
     dynamics,
     designs,
+    responses,
     fitting,
     coverage,
     intervals,

@@ -26,7 +26,13 @@ from caliberflow.extensions.designing.kinks import search_across_kinks
 from caliberflow.extensions.designing.optimizers import Outcome, rank
 from caliberflow.extensions.designing.problem import Problem
 from caliberflow.extensions.designing.result import Design
-from caliberflow.extensions.designing.search import Subject, check_start, design_from, subject_of
+from caliberflow.extensions.designing.search import (
+    Subject,
+    check_start,
+    design_from,
+    subject_of,
+    warn_of_mistakes,
+)
 from caliberflow.extensions.designing.starts import further_starts
 
 if TYPE_CHECKING:
@@ -34,7 +40,7 @@ if TYPE_CHECKING:
 
 OPTIONS = (
     *("minimize", "maximize", "subject_to", "bounds", "hold", "within", "rates", "parameters"),
-    *("mean", "restarts", "seed"),
+    *("mean", "restarts", "seed", "hold_at"),
 )
 MOST_VISITS = 10  # of each level, on average; two are usual
 
@@ -149,6 +155,7 @@ def front(
             nearest_level(problems, ascending, len(common.subject_to))
         )
     designs = dict(zip(ascending, map(design_from, problems, outcomes), strict=True))
+    warn_of_mistakes(problems[0], designs.values())
     in_order = tuple(designs[level] for level in held.values)
     return Front(held.formula.text, held.values, in_order, len(common.subject_to))
 

@@ -1,4 +1,4 @@
-"""Search where a goal or a constraint has kinks, from abs, min or max.
+"""Search where a goal or a constraint has kinks, from abs, min, max or a worst case.
 
 At a kink the slope never vanishes, so no smooth method can converge there. Where a smaller
 max(a, b) is better, a new variable t takes its place, with t ≥ a and t ≥ b. That problem is smooth,
@@ -6,6 +6,7 @@ and has the same optimum (Boyd and Vandenberghe, Convex Optimization, section 4.
 Where a larger one is better, the optimum does not lie on the kink, and nothing need be done.
 """
 
+from collections.abc import Mapping
 from copy import copy
 from typing import Any
 
@@ -14,11 +15,18 @@ from scipy.sparse import csr_array, vstack
 
 from caliberflow.arrays import Floats
 from caliberflow.core.models.design_goal import WIDEST, Constraint
-from caliberflow.core.models.expressions import ARITY, Formula
+from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.terms import Operation
 from caliberflow.core.network import Network
-from caliberflow.extensions.designing.formulas import Formulas
+from caliberflow.extensions.designing.branches import (
+    branches,
+    direction_of,
+    first_step_of,
+    has_kink,
+    pieces,
+    with_kinks_outside,
+)
+from caliberflow.extensions.designing.formulas import Evaluated, Formulas
 from caliberflow.extensions.designing.optimizers import (
     FEASIBLE,
     Outcome,
@@ -29,9 +37,8 @@ from caliberflow.extensions.designing.optimizers import (
 )
 from caliberflow.extensions.designing.problem import Problem
 from caliberflow.extensions.designing.variables import Variables
+from caliberflow.extensions.responses.designed import DesignedRates
 
-# 1 if it is the greater of two, else -1.
-KINKS: dict[Any, int] = {Operation("abs"): 1, Operation("max"): 1, Operation("min"): -1}
 ATTEMPTS = 3  # each judges the kinks anew, where the last one ended
 SAME_VALUE = 100 * FEASIBLE  # as each extra variable may miss its constraints by `FEASIBLE`
 
@@ -58,6 +65,15 @@ class WithExtras(Variables):
         extras = zip(self.names[self.count :], self.numbers(x)[self.count :].tolist(), strict=True)
         return self.own.values(x[: self.count]) | dict(extras)
 
+    def designed_rates(self, x: Floats) -> DesignedRates | None:
+        return self.own.designed_rates(x[: self.count])
+
+    def of_rates(self, by_rate: Floats) -> Floats:
+        return np.pad(self.own.of_rates(by_rate), (0, len(self.names) - self.count))
+
+    def of_parameters(self, by_name: Mapping[str, float]) -> Floats:
+        return np.r_[self.own.of_parameters(by_name), super().of_parameters(by_name)[self.count :]]
+
     def rate_slopes(self, values: Floats) -> Any:
         own = csr_array(self.own.rate_slopes(values[: self.count]))
         return csr_array(vstack([own, csr_array((len(values) - self.count, own.shape[1]))]))
@@ -70,27 +86,7 @@ class WithExtras(Variables):
 
 
 def has_kinks(problem: Problem) -> bool:
-    return any(step in KINKS for formula in problem.formulas.formulas for step in formula.steps)
-
-
-def first_step_of(steps: tuple[Any, ...], last: int) -> int:
-    """Return where the operand starts that ends at some place of a formula in postfix order."""
-    wanted = 1
-    for place in range(last, -1, -1):
-        step = steps[place]
-        wanted += ARITY[step.symbol] - 1 if isinstance(step, Operation) else -1
-        if not wanted:
-            return place
-    raise ValueError("the formula lacks an operand")
-
-
-def branches(steps: tuple[Any, ...], last: int) -> tuple[Formula, Formula]:
-    """Return the two formulas between which the kink at some place chooses."""
-    second = first_step_of(steps, last - 1)
-    operand = steps[second:last]
-    if steps[last] == ("abs",):
-        return Formula("", operand), Formula("", (*operand, Operation("(-)")))
-    return Formula("", steps[first_step_of(steps, second - 1) : second]), Formula("", operand)
+    return any(map(has_kink, problem.formulas.formulas))
 
 
 class Smoothing:
@@ -101,39 +97,45 @@ class Smoothing:
         self.x = x
         self.network = problem.formulas_at(x)[0]
         self.moved = problem.variables.values(x)
+        self.designed = problem.variables.designed_rates(x)
         self.extras: dict[str, float] = {}
         self.units: list[float] = []
         self.added: list[Constraint] = []
 
-    def evaluated(self, formula: Formula, more: dict[str, float]) -> Any:
-        formulas = Formulas(self.problem.model, [formula])
-        return formulas.at(self.network, self.moved | self.extras | more)[0][0]
+    def evaluated(self, formulas: list[Formula], more: dict[str, float]) -> list[Evaluated]:
+        values = self.moved | self.extras | more
+        return Formulas(self.problem.model, formulas).at(self.network, values, self.designed)[0]
 
     def smooth(self, formula: Formula, sign: int) -> Formula:
         """Replace the kinks of a formula of which less is better, or more if `sign` is -1."""
+        formula = with_kinks_outside(formula)
         last = len(formula.steps) - 1
         while last >= 0:  # from the outside in
-            step = formula.steps[last]
-            if step in KINKS:
+            if direction := direction_of(formula.steps[last]):
                 first = first_step_of(formula.steps, last)
                 name = f"kink {len(self.extras) + 1}"
-                kink = self.evaluated(Formula("", formula.steps[first : last + 1]), {})
+                part = Formula("", formula.steps[first : last + 1])
+                (kink,) = self.evaluated([part], {})
                 steps = (*formula.steps[:first], name, *formula.steps[last + 1 :])
                 replaced = Formula(formula.text, steps)
-                slope = self.evaluated(replaced, {name: kink.value}).by_name.get(name, 0)
-                if sign * slope * KINKS[step] > 0:
-                    self.add(name, kink, KINKS[step], branches(formula.steps, last))
+                slope = self.evaluated([replaced], {name: kink.value})[0].by_name.get(name, 0)
+                if sign * slope * direction > 0:
+                    self.add(name, kink, direction, part)
                     formula = replaced
                     last = first
             last -= 1
         return formula
 
-    def add(self, name: str, kink: Any, sign: int, between: tuple[Formula, Formula]) -> None:
+    def add(self, name: str, kink: Evaluated, sign: int, part: Formula) -> None:
+        """Add a variable for a kink, and hold each of its branches to that."""
         self.extras[name] = kink.value
         self.units.append(max(abs(kink.value), self.problem.largest_slope(self.x, kink)) or 1.0)
-        for branch in between:
-            relation = "<=" if sign > 0 else ">="
-            self.added.append(Constraint(self.smooth(branch, sign), relation, Formula.of(name)))
+        if part.leaf is None:
+            smooth_branches = [self.smooth(branch, sign) for branch in branches(part)]
+        else:
+            smooth_branches = pieces(part, lambda some: [x.value for x in self.evaluated(some, {})])
+        relation = "<=" if sign > 0 else ">="
+        self.added += [Constraint(branch, relation, Formula.of(name)) for branch in smooth_branches]
 
     def smooth_problem(self) -> Problem:
         """Return the problem in which each kink is an extra variable with constraints."""
@@ -150,11 +152,12 @@ class Smoothing:
         start = np.array([*self.extras.values()])
         units = np.array(self.units)
         other.variables = WithExtras(problem.variables, [*self.extras], start, units)
+        other.held = WithExtras(problem.held, [*self.extras], start, units)
         other.size = len(other.variables.names)
         other.low, other.high = other.variables.low, other.variables.high
         other.constant_slopes = None
         other.set_formulas(aim, constraints + self.added)
-        own_units = [units[[*self.extras].index(each.right.text)] for each in self.added]
+        own_units = [units[[*self.extras].index(each.right.leaf)] for each in self.added]
         other.sizes = np.r_[problem.sizes, own_units]
         other.size_of_aim = problem.size_of_aim
         other.is_logarithmic = problem.is_logarithmic

@@ -22,20 +22,16 @@ from caliberflow.core.network import Network, Observable
 from caliberflow.engine.precision import TOLERANCE
 from caliberflow.errors import InputError
 from caliberflow.extensions.designing.formulas import (
+    LEAST_SIZE,
     Evaluated,
     Formulas,
-    of_chosen,
-    with_design_observables,
-    written_out,
 )
-from caliberflow.extensions.designing.variables import Rates, Variables
+from caliberflow.extensions.designing.variables import Rates, Variables, at_conditions
+from caliberflow.extensions.study.words import of_chosen, with_word_observables, written_out
 
 SMALL = 200  # variables, up to which dense steps that cost their cube pay off
 CYCLES_PER_VARIABLE = 10  # a held cycle costs a dense step about a tenth of what a variable does
 ON_BOUND = 1e-8  # in x
-# A formula's size is at least this part of its largest slope. Below that it is a difference of
-# large terms, and has too few digits to be held against itself.
-LEAST_SIZE = 1e-4
 IMPLIED = 1e-10  # a constraint whose normal has less that is new is implied by the others
 # Asked of the engine while a large problem is searched. More would send many trial points to slow
 # arithmetic, though their true errors are far below the estimates. The result gets the full check.
@@ -109,23 +105,29 @@ class Problem:
         self.observable = observable
         self.goal = goal
         self.tick = tick
-        self.model = with_design_observables(variables.model, observable)
+        self.model = with_word_observables(variables.model, observable)
         self.size = len(variables.names)
         self.low = variables.low
         self.high = variables.high
         network = variables.model.network()
         self.before = analyze(network, observable)
         self.present = network.rate > 0
-        self.prepare_affinities(network)
+        self.held = at_conditions(variables, goal.hold_at)  # which give the network that is held
+        held_network = variables.model.network(goal.hold_at) if goal.hold_at else network
+        self.prepare_affinities(held_network)
 
-        self.target = self.before.mean if goal.mean is None else goal.mean
+        self.held_mean = (
+            analyze(held_network, observable).mean if goal.hold_at else self.before.mean
+        )
+        self.target = self.held_mean if goal.mean is None else goal.mean
         constraints = [
             Constraint(written_out(self.model, left), relation, written_out(self.model, right))
             for left, relation, right in goal.subject_to
         ]
         if "mean" in goal.hold:
             target = Formula.of(float(self.target))
-            constraints.append(Constraint(of_chosen("mean"), "==", target))
+            conditions = {name: Formula.of(value) for name, value in goal.hold_at.items()}
+            constraints.append(Constraint(of_chosen("mean").at(conditions), "==", target))
         aim = of_chosen(goal.quantity) if goal.is_word else written_out(self.model, goal.formula)
         self.evaluations = 0
         self.set_formulas(aim, constraints)
@@ -137,10 +139,11 @@ class Problem:
         # A small sparse product is all overhead.
         self.stored: Any = dense if self.small and len(network.rate) <= SMALL else csr_array
         self.theta = self.stored(cycle_matrix(network, cycles))
-        self.start = np.log(np.where(self.present, network.rate, 1.0))
+        self.held_present = network.rate > 0
+        self.start = np.log(np.where(self.held_present, network.rate, 1.0))
         self.constant_slopes = None
         if isinstance(self.variables, Rates) and not self.variables.by_amounts.any():
-            self.constant_slopes = self.slopes(np.zeros(self.size), network)
+            self.constant_slopes = self.slopes(np.zeros(self.size), self.before.network)
 
     def set_formulas(self, aim: Formula, constraints: Sequence[Constraint]) -> None:
         """Take a goal and constraints that are written out. `rescale` then gives them sizes."""
@@ -195,8 +198,7 @@ class Problem:
 
     def keep_to_side(self, point: Point) -> None:
         """Forbid a change of sign of any randomness. It is infinite at stall, between the sides."""
-        network = self.variables.network(point.x)
-        _, values = self.formulas.at(network, self.variables.values(point.x))
+        values = self.formulas_at(point.x)[2]
         pairs = zip(self.formulas.watched, values, strict=True)
         self.sides = {formula: np.sign(value) for formula, value in pairs if abs(value) > 0}
         self.last = None
@@ -208,21 +210,39 @@ class Problem:
 
     def largest_slope(self, x: Floats, formula: Evaluated) -> float:
         """Return the most that a formula moves with the logarithm of a rate, or with a variable."""
-        direct = abs(self.direct_slopes(x, formula)).max() if formula.by_name else 0.0
+        direct = abs(self.direct_slopes(x, formula)).max() if formula.has_direct_slopes else 0.0
         return float(max(abs(formula.by_log_rate).max(), direct))
 
     def constraint_size(self, x: Floats, left: Evaluated, right: Evaluated) -> float:
         return size_of(left, right, max(self.largest_slope(x, left), self.largest_slope(x, right)))
 
     def direct_slopes(self, x: Floats, formula: Evaluated) -> Floats:
-        """Return a formula's slopes by x at fixed rates."""
-        by_value = [formula.by_name.get(name, 0.0) for name in self.variables.names]
+        """Return a formula's slopes by x, besides those through the design's own network."""
+        by_value = self.variables.of_parameters(formula.by_name)
+        if formula.by_designed_rate is not None:
+            by_value = by_value + self.variables.of_rates(formula.by_designed_rate)
         return by_value * self.variables.slopes(x)
 
     def slopes(self, x: Floats, network: Network) -> tuple[Any, Any]:
         """Return the slopes of the rates' logarithms, and of the affinities."""
         jacobian = self.stored(self.variables.jacobian(x, network))
-        return jacobian, jacobian @ self.theta.T
+        of_held = jacobian
+        if self.goal.hold_at and self.cycles_are_held:
+            of_held = self.stored(self.held.jacobian(x, self.held.network(x)))
+        return jacobian, of_held @ self.theta.T
+
+    @property
+    def cycles_are_held(self) -> bool:
+        return bool(self.theta.shape[0])
+
+    def held_network(self, x: Floats, own: Network) -> Network:
+        """Return the network whose affinities are held. No rate of it may come or go."""
+        if not (self.goal.hold_at and self.cycles_are_held):
+            return own
+        network = self.held.network(x)
+        if not np.array_equal(network.rate > 0, self.held_present):
+            raise InputError("a rate has reached zero, or has left it")
+        return network
 
     def is_free(self, x: Floats) -> np.ndarray:
         return (x > self.low + ON_BOUND) & (x < self.high - ON_BOUND)
@@ -254,13 +274,16 @@ class Problem:
         """Compute the goal, the constraints and their slopes. An undefined point is forbidden."""
         try:
             network, formulas, watched = self.formulas_at(x)
+            drift = self.drift_of(self.held_network(x, network))
         except InputError:  # parameters can make a rate negative, say
             return self.forbidden(x)
         jacobian, of_cycles = self.constant_slopes or self.slopes(x, network)
-        slopes = np.asarray(jacobian @ np.transpose([each.by_log_rate for each in formulas])).T
+        by_log_rate = np.array([each.by_log_rate for each in formulas])
+        direct = np.zeros((len(formulas), self.size))
         for n, formula in enumerate(formulas):
-            if formula.by_name:
-                slopes[n] += self.direct_slopes(x, formula)
+            if formula.has_direct_slopes:
+                direct[n] = self.direct_slopes(x, formula)
+        slopes = np.asarray(jacobian @ by_log_rate.T).T + direct
 
         values = np.array([formula.value for formula in formulas])
         sizes = np.repeat(self.sizes, 2)
@@ -271,9 +294,9 @@ class Problem:
         if not (np.isfinite(residuals).all() and np.isfinite(normals).all()):
             return self.forbidden(x)
 
-        drift = self.drift_of(network)
-        pairs = zip(formulas[1::2], formulas[2::2], strict=True)
-        local_sizes = np.array([self.constraint_size(x, *pair) for pair in pairs])
+        steepest = np.maximum(abs(by_log_rate).max(axis=1), abs(direct).max(axis=1))
+        steeper = np.maximum(steepest[1::2], steepest[2::2]).tolist()
+        local_sizes = np.array([*map(size_of, formulas[1::2], formulas[2::2], steeper)])
         misses = np.r_[drift, self.directions * (values[1::2] - values[2::2]) / local_sizes]
         value, factor = self.objective_of(values[0])
         gradient = factor * slopes[0]
@@ -290,7 +313,8 @@ class Problem:
         """Return the network that the slopes belong to, the formulas, and each randomness."""
         network = self.variables.network(x)
         moved = self.variables.values(x)
-        formulas, watched = self.formulas.at(network, moved)
+        designed = self.variables.designed_rates(x) if self.formulas.scoped else None
+        formulas, watched = self.formulas.at(network, moved, designed)
         if network.all_present and self.present.all():
             return network, formulas, watched
         may_switch = self.variables.by_amounts.any() and "affinities" not in self.goal.hold
@@ -301,7 +325,7 @@ class Problem:
         moves = self.variables.rate_slopes(self.variables.numbers(x))
         sloped = with_tiny_rates(network, abs(moves).sum(axis=0) > 0)
         if sloped is not network:
-            pairs = zip(formulas, self.formulas.at(sloped, moved)[0], strict=True)
+            pairs = zip(formulas, self.formulas.at(sloped, moved, designed)[0], strict=True)
             formulas = [new._replace(value=old.value) for old, new in pairs]
         return sloped, formulas, watched
 
@@ -334,7 +358,7 @@ class Problem:
         """Return how far each held affinity has moved."""
         if not self.cycles:
             return np.zeros(0)
-        logs = np.log(np.where(self.present, network.rate, 1.0))
+        logs = np.log(np.where(self.held_present, network.rate, 1.0))
         return np.asarray(self.theta @ (logs - self.start))
 
     # These three take the observable's statistics, as programs for release 1.0 expect.

@@ -9,6 +9,7 @@ import pandas as pd
 from caliberflow.core.models.drawing_tables import state_table, transition_table
 from caliberflow.core.models.model import Model
 from caliberflow.engine.adjoint import SCALARS
+from caliberflow.extensions.designing.elsewhere import sweep_before_and_after
 from caliberflow.extensions.designing.fronts import Front, front
 from caliberflow.extensions.designing.result import Design
 from caliberflow.extensions.designing.search import design
@@ -69,6 +70,7 @@ def design_tables(found: Design) -> dict[str, pd.DataFrame]:
         "design_constraints": found.constraints,
         "design_states": states,
         "design_transitions": transitions,
+        "design_sweep": sweep_before_and_after(found),
     }
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import Statistics
 from caliberflow.core.models.model import Model
-from caliberflow.core.network import Network
+from caliberflow.core.network import Network, Observable
 from caliberflow.display import Displayed, Summary, number, plot_of
 from caliberflow.extensions.formats.networks.write import write_model
 
@@ -54,6 +54,8 @@ class Design(Displayed):
         residuals: The largest change of an affinity, and the mean's relative one, where held.
         aim: If the goal was a formula, its text, and its value before and after.
         evaluations: How many networks the search analyzed.
+        pinned: The variables that the held "affinities" or the other "constraints" left no freedom.
+        given, observable: The model before the design, and what `before` and `after` are of.
 
     >>> import caliberflow as cf
     >>> net = cf.Network(["shut", "open"], ["open", "shut"], [1, 3])
@@ -77,6 +79,9 @@ class Design(Displayed):
     value: float = np.nan
     values: Floats | None = None
     constraints: pd.DataFrame = field(default_factory=constraint_table)
+    pinned: Mapping[str, str] = field(default_factory=dict)
+    given: Model | None = None
+    observable: Observable | None = None
 
     @property
     def network(self) -> Network:

@@ -1,5 +1,6 @@
 """Design a network: check the request, search, and say truthfully how that went."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caliberflow.arrays import frozen
-from caliberflow.core.analysis import Statistics, analyze
+from caliberflow.core.analysis import Statistics, analyze, check_errors
 from caliberflow.core.models.design_goal import Goal
 from caliberflow.core.models.design_names import check_goal, varied_parameters
 from caliberflow.core.models.expressions import Formula
@@ -18,8 +19,7 @@ from caliberflow.core.network import Network, Observable
 from caliberflow.core.reverses import contradiction
 from caliberflow.engine.threads import progress as show_progress
 from caliberflow.engine.threads import serial_blas
-from caliberflow.errors import InputError
-from caliberflow.extensions.designing.formulas import written_out
+from caliberflow.errors import InputError, InputWarning
 from caliberflow.extensions.designing.optimizers import (
     FEASIBLE,
     Outcome,
@@ -27,10 +27,16 @@ from caliberflow.extensions.designing.optimizers import (
     largest,
     worst_miss,
 )
+from caliberflow.extensions.designing.pinning import (
+    idle_constraints,
+    pinned_variables,
+    pinning_words,
+)
 from caliberflow.extensions.designing.problem import ON_BOUND, Problem
 from caliberflow.extensions.designing.result import Design, constraint_table
 from caliberflow.extensions.designing.strategy import FADED, best_design
 from caliberflow.extensions.designing.variables import Variables, variables
+from caliberflow.extensions.study.words import written_out
 
 # A goal that changes this much faster than itself, with a rate's logarithm, is next to a pole.
 NEAR_POLE = 1e6
@@ -53,6 +59,7 @@ def design(
     subject_to: str | Iterable[str] = (),
     bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
     observables: Mapping[str, Observable] | None = None,
+    hold_at: Mapping[str, float] | None = None,
 ) -> Design:
     """Move rates or parameters along their exact gradients, towards a goal under constraints.
 
@@ -61,11 +68,13 @@ def design(
         observable: What the words mean, variance and randomness are of, or its name in the model.
             By default it is the first that the goal names, or else the model's first.
         minimize, maximize: A formula of statistics such as mean(J), of rate(name), and of the
-            model's parameters and quantities. The lone word "randomness" stands for its magnitude.
+            model's parameters and quantities, also within response, at, root and the like. The
+            lone word "randomness" stands for its magnitude.
         hold: "affinities", "mean" or both, to keep as they are.
         within: The factor by which each variable without `bounds` may move.
-        rates, parameters: What may move: transitions by position, name or pair of states, or
-            parameters by name. By default every rate may, or the parameters that have `bounds`.
+        rates, parameters: What may move: transitions by position, name or pair of states,
+            parameters by name, or both. By default every rate may, or the parameters that have
+            `bounds`. A rate moves by a factor on its formula, which is the same at all conditions.
         mean: Hold the mean at this value instead of its own.
         restarts, seed: Random starts to add.
         progress: Whether a search of over two seconds shows it in a terminal.
@@ -73,6 +82,7 @@ def design(
         bounds: (low, high) by transition or parameter. None leaves a side to `within`. If the
             range reaches zero, the variable moves by amounts, and may start at zero.
         observables: Names for observables that the formulas use, beside the model's own.
+        hold_at: The values of some parameters at which `hold` applies, such as {"load": 0}.
 
     Returns:
         A `Design`, whose `status` says whether it reached a local optimum.
@@ -100,12 +110,29 @@ def design(
         seed=seed,
         subject_to=subject_to,
         bounds=bounds,
+        hold_at=hold_at,
     )
     subject = subject_of(network, observable, observables, goal)
     with show_progress("design", wanted=progress) as tick, serial_blas():
         problem = Problem(subject.variables, subject.observable, goal, lambda: tick(1))
         check_start(problem)
-        return design_from(problem, best_design(problem))
+        found = design_from(problem, best_design(problem))
+    warn_of_mistakes(problem, [found])
+    return found
+
+
+def warn_of_mistakes(problem: Problem, designs: Iterable[Design]) -> None:
+    """Warn of what nobody means: a variable that the affinities pin, or an idle constraint."""
+    for text in idle_constraints(problem):
+        message = (
+            f"nothing that moves can change the constraint {text}, as a design that moves a rate "
+            "leaves the parameters of its formula alone. Write rate(name), or name the parameters "
+            "under `parameters`"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+    held = {k: x for found in designs for k, x in found.pinned.items() if x == "affinities"}
+    if held:
+        warnings.warn(pinning_words(problem, held), InputWarning, stacklevel=3)
 
 
 class Subject(NamedTuple):
@@ -164,7 +191,7 @@ def with_observables(model: Model, observables: Any) -> Model:
 def default_observable(model: Model, goal: Goal) -> Observable:
     """Return the first observable in the goal, unless a word or a held mean needs the model's."""
     uses_words = any(
-        set(formula.names) & {"mean", "variance", "randomness"}
+        set(formula.nested_inputs) & {"mean", "variance", "randomness"}
         for formula in (
             goal.formula,
             *(side for c in goal.subject_to for side in (c.left, c.right)),
@@ -172,7 +199,7 @@ def default_observable(model: Model, goal: Goal) -> Observable:
     )
     is_quantity = goal.quantity in model.quantities
     if not (uses_words or is_quantity or "mean" in goal.hold):
-        for term in written_out(model, goal.formula).inputs:
+        for term in written_out(model, goal.formula).nested_inputs:
             if isinstance(term, Statistic) and term.subject in model.observables:
                 return model.observables[term.subject]
     return next(iter(observables_of(model).values()))
@@ -198,20 +225,22 @@ def check_start(problem: Problem) -> None:
     if (
         goal.quantity == "randomness"
         and not has_own_constraints
-        and not before.mean * problem.target > 0
+        and not problem.held_mean * problem.target > 0
     ):
         raise InputError(
-            f"the goal is infeasible: the mean is {before.mean:g} at the start and "
+            f"the goal is infeasible: the mean is {problem.held_mean:g} at the start and "
             f"{problem.target:g} at the end, and the randomness has no value at a mean of zero"
         )
     if "affinities" in goal.hold:
-        moves = abs(variables.rate_slopes(variables.start)).sum(axis=0)
-        is_absent = ~problem.present & (moves > 0) & (variables.model.topology.reverse >= 0)
+        moves = abs(problem.held.rate_slopes(variables.start)).sum(axis=0)
+        is_absent = ~problem.held_present & (moves > 0) & (variables.model.topology.reverse >= 0)
         if is_absent.any():
             name = variables.model.topology.name(int(is_absent.argmax()))
             raise InputError(f"{name} starts at zero, so its cycles have no affinity to hold")
     if not has_own_constraints:
         start = problem.formulas_at(np.zeros(problem.size))[1][0]
+        if not np.isfinite(start.value) and problem.formulas.reasons:
+            raise InputError(f"at the start, {problem.formulas.reasons[0]}")
         if not np.isfinite(start.value):
             raise InputError(f"the quantity {goal.quantity} has no value at the start")
 
@@ -226,7 +255,7 @@ def design_from(problem: Problem, outcome: Outcome) -> Design:
     after = analyze(variables.network(point.x), problem.observable)
     residuals = {}
     if "affinities" in goal.hold:
-        residuals["affinities"] = largest(problem.drift(after))
+        residuals["affinities"] = largest(point.residuals[: problem.cycles])
     if "mean" in goal.hold:
         residuals["mean"] = float(abs(point.misses[-1]))
 
@@ -241,7 +270,13 @@ def design_from(problem: Problem, outcome: Outcome) -> Design:
     prices = np.full(len(problem.constraints), np.nan)
     if outcome.converged:
         prices = problem.prices(point, outcome.multipliers)
+    if problem.formulas.scoped:
+        problem.formulas_at(point.x)
+        check_errors({"the design's formulas": problem.formulas.worst_error})
     status, message = verdict(problem, outcome, after)
+    pinned = pinned_variables(problem, point)
+    if pinned:
+        message += f". {pinning_words(problem, pinned)}"
     return Design(
         model=variables.moved(point.x),
         before=problem.before,
@@ -258,6 +293,9 @@ def design_from(problem: Problem, outcome: Outcome) -> Design:
         goal=f"{'minimize' if goal.sign > 0 else 'maximize'} {goal.quantity}",
         value=value,
         values=frozen(values),
+        pinned=pinned,
+        given=variables.model,
+        observable=problem.observable,
         constraints=constraint_table(
             [constraint.text for constraint in problem.constraints],
             [left.value for left in point.formulas[1::2]],
@@ -280,7 +318,7 @@ def why_undefined(problem: Problem) -> str:
         problem.formulas_at(problem.clipped(np.zeros(problem.size)))
     except InputError as error:
         return str(error)
-    return "a constraint or its slope is not a finite number"
+    return next(iter(problem.formulas.reasons), "a constraint or its slope is not a finite number")
 
 
 def verdict(problem: Problem, outcome: Outcome, after: Statistics) -> tuple[str, str]:
@@ -292,7 +330,8 @@ def verdict(problem: Problem, outcome: Outcome, after: Statistics) -> tuple[str,
             f"misses {missed_constraint(problem, outcome)}"
         )
     if not outcome.feasible:
-        return "not converged", "the goal has no value wherever the constraints were met"
+        words = "the goal has no value wherever the constraints were met"
+        return "not converged", ": ".join([words, *problem.formulas.reasons[:1]])
     if outcome.converged:
         words = "no small move within the bounds and constraints does better"
         return "converged", words + stopped_short_of_zero(problem, outcome)
@@ -346,7 +385,8 @@ def stopped_short_of_zero(problem: Problem, outcome: Outcome) -> str:
     variables = problem.variables
     x = outcome.point.x
     has_faded = (x < -FADED) & ~variables.by_amounts & ~problem.is_free(x)
-    if not (variables.values(x) and has_faded.any()):
+    has_faded &= np.isin(variables.names, list(variables.values(x)))
+    if not has_faded.any():
         return ""
     name = variables.names[int(has_faded.argmax())]
     return (

@@ -10,14 +10,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from caliberflow.arrays import Floats
 from caliberflow.core.models.design_goal import WIDEST, Bound
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
+from caliberflow.core.models.parameter_derivatives import MovingNetwork
 from caliberflow.core.network import Network
 from caliberflow.errors import InputError
+from caliberflow.extensions.responses.designed import DesignedRates
 
 ROUNDING = 1e-12  # in x, by which a search may miss a bound that it means to reach
 UNITS_PER_RANGE = 4  # at least, so that a first step of 1 in x does not cross all of it
@@ -105,6 +107,18 @@ class Variables:
         """Return the parameters that have moved, by name."""
         return {}
 
+    def designed_rates(self, x: Floats) -> DesignedRates | None:
+        """Return where the rates that are variables have moved to, or None if none are."""
+        return None
+
+    def of_rates(self, by_rate: Floats) -> Floats:
+        """Give each variable that is a rate its transition's entry, and any other zero."""
+        return np.zeros(len(self.names))
+
+    def of_parameters(self, by_name: Mapping[str, float]) -> Floats:
+        """Give each variable that is a parameter its entry, and any other zero."""
+        return np.array([by_name.get(name, 0.0) for name in self.names])
+
     def rate_slopes(self, values: Floats) -> Any:
         """Return ∂rate/∂value as [variable, transition]."""
         raise NotImplementedError
@@ -144,6 +158,7 @@ class Rates(Variables):
             self.places = np.unique(transitions_of(model, chosen)).astype(int)
         self.names = [topology.name(e) for e in self.places.tolist()]
         self.start = rate[self.places]
+        self.may_move = np.isin(np.arange(len(rate)), self.places)
         entries = np.ones(len(self.places)), (np.arange(len(self.places)), self.places)
         self.selection = csr_array(entries, (len(self.places), len(rate)))
 
@@ -153,13 +168,22 @@ class Rates(Variables):
                 raise InputError(f"{topology.name(e)} has bounds, but is not among the rates")
         self.set_ranges(within, {place_of[e]: bound for e, bound in bounded.items()})
 
+    def designed_rates(self, x: Floats) -> DesignedRates:
+        value = self.base.rate.copy()
+        value[self.places] = self.numbers(x).clip(0)
+        return DesignedRates(self.base.rate, value, self.may_move)
+
+    def of_rates(self, by_rate: Floats) -> Floats:
+        return by_rate[self.places]
+
+    def of_parameters(self, by_name: Mapping[str, float]) -> Floats:
+        return np.zeros(len(self.names))
+
     def rate_slopes(self, values: Floats) -> Any:
         return self.selection
 
     def network(self, x: Floats) -> Network:
-        rate = self.base.rate.copy()
-        rate[self.places] = self.numbers(x).clip(0)
-        return self.base.with_rates(rate)
+        return self.base.with_rates(self.designed_rates(x).value)
 
     def jacobian(self, x: Floats, network: Network) -> Any:
         return super().jacobian(x, network) if self.by_amounts.any() else self.selection
@@ -174,6 +198,8 @@ class Rates(Variables):
             new = Formula.number(rate)
             if old.names and start:
                 new = Formula.parse(f"{float(rate / start)!r} * ({old.text})")
+            elif old.names:  # it may not be zero at other conditions
+                new = Formula.parse(f"{float(rate)!r} + ({old.text})")
             transitions[e] = transitions[e]._replace(rate=new)
         return replace(self.model, transitions=tuple(transitions))
 
@@ -231,6 +257,79 @@ class Parameters(Variables):
         return self.model.with_parameters(self.values(x))
 
 
+class Together(Variables):
+    """Rates, parameters or both, whose network is that at some fixed `conditions`.
+
+    A rate moves by a factor on its formula, and that factor is the same at all conditions.
+    """
+
+    def __init__(
+        self, rates: Rates | None, parameters: Parameters | None, conditions: Mapping[str, float]
+    ) -> None:
+        self.rates = rates
+        self.parameters = parameters
+        self.conditions = conditions
+        parts = [part for part in (rates, parameters) if part]
+        self.model = parts[0].model
+        self.names = [name for part in parts for name in part.names]
+        self.count = len(rates.names) if rates else 0
+        for name in ("start", "unit", "by_amounts", "low", "high", "least", "most"):
+            setattr(self, name, np.concatenate([getattr(part, name) for part in parts]))
+
+    def named(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self.names[self.count :], values[self.count :].tolist(), strict=True))
+
+    def values(self, x: Floats) -> dict[str, float]:
+        return self.named(self.numbers(x))
+
+    def designed_rates(self, x: Floats) -> DesignedRates | None:
+        return self.rates.designed_rates(x[: self.count]) if self.rates else None
+
+    def of_rates(self, by_rate: Floats) -> Floats:
+        own = self.rates.of_rates(by_rate) if self.rates else np.zeros(0)
+        return np.pad(own, (0, len(self.names) - self.count))
+
+    def of_parameters(self, by_name: Mapping[str, float]) -> Floats:
+        return np.r_[np.zeros(self.count), super().of_parameters(by_name)[self.count :]]
+
+    def rate_slopes(self, values: Floats) -> Any:
+        """Return ∂rate/∂value. A parameter that the conditions set has none."""
+        names = self.names[self.count :]
+        free = [name for name in names if name not in self.conditions]
+        formulas = MovingNetwork.of(self.model, self.named(values) | dict(self.conditions), free)
+        by_parameters = np.zeros((len(names), len(self.model.topology)))
+        by_parameters[[names.index(name) for name in free]] = formulas.moves.T
+        if not self.rates:
+            return by_parameters
+        moved = self.rates.base.rate.copy()
+        moved[self.rates.places] = values[: self.count]
+        designed = DesignedRates(self.rates.base.rate, moved, self.rates.may_move)
+        by_rates = self.rates.selection * designed.slopes(formulas.network.rate)
+        return csr_array(vstack([by_rates, csr_array(by_parameters * designed.factor)]))
+
+    def network(self, x: Floats) -> Network:
+        network = self.model.network(self.values(x) | dict(self.conditions))
+        designed = self.designed_rates(x)
+        if not designed:
+            return network
+        return network.with_rates(network.rate * designed.factor + designed.amount)
+
+    def moved(self, x: Floats) -> Model:
+        model = self.rates.moved(x[: self.count]) if self.rates else self.model
+        return model.with_parameters(self.values(x))
+
+
+def at_conditions(chosen: Variables, conditions: Mapping[str, float]) -> Variables:
+    """Return the same variables, with the network that they make at some conditions."""
+    if not conditions:
+        return chosen
+    if isinstance(chosen, Together):
+        return Together(chosen.rates, chosen.parameters, conditions)
+    rates = chosen if isinstance(chosen, Rates) else None
+    parameters = chosen if isinstance(chosen, Parameters) else None
+    return Together(rates, parameters, conditions)
+
+
 def variables(
     model: Model,
     rates: Any,
@@ -238,12 +337,20 @@ def variables(
     within: float = 10.0,
     bounds: Mapping[Any, Bound] | None = None,
 ) -> Variables:
-    """Return the `parameters` as variables, or the `rates` if there are none."""
+    """Return the `rates` and the `parameters` as variables, or every rate if neither is given."""
     chosen: Variables
     if parameters is None:
         chosen = Rates(model, rates, within, bounds)
-    else:
+    elif rates is None:
         chosen = Parameters(model, parameters, within, bounds)
+    else:
+        of_rates = {name: x for name, x in (bounds or {}).items() if name not in parameters}
+        of_parameters = {name: x for name, x in (bounds or {}).items() if name in parameters}
+        chosen = Together(
+            Rates(model, rates, within, of_rates),
+            Parameters(model, parameters, within, of_parameters),
+            conditions={},
+        )
     if not chosen.names:
         raise InputError("the design has nothing to vary")
     return chosen

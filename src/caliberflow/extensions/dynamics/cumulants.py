@@ -13,6 +13,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import check_errors
+from caliberflow.core.by_name import Named, resolved
 from caliberflow.core.network import Network, Observable
 from caliberflow.display import Displayed, Summary
 from caliberflow.engine.adjoint import (
@@ -59,11 +60,11 @@ class Cumulants(Displayed):
         return Summary("per unit of time", {"order": orders, "value": self.value}, len(orders))
 
 
-def cumulants(network: Network, observable: Observable, order: int = 4) -> Cumulants:
+def cumulants(network: Network | Named, observable: Observable | str, order: int = 4) -> Cumulants:
     """Find the long-time cumulants of an observable's total, per unit of time.
 
     Args:
-        network, observable: One network, and what is counted.
+        network, observable: One network and what is counted, or a model and a name.
         order: The highest one wanted, up to 40.
 
     Returns:
@@ -80,6 +81,7 @@ def cumulants(network: Network, observable: Observable, order: int = 4) -> Cumul
     """
     if not isinstance(order, int | np.integer) or not 1 <= order <= HIGHEST_ORDER:
         raise InputError(f"the order is {order!r}; it must be a whole number, 1 to {HIGHEST_ORDER}")
+    network, observable = resolved(network, observable)
     steady = Steady(network, observable, "finding cumulants")
     order = int(order)
     plan = steady.plan

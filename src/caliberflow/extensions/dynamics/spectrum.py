@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import check_errors
+from caliberflow.core.by_name import Named, resolved
 from caliberflow.core.network import Network, Observable
 from caliberflow.display import Displayed, Summary, plot_of, spread_rows
 from caliberflow.engine.adjoint import (
@@ -64,11 +65,13 @@ class Spectrum(Displayed):
         return plot_of(self)
 
 
-def spectrum(network: Network, observable: Observable, omega: ArrayLike | None = None) -> Spectrum:
+def spectrum(
+    network: Network | Named, observable: Observable | str, omega: ArrayLike | None = None
+) -> Spectrum:
     """Find the spectrum of an observable in the steady state, and where its noise comes from.
 
     Args:
-        network, observable: One network, and what is counted.
+        network, observable: One network and what is counted, or a model and a name.
         omega: Angular frequencies; by default a range that spans the network's time scales.
 
     Returns:
@@ -84,6 +87,7 @@ def spectrum(network: Network, observable: Observable, omega: ArrayLike | None =
     >>> cf.spectrum(net, net.occupancy("open"), [0, 4]).density  # a Lorentzian
     array([0.09375 , 0.046875])
     """
+    network, observable = resolved(network, observable)
     steady = Steady(network, observable, "a spectrum")
     omega = frequencies(network) if omega is None else as_points(omega, "omega", -np.inf)
     plan = steady.plan

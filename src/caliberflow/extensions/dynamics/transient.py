@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.analysis import Statistics, analyze_to, check_errors, unproved_zero
+from caliberflow.core.by_name import Named, resolved
 from caliberflow.core.network import Network, Observable, as_floats
 from caliberflow.core.topology import State
 from caliberflow.display import Displayed, Summary, plot_of, spread_rows
@@ -81,15 +82,19 @@ class Deferred(Transient):
 
 
 def transient(
-    network: Network, observable: Observable, time: ArrayLike | None = None, start: Any = None
+    network: Network | Named,
+    observable: Observable | str,
+    time: ArrayLike | None = None,
+    start: Any = None,
 ) -> Transient:
     """Follow a network for a finite time.
 
     Args:
-        network, observable: One network, and what is counted.
+        network, observable: One network and what is counted, or a model and a name.
         time: The times, in any order; by default a range that spans the network's time scales.
-        start: A state, or weights per state as a list or by name. By default the steady state. For
-            that at other conditions, give their network, or {"steady": {"V": -80}} for a model's.
+        start: A state, or weights per state as a list or by name. By default a model's own `start`,
+            or else the steady state. For that at other conditions, give their network, or
+            {"steady": {"V": -80}} for a model's.
 
     Returns:
         The `occupancy` at each time, the `mean` and the `variance` of the total until then, and
@@ -105,6 +110,9 @@ def transient(
     array([[1.   , 0.   ],
            [0.842, 0.158]])
     """
+    if start is None and isinstance(network, Named):
+        start = network.start_weights()
+    network, observable = resolved(network, observable)
     network.require_single("a transient")
     network.require_own(observable)
     time = times(network) if time is None else as_points(time, "time")

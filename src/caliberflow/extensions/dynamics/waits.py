@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caliberflow.core.analysis import check_errors, has_steady_state
+from caliberflow.core.by_name import Named, network_of, resolved
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import State, Topology
 from caliberflow.errors import InputError, InputWarning
@@ -28,7 +29,7 @@ class Definition(NamedTuple):
         return bool(self.start.dtype == bool)
 
 
-def passage(network: Network, start: Any, end: State | Iterable[State]) -> Wait:
+def passage(network: Network | Named, start: Any, end: State | Iterable[State]) -> Wait:
     """Find the time from a start until the first arrival in any of some others.
 
     Args:
@@ -51,6 +52,7 @@ def passage(network: Network, start: Any, end: State | Iterable[State]) -> Wait:
     >>> print(f"{wait.mean:g} {wait.probability['product']:g}")
     0.25 0.25
     """
+    network = network_of(network)
     return checked(wait_for(network, passage_of(network, start, end)), "the passage")
 
 
@@ -72,7 +74,7 @@ def sojourn(network: Network, states: State | Iterable[State]) -> Wait:
     return checked(wait_for(network, sojourn_of(network, states)), "the wait")
 
 
-def interval(network: Network, observable: Observable) -> Wait:
+def interval(network: Network | Named, observable: Observable | str) -> Wait:
     """Find the time from one counted jump to the next, such as a dwell time, in the steady state.
 
     Args:
@@ -92,6 +94,7 @@ def interval(network: Network, observable: Observable) -> Wait:
     >>> print(f"{wait.mean:g} {wait.variance:g} {wait.survival(1):.3f}")
     1 0.5 0.406
     """
+    network, observable = resolved(network, observable)
     return checked(wait_for(network, interval_of(network, observable)), "the wait")
 
 

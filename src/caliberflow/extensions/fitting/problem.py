@@ -16,7 +16,7 @@ from caliberflow.arrays import Floats
 from caliberflow.core.models.model import Model
 from caliberflow.engine.threads import in_parallel, serial_blas
 from caliberflow.errors import InputError
-from caliberflow.extensions.conditions import split_conditions, with_formulas
+from caliberflow.extensions.conditions import for_quantities, split_conditions
 from caliberflow.extensions.fitting.descent import Descent
 from caliberflow.extensions.fitting.error_scales import ErrorScales
 from caliberflow.extensions.fitting.point import FitPoint
@@ -177,7 +177,7 @@ class FitProblem:
     ) -> tuple[Floats, Floats]:
         """Return [quantity, condition], and the derivatives by x."""
         numbers, formulas = split_conditions(self.model, conditions, "the prediction")
-        model = with_formulas(self.model, formulas)
+        model, names = for_quantities(self.model, names, formulas)
         values, slopes = quantities(model, names, self.named(x) | numbers, self.names, **options)
         with np.errstate(all="ignore"):
             slopes = slopes.reshape(len(names), -1, len(x)) * self.slopes(x)

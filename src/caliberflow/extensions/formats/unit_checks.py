@@ -15,7 +15,7 @@ import numpy as np
 
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.terms import Leaf, Statistic, Term
+from caliberflow.core.models.terms import Call, Leaf, Statistic, Term
 from caliberflow.core.units import PLAIN, parsed
 from caliberflow.engine.arithmetic.operations import OPERATIONS
 
@@ -98,6 +98,7 @@ def accounts_for(ratio: Unit) -> bool:
     return False
 
 
+@lru_cache(1024)
 def misfit(found: Unit, wanted: Unit) -> str:
     """Say how two units differ, unless they fit or a number may make them."""
     ratio = times(found, raised(wanted, -1))
@@ -134,6 +135,13 @@ class Check:
     def statistic(self, statistic: Statistic) -> Unit:
         """Return the unit of a statistic such as "mean(steps)", as far as its weights tell."""
         kind = statistic.kind
+        if kind in ("share", "probability"):
+            return Unit()
+        if kind == "covariance":
+            variances = (Statistic("variance", x) for x in (statistic.subject, statistic.detail))
+            return raised(times(*map(self.statistic, variances)), 0.5)
+        if kind in ("timing", "branching"):
+            kind = "variance"
         weights = np.ones(1)
         power = {"mean": 1, "variance": 2, "randomness": 0}[kind]  # of time, for a wait
         if observable := self.model.observables.get(statistic.subject):
@@ -159,9 +167,28 @@ class Check:
             return self.known[leaf]
         if isinstance(leaf, Statistic):
             return self.statistic(leaf)
+        if isinstance(leaf, Call):
+            return self.call(leaf)
         if isinstance(leaf, Term):
             return self.time(-1)  # a rate
         return Unit(numbers=(abs(leaf),), is_open=True, value=leaf)
+
+    def call(self, call: Call) -> Unit:
+        """Return the unit of a response, a root or the like, and check what its parameters get."""
+        names = call.parameters if call.function == "at" else call.parameters * len(call.arguments)
+        for name, argument in zip(names, call.arguments, strict=True):
+            unit = self.unit_of(argument)
+            if name in self.model.units and not unit.is_bare:
+                self.compare(
+                    argument.text, unit, self.known[name], f"{name} ({self.model.units[name]})"
+                )
+        body = self.unit_of(call.body)._replace(value=math.nan)
+        parameter = self.known[call.parameters[0]]._replace(value=math.nan)
+        if call.function == "response":
+            return times(body, raised(parameter, -1))
+        if call.function == "log_response":
+            return Unit()
+        return parameter if call.function in ("root", "argmax", "argmin") else body
 
     def time(self, power: int) -> Unit:
         time = self.model.time_unit

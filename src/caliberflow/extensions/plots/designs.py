@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 
 from caliberflow.core.plots.canvas import BLACK, BLUE, GREY, PAGE, RED, literal, new_figure
 from caliberflow.core.plots.graph import draw_transitions, frame
+from caliberflow.extensions.plots.design_sweep import inches_for, sweep_panels
 from caliberflow.extensions.plots.user_network import (
     MOST_ARROWS,
     MOST_BARS,
@@ -124,7 +125,7 @@ def largest_moves(axes: Any, variables: pd.DataFrame, count: int) -> None:
 
 
 def before_and_after(tables: Tables) -> Figure:
-    """Draw a design: the network before and after, above the variables that moved most."""
+    """Draw a design: the network before and after, the largest moves, and any sweep."""
     summary = tables["design"].iloc[0]
     states = tables["design_states"]
     variables = tables["design_variables"]
@@ -133,11 +134,16 @@ def before_and_after(tables: Tables) -> Figure:
     is_drawn = states.x.notna().all()
     if is_drawn:
         heights.insert(0, panel_for(states, PAGE / 2 - 0.5).height + 0.8)
+    sweep = tables.get("design_sweep", pd.DataFrame())
+    if len(sweep):
+        heights.append(inches_for(sweep))
     figure = new_figure(PAGE, sum(heights) + 0.3)
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     if is_drawn:
         networks(parts[0], tables)
-    largest_moves(parts[-1].subplots(), moved_most, len(variables))
+    largest_moves(parts[int(is_drawn)].subplots(), moved_most, len(variables))
+    if len(sweep):
+        sweep_panels(parts[-1], sweep)
 
     word = summary.goal.partition(" ")[2]
     before = summary.get("quantity_before", summary.get(f"{word}_before"))
@@ -200,6 +206,7 @@ def front(tables: Tables) -> Figure:
     """Draw a front: the goal at each level, above a panel for each variable."""
     levels = tables["front"].sort_values("level").drop_duplicates("level")
     variables = tables["front_variables"]
+    variables = variables[variables.variable != levels.formula.iloc[0]]  # which is its level
     by_variable = variables.groupby("variable", sort=False)["after"]
     spread = (by_variable.max() - by_variable.min()) / by_variable.agg(lambda x: x.abs().max())
     names = spread.index[spread.fillna(0).rank(method="first", ascending=False) <= MOST_PANELS]

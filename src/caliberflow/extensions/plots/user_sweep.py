@@ -122,7 +122,12 @@ def levels(axes: Any, rows: pd.DataFrame, names: list[str], quantity: str) -> No
             y = y.mask(own["mean"] * own["mean"].shift() < 0)
         axes.plot(own[names[0]], y, color=BLACK if level is None else colour, **style)
     axes.set_xscale(scale_of(x))
-    values = rows[quantity][np.isfinite(rows[quantity])]
+    fit_to_values(axes, rows[quantity])
+
+
+def fit_to_values(axes: Any, values: pd.Series) -> None:
+    """Choose a log scale for values that span decades, or limits that leave a pole out."""
+    values = values[np.isfinite(values)]
     if 0 < LOG_SPAN * values.min() < values.max():
         axes.set_yscale("log")
     elif len(values) > 20:  # a randomness diverges at stall, and would take up the whole axis

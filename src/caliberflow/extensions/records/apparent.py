@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.core.analysis import check_errors
+from caliberflow.core.by_name import Named, network_of
 from caliberflow.core.network import Network
 from caliberflow.core.topology import State
 from caliberflow.display import Displayed, Summary, number, plot_of
@@ -107,7 +108,7 @@ def moments(stays: Stays) -> Floats:
 
 
 def sojourn(
-    network: Network, states: State | Iterable[State], dead_time: float = 0
+    network: Network | Named, states: State | Iterable[State], dead_time: float = 0
 ) -> Wait | ApparentStay:
     """Find the length of one stay in a set of states, such as an open time, in the steady state.
 
@@ -129,6 +130,7 @@ def sojourn(
     >>> print(f"{cf.sojourn(net, 'open').mean:g} {cf.sojourn(net, 'open', 0.1).mean:.4f}")
     0.25 0.3815
     """
+    network = network_of(network)
     dead_time = as_time(dead_time, "the dead time", None)
     if not dead_time:
         return waits.sojourn(network, states)

@@ -14,6 +14,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.analysis import check_errors
+from caliberflow.core.by_name import Named, levels_of, network_of
 from caliberflow.core.network import Network
 from caliberflow.display import Displayed, Summary, first_rows
 from caliberflow.engine.threads import serial_blas
@@ -247,12 +248,12 @@ def by_each_rate(network: Network) -> Iterator[Floats]:
         yield np.eye(min(DIRECTIONS, count - first), count, first) * network.rate
 
 
-def likelihood(network: Network, levels: Levels, record: Record) -> Likelihood:
+def likelihood(network: Network | Named, levels: Levels | None, record: Record) -> Likelihood:
     """Find how likely a record is, with the events that its dead time hides.
 
     Args:
-        network: One network, which may be driven and have one-way transitions.
-        levels: The states that look alike, by name, as `model.levels`. The first is level 0.
+        network: One network or a model, which may be driven and have one-way transitions.
+        levels: The states that look alike, by name, or None for a model's. The first is level 0.
         record: Its times are in the network's unit. Those from a file are in seconds. Its
             `start`, if it has one, does not move with the rates.
 
@@ -272,6 +273,8 @@ def likelihood(network: Network, levels: Levels, record: Record) -> Likelihood:
     >>> print(f"{like.value:g}", like.gradient.round(6) + 0)
     -6 [ 0. -3.]
     """
+    levels = levels_of(network, levels)
+    network = network_of(network)
     evidence = Evidence(record, levels, network)
     warn_of_omissions(record, evidence.names)
     start = None if record.start is None else fixed_start(network, record.start)

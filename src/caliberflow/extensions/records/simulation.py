@@ -7,6 +7,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats, Indices
 from caliberflow.core.analysis import analyze_to
+from caliberflow.core.by_name import Named, levels_of, network_of
 from caliberflow.core.network import Network
 from caliberflow.engine.jit import kernel
 from caliberflow.errors import InputError, TooLargeError, UndefinedError
@@ -70,8 +71,8 @@ def watch(
 
 
 def simulate_record(
-    network: Network,
-    levels: Levels,
+    network: Network | Named,
+    levels: Levels | None = None,
     stays: int = 10_000,
     dead_time: float = 0,
     seed: int = 0,
@@ -86,8 +87,8 @@ def simulate_record(
     """Simulate a record with Gillespie's algorithm: one long trace, or many short ones.
 
     Args:
-        network: One network.
-        levels: The states that look alike, by name, as `model.levels`.
+        network: One network, or a model.
+        levels: The states that look alike, by name. By default they are the model's.
         stays: How many are left in a long trace once the dead time is imposed.
         dead_time, seed: Shorter events are missed. The same seed gives the same record.
         traces: How many short traces to make. They need a `length` or a rate of `bleaching`.
@@ -110,6 +111,8 @@ def simulate_record(
     >>> print(record.duration[record.level == "open"].mean().round(1))
     0.4
     """
+    levels = levels_of(network, levels)
+    network = network_of(network)
     network.require_single("a simulation")
     level = level_of_each_state(network.topology, levels)
     if not (0 < stays <= MOST_INTERVALS and stays % 1 == 0):

@@ -1,5 +1,6 @@
 """A model's quantities, with exact derivatives by its rates and by its parameters."""
 
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -13,8 +14,14 @@ from caliberflow.core.models.model import Model
 from caliberflow.core.models.parameter_derivatives import MovingNetwork
 from caliberflow.core.models.terms import Term
 from caliberflow.core.network import Network
-from caliberflow.errors import InputError, suggestion
+from caliberflow.engine.precision import TOLERANCE
+from caliberflow.errors import InputError, InputWarning, suggestion
+from caliberflow.extensions.responses.needs import needs_scopes
 from caliberflow.extensions.study.statistics import FINE, Value, term_values
+
+
+class NoValueWarning(InputWarning):
+    """A quantity is NaN, as a root is missing or is not unique. The message says which and why."""
 
 
 class OnNetwork:
@@ -55,6 +62,16 @@ class OnNetwork:
         return results
 
 
+def why_undefined(model: Model, name: str, points: Mapping[str, Any]) -> str:
+    """Say why a quantity has no value at one of some points, or nothing if that is not known."""
+    from caliberflow.extensions.responses.evaluation import Evaluator
+
+    formulas = formulas_named(model, [name])
+    if not needs_scopes(formulas, model.named_formulas):
+        return ""
+    return Evaluator(model, formulas)(points).reasons[0]
+
+
 def formulas_named(model: Model, names: Sequence[str]) -> list[Formula]:
     """Return the formula of each quantity or derived value."""
     named = model.named_formulas
@@ -70,23 +87,77 @@ def quantities(
     points: Mapping[str, Any] | None = None,
     by: Sequence[str] = (),
     tolerance: float = FINE,
+    each_slope: bool = False,
 ) -> tuple[Floats, Floats]:
-    """Return [quantity, point], and the derivatives [quantity, point, parameter] `by` some."""
+    """Return [quantity, point], and the derivatives [quantity, point, parameter] `by` some.
+
+    A search gives its own `tolerance`, and gets no warnings. `each_slope` is as for `Evaluator`.
+    """
     points = points or {}
-    moving = MovingNetwork.of(model, points, by)
     with model.blamed(points):
-        on_network = OnNetwork(model, formulas_named(model, names))
-        found = sloped = on_network(moving.network, points, by, tolerance)
-        if moving.has_absent:
-            sloped = on_network(moving.sloped, points, by, tolerance)
-    values = np.array([each.value for each in found])
+        formulas = dict(zip(names, formulas_named(model, names), strict=True))
+        named = model.named_formulas
+        scoped = {name: x for name, x in formulas.items() if needs_scopes([x], named)}
+        plain = {name: x for name, x in formulas.items() if name not in scoped}
+        found: dict[str, tuple[Floats, Floats]] = {}
+        if plain:
+            found |= at_own_conditions(model, plain, points, by, tolerance)
+        if scoped:
+            found |= in_scopes(model, scoped, points, by, tolerance, each_slope)
+    values = np.array([found[name][0] for name in names])
+    slopes = np.array([found[name][1] for name in names])
+    return values, np.where(np.isfinite(values)[..., None], slopes, np.nan)
+
+
+def at_own_conditions(
+    model: Model,
+    formulas: Mapping[str, Formula],
+    points: Mapping[str, Any],
+    by: Sequence[str],
+    tolerance: float,
+) -> dict[str, tuple[Floats, Floats]]:
+    """Return the values and slopes of formulas that need only the engine's own results."""
+    moving = MovingNetwork.of(model, points, by)
+    on_network = OnNetwork(model, list(formulas.values()))
+    found = sloped = on_network(moving.network, points, by, tolerance)
+    if moving.has_absent:
+        sloped = on_network(moving.sloped, points, by, tolerance)
+    results = {}
     with np.errstate(all="ignore"):
-        gradients = [each.gradient for each in sloped]
-        slopes = np.einsum("q...e,...ep->q...p", gradients, moving.log_moves)
-        for q, each in enumerate(found):
-            for n, name in enumerate(by):
-                slopes[q, ..., n] += each.slopes.get(name, 0)
+        for name, each, with_gradient in zip(formulas, found, sloped, strict=True):
+            slopes = np.einsum("...e,...ep->...p", with_gradient.gradient, moving.log_moves)
+            for n, parameter in enumerate(by):
+                slopes[..., n] += each.slopes.get(parameter, 0)
             if tolerance == FINE:
                 relative = np.where(each.error > 0, each.error / abs(each.value), 0)
-                check_errors({f"the quantity {names[q]}": relative[np.isfinite(each.value)]})
-    return values, np.where(np.isfinite(values)[..., None], slopes, np.nan)
+                check_errors({f"the quantity {name}": relative[np.isfinite(each.value)]})
+            results[name] = each.value, slopes
+    return results
+
+
+def in_scopes(
+    model: Model,
+    formulas: Mapping[str, Formula],
+    points: Mapping[str, Any],
+    by: Sequence[str],
+    tolerance: float,
+    each_slope: bool,
+) -> dict[str, tuple[Floats, Floats]]:
+    """Return the values and slopes of formulas with responses, conditions, roots or extremes."""
+    from caliberflow.extensions.responses.evaluation import Evaluator
+
+    model.require_parameters([*points, *by])
+    shape = np.broadcast_shapes(*map(np.shape, points.values()))
+    evaluator = Evaluator(model, list(formulas.values()))
+    found = evaluator(points, by, max(tolerance, TOLERANCE), each_slope=each_slope)
+    if np.isnan(found.values).any():
+        model.network(points)  # a rate that is not valid at the points themselves is an error
+    results = {}
+    for q, name in enumerate(formulas):
+        if tolerance == FINE:
+            check_errors({f"the quantity {name}": found.errors[q]})
+            if found.reasons[q]:
+                message = f"{model.origin}: {name.strip()} {found.reasons[q]}"
+                warnings.warn(message, NoValueWarning, 3)
+        results[name] = found.values[q].reshape(shape), found.slopes[q].reshape(*shape, len(by))
+    return results

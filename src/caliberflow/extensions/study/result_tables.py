@@ -18,6 +18,7 @@ from caliberflow.core.network import Observable
 from caliberflow.core.reverses import assumed_pairs
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import UndefinedError
+from caliberflow.extensions.responses.needs import needs_scopes
 from caliberflow.extensions.study.quantities import OnNetwork, quantities
 from caliberflow.extensions.study.statistics import FINE
 
@@ -218,8 +219,9 @@ def quantity_table(model: Model) -> pd.DataFrame:
     gradients = cache(model.parameter_gradients)
     for name, quantity in model.quantities.items():
         try:
-            (value,), (slopes,) = quantities(model, [name], by=names)
-            slopes = surer_slopes(model, name, slopes, gradients)
+            (value,), (slopes,) = quantities(model, [name], by=names, each_slope=True)
+            if not needs_scopes([quantity.formula], model.named_formulas):
+                slopes = surer_slopes(model, name, slopes, gradients)
         except UndefinedError:
             value = np.nan
             slopes = np.full(len(names), np.nan)

@@ -70,7 +70,7 @@ def wait_statistics(
     model: Model, terms: Sequence[Statistic], network: Network, tolerance: float
 ) -> dict[Term, Value]:
     """Find the mean, the variance or the randomness of some waits."""
-    from caliberflow.extensions.study.named_waits import unchecked_wait
+    from caliberflow.extensions.dynamics.named_waits import unchecked_wait
 
     subjects = dict.fromkeys(term.subject for term in terms)
     waits = {name: unchecked_wait(model, model.dynamics[name], network) for name in subjects}

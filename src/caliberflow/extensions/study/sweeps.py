@@ -22,8 +22,7 @@ def sweep(model: Model, rows: slice = slice(None), only: Iterable[str] = ()) -> 
     groups = model.groups
     observables = {name: observables[name] for name in only} or observables
     names = list(model.quantities)
-    taken = (*SCALARS, *TEXT_COLUMNS)
-    headings = [f"{name} (quantity)" if name in taken else name for name in names]
+    headings = list(map(quantity_column, names))
     own = {*names, *model.sweep}  # a name of the user's own keeps its column
     part_headings = {part: f"{part} (noise)" if part in own else part for part in PARTS}
     if len(groups) > MOST_GROUPS:
@@ -53,6 +52,10 @@ def sweep(model: Model, rows: slice = slice(None), only: Iterable[str] = ()) -> 
 
 def column_of(parameter: str) -> str:
     return f"{parameter} (parameter)" if parameter in (*SCALARS, *TEXT_COLUMNS) else parameter
+
+
+def quantity_column(name: str) -> str:
+    return f"{name} (quantity)" if name in (*SCALARS, *TEXT_COLUMNS) else name
 
 
 def loudest(model: Model, observables: list[Observable]) -> dict[str, list[int]]:

@@ -10,6 +10,7 @@ from caliberflow.arrays import Floats
 from caliberflow.core.models.model import Model
 from caliberflow.engine.jit import COMPILES
 from caliberflow.errors import InputError
+from caliberflow.extensions.conditions import for_quantities
 from caliberflow.extensions.fitting.terms.base import (
     LARGEST,
     Parts,
@@ -21,7 +22,8 @@ from caliberflow.extensions.fitting.terms.base import (
 )
 from caliberflow.extensions.fitting.terms.tape import Tape
 from caliberflow.extensions.formats.measurements.points import Observations
-from caliberflow.extensions.study.quantities import quantities
+from caliberflow.extensions.responses.needs import needs_scopes
+from caliberflow.extensions.study.quantities import formulas_named, quantities, why_undefined
 
 SEARCHING = 1e-9  # the engine's tolerance at a trial point
 SAME_SLOPE = 1e-7  # of a column of the Jacobian, which then gives the same standard errors
@@ -52,7 +54,9 @@ class TableTerm(Term):
                 for name, group in zip(names, self.groups, strict=True)
             ]
         self.tape: Tape | None = None
-        if COMPILES:
+        self.predicting = for_quantities(model, data.quantities, self.formulas)
+        wanted = formulas_named(model, data.quantities)
+        if COMPILES and not needs_scopes(wanted, model.named_formulas):
             self.tape = Tape(self.model, data.quantities, data.conditions, self.free)
 
     @property
@@ -75,7 +79,7 @@ class TableTerm(Term):
         """Return the weighted residuals from the model's formulas, with their digits checked."""
         data = self.data
         points = self.named(values) | data.conditions
-        found, slopes = quantities(self.model, data.quantities, points, self.free, **options)
+        found, slopes = quantities(*self.predicting, points, self.free, **options)
         found = found.reshape(len(data.quantities), -1)
         slopes = slopes.reshape(*found.shape, len(values))
         return self.weighted(found[data.quantity, data.row], slopes[data.quantity, data.row])
@@ -129,12 +133,17 @@ class TableTerm(Term):
 
     def undefined(self, values: Floats) -> InputError:
         """Name the first point at which the model has no finite value or slope."""
-        piece = self.exactly(values)
+        piece = self.exactly(values, tolerance=SEARCHING)
         data = self.data
         n = int(np.argmax(~(abs(piece.residuals) + abs(piece.jacobian).sum(axis=1) < LARGEST)))
         where = "".join(f", {name} = {at[data.row[n]]:g}" for name, at in data.conditions.items())
+        name = data.quantities[data.quantity[n]]
+        row = {key: at[data.row[n]] for key, at in data.conditions.items()}
+        model = self.predicting[0].with_parameters(self.named(values))
+        if reason := why_undefined(model, name, row):
+            return InputError.at(self.model.origin, f"at the start, {name} {reason}")
         return InputError.at(
             self.model.origin,
-            f"{data.quantities[data.quantity[n]]} or a derivative of it has "
+            f"{name} or a derivative of it has "
             f"no finite value at the start{where}; start from other parameters",
         )

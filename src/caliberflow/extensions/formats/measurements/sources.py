@@ -101,6 +101,8 @@ def head_sheets(path: str, head: str) -> Iterator[Sheet]:
 
 
 def frame_cell(value: Any) -> Cell:
+    if type(value) is float and math.isfinite(value):
+        return value
     if isinstance(value, float | int | np.number) and not math.isinf(value):
         return "" if math.isnan(value) else float(value)
     return "" if pd.isna(value) else str(value)

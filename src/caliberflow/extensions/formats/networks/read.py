@@ -55,9 +55,7 @@ def read_any(path: str | Path, given: Hints) -> Model:
     if given.fix and kind != "SBML":
         raise InputError(f"{path}: only an SBML model has species to fix")
     if kind == "model file":
-        model = from_nodes(origin, read_yaml(path, given.encoding))
-        for fault in islice(unit_faults(model), MOST_WARNINGS):
-            warn(fault)
+        model = with_units_checked(from_nodes(origin, read_yaml(path, given.encoding)))
     elif kind == "SBML":
         from caliberflow.extensions.formats.networks.sbml import read_sbml
 
@@ -69,6 +67,12 @@ def read_any(path: str | Path, given: Hints) -> Model:
     else:
         model = read_plain(origin, data, kind, given)
         model.network()  # it has no parameters that could yet mend a bad rate
+    return model
+
+
+def with_units_checked(model: Model) -> Model:
+    for fault in islice(unit_faults(model), MOST_WARNINGS):
+        warn(fault)
     return model
 
 
