@@ -54,7 +54,8 @@ class Axis(NamedTuple):
         return literal(f"{self.name} ({self.unit})" if self.unit else self.name)
 
     def at(self, x: float) -> str:
-        return literal(f"{x:.3g} {self.unit}" if self.unit else f"{self.name} = {x:.3g}")
+        x = float(f"{x:.3g}")
+        return literal(f"{x:g} {self.unit}" if self.unit else f"{self.name} = {x:g}")
 
 
 def spread_levels(levels: Floats, most: int = MOST_LEVELS) -> Floats:
