@@ -39,14 +39,13 @@ class Occupancies(NamedTuple):
 
 def fixed_start(network: Network, start: Any) -> Floats:
     """Return the chance of each state at a start that needs no model."""
-    if isinstance(start, Network) or steady_conditions(start) is not None:
-        before = network_before(network, start)
-        watched = [before.occupancy(before.states[0])]
-        return analyze_to(STEADY_TOLERANCE, ["occupancy"], before, watched)[0].occupancy
-    if isinstance(start, Mapping) and any(map(is_formula, start.values())):
-        raise InputError("a weight that is a formula needs a model, so give numbers here")
-    weights = start_weights(network, start)
-    return weights / weights.sum()
+    if isinstance(start, Mapping) and steady_conditions(start) is None:
+        if any(map(is_formula, start.values())):
+            raise InputError("a weight that is a formula needs a model, so give numbers here")
+    elif isinstance(start, Network | Mapping):
+        network = network_before(network, start)
+        start = None
+    return Start(Model.of(network), start, (), "the record", {}).at({}).values[0, :, 0]
 
 
 class Start:

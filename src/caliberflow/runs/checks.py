@@ -98,7 +98,7 @@ def check_fits(config: Settings) -> None:
 
 def kind_of_table(fit: Settings) -> str:
     """Tell whether a fit's one table holds points, a course or a record."""
-    from caliberflow.extensions.fitting.bare_tables import kind_of_bare_table
+    from caliberflow.extensions.fitting.experiments import kind_of_bare_table
 
     hints = dict(fit["data"])
     path = hints.pop("path")

@@ -17,15 +17,9 @@ FURTHER_TABLES = ["fit_quantities", "fit_rivals", "fit_histograms", "fit_neighbo
 ALL_FIT_TABLES = [*FIT_TABLES, *FURTHER_TABLES]
 
 
-# The figure of each kind of experiment, besides those that every fit gets.
-FIGURES_OF = {
-    "table": ["fit"],
-    "record": ["fit_histograms", "fit_neighbours"],
-    "dwells": ["fit_histograms"],
-    "course": ["fit_courses"],
-}
-
-
 def figure_names(kinds: Iterable[str]) -> list[str]:
-    own = dict.fromkeys(name for kind in kinds for name in FIGURES_OF[kind])
+    """Return the figures of some kinds of experiment, and then those that every fit gets."""
+    from caliberflow.extensions.fitting.kinds import KINDS
+
+    own = dict.fromkeys(name for kind in kinds for name in KINDS[kind].figures)
     return [*own, "fit_profiles", "fit_correlations", "fit_shares"]

@@ -1,4 +1,7 @@
-"""The entries of an experiments file, before any of their data are read."""
+"""The entries of an experiments file, before any of their data are read.
+
+The plan of a run reads these, and so this module needs no more than Snakemake brings.
+"""
 
 import re
 from contextlib import suppress
@@ -11,21 +14,18 @@ from caliberflow.errors import InputError
 
 VERSION = 1
 ERROR_SCALES = ("shared", "separate")
-SHARED = ("conditions", "columns", "ignore", "encoding", "decimal", "sheet")
-OPTIONS = {
-    "record": ("dead_time", "critical_time", "gaps_in_model", "unit", "ends", "start", "frame"),
-    "dwells": ("wait", "shortest", "longest", "unit", "frame"),
-    "course": ("start", "sweeps", "quantity"),
-    "table": (),
-}
+# Each has a module of this name in `kinds/`. A bare table is of the first that claims it.
+KIND_NAMES = ("course", "record", "dwells", "table")
 
 
 class Entry(NamedTuple):
     """One experiment as it is listed: its kind, its file, and its options as YAML."""
 
     kind: str
-    path: str
+    path: Any  # or a table in memory
     options: dict[str, Node]
+    node: Any = None  # all of it
+    opened: Any = None  # a table in memory that has been opened already
 
 
 def is_experiments_file(path: str | Path) -> bool:
@@ -74,18 +74,17 @@ def read_entries(path: str | Path, encoding: str | None = None) -> list[Entry]:
 
 def entry(folder: Path, node: Node) -> Entry:
     """Read one item of the list. Its file is named from the `folder` of the experiments file."""
-    kinds = [key for key in node.mapping("an experiment") if key in OPTIONS]
+    kinds = [key for key in node.mapping("an experiment") if key in KIND_NAMES]
     if len(kinds) != 1:
-        raise node.error(f"an experiment needs one of {', '.join(OPTIONS)}")
+        raise node.error(f"an experiment needs one of {', '.join(sorted(KIND_NAMES))}")
     kind = kinds[0]
-    required = ["wait"] if kind == "dwells" else []
-    options = dict(node.mapping(f"this {kind}", (kind, *OPTIONS[kind], *SHARED), required))
+    options = dict(node.mapping("an experiment"))
     named = options.pop(kind)
     given = Path(named.text("a file's name"))
     with suppress(RuntimeError):  # in a name such as ~$book.xlsx, the tilde means no home folder
         given = given.expanduser()
     path = folder / given
-    return Entry(kind, str(path), options)
+    return Entry(kind, str(path), options, node)
 
 
 def read_kinds(path: str | Path, encoding: str | None = None) -> list[str]:

@@ -114,10 +114,10 @@ def columns_of(node: Node) -> list[Column]:
     return columns
 
 
-def option(model: Model, kind: str, key: str, node: Node) -> Any:
+def option(model: Model, key: str, node: Node, has_sweeps: bool = False) -> Any:
     """Read one option of an experiment, as its reader takes it. Times come out in seconds."""
     if key == "conditions":
-        return conditions_of(model, node, has_sweeps=kind == "course")
+        return conditions_of(model, node, has_sweeps)
     if key == "columns":
         return {name: columns_of(item) for name, item in node.mapping("columns").items()}
     if key == "ignore":

@@ -1,39 +1,30 @@
 """Read an experiments file, and turn each kind of experiment into its term of a fit."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
-from caliberflow.extensions.conditions import is_formula
-from caliberflow.extensions.courses.course import Course
-from caliberflow.extensions.fitting.bare_tables import kind_of_bare_table
 from caliberflow.extensions.fitting.experiment_lists import (
     Entry,
     is_experiments_file,
     read_entries,
     stated_error_scale,
 )
-from caliberflow.extensions.fitting.experiment_options import check_bare_times, option
+from caliberflow.extensions.fitting.experiment_options import option
+from caliberflow.extensions.fitting.kinds import KINDS
+from caliberflow.extensions.fitting.kinds.base import ExperimentKind
 from caliberflow.extensions.fitting.terms.base import Term
-from caliberflow.extensions.fitting.terms.course import CourseTerm
-from caliberflow.extensions.fitting.terms.dwells import DwellTerm
-from caliberflow.extensions.fitting.terms.record import RecordTerm
-from caliberflow.extensions.fitting.terms.table import TableTerm
-from caliberflow.extensions.formats.measurements.points import Observations, read_observations
+from caliberflow.extensions.formats.measurements.points import read_observations
 from caliberflow.extensions.formats.measurements.sources import open_source
-from caliberflow.extensions.records.dwells import Dwells
-from caliberflow.extensions.records.levels import resting_first
-from caliberflow.extensions.records.omissions import warn_of_omissions
-from caliberflow.extensions.records.readers import read_record
-from caliberflow.extensions.records.record import Record
 
+SHARED_OPTIONS = ("conditions", "columns", "ignore", "encoding", "decimal", "sheet")
 FEWEST_TELLING = 3  # measurements; fewer may agree by chance
 
 
@@ -42,6 +33,10 @@ def read_experiments(
 ) -> list[Any]:
     """Read all that a file lists. An archive gives the `files` that stand in for its own paths."""
     entries = read_entries(path, hints.get("encoding"))
+    for entry in entries:
+        kind = KINDS[entry.kind]
+        keys = (entry.kind, *kind.options, *SHARED_OPTIONS)
+        entry.node.mapping(f"this {entry.kind}", keys, kind.required)
     if files is not None and len(files) != len(entries):
         raise InputError(
             f"{path}: it lists {len(entries)} experiments, and the config {len(files)}"
@@ -56,66 +51,49 @@ def read_experiments(
 
 def experiment(entry: Entry, model: Model, hints: Mapping[str, Any]) -> Any:
     """Read the data of one entry. Its own options win over the `hints` for all."""
-    own = {key: option(model, entry.kind, key, node) for key, node in entry.options.items()}
-    options = dict(hints) | own
-    if entry.kind == "record":
-        record = read_record(entry.path, model=model, **options)
-        check_bare_times(entry, record.duration)
-        return record
-    if entry.kind == "dwells":
-        dwells = Dwells(duration=entry.path, model=model, **options)
-        check_bare_times(entry, dwells.duration)
-        return dwells
-    if entry.kind == "course":
-        return Course(entry.path, **options)
-    conditions = options.pop("conditions", {})
-    data = read_observations(entry.path, model, **options)
-    given_twice = sorted(conditions.keys() & data.conditions.keys())
-    if given_twice:
-        raise entry.options["conditions"].error(f"{given_twice[0]} is a column of {entry.path} too")
-    rows = data.row.max(initial=0) + 1
-    formulas = {name: value for name, value in conditions.items() if is_formula(value)}
-    more = {name: np.full(rows, x) for name, x in conditions.items() if name not in formulas}
-    return data._replace(conditions=data.conditions | more, formulas=formulas)
+    kind = KINDS[entry.kind]
+    has_sweeps = "sweeps" in kind.options
+    own = {key: option(model, key, node, has_sweeps) for key, node in entry.options.items()}
+    return kind.read(entry, model, dict(hints) | own)
+
+
+def kind_of(data: Any) -> ExperimentKind | None:
+    """Return the kind of some data that have been read."""
+    return next((kind for kind in KINDS.values() if isinstance(data, kind.data_type)), None)
+
+
+def kind_of_bare_table(given: Any, model: Model, hints: Hints) -> str:
+    """Return the name of the first kind that claims a table."""
+    with warnings.catch_warnings(action="ignore"):  # the reading that follows gives them
+        source = open_source(given, hints)
+    return next(name for name, kind in KINDS.items() if kind.claims(source, model, hints))
 
 
 def experiments_of(source: Any, model: Model, hints: Mapping[str, Any]) -> list[Any]:
     """Read a table, an experiments file, or a list of experiments of any kind."""
-    if isinstance(source, Record | Dwells):
-        unclaimed = source.source.unclaimed if isinstance(source, Record) else source.unclaimed
-        again = unclaimed.read_again(model) if unclaimed else None
-        return [source if again is None else again]
-    if isinstance(source, Course | Observations):
-        return [source]
-    if isinstance(source, str | Path) and is_experiments_file(source):
+    if kind := kind_of(source):
+        return [kind.for_model(source, model)]
+    is_file = isinstance(source, str | Path)
+    if is_file and is_experiments_file(source):
         return read_experiments(source, model, **hints)
-    kinds = (Record, Dwells, Course, Observations, pd.DataFrame, str, Path)
     # A list of plain rows is one table, as pandas takes it.
-    if isinstance(source, list | tuple) and any(isinstance(each, kinds) for each in source):
+    if isinstance(source, list | tuple) and any(
+        kind_of(each) or isinstance(each, pd.DataFrame | str | Path) for each in source
+    ):
         return [each for part in source for each in experiments_of(part, model, hints)]
     # A table in memory is opened only once. A file is opened again, which then gives its warnings.
-    opened = source if isinstance(source, str | Path) else open_source(source, Hints(**hints))
-    kind = kind_of_bare_table(opened, model, Hints(**hints))
-    if kind == "course":
-        return [Course(source, **hints)]
-    if kind == "record":
-        return [read_record(source, model=model, **hints)]
-    return [read_observations(opened, model, **hints)]
+    opened = None if is_file else open_source(source, Hints(**hints))
+    name = kind_of_bare_table(opened or source, model, Hints(**hints))
+    return [experiment(Entry(name, source, {}, opened=opened), model, hints)]
 
 
 def terms_of(experiments: Sequence[Any], model: Model, free: Sequence[str]) -> list[Term]:
-    """Turn each experiment into its term, and share out the degrees of freedom among them."""
+    """Turn each experiment into its terms, and share out the degrees of freedom among them."""
     terms: list[Term] = []
     for each in experiments:
-        if isinstance(each, Record):
-            terms += [RecordTerm(model, free, part) for part in each.by_setting()]
-            warn_of_omissions(each, list(resting_first(model.levels)))
-        elif isinstance(each, Dwells):
-            terms.append(DwellTerm(model, free, each))
-        elif isinstance(each, Course):
-            terms.append(CourseTerm(model, free, each))
-        else:
-            terms.append(TableTerm(model, free, each, alone=False))
+        kind = kind_of(each)
+        assert kind is not None
+        terms += kind.terms(model, free, each)
     warn_of_repeats(terms)
     count = sum(term.count for term in terms)
     for term in terms:

@@ -12,6 +12,7 @@ from caliberflow.core.analysis import has_steady_state
 from caliberflow.core.models.expressions import inputs_of
 from caliberflow.core.models.terms import Term
 from caliberflow.errors import InputError, listing
+from caliberflow.extensions.fitting.kinds import KINDS
 from caliberflow.extensions.fitting.point_tables import curves, heading, points
 from caliberflow.extensions.fitting.result import Fit
 from caliberflow.extensions.formats.measurements.parse_heading import unit_of
@@ -173,9 +174,7 @@ def profiles(fit: Fit) -> pd.DataFrame:
 def experiment_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     """Gather what records, dwell times and courses show. `note` names each experiment."""
     parts: dict[str, list[pd.DataFrame]] = {
-        "fit_histograms": [],
-        "fit_neighbours": [],
-        "fit_courses": [],
+        name: [] for kind in KINDS.values() for name in kind.tables
     }
     for number, term in enumerate(fit.problem.terms, 1):
         fixed = {name: value for name, value in term.conditions.items() if np.ndim(value) == 0}

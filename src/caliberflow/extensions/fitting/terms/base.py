@@ -1,4 +1,4 @@
-"""What one experiment adds to a fit. Tables, records, dwell times and courses each have a kind."""
+"""What one experiment adds to a fit."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
 from caliberflow.extensions.conditions import split_conditions, with_formulas
+from caliberflow.extensions.starts import Start
 
 LARGEST = 1e100  # residual or derivative whose square is still safe
 MODEL_ROUNDING = 1e-11  # of the largest measurement. Smaller residuals are the solver's own errors
@@ -71,6 +72,7 @@ class Term:
     conditions: Mapping[str, Any]  # those that are numbers
     count: int  # of points or stays
     measurements: Floats  # their values or durations
+    start: Start | None = None  # where it begins, unless its kind or the model's wait says
     is_likelihood = False  # then JᵀJ of its piece is only near the curvature
     share_free = 1.0  # the share of all points that the parameters leave as degrees of freedom
     # A stand-in from `sampled` estimates χ² with this many times the variance. Others have 0.

@@ -42,7 +42,7 @@ class CourseTerm(Term):
         self.rows = rows._replace(series=[x for x in rows.series if not np.isnan(x.value).all()])
         self.origin = rows.origin
         self.reading = rows.reading
-        self.start = course.start_in(model)
+        self.given_start = course.start_in(model)
         self.conditions = {k: x for k, x in rows.conditions.items() if k not in rows.choices}
         if not self.rows.series:
             raise InputError(f"{self.origin}: no column holds measurements of a quantity")
@@ -53,7 +53,8 @@ class CourseTerm(Term):
         sweeps = rows.sweep[-1] + 1
         self.contents = f"{self.count:,} points of {', '.join(dict.fromkeys(self.names))}"
         self.contents += f" in {sweeps:,} sweeps" if sweeps > 1 else " in time"
-        self.predictor = Predictor(model, self.rows, self.start, self.names, free)
+        self.predictor = Predictor(model, self.rows, self.given_start, self.names, free)
+        self.start = self.predictor.start
         self.formulas = self.predictor.formula_conditions
         self.unscaled = [q for q, each in enumerate(self.rows.series) if each.error is None]
         self.scatters = [Scatter(self.names[q], self.measured[q]) for q in self.unscaled]
@@ -123,7 +124,7 @@ class CourseTerm(Term):
             return self
         other = copy(self)
         other.rows = rows
-        other.predictor = Predictor(self.model, rows, self.start, self.names, self.free)
+        other.predictor = Predictor(self.model, rows, self.given_start, self.names, self.free)
         # Each row stands for those that were left out. Where those were alike, nothing is lost.
         stands_for = np.array([len(measured) for measured in self.measured]) / kept
         other.weights = self.weights * stands_for**0.5
@@ -133,7 +134,10 @@ class CourseTerm(Term):
     def predicted(self, values: Floats) -> dict[str, Floats]:
         if self.last[0] != values.tobytes():
             model = self.model.with_parameters(self.named(values))
-            self.last = values.tobytes(), predictions(model, self.rows, self.start, self.names)
+            self.last = (
+                values.tobytes(),
+                predictions(model, self.rows, self.given_start, self.names),
+            )
         return self.last[1]
 
     def residuals(self, values: Floats) -> list[Floats]:
@@ -149,7 +153,7 @@ class CourseTerm(Term):
         if self.is_careful:
             return True
         with np.errstate(all="ignore"):
-            plain = Predictor(self.model, self.rows, self.start, self.names)
+            plain = Predictor(self.model, self.rows, self.given_start, self.names)
             blocks = list(plain.predict(self.named(values), careful=False))
         for q, name in enumerate(self.names):
             rough = np.concatenate([block.values[q][:, 0] for block in blocks])
@@ -197,4 +201,6 @@ class CourseTerm(Term):
 
     def tables(self, values: Floats) -> dict[str, Any]:
         model = self.model.with_parameters(self.named(values))
-        return {"fit_courses": figure_rows(model, self.rows, self.start, self.predicted(values))}
+        return {
+            "fit_courses": figure_rows(model, self.rows, self.given_start, self.predicted(values))
+        }

@@ -53,7 +53,9 @@ class LikelihoodTerm(Term):
 
     def start_at(self, values: Floats) -> Floats | None:
         """Return [value or slope by each free parameter, state], if the experiment has a start."""
-        return None
+        if self.start is None:
+            return None
+        return self.start.at(self.named(values) | dict(self.conditions)).values[0].T
 
     def compared(self, values: Floats, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
         """Return each histogram with the durations in it."""

@@ -36,7 +36,6 @@ class RecordTerm(LikelihoodTerm):
             raise InputError.at(model.origin, f"it has no levels, which {self.origin} needs")
         self.set_conditions(record.conditions)
         self.settings = self.conditions
-        self.start = None
         if record.start is not None:
             self.start = Start(model, record.start, free, self.origin, self.formulas)
         network = self.model.network(self.conditions)
@@ -92,11 +91,6 @@ class RecordTerm(LikelihoodTerm):
         other.evidence = self.evidence.sampled(thinning)
         other.noise_factor = self.count / len(other.evidence.groups.stay)
         return other
-
-    def start_at(self, values: Floats) -> Floats | None:
-        if self.start is None:
-            return None
-        return self.start.at(self.named(values) | dict(self.conditions)).values[0].T
 
     def scores(
         self, network: Network, slopes: Floats | None, resolution: Resolution, start: Floats | None
