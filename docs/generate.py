@@ -28,6 +28,8 @@ MEMBERS = {
         "of from_dict with_parameters network observable analyze table sweep_table "
         "parameter_gradients course plot"
     ),
+    "Motion": "plot",
+    "Steps": "sample",
     "Network": (
         "with_rates current traffic flux occupancy entropy_production observable generator plot"
     ),

@@ -1,13 +1,14 @@
-"""Read the user's measured points, however they were saved, for Fig. 2 to draw."""
+"""Read the user's measured points for Fig. 2, or measure them in traces and steps."""
 
 from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
 from caliberflow.core.io.yaml_model import read_yaml_model
-from caliberflow.extensions.formats.measurements.fig2_points import read_measurements
+from caliberflow.extensions.fitting.motor_points import fig2_points
 
 with job(globals()) as snakemake:
-    entry = snakemake.params.settings["kinesin.measurements"]
-    motor = read_yaml_model(snakemake.input.model)
-    points = read_measurements(**entry | {"path": snakemake.input.measurements}, motor=motor)
+    settings = snakemake.params.settings
+    entry = settings["kinesin.measurements"] | {"path": snakemake.input.measurements}
+    motor = read_yaml_model(snakemake.input.model).with_parameters(settings["kinesin.parameters"])
+    points = fig2_points(entry, list(snakemake.input.experiments), motor)
     write_table(points, snakemake.output.table)

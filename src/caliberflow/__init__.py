@@ -50,6 +50,9 @@ if TYPE_CHECKING:
     from caliberflow.extensions.records.readers import read_record
     from caliberflow.extensions.records.record import Record
     from caliberflow.extensions.records.simulation import simulate_record
+    from caliberflow.extensions.stepping.motion import Motion, motion
+    from caliberflow.extensions.stepping.simulation import simulate_steps
+    from caliberflow.extensions.stepping.steps import Steps
 
 __version__ = "1.2.0"
 
@@ -96,6 +99,10 @@ _HOMES = {
     "likelihood": "extensions.records.likelihood",
     "Dwells": "extensions.records.dwells",
     "Course": "extensions.courses.course",
+    "motion": "extensions.stepping.motion",
+    "Motion": "extensions.stepping.motion",
+    "Steps": "extensions.stepping.steps",
+    "simulate_steps": "extensions.stepping.simulation",
 }
 __all__ = [
     "Basis",
@@ -107,11 +114,13 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Model",
+    "Motion",
     "Network",
     "Observable",
     "PrecisionWarning",
     "Record",
     "Statistics",
+    "Steps",
     "TooLargeError",
     "UndefinedError",
     "affinities",
@@ -128,6 +137,7 @@ __all__ = [
     "front",
     "interval",
     "likelihood",
+    "motion",
     "passage",
     "random_network",
     "randomness_gradient",
@@ -135,6 +145,7 @@ __all__ = [
     "read_record",
     "simulate",
     "simulate_record",
+    "simulate_steps",
     "sojourn",
     "spectrum",
     "theta_chain",

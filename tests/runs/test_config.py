@@ -93,7 +93,9 @@ def test_a_range_may_change_its_form():
     assert values_of(config["kinesin"]["load_pN"]).tolist() == [0, 4, 8]
 
 
-@pytest.mark.parametrize("name", ["quick", "carter_cross", "examples", "every_rate", "rotor"])
+@pytest.mark.parametrize(
+    "name", ["quick", "carter_cross", "examples", "every_rate", "rotor", "simulated_motor"]
+)
 def test_the_shipped_overlays_are_valid(name):
     assert load_config(read_settings(PROJECT / f"config/{name}.yaml"), PROJECT)["run"] == name
 

@@ -29,6 +29,7 @@ SOLVERS = [
     "extensions/responses",
     "extensions/settings.py",
     "extensions/starts.py",
+    "extensions/stepping",
     "extensions/study",
     MOTOR_UNITS,  # for measured points
 ]
@@ -37,6 +38,10 @@ SOLVERS = [
 FIG2_MOTOR = config["kinesin"]["model"]
 if config["kinesin"]["fit"]:
     FIG2_MOTOR = "<results>/kinesin_fit/fitted.yaml"
+# The settings that a user's points for Fig. 2 depend on.
+MEASUREMENTS = ["kinesin.model", "kinesin.parameters", "kinesin.measurements"]
+if config["kinesin"].get("files"):
+    MEASUREMENTS.append("kinesin.files")
 EXAMPLE = config["example"]["model"]
 if not is_model_file(EXAMPLE):
     EXAMPLE = "<results>/parts/example.yaml"
@@ -185,8 +190,7 @@ def design_minutes(wildcards):
 
 def fit_settings(wildcards):
     if wildcards.fit == "kinesin_fit":
-        names = ["kinesin.model", "kinesin.fit", "kinesin.parameters", "kinesin.measurements"]
-        return settings(*names)
+        return settings("kinesin.fit", *MEASUREMENTS)
     return settings(f"fits.{Path(wildcards.fit).name}")
 
 

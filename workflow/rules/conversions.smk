@@ -7,18 +7,19 @@ if config["kinesin"]["measurements"]:
     rule kinesin_points:
         input:
             measurements=config["kinesin"]["measurements"]["path"],
+            experiments=config["kinesin"].get("files", []),
             model=config["kinesin"]["model"],
         output:
-            table="<results>/parts/kinesin_points.csv",
+            table="<results>/kinesin_points.csv",
         log:
             "<results>/logs/kinesin_points.log",
         conda:
             "../../envs/environment.yaml"
         resources:
-            mem_mb=1000,
-            runtime=5,
+            mem_mb=lambda w, input: 1000 + 10 * int(input.size_mb),
+            runtime=10,
         params:
-            settings=settings("kinesin.measurements", "kinesin.model"),
+            settings=settings(*MEASUREMENTS),
             code=fingerprint(*SOLVERS),
         script:
             "../../scripts/kinesin_points.py"

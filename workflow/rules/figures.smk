@@ -36,7 +36,7 @@ rule draw_fig2:
         motor_states="<results>/motor_states.csv",
         motor_transitions="<results>/motor_transitions.csv",
         motor_units="<results>/motor_units.csv",
-        points="<results>/parts/kinesin_points.csv" if config["kinesin"]["measurements"] else [],
+        points="<results>/kinesin_points.csv" if config["kinesin"]["measurements"] else [],
         style=config["figures"]["style"],
     output:
         pdf="<figures>/fig2.pdf",

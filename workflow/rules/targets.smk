@@ -21,6 +21,8 @@ UNTIMED_TABLES = [
     *NETWORK_TABLES,
     *FIT_RESULTS,
 ]
+if config["kinesin"]["measurements"]:
+    UNTIMED_TABLES += rules.kinesin_points.output
 if VARIANTS:
     UNTIMED_TABLES += rules.variants_table.output
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
+
 from caliberflow.core.network import Network, Observable
 from caliberflow.errors import InputError
 
@@ -14,20 +16,22 @@ class Named(Protocol):
     @property
     def levels(self) -> Mapping[str, list[str]]: ...
 
-    def network(self) -> Network: ...
+    def network(self, points: Mapping[str, Any] | None = None) -> Network: ...
 
     def observable(self, name: str) -> Observable: ...
 
     def start_weights(self) -> dict[str, float] | None: ...
 
 
-def network_of(given: Network | Named) -> Network:
-    """Return a network as it is, or a model's at its own parameters."""
+def network_of(given: Network | Named, conditions: Mapping[str, Any] | None = None) -> Network:
+    """Return a network as it is, or a model's at its own parameters and some conditions."""
     if isinstance(given, Network):
         return given
     if not isinstance(given, Named):
         raise InputError(f"expected a network or a model, not {given!r:.80}")
-    return given.network()
+    if any(isinstance(value, str) or np.ndim(value) for value in (conditions or {}).values()):
+        raise InputError("conditions that vary, or that are formulas, need a fit")
+    return given.network(conditions)
 
 
 def observable_of(given: Network | Named, observable: Observable | str) -> Observable:
@@ -43,8 +47,12 @@ def observable_of(given: Network | Named, observable: Observable | str) -> Obser
     return model.observable(observable)
 
 
-def resolved(given: Network | Named, observable: Observable | str) -> tuple[Network, Observable]:
-    return network_of(given), observable_of(given, observable)
+def resolved(
+    given: Network | Named,
+    observable: Observable | str,
+    conditions: Mapping[str, Any] | None = None,
+) -> tuple[Network, Observable]:
+    return network_of(given, conditions), observable_of(given, observable)
 
 
 def levels_of(given: Network | Named, levels: Mapping[Any, Any] | None) -> Mapping[Any, Any]:

@@ -22,9 +22,12 @@ from caliberflow.extensions.dynamics.spectrum import Spectrum
 from caliberflow.extensions.dynamics.transient import Transient
 from caliberflow.extensions.fitting import report
 from caliberflow.extensions.fitting.result import Fit
-from caliberflow.extensions.plots import designs, dynamics, user_network, user_sweep
+from caliberflow.extensions.plots import designs, dynamics, motion, user_network, user_sweep
 from caliberflow.extensions.plots.experiments import ALL_FIGURES
 from caliberflow.extensions.records.apparent import ApparentStay
+from caliberflow.extensions.stepping.motion import Motion
+from caliberflow.extensions.stepping.report import motion_tables
+from caliberflow.extensions.stepping.trace_tables import AtSetting
 from caliberflow.extensions.study.dynamics_tables import (
     spectrum_table,
     transient_table,
@@ -102,6 +105,11 @@ def draw_fit(result: Fit, figure: str | None = None) -> Figure:
     if figure is not None and figure not in by_word:
         raise InputError(f"this fit has no figure {figure!r}{suggestion(figure, by_word)}")
     return ALL_FIGURES[by_word[figure] if figure else names[0]](report.tables(result))
+
+
+@draw.register
+def draw_motion(result: Motion) -> Figure:
+    return motion.draw(motion_tables([AtSetting({}, result)]))
 
 
 def network_of(result: Any) -> Network:

@@ -48,9 +48,10 @@ def check_models(config: Settings) -> None:
     if speeds[0] <= 0:
         raise InputError(f"config: frontier.speed_factor holds {speeds[0]:g}; it must be above 0")
     if kinesin["measurements"]:
-        from caliberflow.extensions.formats.measurements.fig2_points import read_measurements
+        from caliberflow.extensions.fitting.motor_points import fig2_points
 
-        read_measurements(**kinesin["measurements"], motor=read_model(kinesin["model"]))
+        motor = read_model(kinesin["model"]).with_parameters(kinesin["parameters"])
+        fig2_points(kinesin["measurements"], kinesin.get("files"), motor)
 
 
 def check_example(config: Settings) -> None:

@@ -24,6 +24,8 @@ UNREPEATABLE = {
     **dict.fromkeys(("theta_chain", "all_to_all", "reach"), ("repeats", "gradient_error")),
     "states": ("x", "y"),
     **dict.fromkeys(("fit", "fit_histograms", "fit_neighbours", "fit_courses"), ("note",)),
+    **dict.fromkeys(("fit_points", "fit_steps"), ("note",)),
+    "kinesin_points": ("file",),
     "design": ("evaluations", "affinities_residual", "mean_residual"),
     "design_variables": ("after", "factor", "bound", "rank"),
     "design_states": ("x", "y", "occupancy_after"),

@@ -148,9 +148,9 @@ def validated(settings: Settings) -> Settings:
         config = Config.model_validate(settings).model_dump(mode="json")
     except ValidationError as error:
         raise InputError("\n".join(map(explain, error.errors()))) from None
-    for fit in config["fits"].values():
-        if fit["files"] is None:  # only an experiments file has any
-            del fit["files"]
+    for section in (*config["fits"].values(), config["kinesin"]):
+        if section["files"] is None:  # only an experiments file has any
+            del section["files"]
     return config
 
 
@@ -205,13 +205,17 @@ def layered(
     config = validated(reduce(merged, [*defaults, *overlays], {}))
     beside = [overlay.folder for overlay in overlays if isinstance(overlay, Overlay)]
     for name, fit in config["fits"].items():
-        list_experiments(name, fit, Path(project), beside)
+        with setting(f"fits.{name}"):
+            list_experiments(fit, fit["data"], f"fits/{name}/data", Path(project), beside)
+    kinesin = config["kinesin"]
+    with setting("kinesin.measurements"):
+        list_experiments(kinesin, kinesin["measurements"], "measurements", Path(project), beside)
     for name, (section, key) in file_settings(config).items():
         section[key] = located(section[key], name, Path(project), beside)
     for section in (config[key] for key in ("networks", "fits")):
         if len({name.casefold() for name in section}) < len(section):
             raise InputError("config: two networks or fits have names that differ only in case")
-    check_kinesin_keys(config["kinesin"])
+    check_kinesin_keys(kinesin)
     return config
 
 
@@ -238,20 +242,25 @@ def check_parameter_names(kinesin: Settings) -> None:
                 raise InputError(f"config: kinesin.{section}: there is no parameter {name!r}{hint}")
 
 
-def list_experiments(name: str, fit: Settings, project: Path, beside: list[Path]) -> None:
-    """Name the data files of an experiments file, so that they are tracked and archived too."""
+def list_experiments(
+    section: Settings, data: Settings | None, name: str, project: Path, beside: list[Path]
+) -> None:
+    """Put the files that an experiments file lists in a section, to be tracked and archived too.
+
+    `name` is that of the run's copy of the `data`.
+    """
+    files = section.pop("files", None)
+    if not data:
+        return
     from caliberflow.extensions.fitting.experiment_lists import is_experiments_file, read_entries
 
-    given = fit["data"]["path"]
-    copy = f"fits/{name}/data{Path(given).suffix.lower()}"
-    files = fit.pop("files", None)
-    path = located(given, copy, project, beside)
+    given = data["path"]
+    copy = name + Path(given).suffix.lower()
     # The paths in a copy or a link lead nowhere, so the config's own list counts.
     if files and (given.endswith(f"inputs/{copy}") or is_link(given)):
-        fit["files"] = files
-    elif is_experiments_file(path):
-        with setting(f"fits.{name}"):
-            fit["files"] = [entry.path for entry in read_entries(path, fit["data"]["encoding"])]
+        section["files"] = files
+    elif is_experiments_file(path := located(given, copy, project, beside)):
+        section["files"] = [entry.path for entry in read_entries(path, data["encoding"])]
 
 
 def located(given: str, name: str, project: Path, beside: list[Path]) -> str:
@@ -283,7 +292,7 @@ def setting(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"config: {place}: {error}") from None
+        raise type(error)(f"config: {place}: {str(error).removeprefix('config: ')}") from None
 
 
 def fits_of(config: Settings) -> dict[str, Settings]:
@@ -292,5 +301,7 @@ def fits_of(config: Settings) -> dict[str, Settings]:
     kinesin = config["kinesin"]
     if kinesin["fit"]:
         given = {"data": kinesin["measurements"], "free": kinesin["fit"], "is_points": True}
+        if kinesin.get("files"):
+            given |= {"files": kinesin["files"], "is_points": False}
         fits["kinesin_fit"] = given | {key: kinesin[key] for key in ("model", "parameters")}
     return fits

@@ -13,7 +13,10 @@ FIT_TABLES = [
     "fit_assumptions",
 ]
 # These are empty where a fit has nothing of their kind.
-FURTHER_TABLES = ["fit_quantities", "fit_rivals", "fit_histograms", "fit_neighbours", "fit_courses"]
+FURTHER_TABLES = [
+    *("fit_quantities", "fit_rivals"),
+    *("fit_histograms", "fit_neighbours", "fit_courses", "fit_steps"),
+]
 ALL_FIT_TABLES = [*FIT_TABLES, *FURTHER_TABLES]
 
 

@@ -106,6 +106,8 @@ def file_settings(config: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
     }
     if config["kinesin"]["measurements"]:
         places["measurements"] = (config["kinesin"]["measurements"], "path")
+    for n in range(len(config["kinesin"].get("files") or ())):
+        places[f"measurements/experiment{n + 1}"] = (config["kinesin"]["files"], n)
     for name, entry in config["networks"].items():
         places[f"networks/{name}"] = (entry, "path")
     for name, fit in config.get("fits", {}).items():

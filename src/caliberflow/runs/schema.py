@@ -188,6 +188,7 @@ class Kinesin(Section):
     load_pN: Values
     near_stall_pN: number(0, 100)
     measurements: Annotated[DataFile | None, BeforeValidator(as_file)]
+    files: list[str] | None = None  # those of an experiments file; a run fills them in
     fit: Names = []
     variants: dict[str, Values] = {}
 

@@ -47,3 +47,8 @@ def observables_of(model: Model, flux: Floats | None = None) -> dict[str, Observ
 
 def observable_name(model: Model, request: Request) -> str:
     return request.observable or next(iter(observables_of(model)))
+
+
+def named_or_first(model: Model, name: str | None) -> tuple[str, Observable]:
+    """Return the observable of some name with that name, or else the model's first."""
+    return (name, model.observable(name)) if name else next(iter(observables_of(model).items()))

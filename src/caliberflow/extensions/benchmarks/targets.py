@@ -18,6 +18,7 @@ from caliberflow.extensions.benchmarks import (
     real_networks,
     records,
     responses,
+    stepping,
     well_connected,
 )
 from caliberflow.paper.scaling.table import blas_threads
@@ -35,6 +36,7 @@ PARTS = (
     coverage,
     intervals,
     records,
+    stepping,
     courses,
 )
 

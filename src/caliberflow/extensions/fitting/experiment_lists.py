@@ -15,7 +15,7 @@ from caliberflow.errors import InputError
 VERSION = 1
 ERROR_SCALES = ("shared", "separate")
 # Each has a module of this name in `kinds/`. A bare table is of the first that claims it.
-KIND_NAMES = ("course", "record", "dwells", "table")
+KIND_NAMES = ("course", "record", "dwells", "trace", "steps", "table")
 
 
 class Entry(NamedTuple):

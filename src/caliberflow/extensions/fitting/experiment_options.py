@@ -16,8 +16,9 @@ from caliberflow.extensions.conditions import is_formula, parameter_formula
 from caliberflow.extensions.fitting.experiment_lists import Entry
 from caliberflow.extensions.formats.measurements.parse_heading import unit_of
 from caliberflow.extensions.records.times import as_time
+from caliberflow.extensions.stepping.columns import length_of
 
-TIMES = ("dead_time", "critical_time", "shortest", "longest", "frame")
+TIMES = ("dead_time", "critical_time", "shortest", "longest", "frame", "window")
 # A number, a space and then no operator. A unit such as /s is told from a division by its meaning.
 WITH_UNIT = re.compile(r"([-+\N{MINUS SIGN}]?[0-9.,]+(?:[eE][-+]?[0-9]+)?)\s+([^-+*^\d].*|1/.*)")
 
@@ -127,6 +128,12 @@ def option(model: Model, key: str, node: Node, has_sweeps: bool = False) -> Any:
     if key == "start":
         return start_of(model, node)
     text = node.text(key)
+    if key == "step":
+        with node.blamed():
+            length_of(text)
+    if key == "observable":
+        with node.blamed():
+            model.observable(text)
     if key == "ends" and text not in ("cut", "drop"):
         raise node.error(f"ends must be cut or drop, but is {node.described()}")
     if key == "gaps_in_model":

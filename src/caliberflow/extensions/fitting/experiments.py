@@ -87,6 +87,14 @@ def experiments_of(source: Any, model: Model, hints: Mapping[str, Any]) -> list[
     return [experiment(Entry(name, source, {}, opened=opened), model, hints)]
 
 
+def model_for(experiments: Sequence[Any], model: Model) -> Model:
+    """Return the model with all that some experiments need of it."""
+    for each in experiments:
+        if kind := kind_of(each):
+            model = kind.extended(model, each)
+    return model
+
+
 def terms_of(experiments: Sequence[Any], model: Model, free: Sequence[str]) -> list[Term]:
     """Turn each experiment into its terms, and share out the degrees of freedom among them."""
     terms: list[Term] = []

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ def points(fit: Fit) -> pd.DataFrame:
             "fitted": fitted,
             "residual": residual,
             "experiment": number,
+            "note": Path(term.origin).name if term.is_derived else "",
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts or [pd.DataFrame(columns=["quantity", "value", "experiment"])])

@@ -12,7 +12,7 @@ from caliberflow.core.models.model import Model
 from caliberflow.engine.threads import progress as show_progress
 from caliberflow.errors import InputError, InputWarning, listing
 from caliberflow.extensions.fitting.experiment_lists import ERROR_SCALES, stated_error_scale
-from caliberflow.extensions.fitting.experiments import experiments_of, terms_of
+from caliberflow.extensions.fitting.experiments import experiments_of, model_for, terms_of
 from caliberflow.extensions.fitting.problem import FitProblem
 from caliberflow.extensions.fitting.result import Fit
 from caliberflow.extensions.fitting.rivals import RESTARTS, Exploration
@@ -44,7 +44,7 @@ def fit(
         table: A pandas table or a file. A column named after a parameter is a condition, one
             named after a quantity a measurement, and `<quantity>_error` its standard error.
             With a column `time` it is a course, and with levels and their times a record.
-            Or an experiments file, or a list of tables, `Record`s, `Dwells` and `Course`s.
+            Or an experiments file, or a list of tables, `Record`s, `Dwells`, `Course`s and `Steps`.
         free: The parameters to fit. One may change its sign where the model is defined there.
         bounds: (low, high) by name, with None or infinity for no bound.
         restarts, seed: Random starts from which to look for rival optima, eight by default.
@@ -167,6 +167,7 @@ def read_problem(
     if fault:
         raise InputError(f"{fault} Mend the units before a fit")
     experiments = experiments_of(table, model, hints)
+    model = model_for(experiments, model)
     error_scale = error_scale or stated_error_scale(table, hints.get("encoding"))
     if error_scale not in (None, *ERROR_SCALES):
         raise InputError(f"error_scale is {error_scale!r}; it must be shared or separate")

@@ -1,4 +1,4 @@
-"""The figures of fits to records, dwell times and courses."""
+"""The figures of fits to records, dwell times, steps and courses."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -10,7 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from caliberflow.core.plots.canvas import BLACK, BLUE, COLUMN, PAGE, RED, literal, new_figure, tint
+from caliberflow.core.plots.canvas import (
+    BLACK,
+    BLUE,
+    COLUMN,
+    GREY,
+    PAGE,
+    RED,
+    literal,
+    new_figure,
+    tint,
+)
 from caliberflow.extensions.plots import courses
 from caliberflow.extensions.plots.fit import FIGURES, Tables, with_verdict
 
@@ -66,7 +76,7 @@ def histograms(tables: Tables) -> Figure:
         axes.plot(middle, rows.expected, color=BLACK)
         axes.plot(middle, rows.ideal, color=RED, ls="--")
         root_axis(axes, 1.25 * max(rows["count"].max(), rows.expected.max()))
-        axes.set(xlabel=literal(f"{first.label} ({first.unit})"), ylabel="count per bin")
+        axes.set(xlabel=literal(f"{first.label} ({first.unit})", 60), ylabel="count per bin")
         axes.margins(x=0)
         axes.set_title(title(first.note), loc="left")
         if first.p_value < REJECTED:
@@ -107,9 +117,32 @@ def neighbours(tables: Tables) -> Figure:
     return with_verdict(figure, tables)
 
 
+def step_sizes(tables: Tables) -> Figure:
+    """Draw the steps as they were measured, and how many of each whole size the fit expects."""
+    table = tables["fit_steps"]
+    figure, filled = panels(table, ["experiment"])
+    for axes, rows in filled:
+        measured, rounded = (rows[rows.label == label] for label in ("measured", "rounded"))
+        bars = {"color": tint(BLUE, 0.35), "label": "as measured"}
+        axes.bar(measured["size"], measured["count"], measured["width"], **bars)
+        points = {"color": BLUE, "mfc": "white", "mew": 0.8, "label": "rounded"}
+        axes.plot(rounded["size"], rounded["count"], "o", **points)
+        axes.plot(rounded["size"], rounded.expected, "_", color=BLACK, ms=11, label="fitted")
+        axes.axvline(0, color=GREY, lw=0.5)
+        root_axis(axes, 1.25 * max(rounded["count"].max(), rounded.expected.max(), 1))
+        axes.set(xlabel=literal(rows.quantity.iloc[0]), ylabel="count")
+        axes.margins(x=0.1)
+        axes.set_title(title(rows.note.iloc[0]), loc="left")
+    if len(table):
+        key = figure.axes[0].get_legend_handles_labels()
+        figure.legend(*key, loc="outside lower center", ncols=3)
+    return with_verdict(figure, tables)
+
+
 ALL_FIGURES: dict[str, Callable[[Tables], Figure]] = {
     **FIGURES,
     "fit_histograms": histograms,
     "fit_neighbours": neighbours,
+    "fit_steps": step_sizes,
     "fit_courses": lambda tables: with_verdict(courses.draw(tables["fit_courses"]), tables),
 }

@@ -22,6 +22,7 @@ from caliberflow.core.plots.canvas import (
     new_figure,
     tint,
 )
+from caliberflow.errors import listing
 from caliberflow.extensions.plots.user_network import MOST_BARS, bars
 from caliberflow.extensions.plots.user_sweep import LAYERS, LOG_SPAN, MOST_OBSERVABLES, scale_of
 
@@ -144,6 +145,12 @@ def data(tables: Tables) -> Figure:
         for axes in grid[-2:, -1]:
             axes.remove()
     figure.align_ylabels()
+    files = [
+        name for name in tables["fit_points"].get("note", ()) if isinstance(name, str) and name
+    ]
+    if files:
+        words = f"points from the traces in {listing(dict.fromkeys(files), 3)}"
+        figure.supxlabel(literal(words, 110), size="small", color=GREY)
     return with_verdict(figure, tables, "Dashed: rival optima. The bands cover them.")
 
 

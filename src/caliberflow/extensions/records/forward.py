@@ -14,7 +14,7 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.engine.arithmetic.slopes import add_product
 from caliberflow.engine.jit import generic, kernel, lean_kernel
 from caliberflow.extensions.records.groups import Groups
-from caliberflow.extensions.records.lookup import StayTable, stencil
+from caliberflow.extensions.records.lookup import STENCIL, StayTable, stencil
 
 # A score beyond this is an outlier's. Its curvature grows like its size, not like its square.
 USUAL_SCORE = 3.0
@@ -23,7 +23,8 @@ USUAL_SCORE = 3.0
 class StayChain(NamedTuple):
     """What the pass needs of the stays. The last axis of each holds a value and its slopes."""
 
-    values: Floats  # of the table, as [entry, point, next entry × that axis]
+    values: Floats  # of the table, as [row, point, next entry × that axis]
+    row_of: Indices  # each entry, and then each entry of an unfinished stay
     bounds: Indices
     start: Floats  # of a group that follows a gap or a dropped end
     first: Floats  # of a group that begins with its trace
@@ -67,6 +68,32 @@ def add_score(score: Floats, gradient: Floats, information: Floats) -> None:
 def add_scores(scores: Floats, gradient: Floats, information: Floats) -> None:
     for n in range(len(scores)):
         add_score(scores[n], gradient, information)
+
+
+def padded(dual: Floats) -> Floats:
+    """Put a dual's first axis last, and fill it up. The processor takes four numbers at once."""
+    return np.pad(dual.T, ((0, 0), (0, -len(dual) % 4))).copy()
+
+
+def pass_through(
+    table: StayTable, chain: StayChain, groups: Groups, keep_entering: bool = False
+) -> tuple[PassResults, int]:
+    """Run `forward`, and return its results with the first stay that has no chance, or -1."""
+    size, depth = chain.start.shape
+    space = Workspace(
+        weights=np.empty(max(table.near, STENCIL) + 3),
+        row=np.empty(size * depth),
+        chance=np.empty((size, depth)),
+        fresh=np.empty((size, depth)),
+        total=np.empty(depth),
+    )
+    results = PassResults(
+        logs=np.zeros(len(groups.stay)),
+        gradient=np.zeros(depth - 1),
+        information=np.zeros((depth - 1, depth - 1)),
+        entering=np.zeros((len(groups.stay) if keep_entering else 0, size)),
+    )
+    return results, forward(table, chain, groups, space, results)
 
 
 @lean_kernel
@@ -114,7 +141,7 @@ def forward(
 
             fresh[low:high] = 0
             for i in entries:
-                values = chain.values[offset + i]
+                values = chain.values[chain.row_of[offset + i]]
                 interpolate(values, first, count, weights, low * depth, row[: (high - low) * depth])
                 factor = math.exp(min(lines[i, 0] + lines[i, 1] * place - top, 0))
                 for j in range(low, high):

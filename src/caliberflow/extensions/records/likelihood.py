@@ -8,7 +8,7 @@ docs/method.md has the equations.
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,10 +20,9 @@ from caliberflow.display import Displayed, Summary, first_rows
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, UndefinedError
 from caliberflow.extensions.records import duals
-from caliberflow.extensions.records.forward import PassResults, StayChain, Workspace, forward
+from caliberflow.extensions.records.forward import StayChain, padded, pass_through
 from caliberflow.extensions.records.groups import Groups
 from caliberflow.extensions.records.levels import resting_first
-from caliberflow.extensions.records.lookup import STENCIL
 from caliberflow.extensions.records.omissions import warn_of_omissions
 from caliberflow.extensions.records.record import Record
 from caliberflow.extensions.records.sampled_stays import SampledStays
@@ -35,6 +34,7 @@ from caliberflow.extensions.records.stays import (
     Stays,
     level_of_each_state,
 )
+from caliberflow.extensions.records.times import time_factor
 from caliberflow.extensions.starts import fixed_start
 
 AGREED = 2e-10  # per stay, between two resolutions: a fifth of the error that we promise
@@ -167,34 +167,16 @@ class Evidence:
     def follow(self, stays: Stays, keep_entering: bool = False) -> Pass:
         """Run the forward algorithm through all stays."""
         groups = self.groups
-        size = len(stays.entries)
         directions = len(stays.generator) - 1
-        depth = 4 * (directions // 4 + 1)  # the processor takes four numbers at once
-
-        def padded(dual: Floats) -> Floats:
-            return np.pad(dual.T, ((0, 0), (0, depth - len(dual)))).copy()
-
-        start, first, end, end_log = self.boundaries(stays)
+        *vectors, end_log = self.boundaries(stays)
+        start, first, end = map(padded, vectors)
+        depth = start.shape[1]
         table, values = stays.joined(depth)
         bounds = np.pad(stays.bounds, (0, len(self.names) + 1 - len(stays.bounds)), "edge")
-        chain = StayChain(
-            values, bounds, padded(start), padded(first), padded(end), np.eye(depth)[0]
-        )
-        space = Workspace(
-            weights=np.empty(max(table.near, STENCIL) + 3),
-            row=np.empty(size * depth),
-            chance=np.empty((size, depth)),
-            fresh=np.empty((size, depth)),
-            total=np.empty(depth),
-        )
-        results = PassResults(
-            logs=np.zeros(len(groups.stay)),
-            gradient=np.zeros(depth - 1),
-            information=np.zeros((depth - 1, depth - 1)),
-            entering=np.zeros((len(groups.stay) if keep_entering else 0, size)),
-        )
+        rows = np.arange(len(values))
+        chain = StayChain(values, rows, bounds, start, first, end, np.eye(depth)[0])
         timed = groups._replace(duration=stays.elapsed(groups.duration))
-        failed = forward(table, chain, timed, space, results)
+        results, failed = pass_through(table, chain, timed, keep_entering)
         if failed >= 0:
             raise self.explained(failed, stays, chain)
         value = float(results.logs.sum() + end_log * np.count_nonzero(~groups.ends_cut))
@@ -248,14 +230,16 @@ def by_each_rate(network: Network) -> Iterator[Floats]:
         yield np.eye(min(DIRECTIONS, count - first), count, first) * network.rate
 
 
-def likelihood(network: Network | Named, levels: Levels | None, record: Record) -> Likelihood:
-    """Find how likely a record is, with the events that its dead time hides.
+def likelihood(network: Network | Named, levels: Any, record: Any) -> Likelihood:
+    """Find how likely a record or some steps are, with the events that the dead time hides.
 
     Args:
         network: One network or a model, which may be driven and have one-way transitions.
         levels: The states that look alike, by name, or None for a model's. The first is level 0.
-        record: Its times are in the network's unit. Those from a file are in seconds. Its
-            `start`, if it has one, does not move with the rates.
+            For steps, the observable that counts them.
+        record: A `Record` or `Steps`. Its times are in the network's unit, and those from a file
+            in seconds. A model takes its conditions, and converts its times. Any `start` does not
+            move with the rates.
 
     Returns:
         `value`, which is ln L, and its `gradient` by ln(rate). Each is within 1e-9 per stay, or
@@ -273,11 +257,17 @@ def likelihood(network: Network | Named, levels: Levels | None, record: Record) 
     >>> print(f"{like.value:g}", like.gradient.round(6) + 0)
     -6 [ 0. -3.]
     """
-    levels = levels_of(network, levels)
-    network = network_of(network)
-    evidence = Evidence(record, levels, network)
-    warn_of_omissions(record, evidence.names)
-    start = None if record.start is None else fixed_start(network, record.start)
+    given = network
+    network = network_of(given, record.conditions)
+    if not isinstance(given, Network) and record.time_unit:
+        record = record.scaled(time_factor(record.time_unit, network.model, record.source.origin))
+    start = None
+    if isinstance(record, Record):
+        evidence = Evidence(record, levels_of(given, levels), network)
+        warn_of_omissions(record, evidence.names)
+        start = None if record.start is None else fixed_start(network, record.start)
+    else:
+        evidence = record.evidence_for(given, network, levels)
 
     def scores(slopes: Floats, resolution: Resolution) -> Scores:
         held = None if start is None else duals.constant(start, 1 + len(slopes))

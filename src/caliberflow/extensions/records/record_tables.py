@@ -27,6 +27,8 @@ from caliberflow.extensions.records.record import Intervals, RecordSource
 # while times that were printed with few digits are.
 ONE_FRAME = 0.45
 EVEN_SHARE = 0.6  # of the steps that are one frame; between random events it is about a third
+MANY_REPEATS = 0.3  # of the rows. An idealization repeats a level only now and then
+FEWEST_REPEATS = 20
 JITTER = 0.05  # of a frame, beyond which uneven times get a warning
 # Programs keep the times of events in floats of seven digits, and print fewer.
 STORED_DIGITS, PRINTED_DIGITS = 1e-6, 1e-3  # of a time, and of the usual duration
@@ -56,8 +58,20 @@ def intervals_of(table: MeasuredTable, unit: str | None) -> Intervals:
         if has_row_per_frame(level, steps):
             return intervals_of_frames(table, level, duration, starts_trace, conditions)
         refuse_clock(table, steps)
+    warn_of_repeats(table, level, starts_trace)
     source = RecordSource(table.origin, "", table.place, np.cumsum(starts_trace))
     return Intervals(level, duration, source, conditions)
+
+
+def warn_of_repeats(table: MeasuredTable, level: Any, starts_trace: Any) -> None:
+    """Warn if many rows have the level of the one above, as they are joined into one stay."""
+    joined = np.count_nonzero((~changes(level) & ~starts_trace)[1:])
+    if joined >= max(MANY_REPEATS * len(level), FEWEST_REPEATS):
+        warn(
+            f"{table.origin}: {joined:,} of its {len(level):,} rows have the level of the row "
+            "above, and were joined to that. If each row is a motor's step and the level is its "
+            "direction, list the file as `steps`, with the size of each step"
+        )
 
 
 def level_role(table: MeasuredTable) -> str:
@@ -172,10 +186,8 @@ def has_row_per_frame(level: Any, steps: Floats) -> bool:
     return bool(is_one_frame(steps).mean() >= EVEN_SHARE)
 
 
-def intervals_of_frames(
-    table: MeasuredTable, level: Any, time: Floats, starts_trace: Any, conditions: dict[str, Floats]
-) -> Intervals:
-    """Join the frames of each level that follow each other into an interval."""
+def frames_of(table: MeasuredTable, time: Floats, starts_trace: Any) -> tuple[float, Any]:
+    """Return the frame of a table with a row for each, and the rows that start a trace."""
     table.refuse_rows(np.isnan(time), "the time is empty")
     within = np.flatnonzero(~starts_trace[1:]) + 1
     steps = time[within] - time[within - 1]
@@ -203,9 +215,17 @@ def intervals_of_frames(
 
     starts_trace = starts_trace.copy()
     starts_trace[irregular] = True
+    table.draft.notes.append("a row per frame")
+    return frame, starts_trace
+
+
+def intervals_of_frames(
+    table: MeasuredTable, level: Any, time: Floats, starts_trace: Any, conditions: dict[str, Floats]
+) -> Intervals:
+    """Join the frames of each level that follow each other into an interval."""
+    frame, starts_trace = frames_of(table, time, starts_trace)
     first = np.r_[0, np.flatnonzero(changes(level) | starts_trace)]
     duration = np.diff(first, append=len(level)) * frame
-    table.draft.notes.append("a row per frame")
     place = Place(table.place.before, np.asarray(table.place.rows)[first])
     source = RecordSource(table.origin, "", place, np.cumsum(starts_trace)[first], frame=frame)
     return Intervals(level[first], duration, source, {k: v[first] for k, v in conditions.items()})

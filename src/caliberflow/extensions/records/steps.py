@@ -52,13 +52,30 @@ def gauss(count: int) -> Nodes:
     return Nodes((x + 1) / 2, weights / 2, integral, barycentric, end / end.sum())
 
 
+def crowded(count: int, crowding: float) -> Nodes:
+    """Return Gauss's nodes in x, where the time grows as exp(crowding x) - 1.
+
+    The barycentric weights stay as they are, and then interpolate by a rational function
+    (Baltensperger, Berrut and Noël 1999).
+    """
+    plain = gauss(count)
+    at = np.expm1(crowding * plain.at) / np.expm1(crowding)
+    stretch = crowding * np.exp(crowding * plain.at) / np.expm1(crowding)
+    end = plain.barycentric / (1 - at)
+    integrals = plain.weights * stretch, plain.integral * stretch
+    return Nodes(at, *integrals, plain.barycentric, end / end.sum())
+
+
+def interpolation(nodes: Nodes, times: Floats) -> Floats:
+    """Return the matrix from a function's values at some nodes to those at other times."""
+    weights = nodes.barycentric[:, None] / (times - nodes.at[:, None] + ON_A_NODE)
+    return weights / weights.sum(axis=0)
+
+
 @cache
 def resampling(given: int, wanted: int) -> Floats:
-    """Return the matrix from a polynomial's values at one set of nodes to those at another."""
-    weights = gauss(given).barycentric[:, None] / (
-        gauss(wanted).at - gauss(given).at[:, None] + ON_A_NODE
-    )
-    return weights / weights.sum(axis=0)
+    """Return that matrix for two numbers of Gauss's nodes."""
+    return interpolation(gauss(given), gauss(wanted).at)
 
 
 def ideal_step(generator: Floats, exits: Floats, start: Floats, out: Floats, span: float) -> Step:

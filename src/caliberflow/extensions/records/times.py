@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from caliberflow.arrays import Floats
+from caliberflow.core.models.model import Model
 from caliberflow.core.network import as_floats
 from caliberflow.core.units import conversion
 from caliberflow.errors import InputError
@@ -67,3 +68,13 @@ def per_time(value: Any, what: str, count: int) -> Any:
     if values.shape != (count,):
         raise InputError(f"{what} must be one number, or one for each of the {count:,} times")
     return values
+
+
+def time_factor(unit: str | None, model: Model, origin: str) -> float:
+    """Return the factor from the data's unit of time to the model's. None is the model's own."""
+    factor = conversion(unit, model.time_unit) if unit else 1
+    if factor is None:
+        raise InputError(
+            f"{origin}: its seconds cannot be converted to the model's {model.time_unit}"
+        )
+    return float(factor)

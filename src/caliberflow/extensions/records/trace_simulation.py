@@ -24,6 +24,7 @@ class Exits(NamedTuple):
     first: Indices  # the place of each state's first
     target: Indices
     cumulative: Floats  # the sum of the state's rates up to each
+    transition: Indices  # the place of each in its network
 
 
 class Traces(NamedTuple):
@@ -44,7 +45,7 @@ def exits_of(network: Network) -> Exits:
     order = present[np.argsort(topology.source[present], kind="stable")]
     first = np.searchsorted(topology.source[order], np.arange(topology.size + 1))
     cumulative = np.concatenate([x.cumsum() for x in np.split(network.rate[order], first[1:-1])])
-    return Exits(first, topology.target[order].astype(int), cumulative)
+    return Exits(first, topology.target[order].astype(int), cumulative, order)
 
 
 @generic

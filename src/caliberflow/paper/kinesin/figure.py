@@ -143,7 +143,8 @@ def noise_sources(
     letter(network, "a")
     entries = key_entries(panels, colours, axis)
     if measured is not None:
-        entries.append((Line2D([], [], color=BLACK, marker="o", mfc="white", ls=""), "measured"))
+        label = literal(str(next(iter(measured.get("label", ())), "measured")), 20)
+        entries.append((Line2D([], [], color=BLACK, marker="o", mfc="white", ls=""), label))
     legend = key.legend(*zip(*entries, strict=True), loc="center", labelspacing=0.2)
     legend.set_in_layout(False)
     key.set_axis_off()

@@ -24,6 +24,8 @@ class ExperimentKind:
         options, required: The keys that an entry may have beside the shared ones, and must have.
         claims: Tells whether a bare table is of this kind.
         for_model: Completes data that were read before the model was known.
+        extended: Gives a model what these data need of it, such as a quantity.
+        motion: For a motor's data, measures them with no model, as `MeasuredTraces`.
     """
 
     data_type: type
@@ -35,3 +37,5 @@ class ExperimentKind:
     required: Sequence[str] = ()
     claims: Callable[[Source, Model, Hints], bool] = lambda *_: False
     for_model: Callable[[Any, Model], Any] = lambda data, _: data
+    extended: Callable[[Model, Any], Model] = lambda model, _: model
+    motion: Callable[[Any], Any] | None = None

@@ -11,8 +11,7 @@ from caliberflow.core.analysis import check_errors
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.parameter_derivatives import MovingNetwork
 from caliberflow.core.network import Network
-from caliberflow.core.units import conversion
-from caliberflow.errors import InputError, UndefinedError
+from caliberflow.errors import UndefinedError
 from caliberflow.extensions.fitting.terms.base import Piece, Term, Verdict
 from caliberflow.extensions.records import histograms
 from caliberflow.extensions.records.likelihood import Scores
@@ -22,16 +21,6 @@ SEARCHING = 0.01  # how far ln L may differ between two resolutions, at a fit's 
 BLURRED = 0.15  # a rate per frame, from which a camera's exposure biases it by over 2%
 LEAST_SPREAD = 1e-300  # which keeps the scaling of a direction with no information finite
 LEAST_STRENGTH = 1e-13  # a smaller eigenvalue of the scaled information is a rounding error
-
-
-def time_factor(unit: str | None, model: Model, origin: str) -> float:
-    """Return the factor from the data's unit of time to the model's. None is the model's own."""
-    factor = conversion(unit, model.time_unit) if unit else 1
-    if factor is None:
-        raise InputError(
-            f"{origin}: its seconds cannot be converted to the model's {model.time_unit}"
-        )
-    return float(factor)
 
 
 class LikelihoodTerm(Term):

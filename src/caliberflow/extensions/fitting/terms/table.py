@@ -34,6 +34,7 @@ class TableTerm(Term):
     """Measured points. Beside other experiments, each quantity without errors needs a scale."""
 
     kind = "table"
+    is_derived = False  # whether its points were computed from a file, which a figure then names
 
     def __init__(self, model: Model, free: Sequence[str], data: Observations, alone: bool) -> None:
         super().__init__(model, free)

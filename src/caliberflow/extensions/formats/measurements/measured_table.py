@@ -64,6 +64,10 @@ class MeasuredTable:
         return self.values[self.column[role]]
 
     def labels(self, role: str) -> Any:
+        return self.as_written(role)
+
+    def as_written(self, role: str) -> Any:
+        """Return a column with no change of its unit."""
         self.used_columns.add(self.column[role])
         return self.look_at(role)
 

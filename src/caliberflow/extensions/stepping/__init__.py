@@ -1,0 +1,1 @@
+"""A motor's own data: its raw traces, and the steps that were found in them."""
