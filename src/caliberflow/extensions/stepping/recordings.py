@@ -63,7 +63,7 @@ def recording_of(
             "trace a label of its own; if not, sort the rows by time"
         )
     if not is_within.any():
-        raise InputError("the traces have no two samples that follow each other")
+        raise InputError(f"{place(0)}: no two samples of one trace have a position")
     ticks = ticks[is_within]
     return Recording(times, positions, trace, float(np.median(ticks[:: len(ticks) // SAMPLE + 1])))
 
