@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from support import PROJECT, assert_allclose
+from support import PROJECT, QUICK, assert_allclose, reproduce
 
 import caliberflow as cf
 
@@ -128,3 +128,25 @@ def test_the_examples_points_lie_on_the_motor_that_made_them(kinesin):
     assert (abs(points.randomness - exact.randomness) < 3 * points.randomness_error).all()
     with pytest.warns(cf.InputWarning, match="Set kinesin.parameters.step to 8"):
         fig2_points({"path": path}, files, kinesin.with_parameters(step=8.2))
+
+
+@pytest.mark.slow
+def test_a_run_tracks_and_keeps_the_files_of_its_points(tmp_path):
+    traces(count=10).set_axis(["time (s)", "position (nm)", "trace"], axis=1).to_csv(
+        tmp_path / "bead.csv", index=False
+    )
+    entry = "{trace: bead.csv, step: 8 nm, conditions: {atp: 2 mM, load: 1}}"
+    (tmp_path / "mine.yaml").write_text(f"experiments: [{entry}]")
+    given = (*QUICK, "--config", "kinesin={measurements: mine.yaml}")
+    table = "results/quick/kinesin_points.csv"
+    reproduce(tmp_path, "settings", table, *given)
+    (point,) = pd.read_csv(tmp_path / table).itertuples()
+    assert (point.atp_uM, point.load_pN, point.label) == (2000, 1, "measured")
+    assert_allclose(point.velocity_nm_s, measured(traces(count=10)).velocity, 1e-9)
+    (tmp_path / "bead.csv").rename(tmp_path / "moved.csv")
+    stored = ("--configfile", "results/quick/config.yaml", "--config", "run=again")
+    reproduce(tmp_path, table.replace("quick", "again"), *stored)
+    again = pd.read_csv(tmp_path / table.replace("quick", "again"))
+    assert again.randomness.item() == point.randomness
+    (tmp_path / "bead.csv").write_text((tmp_path / "moved.csv").read_text() + "9,0,99\n")
+    assert "rule kinesin_points:" in reproduce(tmp_path, table, "-n", *given)
