@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from caliberflow.arrays import Floats, Indices
 from caliberflow.core.io.encoding import warn
 from caliberflow.core.network import as_floats
 from caliberflow.errors import InputError
@@ -22,6 +23,35 @@ def sample_number(n: int) -> str:
     return f"the traces, sample {n + 1}"
 
 
+def trace_numbers(segment: ArrayLike) -> Indices:
+    """Number the labels as they first appear. Only the first of each run of them is looked up."""
+    labels = np.ravel(np.asarray(segment))
+    if labels.dtype.kind not in "iuf" or not len(labels):
+        return pd.factorize(labels)[0]
+    runs = np.r_[0, np.flatnonzero(labels[1:] != labels[:-1]) + 1]
+    return np.repeat(
+        pd.factorize(labels[runs])[0].astype(np.int32), np.diff(runs, append=len(labels))
+    )
+
+
+def seen_rows(times: Floats, positions: Floats, trace: Indices, place: Callable[[int], str]) -> Any:
+    """Return the samples that have a position, trace after trace."""
+    is_plain = np.isfinite(times.sum() + positions.sum()) and trace.min(initial=0) >= 0
+    is_sorted = not (trace[1:] < trace[:-1]).any()  # a tracker may list frame after frame
+    if is_plain and is_sorted:
+        return slice(None)
+    is_seen = ~np.isnan(positions)
+    for is_bad, fault in (
+        (np.isinf(positions), "its position is not finite"),
+        (~np.isfinite(times) & is_seen, "its time is not a finite number"),
+        ((trace < 0) & is_seen, "its segment is missing"),
+    ):
+        if is_bad.any():
+            raise InputError(f"{place(int(is_bad.argmax()))}: {fault}")
+    rows = np.flatnonzero(is_seen)
+    return rows if is_sorted else rows[np.argsort(trace[rows], kind="stable")]
+
+
 def recording_of(
     time: ArrayLike,
     position: ArrayLike,
@@ -31,52 +61,41 @@ def recording_of(
     """Gather each trace's samples, and leave out those without a position."""
     times = as_floats(time, "time")
     positions = as_floats(position, "position")
-    trace: Any = np.zeros(times.shape, int)
-    if segment is not None:
-        trace = pd.factorize(np.ravel(np.asarray(segment)))[0]
+    trace: Any = np.zeros(times.shape, np.int32) if segment is None else trace_numbers(segment)
     if not (times.ndim == 1 and times.shape == positions.shape == trace.shape):
         raise InputError("time, position and any segment must be lists of the same length")
-    is_seen = ~np.isnan(positions)
-    for is_bad, fault in (
-        (np.isinf(positions), "its position is not finite"),
-        (~np.isfinite(times) & is_seen, "its time is not a finite number"),
-        ((trace < 0) & is_seen, "its segment is missing"),
-    ):
-        if is_bad.any():
-            raise InputError(f"{place(int(is_bad.argmax()))}: {fault}")
-    rows: Any = np.flatnonzero(is_seen)
-    if (np.diff(trace) < 0).any():  # as a tracker lists all particles of one frame
-        rows = rows[np.argsort(trace[rows], kind="stable")]
-    elif is_seen.all():
-        rows = slice(None)
-    times, positions, trace = (
-        np.require(x[rows], requirements=["C", "W"]) for x in (times, positions, trace)
-    )
+    count = len(times)
+    with np.errstate(all="ignore"):
+        rows = seen_rows(times, positions, trace, place)
+    times, positions = (np.require(x[rows], requirements=["C", "W"]) for x in (times, positions))
+    trace = trace[rows].astype(np.int32, copy=False)
 
-    is_within = np.diff(trace) == 0
     ticks = np.diff(times)
-    is_back = is_within & (ticks <= 0)
-    if is_back.any():
-        row = np.arange(len(is_seen))[rows][is_back.argmax() + 1]
+    ticks[trace[1:] != trace[:-1]] = np.inf
+    if ticks.min(initial=1) <= 0:
+        row = np.arange(count)[rows][np.argmax(ticks <= 0) + 1]
         raise InputError(
             f"{place(int(row))}: the time does not grow here. If a new trace begins, give each "
             "trace a label of its own; if not, sort the rows by time"
         )
-    if not is_within.any():
+    if ticks.min(initial=np.inf) == np.inf:
         raise InputError(f"{place(0)}: no two samples of one trace have a position")
-    ticks = ticks[is_within]
-    return Recording(times, positions, trace, float(np.median(ticks[:: len(ticks) // SAMPLE + 1])))
+    some = np.r_[ticks[:: len(ticks) // SAMPLE + 1], ticks.min()]
+    frame = float(np.median(some[some < np.inf]))
+    ends = np.r_[np.flatnonzero(ticks > LONGEST_GAP * frame), len(ticks)]
+    return Recording(times, positions, trace, frame, ends)
 
 
 def warn_of_jumps(recording: Recording, step: float, origin: str) -> None:
     """Warn of a position that leaps, as where a bead snaps back, or a trace lacks its label."""
-    time, position, trace, frame = recording
-    moves = abs(np.diff(position))
+    time, position, _, frame, ends = recording
+    moves = np.diff(position)
+    moves[ends[:-1]] = 0
+    np.abs(moves, out=moves)
     usual = max(np.quantile(moves[:: len(moves) // SAMPLE + 1], 0.9), step)
     far = np.flatnonzero(moves > JUMP * usual)
     frames = (time[far + 1] - time[far]) / frame
-    is_leap = (trace[far] == trace[far + 1]) & (frames <= LONGEST_GAP)
-    far = far[is_leap & (moves[far] > (JUMP + frames) * usual)]
+    far = far[moves[far] > (JUMP + frames) * usual]
     if len(far):
         n = far[0]
         warn(
@@ -88,8 +107,8 @@ def warn_of_jumps(recording: Recording, step: float, origin: str) -> None:
 
 def outline(recording: Recording) -> pd.DataFrame:
     """Return some samples of some traces, each from its own start."""
-    time, position, trace, _ = recording
-    first = np.r_[0, np.flatnonzero(np.diff(trace)) + 1, len(trace)]
+    time, position, trace, _, ends = recording
+    first = np.r_[np.searchsorted(trace, np.unique(trace[ends])), len(trace)]
     parts = []
     for n in np.unique(np.linspace(0, len(first) - 2, MOST_DRAWN).astype(int)):
         start, end = first[n : n + 2]

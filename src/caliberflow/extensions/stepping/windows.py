@@ -16,7 +16,7 @@ WANTED_PIECES = 20  # which give an error to a sixth of itself
 FEWEST_PIECES = 4  # into which even a short trace is cut, to have any error
 WINDOWS_PER_PIECE = 16  # at least, where the data allow, so that longer windows can be tried
 FEWEST_WINDOWS = 4  # in a piece, as the longer of two windows may take up half of it
-STARTS_PER_WINDOW = 64  # at least, where there are so many samples. More would add little
+STARTS_PER_WINDOW = 32  # at least, where there are so many samples. More would add little
 OVERSHOOT = 1.25  # of a window, which a pair of samples may span where some are missing
 
 
@@ -37,6 +37,7 @@ class Recording(NamedTuple):
     position: Floats
     trace: Indices
     frame: float  # the usual time between samples
+    ends: Indices  # the last sample of each trace, and those before a long gap
 
     def between(self, first: Indices, last: Indices) -> Pieces:
         first, last = first[last > first], last[last > first]
@@ -45,9 +46,7 @@ class Recording(NamedTuple):
 
     def stretches(self) -> Pieces:
         """Return the traces, parted at their long gaps."""
-        is_end = (np.diff(self.trace) != 0) | (np.diff(self.time) > LONGEST_GAP * self.frame)
-        ends = np.flatnonzero(is_end)
-        return self.between(np.r_[0, ends + 1], np.r_[ends, len(self.time) - 1])
+        return self.between(np.r_[0, self.ends[:-1] + 1], self.ends)
 
     def cut(self, stretches: Pieces, window: float) -> Pieces:
         """Cut long stretches up, so that a few traces still have enough pieces for an error."""
@@ -70,7 +69,7 @@ def window_means(recording: Recording, pieces: Pieces, windows: Floats, out: Flo
 
     The piece's own mean velocity is taken out. Over a length L, that lowers the variance by V T²/L.
     """
-    time, position, _, frame = recording
+    time, position, _, frame, _ = recording
     for p in range(len(pieces.first)):
         first = pieces.first[p]
         last = pieces.last[p]
