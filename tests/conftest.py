@@ -6,8 +6,9 @@ from caliberflow.cli.main import main
 
 
 def pytest_collection_modifyitems(items):
-    """Start the slowest file first, so that the others run beside it."""
-    items.sort(key=lambda item: item.path.name != "test_workflow.py")
+    """Start the slowest files first, so that the quick ones fill the end for every worker."""
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: (item.path.name != "test_workflow.py", item.path not in slow))
 
 
 @pytest.fixture(scope="session")

@@ -139,11 +139,11 @@ def test_diff_shows_settings_and_how_far_tables_moved(command, entries, packed):
 
 
 def test_the_reference_run_is_small_and_agrees_where_it_overlaps(command):
-    out = command("diff", PROJECT / "results/reference", STORED)[1]
-    assert "run: paper → quick" in out
+    out = command("diff", STORED, PROJECT / "results/reference")[1]  # which has later columns
+    assert "run: quick → paper" in out
     # The two stored runs may come from processors that round the rates' exponentials differently.
     verdict = "(?:the same results|moved by up to (\\S+) relative)"
-    found = re.search(f"kinesin.csv: 642 → 162 rows; in the 162 they share, {verdict}", out)
+    found = re.search(f"kinesin.csv: 162 → 642 rows; in the 162 they share, {verdict}", out)
     assert float(found[1] or 0) < 1e-13
     assert sum(path.stat().st_size for path in PROJECT.glob("*/reference/**/*.*")) < 3e6
 

@@ -171,6 +171,7 @@ def test_a_kinesin_override_reruns_its_branch_alone(space):
     planned = space.planned("--config", "kinesin={parameters: {k25: 2e5}}")
     assert planned == {
         "kinesin",
+        "kinesin_points",  # as measured steps are held against the motor's own
         "merge",
         "stall",
         "draw_fig2",

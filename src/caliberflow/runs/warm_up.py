@@ -1,6 +1,9 @@
 """Compile the kernels and index the fonts once, so that parallel jobs do not each do it."""
 
 import compileall
+import multiprocessing
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
 
 import matplotlib.font_manager  # noqa: F401
@@ -27,8 +30,29 @@ def compile_extensions() -> None:
     cf.likelihood(ring, levels, cf.simulate_record(ring, levels, 10, 0.01))
 
 
-if __name__ == "__main__":
+def compile_responses() -> None:
+    """Compile what formulas and raw traces need. It shares no kernel with the rest."""
+    transitions = [{"from": "a", "to": "b", "rate": "k"}, {"from": "b", "to": "a", "rate": 1}]
+    observables = {"x": {"occupancy": "b"}}
+    document = {"parameters": {"k": 2}, "transitions": transitions, "observables": observables}
+    nested = ["at(mean(x), k=1)", "response(response(mean(x), k), k)", "response(mean(x), k)"]
+    cf.Model.from_dict(document).table(nested)
+    with warnings.catch_warnings(action="ignore"):  # of so few data
+        cf.motion(range(9), range(9), 1)
+
+
+def compile_all() -> None:
+    """Compile the responses in a process of their own, beside the rest."""
     compileall.compile_dir(LIBRARY, quiet=1)
-    compile_library()
-    if find_spec("caliberflow.extensions"):  # the paper builds without them
+    if not find_spec("caliberflow.extensions"):  # the paper builds without them
+        compile_library()
+        return
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        responses = pool.submit(compile_responses)
+        compile_library()
         compile_extensions()
+        responses.result()
+
+
+if __name__ == "__main__":
+    compile_all()
