@@ -1,5 +1,6 @@
 """What the library raises and warns."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Self
@@ -81,6 +82,13 @@ def suggestion(word: object, known: Iterable[object]) -> str:
     if match := get_close_matches(str(word)[:LONGEST_WORD].casefold(), folded, n=1):
         return f"; did you mean {folded[match[0]]!r}?"
     return f"; the choices are {listing(choices)}" if choices else ""
+
+
+def comma_advice(value: object) -> str:
+    """Return the end of a message about a number that cannot be read, if a comma is the cause."""
+    if isinstance(value, str) and re.match(r"\W*[0-9.]+,[0-9]", value):
+        return ". Write decimals with a point, and thousands with no comma"
+    return ""
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:

@@ -29,20 +29,17 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> Any:
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,"
     )
     hints.add_argument("--sheet", help="of a workbook")
-    return hints
-
-
-def add_column_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add --columns and --ignore, which say what the columns of a table are."""
-    add = parser.add_argument_group("for a table of measurements").add_argument
-    add(
+    hints.add_argument(
         "--columns",
         action="extend",
         nargs="+",
         metavar="NAME=COLUMN",
         help="say what the columns are, by number from 1 or by heading: level=3, current=2,4",
     )
-    add("--ignore", action="extend", nargs="+", metavar="COLUMN", help="set columns aside")
+    several: dict[str, Any] = {"action": "extend", "nargs": "+"}
+    hints.add_argument("--ignore", **several, metavar="COLUMN", help="set columns aside")
+    hints.add_argument("--where", **several, metavar="COLUMN=VALUE", help="keep only these rows")
+    return hints
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
@@ -128,7 +125,6 @@ def build_parser() -> argparse.ArgumentParser:
     add_network_arguments(sub)
     sub.add_argument("--out", metavar="FOLDER", help="also write the tables and figures there")
     add_dynamics_arguments(sub)
-    add_column_arguments(sub)
 
     sub = command("design", "designs", "Design a network. These options override the file's goal.")
     add_network_arguments(sub)
@@ -199,7 +195,6 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--json", action="store_true", help="print JSON, with every digit")
     sub.add_argument("--out", metavar="FOLDER", help="write tables, figures and the model there")
     add_table_arguments(sub)
-    add_column_arguments(sub)
 
     sub = command("motion", "motion", "Find a motor's velocity and randomness from its traces.")
     sub.add_argument("data", help="a table of time and position, or an experiments file")
@@ -212,7 +207,6 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--json", action="store_true", help="print JSON, with every digit")
     sub.add_argument("--out", metavar="FOLDER", help="write the tables and the figure there")
     add_table_arguments(sub)
-    add_column_arguments(sub)
 
     sub = command("convert", "networks", "Write any readable network as a model file.")
     add_file_arguments(sub)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from caliberflow.arrays import Floats
+from caliberflow.core.io.commas import check_list
 from caliberflow.core.io.encoding import Column, Hints
 from caliberflow.core.io.label_checks import check_labels
 from caliberflow.core.io.yaml_sections import check_request
@@ -20,7 +21,7 @@ from caliberflow.errors import InputError
 from caliberflow.extensions.formats.networks.read import read_any
 
 KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production")
-COLUMN_HINTS = ("columns", "ignore")
+COLUMN_HINTS = ("columns", "ignore", "where")
 MOST_SWEPT = 2  # parameters, which is what a figure can show
 
 
@@ -43,7 +44,7 @@ def columns_in(text: str) -> list[Column]:
 
 
 def table_hints(arguments: Namespace) -> dict[str, Any]:
-    """Return the hints for a table of measurements. A name given twice has a column per sweep."""
+    """Return the hints for a table. A name given twice has a column per sweep."""
     hints = {name: getattr(arguments, name) for name in ("encoding", "decimal", "sheet")}
     for text in arguments.columns or ():
         name, _, where = text.partition("=")
@@ -52,15 +53,20 @@ def table_hints(arguments: Namespace) -> dict[str, Any]:
         hints.setdefault("columns", {}).setdefault(name.strip(), []).extend(columns_in(where))
     if arguments.ignore:
         hints["ignore"] = [column for text in arguments.ignore for column in columns_in(text)]
+    for text in arguments.where or ():
+        column, has_value, value = text.partition("=")
+        if not (column.strip() and has_value):
+            raise InputError(f"--where {text}: expected COLUMN=VALUE, such as keep=true")
+        hints.setdefault("where", {}).setdefault(column.strip(), []).append(value)
     return hints
 
 
 def given_model(arguments: Namespace) -> Model:
     """Read the command's file, with the requests and the parameters of its options."""
-    if any(given(hint, arguments) for hint in COLUMN_HINTS) and not given("course", arguments):
-        raise InputError("--columns and --ignore go with --course")
     names = [field.name for field in fields(Hints) if field.name not in COLUMN_HINTS]
     hints = {name: getattr(arguments, name) for name in names}
+    if not given("course", arguments):  # whose table they would be about
+        hints |= table_hints(arguments)
     model = read_any(arguments.file, Hints(**hints))
     asked = {
         kind: request(kind, arguments, model) for kind in requests.KINDS if given(kind, arguments)
@@ -112,6 +118,7 @@ def with_sweep(model: Model, texts: list[str]) -> Model:
                 f"--sweep {text}: expected NAME=VALUES once for each parameter, such as "
                 "atp=10:2000:40:log or load=0,3"
             )
+        check_list(values, f"--sweep {text}")
         axes[name] = values_of("sweep", values.split(","))
     if len(axes) > MOST_SWEPT:
         raise InputError(f"--sweep takes at most {MOST_SWEPT} parameters")

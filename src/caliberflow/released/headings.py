@@ -5,7 +5,7 @@ import re
 from caliberflow.core.units import conversion
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.measurements.fig2_points import names_in
-from caliberflow.extensions.formats.measurements.parse_heading import (
+from caliberflow.extensions.formats.tables.parse_heading import (
     ALIASES,
     factor_for,
     understood,

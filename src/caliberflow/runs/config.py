@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from caliberflow.core.io.yaml_tree import Node, read_yaml
-from caliberflow.errors import InputError, suggestion
+from caliberflow.errors import InputError, comma_advice, suggestion
 from caliberflow.runs.links import is_link
 from caliberflow.runs.provenance import DECIMAL, INTEGER, file_settings
 from caliberflow.runs.schema import Config, json_schema
@@ -177,6 +177,9 @@ def explain(error: Any) -> str:
     place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path)[1:]
     if error["type"] == "extra_forbidden":
         known = schema_at(path[:-1]).get("properties", {})
+        section, _, inner = str(path[-1]).partition(".")
+        if inner and section in known:
+            return f"config: {place}: write a nested setting as {section}: {{{inner}: …}}"
         begun = [key for key in known if key.casefold().startswith(str(path[-1]).casefold())]
         hint = suggestion(begun[0] if begun else path[-1], known)
         return f"config: unknown key {place}{hint}"
@@ -190,7 +193,7 @@ def explain(error: Any) -> str:
     if "minimum" in rule:
         kind = "a whole number" if rule["type"] == "integer" else "a number"
         cause = f"it must be {kind} from {rule['minimum']:,} to {rule['maximum']:,}"
-    return f"config: {place} is {str(error['input'])[:80]!r}: {cause}"
+    return f"config: {place} is {str(error['input'])[:80]!r}: {cause}{comma_advice(error['input'])}"
 
 
 def layered(

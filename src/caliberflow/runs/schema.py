@@ -125,6 +125,15 @@ Values = Annotated[
 Seed = integer(0, 2**63 - 1)
 
 
+def as_columns(value: Any) -> Any:
+    """Read one column or a list of them. Digits are a place from 1, and other text a heading."""
+    return [int(each) if str(each).isdecimal() else each for each in as_list(value)]
+
+
+Columns = Annotated[list[int | str], BeforeValidator(as_columns)]
+Cells = Annotated[list[str], BeforeValidator(lambda value: [*map(str, as_list(value))])]
+
+
 class SavedFile(Section):
     """A file, with hints for what it leaves ambiguous."""
 
@@ -132,21 +141,13 @@ class SavedFile(Section):
     encoding: Text | None = None
     decimal: Literal[".", ","] | None = None
     sheet: Text | None = None
-
-
-def as_columns(value: Any) -> Any:
-    """Read one column or a list of them. Digits are a place from 1, and other text a heading."""
-    return [int(each) if str(each).isdecimal() else each for each in as_list(value)]
-
-
-Columns = Annotated[list[int | str], BeforeValidator(as_columns)]
+    columns: dict[str, Columns] | None = None
+    ignore: Columns | None = None
+    where: dict[str, Cells] | None = None
 
 
 class DataFile(SavedFile):
     """A table of measurements, or an experiments file."""
-
-    columns: dict[str, Columns] | None = None
-    ignore: Columns | None = None
 
 
 class NetworkFile(SavedFile):

@@ -11,8 +11,8 @@ import pytest
 from support import DATA
 
 import caliberflow as cf
-from caliberflow.extensions.formats.measurements import long_tables, reader, sources
 from caliberflow.extensions.formats.measurements.points import read_observations
+from caliberflow.extensions.formats.tables import long_tables, reader, sources
 from caliberflow.extensions.records import durations
 
 TABLES = DATA / "experiments/tables"

@@ -82,7 +82,8 @@ def test_the_hint_that_a_refusal_shows_settles_it():
     second = np.loadtxt(TABLES / "dw_bare.csv", delimiter=",")[:, 1]
     dwells = cf.Dwells("x", TABLES / "dw_bare.csv", unit="ms", decimal=".", columns={"duration": 2})
     assert_allclose(dwells.duration, second / 1000)
-    assert cf.Dwells("x", TABLES / "dw_bare.csv", unit="s", decimal=",").duration[0] == 1.6
+    with pytest.raises(cf.InputError, match="only grow"):  # the first column numbers the rows
+        cf.Dwells("x", TABLES / "dw_bare.csv", unit="s", decimal=",")
     table = pd.read_excel(TABLES / "wide_sheets.xlsx", "control")
     value = rows_of(TABLES, "wide_sheets.yaml", sheet="control").series[0].value
     assert_allclose(value, table.iloc[:, 1:].to_numpy().T.ravel())

@@ -52,14 +52,14 @@ def test_occupancies_whatever_the_file_is_called(saved, name, weights):
 @pytest.mark.parametrize(
     "name, options, words",
     [
-        ("krev.csv", "--current a b", ["mean        0.3333333333", "reverse in 'krev'"]),
+        ("krev.csv", "--current a b", ["mean        0.3333333333", "krev"]),
         (
             "integer_ring.csv",
             "--current 1 2",
             ["variance    0.3333333333", "3 states", "no labels"],
         ),
         ("matlab_scaled.txt", "--flux 1 2", ["mean        300\n", "times 1.0e+03"]),
-        ("state1_state2.csv", "", ["0.111111", "0.666667", "the column 'kvar' left out"]),
+        ("state1_state2.csv", "", ["0.111111", "0.666667", "skipped the column 'kvar'"]),
         ("gate.yaml", "", ["mean        0.5\n", " 0.0125 "]),
         ("gate.yaml", "--set V=-40 shift=0", ["mean        0.5\n", " 0.0125 "]),
     ],
@@ -87,7 +87,7 @@ def test_workbooks_are_read_as_they_look(tmp_path):
     [
         (INPUTS / "label_case.csv", "'open' and 'OPEN' differ only in case"),
         (INPUTS / "label_case.csv", "no way in for 'OPEN'"),
-        (INPUTS / "state1_state2.csv", "line 1: the column 'kvar' was ignored"),
+        (INPUTS / "state1_state2.csv", "line 1: the column 'kvar' was of no use here"),
         ("from,to,rate\n\xe9,b,1\nb,e\u0301,1", r"'\xe9' and 'e\u0301' differ"),
         ("from,to,rate\nE S,b,1\nb,ES,1", "no way out for 'ES'"),
         (",5,0\n5,0,2\n0,3,0", "5, 0 were read as labels"),

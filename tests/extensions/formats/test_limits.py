@@ -98,8 +98,10 @@ def chained(count, last="<cn>2</cn>"):
     rules = [
         f'<assignmentRule variable="p{n}">{math(x)}</assignmentRule>' for n, x in enumerate(uses)
     ]
+    declared = "".join(f'<parameter id="p{n}" constant="false"/>' for n in range(count))
     return with_law("<ci>p0</ci>").replace(
-        "<listOfReactions>", f"<listOfRules>{''.join(rules)}</listOfRules><listOfReactions>"
+        "</listOfParameters>",
+        f"{declared}</listOfParameters><listOfRules>{''.join(rules)}</listOfRules>",
     )
 
 
@@ -132,13 +134,14 @@ OVERSIZED = {
     "rather_deep.xml": (lambda: nested(500), "past the limit"),
     "sum.xml": (lambda: with_law(f"<apply><plus/>{'<cn>1</cn>' * 200_000}</apply>"), "more terms"),
     "chain.xml": (lambda: chained(3000), "past the limit"),
-    "circle.xml": (lambda: chained(3, "<ci>p0</ci>"), "p0 is circular"),
+    "circle.xml": (lambda: chained(3, "<ci>p0</ci>"), "Circular .* 'p0'"),
+    "long_circle.xml": (lambda: chained(40, "<ci>p0</ci>"), "p0 is circular"),
     "deep.mat": (lambda: nested_cells(20_000), "deeper than the limit of 32"),
     "empty.mtx": (
         lambda: "%%MatrixMarket matrix coordinate real general\n4900000 4900000 2\n1 2 1\n2 1 3",
         "with no transition than the limit",
     ),
-    "spaces.csv": (lambda: f"from,to,ra{' ' * 100_000}x\na,b,1", "no column 'rate'"),
+    "spaces.csv": (lambda: f"from,to,ra{' ' * 100_000}x\na,b,1", "needs a column 'rate'"),
 }
 
 

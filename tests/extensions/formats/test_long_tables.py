@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import caliberflow as cf
-from caliberflow.core.io.encoding import Hints, decode
+from caliberflow.core.io.encoding import Hints
 from caliberflow.core.models.transitions import MANY, Columns
-from caliberflow.extensions.formats.networks.long_rate_tables import read_long
-from caliberflow.extensions.formats.networks.rate_tables import read_rates
+from caliberflow.extensions.formats.networks.table_or_matrix import read_rates
+from caliberflow.extensions.formats.tables import reader
 
 ODD_NUMBERS = (
     "|-|0|0.0|1e-400|1e999|nan|inf|1_0|1,5|1.5|1,234|1.234|1'000|１２|١٢|x|-3|.5|5.|0x1|1e|+2"
@@ -34,8 +34,7 @@ def outcome(read):
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         try:
-            if (model := read()) is None:
-                return None
+            model = read()
             rate = model.network().rate.tolist()
         except cf.InputError as error:
             return str(error)
@@ -87,14 +86,16 @@ def random_table(rng):
     return title + "\n".join(map(delimiter.join, rows)) + "\n" * int(rng.integers(3))
 
 
-def test_the_two_readers_agree(saved):
+def test_reading_by_columns_gives_what_reading_each_cell_does(saved, monkeypatch):
     rng, kinds = np.random.default_rng(0), []
     for _ in range(400):
         path = saved(random_table(rng), "rates.csv")
-        text = decode(path, path.read_bytes())
-        quick = outcome(lambda: read_long(str(path), text, Hints()))  # noqa: B023
-        assert quick in (None, outcome(lambda: read_rates(path, Hints())))  # noqa: B023
-        kinds.append(type(quick))
+        outcomes = []
+        for limit in (100, np.inf):
+            monkeypatch.setattr(reader, "LONG", limit)
+            outcomes.append(outcome(lambda: read_rates(path, Hints())))  # noqa: B023
+        assert outcomes[0] == outcomes[1]
+        kinds.append(type(outcomes[0]))
     assert kinds.count(tuple) > 250
     assert kinds.count(str) > 30
 

@@ -67,7 +67,7 @@ def test_each_derivative_matches_high_precision_differences(name):
         (PAIR % "-2", "line 2: the transition a → b has the rate -2"),
         (PAIR % "1/0", "line 2: .* has the rate inf"),
         (PAIR % "9^9^9^9", "line 2: .* has the rate inf"),
-        (PAIR % "1,5", "line 2: a comma split '5'"),
+        (PAIR % "1,5", "line 2: a comma splits the number 1,5"),
         (PAIR % "\"__import__('os').getcwd()\"", "unknown function '__import__'"),
         (PAIR % '"(1).real"', "line 2: .* has '.' where an operator"),
         (PAIR % "!!python/name:os.getcwd ''", "line 2: the tag"),

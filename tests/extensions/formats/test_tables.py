@@ -101,13 +101,13 @@ def test_matrices(saved, matrix, states):
 @pytest.mark.parametrize(
     "content, message",
     [
-        ('from,to,rate\nA,B,"1,234"\nB,A,2', "line 2: the rate of A → B '1,234' is ambiguous"),
+        ('from,to,rate\nA,B,"1,234"\nB,A,2', "line 2: rate '1,234' is ambiguous"),
         ("from;to;rate\nA;B;1.234\nB;A;2", "line 2: .* is ambiguous"),
         ("from,to,rate\nA,B,1,5\nB,A,2", "line 2: 4 cells stand under a header of 3"),
-        ("from,to,rate\nA,B,fast", "line 2: the rate of A → B is 'fast'"),
+        ("from,to,rate\nA,B,fast", "line 2: rate is 'fast'"),
         ("from,to,rate\nA,B,1\nB,A,-2", "line 3: the transition B → A has the rate -2"),
         ("from,to,rate\nA,,1", "line 2: .* has no to state"),
-        ("from,to,speed\nA,B,1", "line 1: the header has no column 'rate'"),
+        ("from,to,speed\nA,B,1", "line 1: this table needs a column 'rate'"),
         ("from,to,rate,k\nA,B,1,2", "line 1: the columns 'rate' and 'k' could each be"),
         ("from,to,rate,name\nA,B,1,x\nB,A,1,x", "line 3: duplicate name 'x'"),
         ("-3,3,5\n1,-7,0\n2,4,-5", "columns of this matrix sum to zero"),

@@ -37,9 +37,15 @@ class Hints:
     matrix: str | None = None  # its name, in a file with several
     fix: Sequence[str] | None = None  # species of an SBML model to hold constant
     columns: Mapping[str, Column | Sequence[Column]] | None = None  # by the heading we expect
-    ignore: Sequence[Column] | None = None  # columns of a table of measurements
+    ignore: Sequence[Column] | None = None  # columns of a table
+    where: Mapping[Column, Any] | None = None  # keeps the rows with these values, by column
 
     def __post_init__(self) -> None:
+        if self.where is not None:
+            if not isinstance(self.where, Mapping):
+                raise InputError("where must map columns to values, as in {keep: true}")
+            lists = {k: [*x] if isinstance(x, list | tuple) else [x] for k, x in self.where.items()}
+            object.__setattr__(self, "where", lists)
         if self.ignore is not None:
             object.__setattr__(self, "ignore", listed_columns(self.ignore, "ignore"))
         if self.columns is None:
@@ -91,7 +97,8 @@ def read_bytes(path: str | Path, limit: int | None = None) -> bytes:
         with Path(path).open("rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        hint = "; write / for each backslash" if "\\" in str(path) else ""
+        raise InputError(f"{path}: cannot be read: {error.strerror}{hint}") from None
     if len(data) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit >> 20} MiB")
     return data

@@ -13,8 +13,9 @@ from typing import Any
 
 import yaml
 
+from caliberflow.core.io.commas import check_commas
 from caliberflow.core.io.encoding import decode, read_bytes
-from caliberflow.errors import InputError, suggestion
+from caliberflow.errors import InputError, comma_advice, suggestion
 
 DEEPEST = 20  # levels, far more than any of our files needs
 MOST_MERGED = 1000  # keys, as each merge copies them
@@ -69,7 +70,10 @@ class Node:
                 return number
         except (AttributeError, ValueError):
             pass
-        raise self.error(f"{what} must be a finite number such as 1.5e3, but is {self.described()}")
+        raise self.error(
+            f"{what} must be a finite number such as 1.5e3, but is {self.described()}"
+            f"{comma_advice(self.value)}"
+        )
 
     def integer(self, what: str) -> int:
         number = self.number(what)
@@ -80,7 +84,12 @@ class Node:
     def items(self, what: str, count: int | None = None) -> list["Node"]:
         if not isinstance(self.value, list) or count not in (None, len(self.value)):
             size = f" of {count}" if count else ""
-            raise self.error(f"{what} must be a list{size}, but is {self.described()}")
+            found = (
+                f"has {len(self.value)} items"
+                if isinstance(self.value, list)
+                else f"is {self.described()}"
+            )
+            raise self.error(f"{what} must be a list{size}, but {found}")
         return self.value
 
     def mapping(
@@ -172,9 +181,13 @@ class Builder:
             raise here.error(f"the tag {event.tag!r} is not supported; if it is text, quote it")
         if isinstance(event, yaml.CollectionStartEvent):
             children = []
+            events = []
             while not isinstance(child := next(self.events), yaml.CollectionEndEvent):
                 children.append(self.node(child, depth + 1))
+                events.append(child)
             is_list = isinstance(event, yaml.SequenceStartEvent)
+            if event.flow_style:
+                check_commas(events, is_list, here.place)
             here = Node(children if is_list else paired(children), here.place)
         if event.anchor:
             self.anchors[event.anchor] = here

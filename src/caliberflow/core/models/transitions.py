@@ -1,10 +1,10 @@
 """A model's transitions: one by one with their formulas, or many as columns of numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from caliberflow.arrays import Floats, Indices
+from caliberflow.arrays import Floats
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.topology import Topology
 
@@ -32,8 +32,7 @@ class Columns(Sequence[Transition]):
     topology: Topology
     rate: Floats
     groups: Any
-    path: str = ""
-    lines: Indices | None = None
+    place: Callable[[int], str] | None = None  # of each in its file
 
     def __len__(self) -> int:
         return len(self.rate)
@@ -48,7 +47,7 @@ class Columns(Sequence[Transition]):
             Formula.number(self.rate[e]),
             topology.names[e] if topology.names else "",
             self.groups[e],
-            "" if self.lines is None else f"{self.path}, line {self.lines[e]}",
+            self.place(e) if self.place else "",
         )
 
     def __add__(self, more: tuple[Transition, ...]) -> tuple[Transition, ...]:

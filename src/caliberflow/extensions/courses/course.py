@@ -42,7 +42,7 @@ class Course(DisplayedInOneLine):
         sweeps: For a table with a column per sweep, the conditions of each: as a list, by heading,
             or as a list per parameter. A value is a number, a formula, or {time: value} for steps.
         quantity: What those columns hold, if the model has several.
-        hints: columns and ignore, and for a file also encoding, decimal and sheet.
+        hints: columns, ignore and where, and for a file also encoding, decimal and sheet.
 
     >>> import caliberflow as cf
     >>> from caliberflow.runs.project import installed_project
@@ -80,9 +80,17 @@ class Course(DisplayedInOneLine):
         # A steady state at the first row's own conditions is the same at any earlier time.
         from_zero = start is not None and steady_conditions(start) != {}
         if self.sweeps is None:
-            rows = read_long(self.table, model, self.hints)
+            rows = read_long(self.table, model, self.hints, self.conditions)
         else:
-            rows = read_wide(self.table, model, self.hints, self.sweeps, self.quantity, from_zero)
+            rows = read_wide(
+                self.table,
+                model,
+                self.hints,
+                self.sweeps,
+                self.quantity,
+                from_zero,
+                self.conditions,
+            )
         rows = with_conditions(model, rows, self.conditions)
         return from_time_zero(rows) if from_zero else rows
 

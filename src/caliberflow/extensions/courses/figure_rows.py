@@ -12,7 +12,7 @@ from caliberflow.extensions.courses.choices import current_values
 from caliberflow.extensions.courses.course import predictions
 from caliberflow.extensions.courses.filling import with_smooth_curves
 from caliberflow.extensions.courses.reading import Rows
-from caliberflow.extensions.formats.measurements.parse_heading import with_unit
+from caliberflow.extensions.formats.tables.parse_heading import with_unit
 
 MOST_DRAWN = 3000  # stretches of time in a figure, each of which keeps its extremes
 

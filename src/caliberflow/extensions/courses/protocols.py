@@ -12,7 +12,7 @@ from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError, listing, suggestion
 from caliberflow.extensions.conditions import is_formula
 from caliberflow.extensions.courses.choices import Alternatives, Choice
-from caliberflow.extensions.formats.measurements.kind import ColumnError
+from caliberflow.extensions.formats.tables.kind import ColumnError
 
 # A sample this near to a step, as a share of its time, is at that step. It allows for a change of
 # unit, and for times that a program added up from its sampling interval.
@@ -63,6 +63,12 @@ def protocols_by_column(
             f"{listing(headings)}"
         )
     return protocols
+
+
+def swept_names(sweeps: Any) -> set[str]:
+    """Return the keys of `sweeps` in any of its forms, among which are the parameters it sets."""
+    parts = [sweeps, *sweeps.values()] if isinstance(sweeps, Mapping) else sweeps
+    return {key for part in parts if isinstance(part, Mapping) for key in part}
 
 
 def by_heading(sweeps: Mapping[str, Any], headings: Sequence[str], origin: str) -> list[Protocol]:

@@ -1,7 +1,7 @@
 """Read a time course, in the long layout or the wide one."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +11,7 @@ from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError, listing, suggestion
 from caliberflow.extensions.courses.choices import Choice
-from caliberflow.extensions.courses.protocols import protocols_by_column, sweep_rows
-from caliberflow.extensions.formats.measurements.kind import (
-    SEGMENT_ALIASES,
-    SEGMENT_COLUMNS,
-    Kind,
-)
-from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
-from caliberflow.extensions.formats.measurements.parse_heading import ALIASES, Names
-from caliberflow.extensions.formats.measurements.reader import open_table
+from caliberflow.extensions.courses.protocols import protocols_by_column, sweep_rows, swept_names
 from caliberflow.extensions.formats.measurements.segments import segment_labels, spelling_of
 from caliberflow.extensions.formats.measurements.series import (
     Series,
@@ -27,6 +19,14 @@ from caliberflow.extensions.formats.measurements.series import (
     require_errors,
     series_of,
 )
+from caliberflow.extensions.formats.tables.kind import (
+    SEGMENT_ALIASES,
+    SEGMENT_COLUMNS,
+    Kind,
+)
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
+from caliberflow.extensions.formats.tables.parse_heading import ALIASES, Names
+from caliberflow.extensions.formats.tables.reader import open_table
 
 MOST_SAMPLES = 20_000_000  # rows of all sweeps together, which keeps a reading within 4 GB
 EXACT_DIGITS = 15  # of a whole number that a float holds exactly
@@ -65,7 +65,7 @@ class Rows(NamedTuple):
         )
 
 
-def course_kind(model: Model, sweeps_of: str | None = None) -> Kind:
+def course_kind(model: Model, sweeps_of: str | None = None, given: Collection[str] = ()) -> Kind:
     """Declare a course. In the wide layout, all sweeps are of the quantity `sweeps_of`."""
     taken = {*model.parameters, *model.quantities, *model.derived}
     labels = [] if sweeps_of else [name for name in SEGMENT_COLUMNS if name not in taken]
@@ -85,6 +85,7 @@ def course_kind(model: Model, sweeps_of: str | None = None) -> Kind:
         own=own,
         sweeps_of=sweeps_of,
         most_rows=MOST_SAMPLES,
+        given=given,
     )
 
 
@@ -94,9 +95,9 @@ def time_and_conditions(table: MeasuredTable, model: Model) -> tuple[Floats, dic
     return table.numbers("time"), table.conditions()
 
 
-def read_long(source: Any, model: Model, hints: Hints) -> Rows:
+def read_long(source: Any, model: Model, hints: Hints, given: Collection[str] = ()) -> Rows:
     """Read a course that has a row for each time of each sweep."""
-    with open_table(source, course_kind(model), hints) as table:
+    with open_table(source, course_kind(model, None, given), hints) as table:
         time, conditions = time_and_conditions(table, model)
         series = series_of(table)
         for each in series:
@@ -192,14 +193,21 @@ def check_time(table: MeasuredTable, time: Floats, sweep: Indices, order: Indice
 
 
 def read_wide(
-    source: Any, model: Model, hints: Hints, sweeps: Any, quantity: str | None, from_zero: bool
+    source: Any,
+    model: Model,
+    hints: Hints,
+    sweeps: Any,
+    quantity: str | None,
+    from_zero: bool,
+    given: Collection[str] = (),
 ) -> Rows:
     """Read a course that has a column for each sweep.
 
     `sweeps` gives their conditions. With `from_zero`, those are needed from time 0 on.
     """
     quantity = quantity_of_sweeps(model, hints, quantity)
-    with open_table(source, course_kind(model, quantity), hints) as table:
+    kind = course_kind(model, quantity, {*given, *swept_names(sweeps)})
+    with open_table(source, kind, hints) as table:
         time, shared = time_and_conditions(table, model)
         check_time(table, time, np.zeros(len(time), int), np.arange(len(time)))
         roles = replicates_of(table, quantity) or [quantity]

@@ -13,7 +13,7 @@ from caliberflow.extensions.designing.elsewhere import sweep_before_and_after
 from caliberflow.extensions.designing.fronts import Front, front
 from caliberflow.extensions.designing.result import Design
 from caliberflow.extensions.designing.search import design
-from caliberflow.extensions.formats.measurements.parse_heading import unit_of
+from caliberflow.extensions.formats.tables.parse_heading import unit_of
 
 
 def design_model(model: Model, goal: Mapping[str, Any]) -> Design:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from caliberflow.core.io.encoding import Hints
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.find_header import find_header
-from caliberflow.extensions.formats.measurements.kind import Kind
-from caliberflow.extensions.formats.measurements.sources import Source
+from caliberflow.extensions.formats.tables.find_header import find_header
+from caliberflow.extensions.formats.tables.kind import Kind
+from caliberflow.extensions.formats.tables.sources import Source
 
 
 def names_in_header(source: Source, kind: Kind, hints: Hints) -> set[str]:

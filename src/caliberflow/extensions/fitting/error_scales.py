@@ -23,7 +23,7 @@ from caliberflow.extensions.fitting.terms.base import (
     rounding_variance,
     scattered,
 )
-from caliberflow.extensions.formats.measurements.parse_heading import unit_of
+from caliberflow.extensions.formats.tables.parse_heading import unit_of
 
 # A series is short unless it has this many points more than there are free parameters. Ten degrees
 # of freedom give its scale to about a fifth.

@@ -14,7 +14,7 @@ from caliberflow.core.models.model import Model
 from caliberflow.core.units import conversion
 from caliberflow.extensions.conditions import is_formula, parameter_formula
 from caliberflow.extensions.fitting.experiment_lists import Entry
-from caliberflow.extensions.formats.measurements.parse_heading import unit_of
+from caliberflow.extensions.formats.tables.parse_heading import unit_of
 from caliberflow.extensions.records.times import as_time
 from caliberflow.extensions.stepping.columns import length_of
 
@@ -115,6 +115,12 @@ def columns_of(node: Node) -> list[Column]:
     return columns
 
 
+def values_of(node: Node) -> list[str]:
+    """Read a cell's text or a list of them. It may be empty."""
+    items = node.value if isinstance(node.value, list) else [node]
+    return [item.text("a value") if item.value else "" for item in items]
+
+
 def option(model: Model, key: str, node: Node, has_sweeps: bool = False) -> Any:
     """Read one option of an experiment, as its reader takes it. Times come out in seconds."""
     if key == "conditions":
@@ -123,6 +129,8 @@ def option(model: Model, key: str, node: Node, has_sweeps: bool = False) -> Any:
         return {name: columns_of(item) for name, item in node.mapping("columns").items()}
     if key == "ignore":
         return columns_of(node)
+    if key == "where":
+        return {name: values_of(item) for name, item in node.mapping("where").items()}
     if key == "sweeps":
         return sweeps_of(model, node)
     if key == "start":

@@ -22,9 +22,9 @@ from caliberflow.extensions.fitting.kinds import KINDS
 from caliberflow.extensions.fitting.kinds.base import ExperimentKind
 from caliberflow.extensions.fitting.terms.base import Term
 from caliberflow.extensions.formats.measurements.points import read_observations
-from caliberflow.extensions.formats.measurements.sources import open_source
+from caliberflow.extensions.formats.tables.sources import open_source
 
-SHARED_OPTIONS = ("conditions", "columns", "ignore", "encoding", "decimal", "sheet")
+SHARED_OPTIONS = ("conditions", "columns", "ignore", "where", "encoding", "decimal", "sheet")
 FEWEST_TELLING = 3  # measurements; fewer may agree by chance
 
 

@@ -12,7 +12,7 @@ from caliberflow.arrays import Floats
 from caliberflow.errors import InputError
 from caliberflow.extensions.fitting.result import Fit
 from caliberflow.extensions.fitting.terms.table import TableTerm
-from caliberflow.extensions.formats.measurements.parse_heading import unit_of, with_unit
+from caliberflow.extensions.formats.tables.parse_heading import unit_of, with_unit
 
 MOST_SERIES = 8  # curves that can be told apart in one panel
 CURVE_POINTS = 120

@@ -15,7 +15,7 @@ from caliberflow.errors import InputError, listing
 from caliberflow.extensions.fitting.kinds import KINDS
 from caliberflow.extensions.fitting.point_tables import curves, heading, points
 from caliberflow.extensions.fitting.result import Fit
-from caliberflow.extensions.formats.measurements.parse_heading import unit_of
+from caliberflow.extensions.formats.tables.parse_heading import unit_of
 
 # Optima agree on a value if it differs by less than this part of itself, or a share by this much.
 SAME_VALUE = 0.05

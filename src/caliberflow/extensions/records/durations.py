@@ -1,6 +1,8 @@
 """What the tables of records and of dwell times share: their names, and their columns of times."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from fractions import Fraction
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,17 +14,17 @@ from caliberflow.core.io.encoding import Hints, read_bytes, warn
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.column_units import converted
-from caliberflow.extensions.formats.measurements.kind import SEGMENT_ALIASES, ColumnError, Kind
-from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
-from caliberflow.extensions.formats.measurements.parse_heading import (
+from caliberflow.extensions.formats.tables.cells import text_of
+from caliberflow.extensions.formats.tables.kind import SEGMENT_ALIASES, Kind
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
+from caliberflow.extensions.formats.tables.parse_heading import (
     ALIASES,
     Names,
     factor_for,
     names_of,
     understood,
 )
-from caliberflow.extensions.formats.measurements.sources import largest_file
+from caliberflow.extensions.formats.tables.sources import largest_file
 
 MOST_INTERVALS = 10**7  # in one file, which can then be read within 4 GB
 LEVEL_COLUMNS = ("level", "class", "state")
@@ -35,12 +37,15 @@ OWN_ALIASES = {
     ],
     "event_start": ["event_st.", "event_start_time"],
     "event_end": ["event_end_time"],
+    "start": ["t_start", "tstart", "start_time", "starttime", "begin", "onset"],
+    "end": ["t_end", "tend", "end_time", "endtime", "stop"],
     "censored": ["is_censored", "iscensored"],
     "count": ["counts", "n", "number", "frequency", "freq", "occurrences", "weight"],
 }
 # Random durations grow in half of all steps, and four in a row only once in 120 tables.
 CLOCK_SHARE = 0.9
 FEWEST_CLOCK_STEPS = 4
+FEWEST_SURE_STEPS = 10  # to doubt what the user has called a duration: once in 20,000 tables
 
 
 def kind_of_table(
@@ -49,8 +54,12 @@ def kind_of_table(
     required: Sequence[Sequence[str]],
     without_header: Sequence[str],
     model: Model | None,
+    given: Collection[str] | None,
 ) -> Kind:
-    """Declare a table with these columns of times and labels, and a model's parameters."""
+    """Declare a table with these columns of times and labels, and a model's parameters.
+
+    Those that are `given` are set outside the table.
+    """
     own = [name for name in (*times, *labels) if name != "censored"]
     parameters = {} if model is None else model.parameters
     names = Names(
@@ -71,6 +80,7 @@ def kind_of_table(
         lacks_model=model is None,
         needs_conditions=False,
         most_rows=MOST_INTERVALS,
+        given=given or (),
     )
 
 
@@ -86,25 +96,42 @@ def seconds(table: MeasuredTable, role: str, unit: str | None) -> Floats:
             raise InputError(f"{place}: the durations are in {heading.unit}, not in {unit}")
         return table.numbers(role)
     if given is None:
+        table.refuse_stray_unit(role, Fraction(1))
         what = f"{role} has" if role in ("shortest", "longest") else "the durations have"
         raise InputError(f"{place}: {what} no unit. Give it, as in unit: ms")
-    return converted(table.numbers(role), given)
+    return table.numbers(role, given)
 
 
-def refuse_clock(table: MeasuredTable, steps: Floats) -> None:
-    """Refuse to read a column `time` as durations if it nearly always grows, as a clock does.
+def only_grows(steps: Floats, fewest: int) -> bool:
+    """Tell a clock or an index from durations, by `fewest` or more steps between its rows."""
+    return len(steps) >= fewest and bool(np.mean(steps > 0) >= CLOCK_SHARE)
 
-    `steps` are the differences between its rows. A very short table only gets a warning.
+
+def is_clock(table: MeasuredTable, role: str, steps: Floats) -> bool:
+    """Tell whether a column that would be taken for durations only grows.
+
+    A very short one that is called `time` only gets a warning.
     """
-    if not len(steps) or np.mean(steps > 0) < CLOCK_SHARE:
-        return
-    doubt = (
-        f"{table.header_place}: the times only grow, so they could be moments or durations. "
-        "For durations, call the column 'duration'"
-    )
-    if len(steps) >= FEWEST_CLOCK_STEPS:
-        raise ColumnError(doubt)
-    warn(f"{doubt}. They were taken for durations")
+    if only_grows(steps, FEWEST_CLOCK_STEPS if role == "time" else FEWEST_SURE_STEPS):
+        return True
+    if role == "time" and only_grows(steps, 1):
+        warn(
+            f"{table.header_place}: the times only grow, so they could be moments. They were "
+            "taken for durations. If that is right, call the column 'duration'"
+        )
+    return False
+
+
+def columns_hint(table: MeasuredTable, renamed: Mapping[str, str], unit: str | None) -> str:
+    """Return the hint that names all of a table's known columns, some by other names."""
+    entries = []
+    for role, column in table.column.items():
+        own_unit = table.headings[role].unit or (unit if role in renamed else "")
+        name = renamed.get(role, role)
+        entries.append(
+            f"{name} ({own_unit}): {column + 1}" if own_unit else f"{name}: {column + 1}"
+        )
+    return f"columns: {{{', '.join(entries)}}}"
 
 
 class Unclaimed(NamedTuple):
@@ -139,6 +166,8 @@ def unclaimed_columns(
     headings = [table.draft.text(column) for column in table.unused_columns()]
     if hints.columns:
         headings = [key for key in hints.columns if understood(key, kind.names) is None]
+    else:  # a remark may state a condition
+        headings += [word for row in table.said for word in re.findall(r"\w+", text_of(row))]
     if not (kind.lacks_model and headings):
         return None
     return Unclaimed(table.origin, headings, bool(hints.columns), checksum_of(table.origin), read)

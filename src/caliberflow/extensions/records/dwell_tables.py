@@ -1,56 +1,103 @@
 """Read dwell times from a table."""
 
+import json
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Floats
+from caliberflow.core.io.encoding import warn
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError, listing
-from caliberflow.extensions.formats.measurements.kind import SEGMENT_COLUMNS, ColumnError, Kind
-from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
-from caliberflow.extensions.formats.tables.cells import is_number
+from caliberflow.extensions.formats.tables.cells import Row, is_number, label, truth_of
+from caliberflow.extensions.formats.tables.kind import SEGMENT_COLUMNS, ColumnError, Kind
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
+from caliberflow.extensions.formats.tables.parse_heading import understood
 from caliberflow.extensions.records.durations import (
+    FEWEST_CLOCK_STEPS,
     LEVEL_COLUMNS,
+    is_clock,
     kind_of_table,
-    refuse_clock,
+    only_grows,
     seconds,
 )
 
-YES = ("1", "1.0", "1,0", "true", "yes", "y", "x")
-NO = ("0", "0.0", "0,0", "false", "no", "n", "", "-")
 NO_LIMIT = {"shortest": 0.0, "longest": np.inf}
+EVEN_BINS = 0.1  # by which the steps between a histogram's bins differ, as a share of the usual one
+STEPS = re.compile(r"(?i)^steps?(?![a-z])|step[ _]?size")
+AS_HISTOGRAM = (
+    "This looks like a histogram, which cannot be fitted, as its bins hide the times. Give a row "
+    "for each dwell"
+)
+AS_STEPS = "If these are a motor's steps, list the file as `steps`, so that their directions count"
 
 
-def dwell_kind(wait: str, model: Model | None) -> Kind:
+def dwell_kind(wait: str, model: Model | None, given: Collection[str] | None) -> Kind:
     """Declare the columns that a table of dwell times may have."""
     times = list(dict.fromkeys(("duration", wait, "time")))
-    return kind_of_table(
+    kind = kind_of_table(
         times=[*times, *NO_LIMIT],
         labels=("censored", "count", *LEVEL_COLUMNS, *SEGMENT_COLUMNS),
         required=[times],
         without_header=("duration",),
         model=model,
+        given=given,
     )
+    return replace(kind, advice=lambda _, rows: AS_HISTOGRAM if is_histogram(rows) else "")
+
+
+def is_histogram(rows: Sequence[Row]) -> bool:
+    """Tell rows of an evenly growing time, or one that grows by a factor, and then a count."""
+    cells = [[label(cell).replace(",", ".") for cell in row.cells] for row in rows]
+    if len(rows) <= FEWEST_CLOCK_STEPS or not all(
+        len(row) > 1 and row[-1].isdecimal() for row in cells
+    ):
+        return False
+    bins, counts = (pd.to_numeric([row[c] for row in cells], errors="coerce") for c in (0, -1))
+    if only_grows(np.diff(counts), 1) or counts.max() <= 1:  # an index, or a flag
+        return False
+    with np.errstate(all="ignore"):
+        steps = np.diff([bins, np.log(bins)])
+        is_even = abs(steps / np.median(steps, axis=1, keepdims=True) - 1) < EVEN_BINS
+    return only_grows(steps[0], 1) and bool((is_even.mean(axis=1) > 0.5).any())
 
 
 def durations_of(table: MeasuredTable, wait: str, unit: str | None) -> Floats:
     """Return the dwell times in seconds. Their column is called duration, or after the wait."""
     refuse_pooled_levels(table)
-    refuse_histogram(table)
-    roles = [role for role in dict.fromkeys(("duration", wait)) if role in table]
+    refuse_counts(table)
+    roles = [role for role in dict.fromkeys(("duration", wait)) if role in table] or ["time"]
     if len(roles) > 1:
         first, second = (table.text(role) for role in roles)
         raise ColumnError(
             f"{table.header_place}: the columns {first!r} and {second!r} could each hold the "
             f"times of {wait}. Set one aside, as in ignore: [{table.column['duration'] + 1}]"
         )
-    if roles:
-        return seconds(table, roles[0], unit)
-    durations = seconds(table, "time", unit)
-    refuse_clock(table, np.diff(durations))
-    return durations
+    refuse_growing(table, roles[0])
+    for column in table.unused_columns():
+        if STEPS.search(table.draft.text(column)):
+            warn(f"{table.header_place}: only the dwells were used. {AS_STEPS}")
+    return seconds(table, roles[0], unit)
+
+
+def refuse_growing(table: MeasuredTable, role: str) -> None:
+    """Refuse a column that only grows, unless its own heading says that it holds sorted dwells."""
+    if not is_clock(table, role, np.diff(table.look_at(role))):
+        return
+    draft = table.draft
+    column = table.column[role]
+    if column == 0 and is_histogram(draft.rows):
+        raise InputError(f"{table.header_place}: the times only grow. {AS_HISTOGRAM}")
+    own = understood(table.text(role), draft.names) if draft.header.number else None
+    if not own or own.name not in draft.names.quantities or own.name == "time":
+        raise InputError(
+            f"{table.header_place}: the numbers in the column {column + 1} only grow, as a clock "
+            "or an index does. If they are dwells that were sorted, head the column 'duration'"
+        )
 
 
 def refuse_pooled_levels(table: MeasuredTable) -> None:
@@ -62,12 +109,13 @@ def refuse_pooled_levels(table: MeasuredTable) -> None:
     if len(levels) > 1:
         raise ColumnError(
             f"{table.header_place}: the column {table.text(role)!r} has the levels "
-            f"{listing(levels, 4)}, whose times would be pooled. Keep the rows of one level, or "
+            f"{listing(levels, 4)}, whose times would be pooled. Choose one, as in "
+            f"where: {{{table.column[role] + 1}: {json.dumps(levels[0], ensure_ascii=False)}}}, or "
             f"list the file as a record. To pool them, say ignore: [{table.text(role)}]"
         )
 
 
-def refuse_histogram(table: MeasuredTable) -> None:
+def refuse_counts(table: MeasuredTable) -> None:
     """Refuse a column of counts, unless it only numbers the rows or counts each once."""
     if "count" not in table:
         return
@@ -85,12 +133,12 @@ def refuse_histogram(table: MeasuredTable) -> None:
 def censored_of(table: MeasuredTable) -> Any:
     """Mark the times that had not ended when the watching did. An empty cell marks none."""
     codes, texts = pd.factorize(table.labels("censored"))
-    lowered = [text.lower() for text in texts]
-    for code, text in enumerate(lowered):
-        if text not in YES + NO:
+    flags = [truth_of(text) for text in texts]
+    for code, flag in enumerate(flags):
+        if flag is None:
             fault = f"censored is {texts[code]!r}; it must be 1 or 0, or yes or no"
             table.refuse_rows(codes == code, fault)
-    return np.isin(lowered, YES)[codes]
+    return np.array(flags)[codes]
 
 
 def limit_of(table: MeasuredTable, role: str, given: Any, unit: str | None) -> Any:

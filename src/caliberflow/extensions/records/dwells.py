@@ -17,7 +17,7 @@ from caliberflow.display import (
     Summary,
 )
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.reader import open_table
+from caliberflow.extensions.formats.tables.reader import open_table
 from caliberflow.extensions.records.durations import joined_conditions, unclaimed_columns
 from caliberflow.extensions.records.dwell_tables import (
     censored_of,
@@ -61,7 +61,7 @@ class Dwells(DisplayedInOneLine):
             fiftieth of their median.
         model: Whose parameters those are. Without it such a column gets a warning, and a fit
             reads the file again for it.
-        hints: For a file: columns, ignore, encoding, decimal and sheet.
+        hints: For a file: columns, ignore, where, encoding, decimal and sheet.
 
     >>> import caliberflow as cf
     >>> cf.Dwells("bound_time", [0.3, 1.2, 5], censored=[False, False, True], shortest=0.05)
@@ -91,7 +91,7 @@ class Dwells(DisplayedInOneLine):
         if isinstance(duration, str | Path):
             given = Hints(**hints)
             arguments = wait, duration, censored, shortest, longest, conditions, unit, frame
-            with open_table(duration, dwell_kind(wait, model), given) as table:
+            with open_table(duration, dwell_kind(wait, model, conditions), given) as table:
                 duration = durations_of(table, wait, unit)
                 if "censored" in table and censored is None:
                     censored = censored_of(table)
@@ -123,6 +123,7 @@ class Dwells(DisplayedInOneLine):
         def of_those_seen(values: Any) -> Any:
             return values[is_seen] if np.ndim(values) else values
 
+        warn_of_zeros(is_seen & (times == 0), place)
         self.outside = int((~is_seen).sum())
         self.duration = frozen(times[is_seen])
         self.censored = flags[is_seen].astype(bool)
@@ -195,6 +196,15 @@ class Dwells(DisplayedInOneLine):
     def _summary(self) -> Summary:
         columns = {"duration": self.duration, "censored": self.censored}
         return Summary(self.contents, columns, len(self.duration))
+
+
+def warn_of_zeros(is_zero: np.ndarray, place: Callable[[int], str]) -> None:
+    if is_zero.any():
+        warn(
+            f"{place(int(is_zero.argmax()))}: this time is exactly 0 ({is_zero.sum():,} of "
+            f"{len(is_zero):,} are), and counts as a dwell. If zeros only pad the table, remove "
+            "them. If they are dwells too brief to measure, give `shortest`"
+        )
 
 
 def entry_number(n: int) -> str:

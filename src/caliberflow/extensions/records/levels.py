@@ -50,6 +50,11 @@ def level_numbers(
             hint = suggestion(name, known)
             if known and not isinstance(name, str):
                 hint = f"; the model's levels count from 0 to {len(known) - 1}"
+            if len(numbered) > max(len(known), 2):
+                hint += (
+                    f". The record has {len(numbered):,} different numbers. If they are "
+                    "amplitudes, write the level of each in its place: 0 for shut and 1 for open"
+                )
             raise InputError(f"{place(n)}: there is no level {name!r}{hint}")
         if number in numbers:
             other = names[numbers.index(number)]

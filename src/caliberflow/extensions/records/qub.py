@@ -9,8 +9,8 @@ import numpy as np
 from caliberflow.arrays import Floats
 from caliberflow.core.io.encoding import marked_encoding, warn
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.cell_values import Place
-from caliberflow.extensions.formats.measurements.long_tables import blocks_of
+from caliberflow.extensions.formats.tables.cell_values import Place
+from caliberflow.extensions.formats.tables.long_tables import blocks_of
 from caliberflow.extensions.records.durations import MOST_INTERVALS
 from caliberflow.extensions.records.record import Intervals, RecordSource
 

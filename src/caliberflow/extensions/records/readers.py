@@ -9,8 +9,8 @@ from caliberflow.core.io.encoding import Hints, decode, read_bytes
 from caliberflow.core.models.model import Model
 from caliberflow.core.units import conversion
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.reader import open_table
-from caliberflow.extensions.formats.measurements.sources import largest_file
+from caliberflow.extensions.formats.tables.reader import open_table
+from caliberflow.extensions.formats.tables.sources import largest_file
 from caliberflow.extensions.records.durations import joined_conditions, unclaimed_columns
 from caliberflow.extensions.records.qub import is_qub, read_qub
 from caliberflow.extensions.records.record import Intervals, Record
@@ -37,7 +37,8 @@ def read_record(
 
     Args:
         path: SCAN's .scn, QuB's .dwt, Clampfit's table of events, or any table with the columns
-            level and duration. With `time` in place of the duration, it may have a row per frame.
+            level and duration. In place of the duration it may have the `start` of each interval,
+            and perhaps its `end`, or the `time` of each frame.
         unit: Of a table's durations, such as "ms", unless its header says.
         dead_time, critical_time: In seconds, or as a text such as "30 µs".
         gaps_in_model, conditions, ends, start: As for a `Record`.
@@ -47,7 +48,7 @@ def read_record(
             fiftieth of the median stay.
         model: Lets a column that is named after one of its parameters be a condition. Without
             it such a column gets a warning, and a fit reads the file again for it.
-        hints: For a table: columns, ignore, encoding, decimal and sheet.
+        hints: For a table: columns, ignore, where, encoding, decimal and sheet.
 
     Returns:
         A `Record` with its times in seconds. Its `reading` says what was read.
@@ -74,7 +75,7 @@ def read_record(
     }
     found = read_program_format(path, unit, given)
     if found is None:
-        with open_table(path, record_kind(model), given) as table:
+        with open_table(path, record_kind(model, conditions), given) as table:
             found = intervals_of(table, unit)
         read = partial(read_record, path, unit, conditions=conditions, **options, **hints)
         unclaimed = unclaimed_columns(table, given, read)
@@ -99,6 +100,6 @@ def read_program_format(path: str | Path, unit: str | None, hints: Hints) -> Int
         return None
     if unit and conversion(unit, "ms") != 1:
         raise InputError(f"{path}: {found.source.form} has its times in ms, not in {unit}")
-    if hints.columns:
+    if hints.columns or hints.where:
         raise InputError(f"{path}: {found.source.form} has no columns to choose from")
     return found

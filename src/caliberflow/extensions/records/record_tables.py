@@ -1,5 +1,7 @@
 """Read a record from a table, which has a row for each interval or for each frame."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +11,17 @@ from caliberflow.arrays import Floats
 from caliberflow.core.io.encoding import warn
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.cell_values import Place
-from caliberflow.extensions.formats.measurements.kind import SEGMENT_COLUMNS, ColumnError, Kind
-from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
 from caliberflow.extensions.formats.measurements.segments import segment_labels, spelling_of
+from caliberflow.extensions.formats.tables.cell_values import Place
 from caliberflow.extensions.formats.tables.cells import cell_at, is_missing, is_number, label
+from caliberflow.extensions.formats.tables.kind import SEGMENT_COLUMNS, ColumnError, Kind
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
 from caliberflow.extensions.records.durations import (
     FEWEST_CLOCK_STEPS,
     LEVEL_COLUMNS,
+    columns_hint,
+    is_clock,
     kind_of_table,
-    refuse_clock,
     seconds,
 )
 from caliberflow.extensions.records.record import Intervals, RecordSource
@@ -29,38 +32,81 @@ ONE_FRAME = 0.45
 EVEN_SHARE = 0.6  # of the steps that are one frame; between random events it is about a third
 MANY_REPEATS = 0.3  # of the rows. An idealization repeats a level only now and then
 FEWEST_REPEATS = 20
+MOST_PAUSES = 0.5  # of the rows; with more, the traces would hold no whole stay
 JITTER = 0.05  # of a frame, beyond which uneven times get a warning
 # Programs keep the times of events in floats of seven digits, and print fewer.
 STORED_DIGITS, PRINTED_DIGITS = 1e-6, 1e-3  # of a time, and of the usual duration
 
 
-def record_kind(model: Model | None) -> Kind:
+def record_kind(model: Model | None, given: Collection[str] | None = None) -> Kind:
     """Declare the columns that the table of a record may have."""
-    return kind_of_table(
-        times=("duration", "time", "event_start", "event_end"),
+    moments = [name for name in ("start", "end") if not (model and name in model.parameters)]
+    kind = kind_of_table(
+        times=("duration", "time", "event_start", "event_end", *moments),
         labels=(*LEVEL_COLUMNS, *SEGMENT_COLUMNS),
-        required=[("duration", "time"), LEVEL_COLUMNS],
+        required=[("duration", "time", "start"), LEVEL_COLUMNS],
         without_header=("level", "duration"),
         model=model,
+        given=given,
     )
+    return replace(kind, stand_ins=dict.fromkeys(moments, "duration"))
 
 
 def intervals_of(table: MeasuredTable, unit: str | None) -> Intervals:
     """Return the intervals of a table, and the traces to which they belong."""
     level = levels_of(table)
     conditions = table.conditions()
+    role = next(role for role in ("duration", "start", "time") if role in table)
     starts_trace = trace_starts(table, conditions, follows_pause(table, unit))
-    if "duration" in table:
-        duration = seconds(table, "duration", unit)
-    else:
-        duration = seconds(table, "time", unit)
-        steps = np.diff(duration)[~starts_trace[1:]]
-        if has_row_per_frame(level, steps):
-            return intervals_of_frames(table, level, duration, starts_trace, conditions)
-        refuse_clock(table, steps)
+    steps = np.diff(table.look_at(role))[~starts_trace[1:]]
+    is_framed = has_row_per_frame(level, steps)
+    if role == "time" and is_framed:
+        time = seconds(table, role, unit)
+        return intervals_of_frames(table, level, time, starts_trace, conditions)
+    if role != "start" and is_clock(table, role, steps):
+        meaning = "the time of each frame" if is_framed else "when each interval begins"
+        hint = columns_hint(table, {role: "time" if is_framed else "start"}, unit)
+        raise InputError(
+            f"{table.header_place}: the times in the column {table.column[role] + 1} only grow, "
+            f"so they are no durations. If they are {meaning}, say {hint}"
+        )
+    starts_trace |= follows_excluded(table, starts_trace)
     warn_of_repeats(table, level, starts_trace)
-    source = RecordSource(table.origin, "", table.place, np.cumsum(starts_trace))
-    return Intervals(level, duration, source, conditions)
+    duration = seconds(table, role, unit)
+    rows: Any = slice(None)
+    if role == "start":
+        duration, rows = durations_from_starts(table, duration, starts_trace, unit)
+    place = Place(table.place.before, np.asarray(table.place.rows)[rows])
+    source = RecordSource(table.origin, "", place, np.cumsum(starts_trace)[rows])
+    return Intervals(
+        level[rows], duration[rows], source, {k: x[rows] for k, x in conditions.items()}
+    )
+
+
+def durations_from_starts(
+    table: MeasuredTable, start: Floats, starts_trace: Any, unit: str | None
+) -> tuple[Floats, Any]:
+    """Return how long each interval lasts, and mark those whose end is known."""
+    table.refuse_rows(np.isnan(start), "the start is empty")
+    if "end" in table:
+        return seconds(table, "end", unit) - start, np.ones(len(start), bool)
+    table.refuse_rows(
+        (np.diff(start, prepend=0) < 0) & ~np.r_[True, starts_trace[1:]],
+        "the time goes back. If a new trace starts here, label the traces in a column 'trace'",
+    )
+    table.draft.notes.append("each interval until the next starts, so without the last of a trace")
+    return np.diff(start, append=np.nan), np.r_[~starts_trace[1:], False]
+
+
+def follows_excluded(table: MeasuredTable, starts_trace: Any) -> Any:
+    """Mark the rows above which `where` left some out, as those part a trace."""
+    is_parted = table.follows(table.draft.excluded) & ~starts_trace
+    if is_parted.any():
+        warn(
+            f"{table.place(is_parted.argmax())}: `where` left out the row above, so this was taken "
+            f"for the start of a new trace ({is_parted.sum():,} in all)"
+        )
+    return is_parted
 
 
 def warn_of_repeats(table: MeasuredTable, level: Any, starts_trace: Any) -> None:
@@ -154,6 +200,17 @@ def trace_starts(table: MeasuredTable, conditions: dict[str, Floats], after_paus
 
 def follows_pause(table: MeasuredTable, unit: str | None) -> Any:
     """Mark the events that do not start where the one before them ended."""
+    if "start" in table and "end" in table:
+        start, end = (seconds(table, role, unit) for role in ("start", "end"))
+        slack = STORED_DIGITS * abs(end) + PRINTED_DIGITS * np.nanmedian(end - start)
+        is_pause = np.r_[False, abs(start[1:] - end[:-1]) > slack[1:]]
+        if is_pause.mean() > MOST_PAUSES:
+            raise InputError(
+                f"{table.place(is_pause.argmax())}: this interval does not start where the one "
+                "above ends, nor do many others. List every interval, and give each the end at "
+                "which the next one starts"
+            )
+        return is_pause
     if not all(role in table for role in ("event_start", "event_end", "duration")):
         return np.zeros(len(table), bool)
     duration = seconds(table, "duration", unit)

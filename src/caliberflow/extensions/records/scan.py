@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.cell_values import Place
+from caliberflow.extensions.formats.tables.cell_values import Place
 from caliberflow.extensions.records.durations import MOST_INTERVALS
 from caliberflow.extensions.records.record import Intervals, RecordSource
 

@@ -13,8 +13,8 @@ from caliberflow.arrays import Floats
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import as_floats
 from caliberflow.core.units import conversion
-from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.column_units import converted
+from caliberflow.errors import InputError, comma_advice
+from caliberflow.extensions.formats.tables.column_units import converted
 from caliberflow.extensions.records.durations import MOST_INTERVALS
 
 TIME_WITH_UNIT = re.compile(r"\s*([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)\s*((?![eE])[^\W\d_]\S*)\s*")
@@ -35,7 +35,8 @@ def as_time(value: Any, what: str, unit: str | None) -> float:
     except (TypeError, ValueError):
         time = math.nan
     if not time >= 0:
-        raise InputError(f"{what} is {value!r}; it must be a time that is not negative")
+        hint = comma_advice(value)
+        raise InputError(f"{what} is {value!r}; it must be a time that is not negative{hint}")
     return time
 
 

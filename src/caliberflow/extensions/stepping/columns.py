@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +11,8 @@ from caliberflow.core.io.encoding import warn
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.kind import NUMBERINGS, SEGMENT_COLUMNS, Kind
-from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
+from caliberflow.extensions.formats.tables.kind import NUMBERINGS, SEGMENT_COLUMNS, Kind
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
 from caliberflow.extensions.records.durations import kind_of_table, seconds
 from caliberflow.extensions.stepping.sizes import Length
 
@@ -43,9 +43,10 @@ def motor_kind(
     aliases: Mapping[str, Sequence[str]],
     step: Length,
     model: Model | None,
+    given: Collection[str] | None,
 ) -> Kind:
     """Declare a table with columns of times, and of other `numbers` such as lengths."""
-    kind = kind_of_table([*times, *numbers], SEGMENT_COLUMNS, required, (), model)
+    kind = kind_of_table([*times, *numbers], SEGMENT_COLUMNS, required, (), model, given)
     names = kind.names
     quantities = {
         **names.quantities,

@@ -11,13 +11,14 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.kind import ColumnError
-from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
-from caliberflow.extensions.formats.measurements.reader import open_table
 from caliberflow.extensions.formats.measurements.segments import segment_roles
+from caliberflow.extensions.formats.tables.kind import ColumnError
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
+from caliberflow.extensions.formats.tables.reader import open_table
 from caliberflow.extensions.records.durations import FEWEST_CLOCK_STEPS, joined_conditions
 from caliberflow.extensions.records.record_tables import (
     changes,
+    follows_excluded,
     frames_of,
     is_one_frame,
     trace_starts,
@@ -80,6 +81,8 @@ class StepTable:
         # A condition may change within a trace, as the load does in a fixed trap.
         self.starts = trace_starts(table, {}, np.zeros(len(table), bool))
         self.starts[0] = True
+        if table.column.keys() & ({*TIMES} - {"time"}):  # a clock would show a gap itself
+            self.starts |= follows_excluded(table, self.starts)
 
     def times(self, role: str) -> Floats:
         """Return a column in seconds. An index beside it may show that it counts samples."""
@@ -286,7 +289,9 @@ def read_steps(
     length = length_of(step)
     frame = None if frame is None else as_frame(frame, "s")
     numbers = ("position", "step", *REDUNDANT)
-    kind = motor_kind(TIMES, numbers, [TIMES, ("position", "step")], ALIASES, length, model)
+    kind = motor_kind(
+        TIMES, numbers, [TIMES, ("position", "step")], ALIASES, length, model, conditions
+    )
     with open_table(path, kind, Hints(**hints)) as table:
         opened = StepTable(table, length, unit, frame)
         has_sides = "step" in table and ("dwell_before" in table or "dwell_after" in table)

@@ -10,9 +10,9 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
-from caliberflow.extensions.formats.measurements.reader import open_table
 from caliberflow.extensions.formats.measurements.segments import segment_labels
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
+from caliberflow.extensions.formats.tables.reader import open_table
 from caliberflow.extensions.records.durations import joined_conditions
 from caliberflow.extensions.records.record import MOST_SETTINGS
 from caliberflow.extensions.records.record_tables import trace_starts
@@ -111,7 +111,9 @@ def read_traces(
     frame = frame and as_frame(frame, "s")
     window = window and as_time(window, "the window", "s")
     required = [("position",), ("time", "frame")]
-    kind = motor_kind(("time",), ("position", "frame"), required, ALIASES, length, model)
+    kind = motor_kind(
+        ("time",), ("position", "frame"), required, ALIASES, length, model, conditions
+    )
     with open_table(path, kind, Hints(**hints)) as table:
         role = "time" if "time" in table else "frame"
         time = in_seconds(

@@ -8,7 +8,7 @@ from caliberflow.core.io.encoding import Hints
 from caliberflow.core.models.model import Model
 from caliberflow.extensions.fitting.experiment_lists import Entry
 from caliberflow.extensions.fitting.terms.base import Term
-from caliberflow.extensions.formats.measurements.sources import Source
+from caliberflow.extensions.formats.tables.sources import Source
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from caliberflow.extensions.courses.reading import course_kind
 from caliberflow.extensions.fitting.bare_tables import names_in_header
 from caliberflow.extensions.fitting.kinds.base import ExperimentKind
 from caliberflow.extensions.fitting.terms.course import CourseTerm
-from caliberflow.extensions.formats.measurements.sources import Source
+from caliberflow.extensions.formats.tables.sources import Source
 
 
 def claims(source: Source, model: Model, hints: Hints) -> bool:

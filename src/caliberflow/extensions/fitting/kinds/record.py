@@ -11,7 +11,7 @@ from caliberflow.extensions.fitting.experiment_lists import Entry
 from caliberflow.extensions.fitting.experiment_options import check_bare_times
 from caliberflow.extensions.fitting.kinds.base import ExperimentKind
 from caliberflow.extensions.fitting.terms.record import RecordTerm
-from caliberflow.extensions.formats.measurements.sources import Source
+from caliberflow.extensions.formats.tables.sources import Source
 from caliberflow.extensions.records.levels import resting_first
 from caliberflow.extensions.records.omissions import warn_of_omissions
 from caliberflow.extensions.records.readers import read_record

@@ -15,7 +15,7 @@ from caliberflow.extensions.formats.measurements.points import Observations, rea
 def read(entry: Entry, model: Model, options: dict[str, Any]) -> Observations:
     """Read the points, and add the entry's conditions to those in its columns."""
     conditions = options.pop("conditions", {})
-    data = read_observations(entry.opened or entry.path, model, **options)
+    data = read_observations(entry.opened or entry.path, model, conditions, **options)
     given_twice = sorted(conditions.keys() & data.conditions.keys())
     if given_twice:
         raise entry.options["conditions"].error(f"{given_twice[0]} is a column of {entry.path} too")

@@ -1,1 +1,1 @@
-"""Read tables of measurements."""
+"""Take measured points, their errors and their traces from a table that has been read."""

@@ -9,10 +9,10 @@ import pandas as pd
 from caliberflow.core.io.encoding import Hints
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
-from caliberflow.extensions.formats.measurements.kind import ColumnError, Kind
-from caliberflow.extensions.formats.measurements.parse_heading import Names
-from caliberflow.extensions.formats.measurements.reader import open_table
 from caliberflow.extensions.formats.measurements.series import mark_measured_rows, series_of
+from caliberflow.extensions.formats.tables.kind import ColumnError, Kind
+from caliberflow.extensions.formats.tables.parse_heading import Names
+from caliberflow.extensions.formats.tables.reader import open_table
 from caliberflow.paper.kinesin.units import (
     PAPER_UNITS,
     MotorUnits,

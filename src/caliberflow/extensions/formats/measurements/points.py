@@ -1,6 +1,6 @@
 """Read measured points: steady-state values of a model's quantities, at various conditions."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +9,14 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.core.io.encoding import Hints
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.kind import Kind
-from caliberflow.extensions.formats.measurements.parse_heading import names_of
-from caliberflow.extensions.formats.measurements.reader import open_table
 from caliberflow.extensions.formats.measurements.series import (
     mark_measured_rows,
     require_errors,
     series_of,
 )
+from caliberflow.extensions.formats.tables.kind import Kind
+from caliberflow.extensions.formats.tables.parse_heading import names_of
+from caliberflow.extensions.formats.tables.reader import open_table
 
 
 class Observations(NamedTuple):
@@ -33,11 +33,13 @@ class Observations(NamedTuple):
     formulas: Mapping[str, str] = {}  # further conditions, which are formulas of parameters
 
 
-def read_observations(source: Any, model: Model, **hints: Any) -> Observations:
-    """Read a file or a pandas table for a fit."""
+def read_observations(
+    source: Any, model: Model, given: Collection[str] = (), **hints: Any
+) -> Observations:
+    """Read a file or a pandas table for a fit. The `given` conditions are set elsewhere."""
     if not model.quantities:
         raise InputError.at(model.origin, "it has no quantities, so there is nothing to fit to")
-    kind = Kind(names_of(model), required=[list(model.quantities)])
+    kind = Kind(names_of(model), required=[list(model.quantities)], given=given)
     with open_table(source, kind, Hints(**hints)) as table:
         model.require_parameters(table.condition_names())
         conditions = table.conditions()

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Indices
-from caliberflow.extensions.formats.measurements.kind import SEGMENT_COLUMNS, ColumnError
-from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
 from caliberflow.extensions.formats.tables.cells import is_missing, is_number
+from caliberflow.extensions.formats.tables.kind import SEGMENT_COLUMNS, ColumnError
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
 
 MOST_CHECKED = 1000  # labels, which are enough to show what a column holds
 FEWEST_SIGNAL_ROWS = 4  # with fewer, a new decimal in each row may well be a label

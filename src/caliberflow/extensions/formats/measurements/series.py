@@ -6,9 +6,9 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.core.io.encoding import warn
-from caliberflow.extensions.formats.measurements.column_units import is_relative
-from caliberflow.extensions.formats.measurements.kind import ColumnError
-from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
+from caliberflow.extensions.formats.tables.column_units import is_relative
+from caliberflow.extensions.formats.tables.kind import ColumnError
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
 
 
 class Series(NamedTuple):

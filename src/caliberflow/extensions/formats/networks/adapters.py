@@ -10,7 +10,7 @@ from caliberflow.core.network import Network, as_floats
 from caliberflow.core.topology import State, Topology
 from caliberflow.errors import InputError, listing
 from caliberflow.extensions.formats.networks.diagonals import check_diagonal
-from caliberflow.extensions.formats.tables.find_columns import (
+from caliberflow.extensions.formats.networks.transition_columns import (
     TRANSITION_COLUMNS,
     find_columns,
     single_columns,

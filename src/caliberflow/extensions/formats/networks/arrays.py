@@ -79,6 +79,8 @@ def chosen(path: str, arrays: Arrays, wanted: str | None) -> str:
     ]
     if not squares:
         held = listing(f"{name} {x.shape}".strip() for name, x in arrays.items()) or "nothing"
+        if any(x.dtype.names for x in arrays.values()):
+            held += ". A struct is not opened, so save the matrix as a variable of its own"
         raise InputError(f"{path}: it has no square matrix of numbers; it holds {held}")
     if wanted is not None and wanted not in squares:
         raise InputError(

@@ -19,12 +19,17 @@ from caliberflow.extensions.formats.networks.find_matrix import (
     Square,
     factor_of,
 )
-from caliberflow.extensions.formats.tables.cells import (
-    Numbers,
-    Row,
-    Sheet,
-    skipped,
-    unused_columns,
+from caliberflow.extensions.formats.networks.rate_units import time_unit
+from caliberflow.extensions.formats.tables.account import warn_of_rows
+from caliberflow.extensions.formats.tables.cells import Formatted, Numbers, Row, Sheet, text_of
+from caliberflow.extensions.formats.tables.draft import line_of
+from caliberflow.extensions.formats.tables.statements import stated_units, statements
+
+# What may make the rows the targets: in the corner, where pandas names the rows, or in a title.
+TARGET_CORNER = re.compile(r"(?i)(to|target|dest[a-z]*|final|product)([ _]?state)?($|\W)")
+SOURCE_TITLE = re.compile(
+    r"(?i)^(from|source)( state)?$|\bto\W+from\b|\bfrom (\w+ )?col"
+    r"|\bcolumns?\W+(are )?(from|source)"
 )
 
 
@@ -67,14 +72,24 @@ def matrix_model(origin: str, sheet: Sheet, square: Square, hints: Hints) -> Mod
         raise InputError(
             f"{origin}: the label {Counter(states).most_common(1)[0][0]!r} stands twice"
         )
-    if re.match(r"to\W+from", corner, re.IGNORECASE) and not hints.orientation:
-        raise InputError(
-            f"{origin}: the corner {corner!r} says that rates lead from column to row; "
-            "confirm it (--orientation column)"
-        )
+    if hints.ignore or hints.where:
+        raise InputError(f"{origin}: this is a matrix, which has no columns or rows to choose")
     used = {row.place for row in (*rows, header) if row}
     others = [row for row in sheet.rows if row.place not in used]
     factor = "".join([text for text in map(factor_of, others) if text][-1:])
+    remarks = [row for row in others if not factor_of(row)]
+    said = statements(origin, sheet, [*remarks, Row(origin, [corner])])
+    doubts = [
+        *filter(TARGET_CORNER.match, [corner]),
+        *filter(SOURCE_TITLE.search, map(text_of, remarks)),
+    ]
+    if doubts and not hints.orientation:
+        raise InputError(
+            f"{origin}: by {doubts[0][:80]!r}, the rates may lead from column to row. Say which "
+            "way they do (--orientation column, or --orientation row)"
+        )
+    shown = {cell.unit for row in rows for cell in row.cells if isinstance(cell, Formatted)}
+    unit = time_unit(origin, shown, stated_units(said))
     entries = read_entries(sheet, square, hints, factor)
     if not entries:
         raise InputError(f"{origin}: the matrix holds no rate")
@@ -87,15 +102,17 @@ def matrix_model(origin: str, sheet: Sheet, square: Square, hints: Hints) -> Mod
         raise InputError(f"{origin}: {error}") from None
     if sheet.caution:
         warn(sheet.caution)
-    beyond = range(first + len(states), max(len(row.cells) for row in rows))
-    left_out = unused_columns(header or Row(origin, []), rows, beyond)
-    left_out += skipped([row for row in others if not factor_of(row)], sheet.delimiter)
+    warn_of_rows(remarks)
+    left_out = [line_of(row) for row in remarks]
+    if beside := [row for row in rows if len(row.cells) > first + len(states)]:
+        left_out.append("the cells beside the matrix")
+        warn(f"{beside[0].place}: the cells beside the matrix were left out")
     sides = ("no labels", "row labels", "column labels", "row and column labels")
     form = f"a matrix with {sides[first + 2 * bool(header)]}, {direction(hints)}"
     if factor:
         form += f", times {factor}"
     reading = described(form, left_out)
-    return replace(Model.of(network), origin=origin, reading=reading)
+    return replace(Model.of(network), origin=origin, reading=reading, time_unit=unit)
 
 
 def direction(hints: Hints) -> str:

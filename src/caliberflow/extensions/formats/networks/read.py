@@ -12,12 +12,12 @@ from caliberflow.core.io.label_checks import check_labels
 from caliberflow.core.io.yaml_model import from_nodes
 from caliberflow.core.io.yaml_tree import read_yaml
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.transitions import MANY
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.networks.arrays import read_array
 from caliberflow.extensions.formats.networks.prism import is_prism, read_prism
-from caliberflow.extensions.formats.networks.rate_tables import read_rates
+from caliberflow.extensions.formats.networks.table_or_matrix import read_rates
 from caliberflow.extensions.formats.tables.cells import MOST_WARNINGS
+from caliberflow.extensions.formats.tables.sources import open_source
 from caliberflow.extensions.formats.unit_checks import unit_faults
 
 
@@ -26,7 +26,8 @@ def read_model(path: str | Path, **hints: Any) -> Model:
 
     Args:
         path: The file.
-        hints: What it leaves open: encoding, decimal, sheet, orientation, labels, matrix and fix.
+        hints: What it leaves open: encoding, decimal, sheet, orientation, labels, matrix and fix,
+            and for a table of transitions columns, ignore and where.
 
     Returns:
         A `Model`, whose `reading` says how the file was read.
@@ -54,6 +55,8 @@ def read_any(path: str | Path, given: Hints) -> Model:
     kind = format_of(path, data)
     if given.fix and kind != "SBML":
         raise InputError(f"{path}: only an SBML model has species to fix")
+    if (given.columns or given.ignore or given.where) and kind not in ("text", "workbook"):
+        raise InputError(f"{path}: only a table has columns and rows to choose")
     if kind == "model file":
         model = with_units_checked(from_nodes(origin, read_yaml(path, given.encoding)))
     elif kind == "SBML":
@@ -80,20 +83,12 @@ def read_plain(path: str, data: bytes, kind: str, hints: Hints) -> Model:
     """Read a file that holds only rates: an array, PRISM's export, a table or a matrix."""
     if kind not in ("text", "workbook"):
         return read_array(path, data, kind, hints)
-    numbers_first = re.match(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*[#0-9]", data)
-    likely = (
-        kind == "text"
-        and not hints.labels
-        and (numbers_first or path.endswith((".tra", ".trew", ".srew")))
-    )
-    if likely and is_prism(path, text := decode(path, data, hints.encoding)):
+    source = open_source(path, hints)
+    text = source.text or ""
+    is_likely = re.match(r"\s*[#0-9]", text) or path.endswith((".tra", ".trew", ".srew"))
+    if is_likely and not (hints.labels or hints.columns) and is_prism(path, text):
         return read_prism(path, text)
-    if kind == "text" and data.count(b"\n") + data.count(b"\r") >= MANY:
-        from caliberflow.extensions.formats.networks.long_rate_tables import read_long
-
-        if model := read_long(path, decode(path, data, hints.encoding), hints):
-            return model
-    return read_rates(path, hints)
+    return read_rates(source, hints)
 
 
 def read_network(path: str, current: Any = None, parameters: Any = None, **hints: Any) -> Model:

@@ -13,6 +13,8 @@ from caliberflow.extensions.formats.networks.optional_import import require
 # libSBML's recursion overflows the stack somewhere beyond these. No real model comes near them.
 DEEPEST = 600
 MOST_TERMS = 5000
+# libSBML takes minutes to follow a long chain of rules. Past this many, only we read their math.
+MOST_CHECKED = 30
 NUMBER = r"(?i)[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|inf|nan)|"
 SECONDS = {1e-6: "µs", 1e-3: "ms", 1: "s", 60: "min", 3600: "h", 86400: "day"}
 
@@ -67,13 +69,7 @@ def checked_document(path: str, text: str) -> Any:
     check_nesting(path, text)
     check_numbers(path, text)
     document = libsbml.readSBMLFromString(text)
-    for fault in map(document.getError, range(document.getNumErrors())):
-        if fault.isFatal() or fault.isError():
-            cause = fault.getShortMessage()
-            detail = fault.getMessage().strip().splitlines()[-1].strip()[:200]
-            raise InputError(
-                f"{path}, line {fault.getLine()}: this is not valid SBML: {cause}. {detail}"
-            )
+    refuse_faults(path, document)
     if (model := document.getModel()) is None or document.getLevel() < 2:
         raise InputError(f"{path}: it holds no model of SBML Level 2 or 3")
     for package in ("comp", "qual", "multi", "spatial", "arrays", "distrib"):
@@ -81,7 +77,32 @@ def checked_document(path: str, text: str) -> Any:
             raise InputError(f"{path}: it needs the SBML package {package}; flatten it first")
     if model.isSetConversionFactor() or any(rule.isAlgebraic() for rule in model.rules):
         raise InputError(f"{path}: a conversion factor or an algebraic rule is not supported")
+    check_consistency(path, document, libsbml)
     return document
+
+
+def refuse_faults(path: str, document: Any) -> None:
+    for fault in map(document.getError, range(document.getNumErrors())):
+        if fault.isFatal() or fault.isError():
+            cause = fault.getShortMessage()
+            detail = fault.getMessage().strip().splitlines()[-1].strip()[:200]
+            raise InputError(
+                f"{path}, line {fault.getLine()}: this is not valid SBML: {cause}. {detail}"
+            )
+
+
+def check_consistency(path: str, document: Any, libsbml: Any) -> None:
+    """Refuse what libSBML finds inconsistent, but for units and annotations, which set no rate."""
+    copy = document.clone()
+    model = copy.getModel()
+    assignments = [*model.rules, *model.initial_assignments]
+    if len(assignments) > MOST_CHECKED:
+        for assignment in assignments:
+            assignment.setMath(libsbml.parseL3Formula("1"))
+    for checks in ("UNITS_CONSISTENCY", "SBO_CONSISTENCY", "MODELING_PRACTICE"):
+        copy.setConsistencyChecks(getattr(libsbml, f"LIBSBML_CAT_{checks}"), False)
+    copy.checkConsistency()
+    refuse_faults(path, copy)
 
 
 def value_of(holder: Any) -> float:

@@ -1,1 +1,1 @@
-"""Split text files and workbooks into rows and cells."""
+"""The one reader of tables: of rates, of points, of records and of all other measurements."""

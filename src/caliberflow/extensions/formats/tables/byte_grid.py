@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.extensions.formats.tables.cells import BLANKS, Row, Sheet, split_lines, tidy
+from caliberflow.extensions.formats.tables.cells import BLANKS, Row, split_lines, tidy
 
 WORD = 8  # bytes of the integers as which cells are compared
 PIECE = 200  # cells that are converted together, and again one by one if any is no number
@@ -20,7 +20,6 @@ class Grid:
 
     def __init__(self, path: str, text: str, delimiter: str, lines_before: int = 0) -> None:
         self.path = path
-        self.delimiter = delimiter
         if " " in delimiter or any(x in text for x in {'"', *BLANKS} - {"\n", delimiter}):
             cells = []
             stops = []
@@ -41,10 +40,7 @@ class Grid:
             self.lines = np.arange(len(stop)) + 1 + lines_before
         self.edge = np.r_[0, end + 1]
         self.width = np.diff(stop, prepend=0)
-        self.start, self.longest = stop - self.width, int(np.diff(self.edge).max())
-
-    def column(self, n: int) -> Any:
-        return self.cells(np.array([n]))[:, 0]
+        self.start = stop - self.width
 
     def spans(self, columns: Indices) -> tuple[Indices, Indices]:
         """Return where each cell of some columns starts, and its length, as [row, column]."""
@@ -52,7 +48,7 @@ class Grid:
         first = self.edge[cell]
         return first, (self.edge[cell + 1] - first - 1) * (columns < self.width[:, None])
 
-    def cells(self, columns: Indices, longest: int | None = None) -> Any:
+    def cells(self, columns: Indices, longest: int) -> Any:
         """Return the bytes of some columns as [row, column], each cut to `longest` bytes."""
         return self.cut_out(*self.spans(columns), longest)
 
@@ -62,9 +58,8 @@ class Grid:
         cell = filled[np.searchsorted(filled[:-1], self.start)]
         return self.cut_out(self.edge[cell], self.edge[cell + 1] - self.edge[cell] - 1, longest)
 
-    def cut_out(self, first: Indices, length: Indices, longest: int | None) -> Any:
-        if longest is not None:
-            length = np.minimum(length, longest)
+    def cut_out(self, first: Indices, length: Indices, longest: int) -> Any:
+        length = np.minimum(length, longest)
         size = WORD * max(1, -(-int(length.max(initial=0)) // WORD))
         cells = sliding_window_view(np.frombuffer(self.data + bytes(size), np.uint8), size)[first]
         cells *= np.tri(size + 1, size, -1, np.uint8)[length]
@@ -77,16 +72,10 @@ class Grid:
         stop = self.start + self.width
         return np.maximum(np.r_[-1, last_filled][stop] + 1 - self.start, 0)
 
-    def place(self, n: Any) -> str:
-        return f"{self.path}, line {self.lines[n]}"
-
     def row(self, n: Any) -> Row:
         edges = self.edge[self.start[n] : self.start[n] + self.width[n] + 1].tolist()
         cells: Any = [self.data[a : b - 1].decode() for a, b in pairwise(edges)]
-        return Row(self.place(n), tidy(cells), len(cells))
-
-    def sheet(self, chosen: Indices) -> Sheet:
-        return Sheet("", self.delimiter, [row for row in map(self.row, chosen) if row.cells])
+        return Row(f"{self.path}, line {self.lines[n]}", tidy(cells), len(cells))
 
 
 def distinct(cells: Any) -> tuple[Indices, Indices, list[str]]:

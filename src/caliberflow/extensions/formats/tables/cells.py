@@ -4,14 +4,12 @@ import csv
 import io
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from caliberflow.core.io.encoding import warn
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.tables.find_columns import find_columns, single_columns
 
 Cell = str | float  # a float comes from a workbook, where it is not ambiguous
 DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
@@ -20,9 +18,12 @@ MISSING = (
     *("", "-", "--", "---", "–", "—", "−", ".", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "nan"),
     *("nd", "n.d.", "n.d", "n/d", "n. d.", "n.m.", "null", "none", "<na>", "missing"),
 )
+# As programs write truth values, and Excel in several languages.
+TRUE = ("true", "yes", "t", "y", "x", "1", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "waar")
+FALSE = ("false", "no", "f", "n", "", "-", "0", "falsch", "nein", "faux", "non", "falso", "onwaar")
 HEADER_WITHIN = 100  # rows, which leaves space for an instrument's preamble
+LONGEST_REMARK = 500  # characters that are searched
 MOST_WARNINGS = 5  # of one kind, as more would bury the others
-LONE_NUMBER = re.compile(r"(?<![\w/^.])(?<!\w-)[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w/])")
 NUMERIC = re.compile(r"[-+]?(?=[.,]?[0-9])[0-9.,' ]+(?:[eE][-+]?[0-9]+)?")
 EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 PLAIN = str.maketrans("\u2212\u2013\u2019\xa0\u2009\u202f", "--'   ")
@@ -35,8 +36,10 @@ class Unusable(str):
     cause: str
 
 
-class Percent(float):
-    """A number that a workbook shows as a percentage: 0.05 for 5%."""
+class Formatted(float):
+    """A number that a workbook's format shows with a `unit`. For 5% it is 5."""
+
+    unit: str
 
 
 class Row(NamedTuple):
@@ -80,6 +83,16 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in MISSING
 
 
+def truth_of(cell: Cell) -> bool | None:
+    """Return what a cell says as a flag, or None if it is no flag."""
+    word = re.sub(r"[.,]0+$", "", label(cell).casefold())
+    return word in TRUE if word in TRUE + FALSE else None
+
+
+def text_of(row: Row) -> str:
+    return " ".join(" ".join(map(label, row.cells))[:LONGEST_REMARK].split())
+
+
 def tidy(cells: list[Cell]) -> list[Cell]:
     cells = [c.strip(BLANKS) if type(c) is str else c for c in cells]
     while cells and cells[-1] == "":
@@ -88,8 +101,9 @@ def tidy(cells: list[Cell]) -> list[Cell]:
 
 
 def text_sheets(path: str | Path, text: str) -> Iterator[Sheet]:
+    """Split lines at each delimiter. The tab always counts, so that one column is a table too."""
     for delimiter in DELIMITERS:
-        if delimiter in text:
+        if delimiter == "\t" or delimiter in text:
             yield text_sheet(path, text, delimiter)
 
 
@@ -115,35 +129,6 @@ def split_lines(
     except csv.Error as error:
         line = lines_before + reader.line_num
         raise InputError(f"{path}, line {line}: {error}; is a quote open?") from None
-
-
-def skipped(rows: Collection[Row], delimiter: str) -> list[str]:
-    """Warn of the lines that were left out though they hold a number, and count all."""
-    texts = {row.place: (delimiter or " ").join(map(label, row.cells)).strip() for row in rows}
-    numbered = [place for place, text in texts.items() if LONE_NUMBER.search(text)]
-    for place in numbered[:MOST_WARNINGS]:
-        warn(f"{place}: this was skipped, though it holds a number: {texts[place][:80]!r}")
-    if len(numbered) > MOST_WARNINGS:
-        warn(
-            f"{numbered[-1]}: so were {len(numbered) - MOST_WARNINGS:,} more lines, up to this one"
-        )
-    if not rows:
-        return []
-    return ["1 other line" if len(rows) == 1 else f"{len(rows):,} other lines"]
-
-
-def unused_columns(header: Row, rows: Collection[Row], columns: Iterable[int]) -> list[str]:
-    """Warn of the columns that were left out though they hold numbers, and name all."""
-    names = []
-    for column in columns:
-        cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell != ""]
-        heading = "".join(map(label, header.cells[column : column + 1]))
-        name = f"the column {heading!r}" if heading else f"the column {column + 1}"
-        if cells:
-            names.append(name)
-        if any(is_number(cell) or isinstance(cell, Unusable) for cell in cells):
-            warn(f"{header.place}: {name} was ignored, though it holds numbers")
-    return names
 
 
 def label(cell: Cell) -> str:
@@ -212,81 +197,24 @@ def decimal_mark(text: str) -> str:
     return str(marks[-1])
 
 
-class Table(NamedTuple):
-    """The rows below a recognised header."""
-
-    sheet: Sheet
-    header: Row
-    column: dict[str, int]
-    rows: list[Row]
-    notes: tuple[str, ...] = ()  # on how it was read
-
-    def left_out(self) -> list[str]:
-        """Name what the table does not use, and warn where that holds numbers."""
-        used = {id(row) for row in self.rows}
-        lines = [r for r in self.sheet.rows if id(r) not in used and r.place != self.header.place]
-        others = set(range(max(len(row.cells) for row in self.rows))) - {*self.column.values()}
-        if self.sheet.caution:
-            warn(self.sheet.caution)
-        return unused_columns(self.header, self.rows, sorted(others)) + skipped(
-            lines, self.sheet.delimiter
-        )
-
-    def numbers(self, roles: Collection[str], decimal: str | None) -> Numbers:
-        columns = [self.column[role] for role in roles if role in self.column]
-        return Numbers(
-            [row.cell(c) for row in self.rows for c in columns], self.sheet.delimiter, decimal
-        )
-
-
 def headings(sheet: Sheet, header: Row) -> list[Cell]:
     """Return a header's cells. Where spaces part them, a unit in brackets joins its heading."""
     if sheet.delimiter != " ":
         return header.cells
     cells: list[str] = []
-    for cell in (label(cell) for cell in header.cells if cell != "#"):
+    for cell in (label(cell) for cell in header.cells if cell not in ("#", "%")):
         if cells and (cell[:1] in ("(", "[") or cells[-1].count("(") > cells[-1].count(")")):
             cell = f"{cells.pop()} {cell}"
         cells.append(cell)
     return [*cells]
 
 
-def find_table(
-    sheet: Sheet, roles: Mapping[str, str], required: Collection[str], find: Any = find_columns
-) -> Table | None:
-    """Look for a header with the required columns, below any title."""
-    for n, header in enumerate(sheet.rows[:HEADER_WITHIN]):
-        cells = headings(sheet, header)
-        found = find(cells, roles)
-        # A sentence such as "rates from A to B" is no header: its words stand apart.
-        if not all(role in found for role in required) or (
-            sheet.delimiter == " " and len(cells) > len(found) + 1
-        ):
-            continue
-        try:
-            column = single_columns(cells, found)
-        except InputError as error:
-            raise InputError(f"{header.place}: {error}") from None
-        rows = [
-            row for row in sheet.rows[n + 1 :] if row.cells != header.cells and not is_remark(row)
-        ]
-        for row in rows:
-            if sheet.delimiter and len(row.cells) > len(cells):
-                raise InputError(
-                    f"{row.place}: {len(row.cells)} cells stand under a header of {len(cells)}, "
-                    f"ending in {row.cells[-1]!r}. Quote a cell that holds {sheet.delimiter!r}"
-                )
-        if not rows:
-            raise InputError(f"{header.place}: there are no rows below the header")
-        return Table(sheet, Row(header.place, cells), column, rows)
-    return None
-
-
 def is_remark(row: Row) -> bool:
     """Tell a comment or a ruled line from data, in which a label may start with # too."""
     if not isinstance(first := row.cells[0], str):
         return False
-    comment = first == "#" or first.startswith("# ") or (first[:1] == "#" and len(row.cells) == 1)
+    mark = r"#|%|//|sep=" if len(row.cells) == 1 else r"(#|%|//)( |$)"
+    comment = bool(re.match(mark, first))
     return comment or all(re.fullmatch(r"[-=:]{3,}|```\w*|", label(cell)) for cell in row.cells)
 
 

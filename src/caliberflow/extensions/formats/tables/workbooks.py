@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections import defaultdict
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from caliberflow.core.io.encoding import require_unpacked, warn
 from caliberflow.errors import InputError, listing, suggestion
 from caliberflow.extensions.formats.tables.cells import (
     Cell,
-    Percent,
+    Formatted,
     Row,
     Sheet,
     Unusable,
@@ -22,6 +23,9 @@ from caliberflow.extensions.formats.tables.cells import (
 from caliberflow.extensions.formats.tables.openpyxl_internals import stored_cells
 
 MOST_CELLS, MOST_STORED = 20_000_000, 4_000_000  # with the empty ones, and without
+SUMS_UP = re.compile(
+    r"=(?:_xlfn\.)?(?:AVERAGE|MEDIAN|SUM|STDEV\S*|COUNT|MIN|MAX)\(\$?([A-Z]+)\$?\d+:"
+)
 POWER_OF_TEN = re.compile(r"(?:([0-9.,]+)\s*[×x*·⋅]\s*)?10\^([-+−]?[0-9]+)")
 
 
@@ -38,7 +42,7 @@ def workbook_sheets(path: str | Path, data: bytes, wanted: str | None) -> list[S
             hint = suggestion(wanted, book.sheetnames)
             raise InputError(f"{path}: there is no sheet {wanted!r}{hint}")
         return [
-            as_rows(path, sheet, uncomputed(sheet, typed[sheet.title], placeholders))
+            as_rows(path, sheet, unusable_formulas(sheet, typed[sheet.title], placeholders))
             for sheet in chosen_sheets(path, book.worksheets, wanted)
         ]
     except InputError:
@@ -73,23 +77,30 @@ def survey(path: str | Path, data: bytes) -> tuple[bool, bool]:
     return bool(re.search(rb"<(\w+:)?f[ >/]", text)), b'fullCalcOnLoad="1"' in text
 
 
-def uncomputed(sheet: Any, typed: Any, placeholders: bool) -> set[tuple[int, int]]:
-    """Find the formulas without a value. Some programs store 0 for all, until Excel opens them."""
-    stored = {
-        at: sheet.cell(*at) for at, cell in stored_cells(typed).items() if cell.data_type == "f"
-    }
-    if placeholders and all(cell.value == 0 for cell in stored.values()):
-        return set(stored)
-    return {at for at, cell in stored.items() if cell.value is None and cell.data_type == "n"}
+def unusable_formulas(sheet: Any, typed: Any, placeholders: bool) -> dict[tuple[int, int], str]:
+    """Say why some formulas are no data: they sum up their own column, or have no value.
+
+    Some programs store 0 for all formulas, until Excel opens the workbook.
+    """
+    formulas = {at: cell for at, cell in stored_cells(typed).items() if cell.data_type == "f"}
+    are_placeholders = placeholders and all(sheet.cell(*at).value == 0 for at in formulas)
+    causes = {}
+    for at, formula in formulas.items():
+        stored = sheet.cell(*at)
+        summed = SUMS_UP.match(str(formula.value))
+        if summed and summed[1] == formula.column_letter:
+            causes[at] = f"is {formula.value}, which sums up its column; move it out of the table"
+        elif are_placeholders or (stored.value is None and stored.data_type == "n"):
+            causes[at] = "is a formula with no stored value; open the workbook in Excel and save it"
+    return causes
 
 
-def as_rows(path: str | Path, sheet: Any, formulas: set[tuple[int, int]]) -> Sheet:
-    """Turn a worksheet into rows. `formulas` are the cells that have no stored value."""
+def as_rows(path: str | Path, sheet: Any, causes: dict[tuple[int, int], str]) -> Sheet:
+    """Turn a worksheet into rows. `causes` say why some of its cells cannot be used."""
     rows: dict[int, dict[int, Cell]] = defaultdict(dict)
     for (row, column), cell in stored_cells(sheet).items():
-        if (row, column) in formulas:
-            cause = "is a formula with no stored value; open the workbook in Excel and save it"
-            rows[row][column] = unusable("=", cell, cause)
+        if (row, column) in causes:
+            rows[row][column] = unusable("=", cell, causes[row, column])
         elif cell.value is not None:
             rows[row][column] = workbook_cell(cell)
     # A merged cell holds for each of its rows. Sideways only a number does: text there is a title.
@@ -133,7 +144,13 @@ def workbook_cell(cell: Any) -> Cell:
         return str(value)
     if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))
-    return Percent(value) if is_percent else float(value)
+    shown = re.findall(r'"([^"]*)"|\\(.)', (cell.number_format or "").split(";")[0])
+    unit = "%" if is_percent else "".join(map("".join, shown)).strip()
+    if not re.search(r"[^\W\d_]|%", unit):
+        return float(value)
+    number = Formatted(Decimal(repr(value)) * 100 if is_percent else value)
+    number.unit = unit
+    return number
 
 
 def rich_text(cell: Any) -> Cell:

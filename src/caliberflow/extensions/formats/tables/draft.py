@@ -1,10 +1,10 @@
-"""A table of measurements while its layout is being worked out."""
+"""A table while its layout is being worked out."""
 
 from dataclasses import dataclass, field
 
-from caliberflow.extensions.formats.measurements.kind import Kind
-from caliberflow.extensions.formats.measurements.parse_heading import Heading, Names, spelled
-from caliberflow.extensions.formats.tables.cells import Row, Sheet
+from caliberflow.extensions.formats.tables.cells import Row, Sheet, cell_at
+from caliberflow.extensions.formats.tables.kind import Kind
+from caliberflow.extensions.formats.tables.parse_heading import Heading, Names, spelled
 
 
 @dataclass
@@ -23,6 +23,7 @@ class Draft:
         is_chosen: Whether the user has said what the columns are.
         joined: The rows that became part of the header, or that set a condition.
         repeats: The rows that repeat the header further down.
+        excluded: The rows that `where` leaves out.
         unexplained: The columns of errors whose heading only says ±.
         notes: How the table was read, for the user.
         cautions: The warnings to give if the table is read in this way.
@@ -41,6 +42,7 @@ class Draft:
     is_chosen: bool = False
     joined: list[Row] = field(default_factory=list)
     repeats: list[Row] = field(default_factory=list)
+    excluded: list[Row] = field(default_factory=list)
     unexplained: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
@@ -75,13 +77,19 @@ class Draft:
     def is_label(self, column: int) -> bool:
         return column in self.meanings and self.meanings[column].name in self.kind.labels
 
+    def has_keys(self, row: Row) -> bool:
+        """Tell whether a row has all the labels that make it data."""
+        filled = {each.name for c, each in self.meanings.items() if cell_at(row, c) != ""}
+        return bool(self.kind.keys) and filled >= {*self.kind.keys}
+
     def note_reshaping(self, note: str) -> None:
         self.notes.append(note)
         self.is_reshaped = True
 
     def other_rows(self) -> list[Row]:
         """Return the rows of the sheet that are neither data nor a part of the header."""
-        used = {row.number for row in (self.header, *self.joined, *self.repeats, *self.rows)}
+        known = (self.header, *self.joined, *self.repeats, *self.excluded, *self.rows)
+        used = {row.number for row in known}
         return [row for row in self.sheet.rows if row.number not in used]
 
 

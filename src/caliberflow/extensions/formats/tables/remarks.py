@@ -1,19 +1,9 @@
-"""Tell the remarks in a table of measurements from its data, and heed those that matter."""
+"""Tell the remarks in a table from its data: comments, notes, summaries and titles of blocks."""
 
 import re
+from itertools import takewhile
 
-from caliberflow.core.units import is_known
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.complete_header import is_unit_row
-from caliberflow.extensions.formats.measurements.draft import Draft, line_of
-from caliberflow.extensions.formats.measurements.kind import SEGMENT_COLUMNS
-from caliberflow.extensions.formats.measurements.parse_heading import (
-    WORDS,
-    Heading,
-    factor_for,
-    understood,
-)
-from caliberflow.extensions.formats.measurements.row_shapes import starts_with_digit
 from caliberflow.extensions.formats.tables.cells import (
     Row,
     Unusable,
@@ -22,20 +12,27 @@ from caliberflow.extensions.formats.tables.cells import (
     is_number,
     is_remark,
     label,
+    text_of,
     with_cell,
 )
+from caliberflow.extensions.formats.tables.complete_header import is_unit_row
+from caliberflow.extensions.formats.tables.draft import Draft, line_of
+from caliberflow.extensions.formats.tables.kind import SEGMENT_COLUMNS
+from caliberflow.extensions.formats.tables.parse_heading import (
+    Heading,
+    understood,
+)
+from caliberflow.extensions.formats.tables.row_shapes import starts_with_digit
 
-LONGEST_REMARK = 500  # characters that are searched
 SETTING = re.compile(r"#? ?([^=:]{1,40}?) ?[=:] ?([-+−]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?) ?(\S*)")
-STATED_UNIT = re.compile(r"\bin ([^\s,;)]+?)\.?(?=$|[\s,;)])|[(\[]([^\s()\[\]]+)[)\]]")
+# Such a cell is a measurement that cannot be read, and leaving it out would bias the rest.
+ROUGH_NUMBER = re.compile(
+    r"(?i)[-+]?inf|∞|censored|time ?out|(?:ca?\.?|about|over|at least) ?[0-9].*"
+)
 SUMMARY = re.compile(
     r"(?i)(?:(?:sub|grand )?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count|n"
     r"|s\.?d|s\.?e\.?m|st(?:d|dev|d\.? dev)|summe|gesamt|mittelwert|somme|moyenne|suma|media)[.:]?"
 )
-
-
-def text_of(row: Row) -> str:
-    return " ".join(" ".join(map(label, row.cells))[:LONGEST_REMARK].split())
 
 
 def is_comment(draft: Draft, row: Row) -> bool:
@@ -44,7 +41,7 @@ def is_comment(draft: Draft, row: Row) -> bool:
     if not isinstance(first, str):
         return False
     is_marked = re.match(r"#(?![A-Z/0]+[!?]?$)|//|% ", first)  # but not #N/A or #DIV/0!
-    return is_remark(row) or bool(is_marked and 0 in draft.meanings)
+    return is_remark(row) or bool(is_marked and 0 in draft.meanings and not draft.has_keys(row))
 
 
 def is_note(draft: Draft, row: Row) -> bool:
@@ -52,7 +49,13 @@ def is_note(draft: Draft, row: Row) -> bool:
     cells = [cell_at(row, column) for column in draft.meanings]
     if type(row.cells[0]) is float and 0 in draft.meanings:
         return False
-    if any(isinstance(cell, Unusable) for cell in cells):
+    if draft.has_keys(row) or any(isinstance(cell, Unusable) for cell in cells):
+        return False
+    if any(
+        ROUGH_NUMBER.fullmatch(label(cell))
+        for c, cell in zip(draft.meanings, cells, strict=True)
+        if not draft.is_label(c)
+    ):
         return False
     if not any(map(starts_with_digit, cells)):
         return True
@@ -68,26 +71,48 @@ def is_note(draft: Draft, row: Row) -> bool:
     return len(row.cells) == 1 and len(words) > 1
 
 
-def summary_word(draft: Draft, row: Row) -> str:
+def summary_word(draft: Draft, row: Row, is_at_end: bool) -> str:
     """Return the word, such as Total, that a row starts with in place of a label or a number."""
     column, cell = next((c, cell) for c, cell in enumerate(row.cells) if cell != "")
-    if draft.is_label(column) and draft.meanings[column].name not in SEGMENT_COLUMNS:
-        return ""  # a level may be called min or max
-    if isinstance(cell, str) and SUMMARY.fullmatch(cell):
-        return cell
-    return ""
+    if not (isinstance(cell, str) and SUMMARY.fullmatch(cell)):
+        return ""
+    # Among the data, a level may be called min or max, and a flag may be n.
+    is_level = draft.is_label(column) and draft.meanings[column].name not in SEGMENT_COLUMNS
+    is_flag = len(cell) == 1 and column not in draft.meanings
+    if draft.has_keys(row) or ((is_level or is_flag) and not is_at_end):
+        return ""
+    return cell
 
 
 def summary_rows(draft: Draft) -> set[int]:
     """Return the numbers of the rows that sum up others. A run of them is a sweep of that name."""
-    words = {row.number: word for row in draft.rows if (word := summary_word(draft, row))}
-    if len(words) == len(draft.rows):
+    at_end = [*takewhile(lambda row: summary_word(draft, row, True), reversed(draft.rows))]
+    above = draft.rows[: len(draft.rows) - len(at_end)]
+    if not above:
         return set()
+    earlier = {row.cells[0] for row in above}
+    words = {row.number: word for row in above if (word := summary_word(draft, row, False))}
+    words |= {row.number: summary_word(draft, row, row.cells[0] not in earlier) for row in at_end}
     return {
         number
         for number, word in words.items()
-        if word not in (words.get(number - 1), words.get(number + 1))
+        if word and word not in (words.get(number - 1), words.get(number + 1))
     }
+
+
+def refuse_named_statistic(draft: Draft) -> None:
+    """Refuse a last row with a word such as mean beside its numbers, unless all rows have that."""
+    last = draft.rows[-1]
+    for column, cell in enumerate(last.cells):
+        is_statistic = len(label(cell)) > 1 and SUMMARY.fullmatch(label(cell))
+        if not is_statistic or column in draft.meanings:
+            continue
+        has_own_number = column + 1 not in draft.meanings and is_number(cell_at(last, column + 1))
+        if not has_own_number and cell != cell_at(draft.rows[0], column):
+            raise InputError(
+                f"{last.place}: with {cell!r} beside it, this row could sum up others. Remove the "
+                "rows that do, or choose the data with `where`. If it is data, remove that word"
+            )
 
 
 def refuse_second_header(draft: Draft, row: Row) -> None:
@@ -169,38 +194,3 @@ def read_settings(draft: Draft, remarks: list[tuple[int, Row]]) -> list[Row]:
         draft.ignored.discard(column)
         draft.note_reshaping(f"{name} from the titles of {len(found)} blocks")
     return used
-
-
-def heed_remarks(draft: Draft) -> None:
-    """A remark may say what the errors are, or name a unit that the header lacks."""
-    said = " ".join(map(text_of, draft.remarks))
-    kinds = [kind for kind in ("sd", "sem") if WORDS[kind].search(said)]
-    has_counts = any(heading.kind == "n" for heading in draft.meanings.values())
-    for column, heading in list(draft.meanings.items()):
-        if heading.kind != "error":
-            continue
-        if kinds == ["sd"]:
-            draft.assign(column, heading._replace(kind="sd"))
-            draft.notes.append(f"errors of {heading.name} are SDs, as a remark says")
-        elif has_counts and column in draft.unexplained and kinds != ["sem"]:
-            raise InputError(
-                f"{draft.header.place}: beside a column n, the ± of {heading.name} could be an SD "
-                f"or an SEM. Say which in the heading, as in '{heading.name} ± SEM'"
-            )
-    for row in draft.remarks:
-        for groups in STATED_UNIT.findall(text_of(row)):
-            refuse_stray_unit(draft, row, "".join(groups))
-
-
-def refuse_stray_unit(draft: Draft, row: Row, unit: str) -> None:
-    """Refuse a remark's unit if it could be that of a column whose heading has none."""
-    stated = {heading.unit for heading in draft.meanings.values()}
-    if unit in stated or unit == "%" or not is_known(unit):
-        return
-    for heading in draft.meanings.values():
-        factor = factor_for(heading._replace(unit=unit), draft.names)
-        if not heading.unit and not heading.kind and factor not in (None, 1):
-            raise InputError(
-                f"{row.place}: {heading.name} could be in {unit}, as this remark says, or in the "
-                f"model's unit. Put its unit into its heading, as in '{heading.name} ({unit})'"
-            )

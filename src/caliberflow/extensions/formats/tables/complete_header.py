@@ -4,38 +4,39 @@ import re
 from collections import defaultdict
 
 from caliberflow.core.units import is_known
-from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.draft import Draft, line_of
-from caliberflow.extensions.formats.measurements.parse_heading import (
+from caliberflow.errors import InputError, listing
+from caliberflow.extensions.formats.tables.cells import HEADER_WITHIN, Row, is_number, is_remark
+from caliberflow.extensions.formats.tables.draft import Draft, line_of
+from caliberflow.extensions.formats.tables.parse_heading import (
     REPLICATE,
     Heading,
     bare_unit,
     factor_for,
     lone_heading,
     plain_text,
+    understood,
     unit_of,
 )
-from caliberflow.extensions.formats.measurements.row_shapes import is_spaced, starts_with_digit
-from caliberflow.extensions.formats.measurements.sweep_columns import name_sweeps
-from caliberflow.extensions.formats.tables.cells import HEADER_WITHIN, Row, is_number
+from caliberflow.extensions.formats.tables.row_shapes import is_spaced, starts_with_digit
+from caliberflow.extensions.formats.tables.sweep_columns import name_sweeps
 
 NO_UNIT = ("", "-", "–", "—", "1")
 
 
 def texts_of(row: Row) -> list[str]:
     """Return the cells of a row that may be commented out, or be labelled as the units."""
-    cells = row.cells[1:] if row.cells[0] == "#" else row.cells
+    cells = row.cells[1:] if row.cells[0] in ("#", "%") else row.cells
     return [re.sub(r"(?i)^units?:\s*", "", plain_text(cell)) for cell in cells]
 
 
 def is_unit_row(draft: Draft, row: Row) -> bool:
     """Tell whether a row under the header holds units, and no number."""
     found = False
-    for column, text in enumerate(texts_of(row)):
+    for column, text in enumerate([] if draft.has_keys(row) else texts_of(row)):
         unit = bare_unit(text)
         if column not in draft.meanings or unit in NO_UNIT:
             continue
-        if is_number(unit):
+        if starts_with_digit(unit) and not unit.startswith("1/"):
             return False
         if draft.is_label(column):  # a level called A or S is no unit
             continue
@@ -67,9 +68,20 @@ def join_units(draft: Draft, row: Row) -> None:
     draft.notes.append(f"units from {line_of(row)}")
 
 
+def numbers_replicates(draft: Draft, row: Row) -> bool:
+    """Tell a row that has 1, 2, … under one quantity, and nothing new under the other headings."""
+    texts = {c: text for c, text in enumerate(texts_of(row)) if text not in ("", draft.text(c))}
+    counts_up = [*texts.values()] == [str(n + 1) for n in range(len(texts))]
+    names = {draft.meanings[c].name for c in texts if c in draft.meanings}
+    is_one_quantity = len(names) == 1 and draft.is_measured(min(texts))
+    return counts_up and is_one_quantity and 1 < len(texts) < len(row.cells)
+
+
 def subheadings(draft: Draft, row: Row) -> dict[int, Heading]:
     """Read a second header such as Prism's, with Mean, SEM and N, or Y1 and Y2, under a name."""
     found = {}
+    if any(map(is_number, row.cells)) and not numbers_replicates(draft, row):
+        return {}
     owner = -1  # the nearest column on the left that has a heading
     for column, text in enumerate(texts_of(row)):
         if draft.text(column):
@@ -78,7 +90,7 @@ def subheadings(draft: Draft, row: Row) -> dict[int, Heading]:
             continue
         heading = draft.meanings[owner]
         lone = lone_heading(text)
-        replicate = None if is_number(text) else REPLICATE.fullmatch(text.rpartition(":")[2])
+        replicate = REPLICATE.fullmatch(text.rpartition(":")[2])
         if lone:
             unit = lone.unit if lone.unit or lone.kind else heading.unit
             found[column] = lone._replace(name=heading.name, unit=unit)
@@ -118,7 +130,7 @@ def name_lone_columns(draft: Draft) -> None:
             )
 
 
-def number_repeats(draft: Draft) -> None:
+def number_repeats(draft: Draft, beside: list[Row]) -> None:
     """A measurement whose heading is repeated letter for letter has a replicate under each."""
     columns_by_text = defaultdict(list)
     for column, heading in draft.meanings.items():
@@ -128,10 +140,35 @@ def number_repeats(draft: Draft) -> None:
     for text, columns in columns_by_text.items():
         heading = draft.meanings[columns[0]]
         if len(columns) > 1:
+            refuse_told_apart(draft, columns, beside)
             for n, column in enumerate(sorted(columns), 1):
                 draft.assign(column, heading._replace(kind=f"replicate {n}"))
         elif f"{text}.1" in texts:  # pandas and R save v, v as v, v.1
             draft.assign(columns[0], heading._replace(kind="replicate 0"))
+
+
+def refuse_told_apart(draft: Draft, columns: list[int], rows: list[Row]) -> None:
+    """Refuse to pool columns of one heading if another row names them, as WT and a mutant."""
+    for row in rows:
+        words = [text for c, text in enumerate(texts_of(row)) if c in columns and text]
+        are_counted = all(REPLICATE.fullmatch(word) for word in words)
+        if len(set(words)) > 1 and not (are_counted or is_remark(row) or is_unit_row(draft, row)):
+            raise InputError(
+                f"{row.place}: the columns {draft.text(columns[0])!r} could be replicates, or "
+                f"differ as this row says: {listing(words)}. Keep one, and set the others aside "
+                "with `ignore`. If they are replicates, remove this row"
+            )
+
+
+def name_unheaded_columns(draft: Draft, rows: list[Row]) -> None:
+    """Join a row that only names columns without a heading, as pandas writes that of its index."""
+    for row in rows:
+        texts = {c: text for c, text in enumerate(texts_of(row)) if text}
+        found = {c: each for c, text in texts.items() if (each := understood(text, draft.names))}
+        if found and len(found) == len(texts) and not any(map(draft.text, found)):
+            for column, heading in found.items():
+                draft.assign(column, heading)
+            draft.joined.append(row)
 
 
 def name_errors_and_replicates(draft: Draft, below: list[Row]) -> None:
@@ -144,7 +181,9 @@ def name_errors_and_replicates(draft: Draft, below: list[Row]) -> None:
             draft.notes.append(f"subheadings from {line_of(row)}")
             break
     name_lone_columns(draft)
-    number_repeats(draft)
+    beside = [row for row in [*draft.remarks[-2:], *below] if row not in draft.joined]
+    name_unheaded_columns(draft, beside)
+    number_repeats(draft, beside)
 
 
 def complete_header(draft: Draft) -> None:
@@ -154,7 +193,8 @@ def complete_header(draft: Draft) -> None:
     below = []  # the rows between the header and the first numbers
     for row in draft.rows[:HEADER_WITHIN]:
         cells = [cell for c, cell in enumerate(texts_of(row)) if c in draft.meanings]
-        if any(map(starts_with_digit, cells)) and not is_unit_row(draft, row):
+        is_data = draft.has_keys(row) or any(map(starts_with_digit, cells))
+        if is_data and not is_unit_row(draft, row) and not numbers_replicates(draft, row):
             break
         below.append(row)
     if draft.kind.has_errors and not (draft.kind.sweeps_of or draft.is_chosen):

@@ -8,13 +8,15 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.cell_values import CellValues
-from caliberflow.extensions.formats.measurements.column_units import (
+from caliberflow.extensions.formats.tables.cell_values import CellValues
+from caliberflow.extensions.formats.tables.cells import Row
+from caliberflow.extensions.formats.tables.column_units import (
     converted,
     is_relative,
     stated_factor,
 )
-from caliberflow.extensions.formats.measurements.parse_heading import factor_for, role
+from caliberflow.extensions.formats.tables.parse_heading import factor_for, role
+from caliberflow.extensions.formats.tables.statements import stated_units, statements
 
 
 class MeasuredTable:
@@ -25,6 +27,7 @@ class MeasuredTable:
         draft: The table's layout.
         headings: What each role's heading says, in the order of the columns.
         place: Names a row in a message.
+        said: The remarks beside the table, and the name of its sheet.
         used_columns: The places of the columns that were asked for.
         is_used_row: A kind sets this to False for the rows that it makes no use of.
         reading: How the table was read, in one line. It is known once the table is closed.
@@ -41,6 +44,7 @@ class MeasuredTable:
             meanings = dict(sorted(meanings)).items()
         self.column = {role(heading): column for column, heading in meanings}
         self.headings = {role(heading): heading for _, heading in meanings}
+        self.said = statements(origin, self.draft.sheet, self.draft.remarks)
         self.used_columns: set[int] = set()
         self.is_used_row = np.ones(len(self), bool)
         self.reading = ""
@@ -71,12 +75,14 @@ class MeasuredTable:
         self.used_columns.add(self.column[role])
         return self.look_at(role)
 
-    def numbers(self, role: str) -> Floats:
-        """Return a column in the model's unit, with NaN where nothing was measured."""
-        self.used_columns.add(self.column[role])
-        return converted(self.look_at(role), self.factor(role))
+    def numbers(self, role: str, assumed: Fraction = Fraction(1)) -> Floats:
+        """Return a column in the model's unit, with NaN where nothing was measured.
 
-    def factor(self, role: str) -> Fraction:
+        `assumed` is the factor for a column that states no unit.
+        """
+        return converted(self.as_written(role), self.factor(role, assumed))
+
+    def factor(self, role: str, assumed: Fraction = Fraction(1)) -> Fraction:
         """An error or a replicate that names no unit has that of its measurement."""
         heading = self.headings[role]
         names = self.draft.names
@@ -86,7 +92,25 @@ class MeasuredTable:
             return stated_factor(heading, self.text(role), self.header_place, names)
         if heading.kind == "n":
             return Fraction(1)
-        return self.factors_of_measurements.get(heading.name) or Fraction(1)
+        if heading.name not in self.factors_of_measurements:
+            self.refuse_stray_unit(role, assumed)
+        return self.factors_of_measurements.get(heading.name) or assumed
+
+    def refuse_stray_unit(self, role: str, assumed: Fraction) -> None:
+        """Refuse a remark's unit if it could be that of a column whose heading has none."""
+        heading = self.headings[role]
+        in_headings = {each.unit for each in self.headings.values()}
+        for unit, place in self.stated_units.items():
+            factor = factor_for(heading._replace(unit=unit), self.draft.names)
+            if unit not in in_headings and factor not in (None, assumed):
+                raise InputError(
+                    f"{place}: {heading.name} could be in {unit}, as this says, or not. Put its "
+                    f"unit into its heading, as in '{self.text(role)} ({unit})'"
+                )
+
+    @cached_property
+    def stated_units(self) -> dict[str, str]:
+        return stated_units(self.said)
 
     @cached_property
     def factors_of_measurements(self) -> dict[str, Fraction | None]:
@@ -115,10 +139,13 @@ class MeasuredTable:
         filled |= self.draft.meanings.keys()
         return sorted(filled - self.used_columns - self.draft.ignored)
 
+    def follows(self, rows: list[Row]) -> Any:
+        """Mark each row that is the first below one of some rows that are no data."""
+        numbers = np.sort(np.array([row.number for row in rows], int))
+        return np.r_[False, np.diff(np.searchsorted(numbers, self.row_numbers)) > 0]
+
     def follows_header(self) -> Any:
-        """Mark each row that is the first below a repeated header."""
-        repeats = np.array([row.number for row in self.draft.repeats], int)
-        return np.r_[False, np.diff(np.searchsorted(repeats, self.row_numbers)) > 0]
+        return self.follows(self.draft.repeats)
 
     def follows_blank(self) -> Any:
         """Mark each row that has an empty row before it. A double-spaced table has none."""

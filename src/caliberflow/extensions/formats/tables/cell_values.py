@@ -1,14 +1,18 @@
 """Read the cells of a table one by one: the careful way, which understands every layout."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.extensions.formats.measurements.draft import Draft
-from caliberflow.extensions.formats.measurements.parse_heading import role
-from caliberflow.extensions.formats.tables.cells import Numbers, is_missing, label
+from caliberflow.errors import InputError
+from caliberflow.extensions.formats.tables.cells import Numbers, label
+from caliberflow.extensions.formats.tables.draft import Draft
+from caliberflow.extensions.formats.tables.parse_heading import role
+
+BOUND = re.compile(r"[<>≤≥]")
 
 
 class CellValues(NamedTuple):
@@ -68,12 +72,18 @@ def read_numbers(draft: Draft, column: int, numbers: Numbers) -> Floats:
     """Read one column of numbers. Only a measured one may have empty cells, which become NaN."""
     heading = draft.meanings[column]
     what = draft.text(column) if heading.name == draft.kind.sweeps_of else role(heading)
-    may_be_empty = draft.is_measured(column)
+    blanks = draft.kind.blanks if draft.is_measured(column) else ()
     values = np.full(len(draft.rows), np.nan)
     for n, row in enumerate(draft.rows):
         cell = row.cell(column)
         if isinstance(cell, float):
             values[n] = cell
-        elif not (may_be_empty and is_missing(cell)):
+        elif BOUND.match(cell):
+            advice = " Give the number alone, with a 1 in a column 'censored'"
+            raise InputError(
+                f"{row.place}: {what} is {cell[:60]!r}, which is a bound and not a number."
+                f"{advice if 'censored' in draft.kind.labels and cell[0] in '>≥' else ''}"
+            )
+        elif cell.casefold() not in blanks:
             values[n] = numbers.read(cell, row.place, what)
     return values

@@ -1,4 +1,4 @@
-"""Understand one heading of a table of measurements: whose column it is, and in what unit."""
+"""Understand one heading of a table: whose column it is, and in what unit."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,7 @@ WEAK_ALIASES = ("t", "length")
 # The words that say what a column holds of a measurement. The first kind that fits counts.
 KINDS = {
     "sd": r"s\.?d\.?|st(?:d|andard)?[ _.]*dev(?:iation)?\.?|std(?![ _.]*err)",
-    "sem": r"s\.?e\.?m\.?|s\.?e\.?|(?:std|standard)[ _.]*err(?:or)?(?: of (?:the )?mean)?",
+    "sem": r"s\.?e\.?m\.?|(?:s\.?e\.?|(?:std|standard)[ _.]*err(?:or)?)(?: of (?:the )?mean)?",
     "error": r"errors?|err|uncertainty|yer±?|±|\+/?-",
     "mean": r"mean|average|avg",
 }
@@ -90,7 +90,7 @@ def spelled(heading: Heading) -> str:
 
 
 def plain_text(cell: Cell) -> str:
-    return " ".join(label(cell).split()).removeprefix("#").strip()
+    return " ".join(label(cell).split()).removeprefix("#").removeprefix("% ").strip()
 
 
 @lru_cache(1024)
@@ -140,7 +140,7 @@ def lone_heading(cell: Cell) -> Heading | None:
     text = re.sub(r"\.[0-9]+$", "", plain_text(cell))  # pandas and R number a repeated heading
     if len(text) > LONGEST_HEADING:
         return None
-    if text in ("n", "N"):
+    if text.lower() in ("n", "count"):
         return Heading("", False, "", "n")
     kind, rest = split_kind(text)
     unit = bare_unit(rest)
@@ -151,7 +151,7 @@ def lone_heading(cell: Cell) -> Heading | None:
 
 def understood(cell: Cell, model: Names) -> Heading | None:
     """Split a heading into a name of the model, a word such as error, and a unit."""
-    text = re.sub(r"^\[(\w+)\]", r"\1", plain_text(cell))
+    text = re.sub(r"^\[(\w+)\]", r"\1", plain_text(cell)).removesuffix("?")
     names = [*model.parameters, *model.quantities, *model.derived]
     if text in names:
         return Heading(text, False, "")
@@ -197,7 +197,8 @@ def qualified(name: str, rest: str, model: Names) -> Heading | None:
         if not kind and COUNT.match(rest) and not factor_for(Heading(name, False, rest[1:]), model):
             return Heading(name, False, "", "n")
         unit = bare_unit(rest)  # 1/s is a unit, and a lone 1 is the first replicate
-        is_unit = factor_for(Heading(name, False, unit), model) and rest.strip(" _") != "1"
+        is_first = re.fullmatch(r"[ _]*1[ _]*([(\[].*)?", rest)
+        is_unit = factor_for(Heading(name, False, unit), model) and not is_first
         if not kind and not is_unit and (replicate := REPLICATE.match(rest)):
             kind = f"replicate {int(replicate[1])}"
             rest = rest[replicate.end() :]

@@ -1,10 +1,11 @@
-"""What a kind of table declares to the reader: points, a record, dwell times or a course."""
+"""What a kind of table, such as rates, points or a record, declares to the reader."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.parse_heading import Names
+from caliberflow.extensions.formats.tables.cells import MISSING, Cell, Row
+from caliberflow.extensions.formats.tables.parse_heading import Heading, Names
 
 # A new value in any of these columns starts a new stretch of unbroken recording.
 SEGMENT_COLUMNS = ("segment", "molecule", "trace", "episode", "sweep")
@@ -34,6 +35,12 @@ class Kind:
         is_strict: Whether to refuse a column of numbers whose heading seems mistyped.
         needs_conditions: Whether also to refuse an unknown one that varies while no condition does.
         most_rows: The limit of the table's length.
+        given: The parameters that the experiment sets outside the table.
+        keys: The labels that make a row data, whatever its other cells hold.
+        blanks: What a cell may hold to say that it has no number, in lower case.
+        stand_ins: Names that count only in a table without some other name.
+        find_columns: Understands a header, for a kind whose headings are not its names.
+        advice: Says what a refused table seems to be, from its headings and first rows.
     """
 
     names: Names
@@ -48,6 +55,12 @@ class Kind:
     is_strict: bool = True
     needs_conditions: bool = True
     most_rows: int = 20_000_000
+    given: Collection[str] = ()
+    keys: Collection[str] = ()
+    blanks: Collection[str] = MISSING
+    stand_ins: Mapping[str, str] = field(default_factory=dict)
+    find_columns: Callable[[Sequence[Cell]], dict[int, Heading]] | None = None
+    advice: Callable[[Sequence[str], Sequence[Row]], str] = lambda *_: ""
 
     def missing(self, present: Collection[str]) -> Sequence[str] | None:
         """Return the first required group that has no column."""

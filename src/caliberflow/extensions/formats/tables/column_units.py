@@ -8,8 +8,8 @@ import numpy as np
 from caliberflow.arrays import Floats
 from caliberflow.core.io.encoding import warn
 from caliberflow.core.units import conversion, recased
-from caliberflow.extensions.formats.measurements.kind import ColumnError
-from caliberflow.extensions.formats.measurements.parse_heading import (
+from caliberflow.extensions.formats.tables.kind import ColumnError
+from caliberflow.extensions.formats.tables.parse_heading import (
     Heading,
     Names,
     factor_for,

@@ -5,37 +5,36 @@ odd row with its neighbours, and a witness for each fact that one cell can estab
 its warnings and its account are those that it would give for the whole table.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.extensions.formats.measurements.cell_values import (
+from caliberflow.extensions.formats.tables.byte_grid import Grid, distinct, plain_numbers
+from caliberflow.extensions.formats.tables.cell_values import (
     CellValues,
     Place,
     number_format,
     numeric_columns,
     read_cells,
 )
-from caliberflow.extensions.formats.measurements.draft import Draft
-from caliberflow.extensions.formats.measurements.remarks import SUMMARY
-from caliberflow.extensions.formats.measurements.sources import (
+from caliberflow.extensions.formats.tables.cells import (
+    Row,
+    Sheet,
+    decimal_mark,
+    is_number,
+    label,
+)
+from caliberflow.extensions.formats.tables.draft import Draft
+from caliberflow.extensions.formats.tables.remarks import SUMMARY
+from caliberflow.extensions.formats.tables.sources import (
     FIRST_FRAME_ROW,
     FRAME,
     Source,
     frame_cell,
     frame_sheet,
-)
-from caliberflow.extensions.formats.tables.byte_grid import Grid, distinct, plain_numbers
-from caliberflow.extensions.formats.tables.cells import (
-    Row,
-    Sheet,
-    decimal_mark,
-    is_missing,
-    is_number,
-    label,
 )
 
 BLOCK = 2**21  # characters that are split at once, which bounds the work arrays
@@ -155,7 +154,9 @@ def read_block(grid: Grid, head: Draft, mark: str) -> tuple[dict[int, Any], Any]
     columns = np.array(numeric_columns(head), int)
     cells = grid.cells(columns, LONGEST_NUMBER)
     lengths = grid.spans(columns)[1]
-    numbers, is_missing_cell = numbers_in(cells, np.minimum(lengths, LONGEST_NUMBER), mark)
+    numbers, is_missing_cell = numbers_in(
+        cells, np.minimum(lengths, LONGEST_NUMBER), mark, head.kind.blanks
+    )
     may_be_empty = np.array([head.is_measured(column) for column in columns.tolist()], bool)
     is_read = np.isfinite(numbers) & (lengths <= LONGEST_NUMBER)
     is_odd = ~(is_read | (is_missing_cell & may_be_empty)).all(axis=1) | ~is_read.any(axis=1)
@@ -169,11 +170,17 @@ def read_block(grid: Grid, head: Draft, mark: str) -> tuple[dict[int, Any], Any]
         if head.meanings[column].name not in head.kind.never_carried:
             is_odd |= texts == b""
     is_odd |= may_be_remarks(grid, head)
+    # A zero with an exponent may be a number that is too small for a float, which is an error.
+    zeros = np.nonzero(numbers == 0)
+    is_tiny = [np.char.find(cells[zeros], exponent) > 0 for exponent in (b"e-", b"E-")]
+    is_odd[zeros[0][np.any(is_tiny, axis=0)]] = True
     is_odd[witnesses(grid, head, cells, is_odd)] = True
     return values, is_odd
 
 
-def numbers_in(cells: Any, lengths: Indices, mark: str) -> tuple[Floats, Any]:
+def numbers_in(
+    cells: Any, lengths: Indices, mark: str, blanks: Collection[str]
+) -> tuple[Floats, Any]:
     """Return the plain numbers among some cells, and where a cell says that it has none."""
     codes = cells.view(np.uint8).reshape(*cells.shape, cells.itemsize)
     last = np.take_along_axis(codes, np.maximum(lengths - 1, 0)[..., None], axis=-1)[..., 0]
@@ -184,7 +191,9 @@ def numbers_in(cells: Any, lengths: Indices, mark: str) -> tuple[Floats, Any]:
     is_unread = np.isnan(numbers)
     which, _, texts = distinct(cells[is_unread])
     is_missing_cell = np.zeros(cells.shape, bool)
-    is_missing_cell[is_unread] = np.array([is_missing(text) for text in texts], bool)[which]
+    is_missing_cell[is_unread] = np.array([text.casefold() in blanks for text in texts], bool)[
+        which
+    ]
     return numbers, is_missing_cell
 
 
@@ -217,8 +226,8 @@ def witnesses(grid: Grid, head: Draft, numeric_cells: Any, is_odd: Any) -> list[
         cells = grid.cells(np.array([column]), LONGEST_NUMBER)[:, 0]
         filled = np.flatnonzero((cells != b"") & ~is_odd)
         numeric = filled[STARTS_NUMBER[cells[filled].astype("S1").view(np.uint8)]]
-        others = numeric[cells[numeric] != cells[numeric[:1]]] if len(numeric) else numeric
-        rows += [*filled[:1], *numeric[:1], *others[:1]]
+        for some in (filled, numeric):
+            rows += [*some[:1], *some[cells[some] != cells[some[:1]]][:1]]
     return rows
 
 
@@ -270,6 +279,6 @@ def frame_labels(cells: pd.Series, is_used: bool) -> tuple[Any, Any]:
 
     filled = [code for code, text in enumerate(texts) if text]
     numeric = [code for code in filled if is_number(texts[code])]
-    for code in (*filled[:1], *numeric[:2]):
+    for code in (*filled[:2], *numeric[:2]):
         is_notable[np.argmax(codes == code)] = True
     return None, is_notable

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 from caliberflow.core.units import is_known
 from caliberflow.errors import listing
-from caliberflow.extensions.formats.measurements.draft import Draft
-from caliberflow.extensions.formats.measurements.parse_heading import (
+from caliberflow.extensions.formats.tables.cells import Row, cell_at, is_missing
+from caliberflow.extensions.formats.tables.draft import Draft
+from caliberflow.extensions.formats.tables.parse_heading import (
     Heading,
     factor_for,
     trailing_unit,
     unit_of,
 )
-from caliberflow.extensions.formats.measurements.row_shapes import (
+from caliberflow.extensions.formats.tables.row_shapes import (
     rows_with_numbers,
     starts_with_digit,
 )
-from caliberflow.extensions.formats.tables.cells import Row, cell_at, is_missing
 
 
 def name_sweeps(draft: Draft, quantity: str) -> None:

@@ -1,14 +1,14 @@
-"""List the columns of a table that was refused, with a `columns` line to start from."""
+"""List the columns of a table that was refused, with the form of the hint `columns`."""
 
 from collections.abc import Sequence
 
-from caliberflow.extensions.formats.measurements.kind import Kind
-from caliberflow.extensions.formats.measurements.parse_heading import understood
-from caliberflow.extensions.formats.measurements.row_shapes import (
+from caliberflow.extensions.formats.tables.cells import Row, Sheet, cell_at, headings, label
+from caliberflow.extensions.formats.tables.kind import Kind
+from caliberflow.extensions.formats.tables.parse_heading import role, understood
+from caliberflow.extensions.formats.tables.row_shapes import (
     is_one_number,
     rows_with_numbers,
 )
-from caliberflow.extensions.formats.tables.cells import Row, Sheet, cell_at, headings, label
 
 MOST_LISTED = 20  # columns, so that the message fits on a screen
 SHOWN_VALUES = 3  # of each column in a refusal, which is enough to recognize it
@@ -32,10 +32,15 @@ def survey(sheets: Sequence[Sheet], kind: Kind) -> str:
         lines.append(f"  {column + 1}: {heading}: {values}")
     if width > MOST_LISTED:
         lines.append(f"  and {width - MOST_LISTED:,} more")
-    lines.append(
-        "Say which is which, starting from this guess. A name may be followed by (its unit):"
-    )
-    lines.append(f"  columns: {{{', '.join(first_choices(texts, rows, kind))}}}")
+    if advice := kind.advice(texts, rows):
+        lines.append(advice)
+    elif "?" in (choices := known_columns(texts, kind)).values():
+        entries = ", ".join(f"{name}: {place}" for name, place in choices.items())
+        lines.append(
+            "Put a column's number for each ?, and add every other column that matters, as those "
+            "not named are ignored. A name may be followed by (its unit):"
+        )
+        lines.append(f"  columns: {{{entries}}}")
     return "\n".join(lines)
 
 
@@ -63,37 +68,15 @@ def headings_above(sheet: Sheet, first: Row) -> list[str]:
     return [""] * width
 
 
-def first_choices(texts: Sequence[str], rows: Sequence[Row], kind: Kind) -> list[str]:
-    """Pair each needed name with the column of that name, or else with one that could be it."""
-    named: dict[str, int] = {}
-    for column, text in enumerate(texts):
-        heading = understood(text, kind.names)
-        if heading and not heading.kind:
-            named.setdefault(heading.name, column)
-    needed = [next((name for name in group if name in named), group[0]) for group in kind.required]
-    if not kind.names.quantities.keys() & {*needed, *named}:  # a course needs none, but may have
+def known_columns(texts: Sequence[str], kind: Kind) -> dict[str, str]:
+    """Return the place of each name whose heading leaves no doubt, and ? for other needed ones."""
+    found = {c: each for c, text in enumerate(texts) if (each := understood(text, kind.names))}
+    places: dict[str, str] = {}
+    for column, heading in (kind.find_columns(texts) if kind.find_columns else found).items():
+        is_replicate = heading.kind.startswith("replicate") or heading.name == kind.sweeps_of
+        name = heading.name if is_replicate else role(heading)
+        places[name] = "?" if name in places or is_replicate else str(column + 1)
+    needed = [group[0] for group in kind.required if not places.keys() & {*group}]
+    if kind.has_errors and not kind.names.quantities.keys() & {*needed, *places}:  # as in a course
         needed += list(kind.names.quantities)[:1]
-    in_model = [name for name in named if name not in kind.own]
-
-    entries = []
-    columns = range(min(len(rows[0].cells), MOST_LISTED))
-    for name in dict.fromkeys([*needed, *in_model]):
-        spare = [column for column in columns if column not in named.values()]
-        fitting = [column for column in spare if could_be(name in kind.labels, rows, column)]
-        if name == kind.sweeps_of:
-            entries.append(f"{name}: {[column + 1 for column in fitting]}")
-        elif name in named or fitting:
-            named[name] = named[name] if name in named else fitting[0]
-            entries.append(f"{name}: {named[name] + 1}")
-        else:
-            entries.append(f"{name}: ?")
-    return entries
-
-
-def could_be(is_label: bool, rows: Sequence[Row], column: int) -> bool:
-    """Levels come back again and again, while measured numbers seldom do."""
-    cells = [cell_at(row, column) for row in rows]
-    distinct = len(set(cells))
-    if is_label:
-        return 1 < distinct <= max(len(cells) // 2, 2)
-    return all(map(is_one_number, cells)) and 2 * distinct > len(cells)
+    return places | dict.fromkeys(needed, "?")

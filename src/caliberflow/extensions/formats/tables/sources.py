@@ -1,7 +1,7 @@
-"""Open a text file, a workbook or a pandas table of measurements, and check its size."""
+"""Open a text file, a workbook or a pandas table, and check its size."""
 
 import math
-from collections.abc import Iterator
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +14,11 @@ from caliberflow.core.io.detect import format_of
 from caliberflow.core.io.encoding import Hints, decode, read_bytes
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.tables.cells import (
-    DELIMITERS,
     HEADER_WITHIN,
     Cell,
     Row,
     Sheet,
-    text_sheet,
+    text_sheets,
     tidy,
 )
 from caliberflow.extensions.formats.tables.workbooks import workbook_sheets
@@ -76,8 +75,17 @@ def open_file(path: str, hints: Hints) -> Source:
         return Source(path, workbook_sheets(path, read_bytes(path), hints.sheet))
     if kind != "text":
         raise InputError(f"{path}: this is a file of the kind {kind}, and not a table")
-    text = decode(path, data, hints.encoding)
-    return Source(path, [*head_sheets(path, head_of(text))], text)
+    text = without_axon_header(decode(path, data, hints.encoding))
+    return Source(path, [*text_sheets(path, head_of(text))], text)
+
+
+def without_axon_header(text: str) -> str:
+    """Empty the lines that an Axon text file declares as its header, and keep their count."""
+    declared = re.match(r'"?ATF"?[ \t,]+1\.0\W*\n"?([0-9]{1,3})\b', text)
+    if not declared:
+        return text
+    *header, rest = text.split("\n", int(declared[1]) + 2)
+    return "\n" * len(header) + rest
 
 
 def head_of(text: str) -> str:
@@ -91,13 +99,6 @@ def head_of(text: str) -> str:
         rows += bool(text[start:end].strip(" \t\n;,|"))
         late_rows += end > HEAD_SIZE
     return text[:end]
-
-
-def head_sheets(path: str, head: str) -> Iterator[Sheet]:
-    """Split lines at each delimiter. The tab always counts, so that one column is a table too."""
-    for delimiter in DELIMITERS:
-        if delimiter == "\t" or delimiter in head:
-            yield text_sheet(path, head, delimiter)
 
 
 def frame_cell(value: Any) -> Cell:

@@ -18,7 +18,7 @@ UNSPLIT = re.compile(r"[\t;|]|[0-9] +[-+]?(?![0-9]{3}(?![0-9]))[0-9]|[0-9]\.[0-9
 
 
 def starts_with_digit(cell: Cell) -> bool:
-    return is_number(cell) or bool(re.match(r"#?\s*[-+−–]?[.,]?[0-9]", label(cell)))
+    return is_number(cell) or bool(re.match(r"[#<>≤≥~≈=\s]*[-+−–]?[.,]?[0-9]", label(cell)))
 
 
 def is_one_number(cell: Cell) -> bool:

@@ -1,4 +1,4 @@
-"""The one reader of points, records, dwell times and courses, whether short or long."""
+"""Read a table of any kind, whether short or long."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,22 +9,22 @@ import numpy as np
 
 from caliberflow.core.io.encoding import Hints
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.account import check_account, summary
-from caliberflow.extensions.formats.measurements.cell_values import CellValues, read_cells
-from caliberflow.extensions.formats.measurements.draft import Draft
-from caliberflow.extensions.formats.measurements.find_header import find_header
-from caliberflow.extensions.formats.measurements.kind import ColumnError, Kind
-from caliberflow.extensions.formats.measurements.layouts import lay_out
-from caliberflow.extensions.formats.measurements.long_tables import read_long_frame, read_long_text
-from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
-from caliberflow.extensions.formats.measurements.sources import (
+from caliberflow.extensions.formats.tables.account import check_account, summary
+from caliberflow.extensions.formats.tables.cell_values import CellValues, read_cells
+from caliberflow.extensions.formats.tables.cells import HEADER_WITHIN, Sheet, text_sheet
+from caliberflow.extensions.formats.tables.draft import Draft
+from caliberflow.extensions.formats.tables.find_header import find_header
+from caliberflow.extensions.formats.tables.kind import ColumnError, Kind
+from caliberflow.extensions.formats.tables.layouts import lay_out
+from caliberflow.extensions.formats.tables.long_tables import read_long_frame, read_long_text
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
+from caliberflow.extensions.formats.tables.sources import (
     HEAD_ROWS,
     Source,
     frame_sheet,
     open_source,
 )
-from caliberflow.extensions.formats.measurements.survey import survey
-from caliberflow.extensions.formats.tables.cells import HEADER_WITHIN, Sheet, text_sheet
+from caliberflow.extensions.formats.tables.survey import survey
 
 LONG = 5_000  # cells, from which a table is read by columns
 # These keep a reading within 4 GB. A cell takes 8 bytes by columns, and some 200 one by one.
@@ -34,7 +34,7 @@ MOST_CAREFUL_CELLS = 6_000_000
 
 @contextmanager
 def open_table(given: Any, kind: Kind, hints: Hints) -> Iterator[MeasuredTable]:
-    """Read a table of measurements, and account for all of it when the block ends.
+    """Read a table, and account for all of it when the block ends.
 
     Args:
         given: A text file, a workbook, or anything that pandas makes a table of.
@@ -60,7 +60,7 @@ def open_table(given: Any, kind: Kind, hints: Hints) -> Iterator[MeasuredTable]:
 
 def laid_out(origin: str, kind: Kind, hints: Hints, sheet: Sheet) -> Draft:
     draft = find_header(origin, [sheet], kind, hints)
-    lay_out(draft)
+    lay_out(draft, hints)
     return draft
 
 
@@ -68,16 +68,16 @@ def read_values(source: Source, kind: Kind, hints: Hints) -> CellValues:
     """Find the header and read the cells: by columns in a long, plain table, else by rows."""
     head = find_header(source.origin, source.sheets, kind, hints)
     if source.text is None and source.frame is None:  # a workbook, whose rows are all there
-        lay_out(head)
+        lay_out(head, hints)
         return read_cells(head, hints.decimal)
 
     cell_count = check_size(source, head)
     if source.frame is not None and len(source.frame) <= HEAD_ROWS and cell_count <= LONG:
-        lay_out(head)  # the first rows are all the rows
+        lay_out(head, hints)  # the first rows are all the rows
         return read_cells(head, hints.decimal)
 
     lay_out_sheet = partial(laid_out, source.origin, kind, hints)
-    if cell_count > LONG and is_plain(head):
+    if cell_count > LONG and is_plain(head, hints):
         read_long = read_long_frame if source.text is None else read_long_text
         if values := read_long(source, head, hints.decimal, lay_out_sheet):
             return values
@@ -86,7 +86,7 @@ def read_values(source: Source, kind: Kind, hints: Hints) -> CellValues:
         lay_out_sheet(head.sheet)  # a fault in the first rows is the likelier cause
         raise InputError(
             f"{source.origin}: past the limit of {MOST_CAREFUL_CELLS:,} cells, a table must be "
-            "plain, with a number or nothing in each cell"
+            "plain, with a number or nothing in each cell, and without `where`"
         )
     if source.frame is None:
         whole = text_sheet(source.origin, source.text or "", head.sheet.delimiter)
@@ -95,10 +95,10 @@ def read_values(source: Source, kind: Kind, hints: Hints) -> CellValues:
     return read_cells(lay_out_sheet(whole), hints.decimal)
 
 
-def is_plain(head: Draft) -> bool:
+def is_plain(head: Draft, hints: Hints) -> bool:
     """Lay out the first rows, and tell whether each cell can stay as and where it is."""
     with suppress(InputError):  # what is wrong with the first rows may be only that they stop
-        lay_out(head)
+        lay_out(head, hints)
         return not head.is_reshaped
     return False
 

@@ -1,43 +1,57 @@
-"""Bring the rows of a table of measurements into one layout: a number or nothing in each cell."""
+"""Bring the rows of a table into one layout: a number or nothing in each cell."""
 
 import re
-from decimal import Decimal
 from itertools import pairwise
 
+from caliberflow.core.io.encoding import Hints
 from caliberflow.errors import InputError, listing, suggestion
-from caliberflow.extensions.formats.measurements.complete_header import complete_header
-from caliberflow.extensions.formats.measurements.draft import Draft, line_of
-from caliberflow.extensions.formats.measurements.kind import ColumnError
-from caliberflow.extensions.formats.measurements.parse_heading import role
-from caliberflow.extensions.formats.measurements.remarks import heed_remarks, set_remarks_aside
+from caliberflow.extensions.formats.tables.cell_units import move_cell_units, move_unit_column
 from caliberflow.extensions.formats.tables.cells import (
-    Cell,
-    Percent,
     cell_at,
     is_number,
     is_remark,
     label,
     with_cell,
 )
+from caliberflow.extensions.formats.tables.complete_header import complete_header
+from caliberflow.extensions.formats.tables.draft import Draft, line_of
+from caliberflow.extensions.formats.tables.kind import ColumnError
+from caliberflow.extensions.formats.tables.parse_heading import role
+from caliberflow.extensions.formats.tables.remarks import refuse_named_statistic, set_remarks_aside
+from caliberflow.extensions.formats.tables.selection import select_rows, wanted_values
+from caliberflow.extensions.formats.tables.statements import heed_stated_errors
 
 PLUS_MINUS = re.compile(r"±|\+/-|\+-")
 
 
-def lay_out(draft: Draft) -> None:
+def lay_out(draft: Draft, hints: Hints) -> None:
     """Complete a draft, so that each of its rows is data and each role has one column."""
+    wanted = wanted_values(draft, hints)
+    draft.ignored |= wanted.keys()
+    has_rows = bool(draft.rows)
     drop_row_names(draft)
     complete_header(draft)
     set_remarks_aside(draft)
     if not draft.rows:
-        raise InputError(f"{draft.header.place}: there are no rows below the header")
+        check_roles(draft)
+        cause = "no numbers under its headings" if has_rows else "no rows below the header"
+        raise ColumnError(f"{draft.header.place}: there are {cause}")
     check_widths(draft)
-    split_plus_minus(draft)
-    for column, heading in list(draft.meanings.items()):
-        if not draft.is_label(column):
-            move_percent_signs(draft, column)
+    for column, heading in draft.meanings.items():
         if not draft.is_measured(column) and heading.name not in draft.kind.never_carried:
             fill_blocks(draft, column)
-    heed_remarks(draft)
+    for column, values in wanted.items():
+        if column not in draft.meanings:
+            fill_blocks(draft, column)
+        select_rows(draft, column, values, hints.decimal)
+    refuse_named_statistic(draft)
+    split_plus_minus(draft)
+    for column in range(max(len(row.cells) for row in draft.rows)):
+        if column not in draft.meanings and column not in draft.ignored:
+            move_unit_column(draft, column)
+        elif column in draft.meanings and not draft.is_label(column):
+            move_cell_units(draft, column)
+    heed_stated_errors(draft, draft.remarks)
     if not any(heading.is_error for heading in draft.meanings.values()):
         # Without errors, a column n could be anything.
         draft.meanings = {c: each for c, each in draft.meanings.items() if each.kind != "n"}
@@ -55,7 +69,8 @@ def check_roles(draft: Draft) -> None:
                 f"{draft.text(column)!r} could each be {role(heading)!r}. Set one aside, as in "
                 f"ignore: [{column + 1}]"
             )
-    present = {heading.name for heading in draft.meanings.values() if not heading.is_error}
+    usable = [each for each in draft.meanings.values() if draft.kind.has_errors or not each.kind]
+    present = {heading.name for heading in usable if not heading.is_error}
     missing = draft.kind.missing(present)
     if missing and (missing[0] in draft.kind.own or len(missing) == 1):
         raise ColumnError(f"{draft.header.place}: this table needs a column {missing[0]!r}")
@@ -132,35 +147,6 @@ def split_plus_minus(draft: Draft) -> None:
         draft.note_reshaping(f"errors of {heading.name} after ±")
 
 
-def move_percent_signs(draft: Draft, column: int) -> None:
-    """Make % the unit of a column whose cells are shown as percentages."""
-    cells = [cell_at(row, column) for row in draft.rows]
-    marked: dict[int, Cell] = {}
-    for n, cell in enumerate(cells):
-        if type(cell) is Percent:
-            marked[n] = float(Decimal(repr(cell)) * 100)
-        elif type(cell) is str and cell.endswith("%"):
-            marked[n] = cell[:-1].strip()
-    if not marked:
-        return
-    heading = draft.meanings[column]
-    unmarked = [n for n, cell in enumerate(cells) if n not in marked and is_number(cell)]
-    if unmarked and heading.unit != "%":
-        raise InputError(
-            f"{draft.rows[unmarked[0]].place}: {label(cells[unmarked[0]])} could be a percentage, "
-            f"like other cells under {draft.texts[column]!r}, or a plain number"
-        )
-    if heading.unit not in ("", "%") and not heading.is_error:
-        raise InputError(
-            f"{draft.rows[min(marked)].place}: {heading.name} could be in %, as here, or in "
-            f"{heading.unit}, as its heading says. Remove one"
-        )
-    for n, number in marked.items():
-        draft.rows[n] = with_cell(draft.rows[n], column, number)
-    draft.assign(column, heading._replace(unit="%"))
-    draft.is_reshaped = True
-
-
 def fill_blocks(draft: Draft, column: int) -> None:
     """Repeat a condition that is written once, at the top of each block of rows.
 
@@ -172,11 +158,11 @@ def fill_blocks(draft: Draft, column: int) -> None:
     lengths = [b - a for a, b in pairwise([*starts, len(draft.rows)])]
     values = [draft.rows[n].cells[column] for n in starts]
     are_blocks = 2 * lengths.count(1) < len(lengths) and all(a != b for a, b in pairwise(values))
-    conditions = [c for c in draft.meanings if not draft.is_measured(c)]
-    if not are_blocks or (len(starts) == 1 and len(conditions) == 1):
+    others = [c for c in draft.meanings if not draft.is_measured(c) and c != column]
+    if not are_blocks or (len(starts) == 1 and not (others and column in draft.meanings)):
         return
     for start, length, value in zip(starts, lengths, values, strict=True):
         for n in range(start + 1, start + length):
             draft.rows[n] = with_cell(draft.rows[n], column, value)
     lines = listing((line_of(draft.rows[n]) for n in starts), 3)
-    draft.note_reshaping(f"{draft.meanings[column].name} carried down from {lines}")
+    draft.note_reshaping(f"{draft.text(column)} carried down from {lines}")

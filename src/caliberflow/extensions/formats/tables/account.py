@@ -13,24 +13,30 @@ from itertools import pairwise
 import numpy as np
 
 from caliberflow.core.io.encoding import Hints, warn
-from caliberflow.errors import listing, suggestion
-from caliberflow.extensions.formats.measurements.chosen_columns import columns_called
-from caliberflow.extensions.formats.measurements.draft import Draft, line_of
-from caliberflow.extensions.formats.measurements.kind import ColumnError
-from caliberflow.extensions.formats.measurements.measured_table import MeasuredTable
-from caliberflow.extensions.formats.measurements.remarks import is_comment, text_of
+from caliberflow.errors import InputError, listing, suggestion
 from caliberflow.extensions.formats.tables.cells import (
-    LONE_NUMBER,
     Row,
     Sheet,
     cell_at,
     headings,
     is_missing,
     is_number,
+    is_remark,
     label,
+    text_of,
 )
+from caliberflow.extensions.formats.tables.chosen_columns import columns_called
+from caliberflow.extensions.formats.tables.draft import Draft, line_of
+from caliberflow.extensions.formats.tables.kind import ColumnError
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
+from caliberflow.extensions.formats.tables.statements import refuse_stated_conditions
 
 MOST_QUOTED, MOST_NAMED = 5, 30  # rows that get a warning each; places in one warning
+LONE_NUMBER = re.compile(r"(?<![\w/^.])(?<!\w-)[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w/])")
+# Rows that differ under such a heading belong to different molecules or experiments.
+GROUPING = re.compile(
+    r"(?i)(construct|mutant|mutation|variant|genotype|strain|isoform|condition|treatment|drug)s?"
+)
 ALIKE = 0.8  # the share of letters that a mistyped heading has in common with its name
 
 
@@ -39,13 +45,16 @@ def check_account(table: MeasuredTable, sheets: Sequence[Sheet], hints: Hints) -
     draft = table.draft
     columns = table.unused_columns()
     for column in columns:
+        if GROUPING.fullmatch(draft.text(column)):
+            refuse_groups(draft, column)
         refuse_misnamed(table, column)
+    refuse_stated_conditions(draft, table.said)
     for caution in filter(None, [draft.sheet.caution, *draft.cautions]):
         warn(caution)
     warn_of_sheets(table, sheets)
     warn_of_columns(draft, columns)
     warn_of_idle_hints(draft, hints)
-    warn_of_rows(draft)
+    warn_of_rows(draft.other_rows())
     unused = np.flatnonzero(~table.is_used_row)
     if unused.size:
         first = table.place(unused[0])
@@ -87,7 +96,7 @@ def warn_of_columns(draft: Draft, columns: Sequence[int]) -> None:
         was = "were"
     if draft.kind.lacks_model:
         fate = f"{was} left out, unless a fit finds such a parameter in its model"
-    elif draft.meanings.keys() & columns:
+    elif draft.kind.keys or draft.meanings.keys() & columns:
         fate = f"{was} of no use here, and {was} left out"
     else:
         fate = f"{match} nothing in the model, and {was} left out"
@@ -118,14 +127,14 @@ def warn_of_idle_hints(draft: Draft, hints: Hints) -> None:
             warn(f"{draft.header.place}: there is no column {wanted!r} to ignore{hint}")
 
 
-def warn_of_rows(draft: Draft) -> None:
+def warn_of_rows(rows: Sequence[Row]) -> None:
     """Name the rows that are no data. A comment is the user's word, unless it holds a number."""
     numbered = []
     worded = []
-    for row in draft.other_rows():
+    for row in rows:
         if any(map(is_number, row.cells)) or LONE_NUMBER.search(text_of(row)):
             numbered.append(row)
-        elif not is_comment(draft, row):
+        elif not (is_remark(row) or label(row.cells[0]).startswith("#")):
             worded.append(row)
 
     for row in numbered[:MOST_QUOTED]:
@@ -173,11 +182,27 @@ def absent_names(draft: Draft) -> Iterable[str]:
     return [name for name in known if name not in present and name not in kind.own]
 
 
+def refuse_groups(draft: Draft, column: int) -> None:
+    """Refuse to pool rows that differ in a column which is not used."""
+    values = [*dict.fromkeys(filter(None, (label(cell_at(row, column)) for row in draft.rows)))]
+    if len(values) > 1:
+        heading = json.dumps(draft.text(column) or column + 1, ensure_ascii=False)
+        raise InputError(
+            f"{draft.header.place}: the rows differ in the column {heading}, which has "
+            f"{listing(values, 4)}. Choose some, as in where: {{{heading}: "
+            f"{json.dumps(values[0], ensure_ascii=False)}}}. If all belong together, say "
+            f"{ignore_hint(draft, [column])}"
+        )
+
+
 def refuse_misnamed(table: MeasuredTable, column: int) -> None:
     """Refuse a column of numbers without which the fit would most likely be wrong."""
     draft = table.draft
     numbers = {cell for row in draft.rows if is_number(cell := cell_at(row, column))}
-    is_index = column == 0 and draft.text(0) in ("", "Unnamed: 0")
+    # An index has no heading, and counts by ones but for the rows that were taken out.
+    firsts = [label(row.cells[0]) for row in draft.rows]
+    counts = all(map(str.isdecimal, firsts)) and 1 in np.diff([*map(float, firsts)])
+    is_index = column == 0 and draft.text(0) in ("", "Unnamed: 0") and counts
     if not numbers or is_index or column in draft.meanings or not draft.kind.is_strict:
         return
     subject = f"{draft.header.place}: the column {column_name(draft, column)}"

@@ -6,17 +6,7 @@ from collections.abc import Mapping, Sequence
 from caliberflow.core.io.encoding import Column, Hints
 from caliberflow.core.units import is_known
 from caliberflow.errors import InputError, suggestion
-from caliberflow.extensions.formats.measurements.draft import Draft
-from caliberflow.extensions.formats.measurements.kind import ColumnError, Kind
-from caliberflow.extensions.formats.measurements.parse_heading import (
-    Heading,
-    factor_for,
-    plain_text,
-    trailing_unit,
-    understood,
-    unit_of,
-)
-from caliberflow.extensions.formats.measurements.row_shapes import is_one_number
+from caliberflow.extensions.formats.tables.cell_units import UNITS_HEADING
 from caliberflow.extensions.formats.tables.cells import (
     HEADER_WITHIN,
     Row,
@@ -27,6 +17,18 @@ from caliberflow.extensions.formats.tables.cells import (
     is_remark,
     label,
 )
+from caliberflow.extensions.formats.tables.draft import Draft
+from caliberflow.extensions.formats.tables.kind import ColumnError, Kind
+from caliberflow.extensions.formats.tables.parse_heading import (
+    Heading,
+    factor_for,
+    plain_text,
+    role,
+    trailing_unit,
+    understood,
+    unit_of,
+)
+from caliberflow.extensions.formats.tables.row_shapes import is_one_number
 
 Choices = list[tuple[Heading, Column]]  # what a column holds, and where it is
 
@@ -113,6 +115,7 @@ def chosen_header(sheet: Sheet, kind: Kind, hints: Hints) -> Draft | None:
         draft.texts[column] = draft.texts[column] or f"column {column + 1}"
     widest = max(len(row.cells) for row in sheet.rows)
     draft.ignored = set(range(widest)) - draft.meanings.keys()
+    caution_of_unchosen(draft, hints)
     for key in hints.columns or {}:
         if understood(key, kind.names) is None:
             draft.cautions.append(
@@ -120,6 +123,21 @@ def chosen_header(sheet: Sheet, kind: Kind, hints: Hints) -> Draft | None:
                 "parameter in its model"
             )
     return draft
+
+
+def caution_of_unchosen(draft: Draft, hints: Hints) -> None:
+    """Name the columns that `columns` leaves out, though their headings say that they matter."""
+    chosen = {role(heading) for heading in draft.meanings.values()}
+    chosen |= {*draft.kind.own, *draft.kind.given, *map(str, hints.where or ())}
+    for column in sorted(draft.ignored - ignored_columns(draft.texts, hints)):
+        text = draft.text(column)
+        heading = understood(text, draft.names)
+        matters = heading and (heading.is_error or heading.name in draft.names.parameters)
+        if (heading and matters and role(heading) not in chosen) or UNITS_HEADING.fullmatch(text):
+            draft.cautions.append(
+                f"{draft.header.place}: the column {text!r} was left out, as `columns` does not "
+                f"name it. If that is right, say ignore: [{column + 1}]"
+            )
 
 
 def row_with_headings(sheet: Sheet, choices: Choices) -> int | None:

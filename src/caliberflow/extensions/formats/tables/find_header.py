@@ -1,4 +1,4 @@
-"""Find the sheet, the delimiter and the row that hold the header of a table of measurements."""
+"""Find the sheet, the delimiter and the row that hold the header of a table."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,25 +6,6 @@ from functools import cache
 
 from caliberflow.core.io.encoding import Hints
 from caliberflow.errors import InputError, suggestion
-from caliberflow.extensions.formats.measurements.chosen_columns import (
-    chosen_header,
-    ignored_columns,
-)
-from caliberflow.extensions.formats.measurements.draft import Draft
-from caliberflow.extensions.formats.measurements.kind import SEGMENT_COLUMNS, ColumnError, Kind
-from caliberflow.extensions.formats.measurements.parse_heading import (
-    Heading,
-    lone_heading,
-    role,
-    understood,
-)
-from caliberflow.extensions.formats.measurements.row_shapes import (
-    have_width,
-    is_one_number,
-    is_spaced,
-    rows_with_numbers,
-    starts_with_digit,
-)
 from caliberflow.extensions.formats.tables.cells import (
     HEADER_WITHIN,
     Cell,
@@ -35,6 +16,25 @@ from caliberflow.extensions.formats.tables.cells import (
     is_remark,
     label,
     only_one,
+)
+from caliberflow.extensions.formats.tables.chosen_columns import (
+    chosen_header,
+    ignored_columns,
+)
+from caliberflow.extensions.formats.tables.draft import Draft
+from caliberflow.extensions.formats.tables.kind import SEGMENT_COLUMNS, ColumnError, Kind
+from caliberflow.extensions.formats.tables.parse_heading import (
+    Heading,
+    lone_heading,
+    role,
+    understood,
+)
+from caliberflow.extensions.formats.tables.row_shapes import (
+    have_width,
+    is_one_number,
+    is_spaced,
+    rows_with_numbers,
+    starts_with_digit,
 )
 
 # A line split at its spaces is a sentence, and no header, if it has more unknown words than this.
@@ -62,6 +62,7 @@ def find_header(origin: str, sheets: Sequence[Sheet], kind: Kind, hints: Hints) 
     draft = only_one(origin, complete) if complete else max(best.values(), key=rank)
     if not draft.header.number:
         refuse_unclear_commas(draft, hints)
+        refuse_numbered_header(draft)
     return draft
 
 
@@ -88,18 +89,30 @@ def named_headers(sheet: Sheet, kind: Kind, hints: Hints) -> Iterator[Draft]:
     for n, row in enumerate(sheet.rows[:HEADER_WITHIN]):
         if all(type(cell) is float or cell == "" for cell in row.cells):
             continue
-        cells = headings(sheet, row)
-        meanings = {c: found for c, cell in enumerate(cells) if (found := meaning(cell))}
-        if not meanings:
-            continue
         below = sheet.rows[n + 1 :]
-        if sheet.delimiter == " " and is_sentence(cells, meanings, below):
+        cells = commented_headings(sheet, row, below) or headings(sheet, row)
+        if kind.find_columns:
+            meanings = kind.find_columns(cells)
+        else:
+            meanings = {c: found for c, cell in enumerate(cells) if (found := meaning(cell))}
+        present = {heading.name for heading in meanings.values()}
+        meanings = {c: h for c, h in meanings.items() if kind.stand_ins.get(h.name) not in present}
+        if not meanings or (sheet.delimiter == " " and is_sentence(cells, meanings, below)):
             continue
         texts = [label(cell) for cell in cells]
         ignored = ignored_columns(texts, hints)
         meanings = {c: heading for c, heading in meanings.items() if c not in ignored}
         if meanings:
             yield Draft(kind, sheet, row, texts, meanings, below, sheet.rows[:n], ignored)
+
+
+def commented_headings(sheet: Sheet, row: Row, below: list[Row]) -> list[Cell]:
+    """Split a comment at its spaces, if that gives a heading to each column below it."""
+    if len(row.cells) > 1 or not is_remark(row):
+        return []
+    words = Row(row.place, [*label(row.cells[0]).lstrip("#%/").split()])
+    cells = headings(sheet._replace(delimiter=" "), words)
+    return cells if len(cells) > 1 and have_width(below, len(cells)) else []
 
 
 def is_sentence(cells: Sequence[Cell], meanings: dict[int, Heading], below: list[Row]) -> bool:
@@ -118,6 +131,8 @@ def rank(draft: Draft) -> tuple[bool, int, bool]:
     After that, more known names are better, and then a delimiter that the rows bear out.
     """
     rows_agree = have_width(draft.rows, len(draft.texts))
+    if draft.sheet.text.startswith('"') and draft.header.number == 1:  # R adds the rows' names
+        rows_agree |= have_width(draft.rows, len(draft.texts) + 1)
     roles = {role(heading) for heading in draft.meanings.values()}
     is_split = rows_agree and draft.width > 1
     return rows_agree or not is_spaced(draft.sheet), len(roles), is_split
@@ -146,8 +161,9 @@ def no_header(origin: str, sheets: Sequence[Sheet], kind: Kind, hints: Hints) ->
 def implied_header(sheet: Sheet, kind: Kind) -> Draft | None:
     """Name the columns of a table that has no header, if it is plain which is which."""
     names = list(kind.without_header)
-    rows = [row for row in sheet.rows[: 2 * HEADER_WITHIN] if not is_remark(row)]
-    if not names or not rows:
+    rows = [row for row in sheet.rows[:HEADER_WITHIN] if not is_remark(row)]
+    rows = [row for row in rows if row.number < rows[0].number + HEADER_WITHIN]
+    if not names or len(rows) <= bool(kind.keys):
         return None
     for row in rows:
         if len(row.cells) != len(names) or not any(map(is_one_number, row.cells)):
@@ -185,4 +201,18 @@ def refuse_unclear_commas(draft: Draft, hints: Hints) -> None:
             f"{rows[0].place}: {lines[0]!r} could be one number with a decimal comma, or two "
             'columns. For one number, give decimal: ",". For two, give decimal: "." and say '
             "which is which, as in columns: {duration: 2}"
+        )
+
+
+def refuse_numbered_header(draft: Draft) -> None:
+    """Refuse a first row of 0, 1, … above decimals, which is how pandas heads unnamed columns."""
+    first, *below = rows_with_numbers(draft.rows) or [Row("", [])]
+    heads = [label(cell) for cell in first.cells if cell != ""]
+    if draft.kind.keys or not below or heads != [str(n) for n in range(len(heads))]:
+        return
+    has_decimals = [any(re.search("[.,][0-9]", label(c)) for c in row.cells) for row in below]
+    if 2 * sum(has_decimals) > len(below):
+        raise InputError(
+            f"{first.place}: {', '.join(heads)} could be a header, as pandas numbers columns, or "
+            "data. If it is a header, remove the line. If not, write 0.0 for its 0"
         )
