@@ -25,6 +25,7 @@ SOLVERS = [
     "extensions/dynamics",
     "extensions/fitting",
     "extensions/formats",
+    "extensions/models",
     "extensions/records",
     "extensions/responses",
     "extensions/settings.py",

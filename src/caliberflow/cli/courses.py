@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from caliberflow.cli.options import given, start_of, table_hints
+from caliberflow.cli.out_folder import one_run
 from caliberflow.cli.printing import headline, print_json, show
 from caliberflow.cli.writing import write_results
 from caliberflow.core.models.dynamics_requests import KINDS
@@ -57,6 +58,7 @@ def follow(model: Model, arguments: Namespace) -> int:
         drawn = drawn.assign(experiment=1, note=Path(rows.origin).name, unit=model.time_unit)
         sources = [Path(arguments.file), Path(arguments.course)]
         figures = {"course": partial(draw, drawn)}
-        written = write_results({"course": table}, figures, Path(arguments.out), sources)
+        with one_run(Path(arguments.out), [], sources) as draft:
+            written = write_results({"course": table}, figures, draft)
         print(f"\nWrote {', '.join(written)} to {arguments.out}", file=sys.stderr)
     return 0

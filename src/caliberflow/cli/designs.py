@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from caliberflow.cli.options import assignment, bound, chosen_model, values_of, with_sweep
+from caliberflow.cli.out_folder import one_run
 from caliberflow.cli.printing import headline, print_json, show
-from caliberflow.cli.writing import spare, write_results
+from caliberflow.cli.writing import write_results
 from caliberflow.core.models.model import Model
 from caliberflow.core.reverses import assumed_pairs
 from caliberflow.engine.adjoint import SCALARS
@@ -17,7 +18,12 @@ from caliberflow.errors import InputError, listing
 from caliberflow.extensions.designing import report
 from caliberflow.extensions.designing.fronts import Front
 from caliberflow.extensions.designing.result import Design
+from caliberflow.runs.network_outputs import DESIGN, FRONT
 
+MODEL_FILES = {
+    "design": ["designed.yaml"],
+    "front": [f"designs/level{'[0-9]' * digits}.yaml" for digits in range(1, 5)],
+}
 PLAIN_OPTIONS = (
     *("minimize", "maximize", "hold", "mean", "within", "rates", "parameters", "restarts", "seed"),
     "subject_to",
@@ -160,27 +166,26 @@ def report_front(model: Model, found: Front, arguments: Namespace) -> int:
             f"designs/level{n}.yaml": None if each.status == "infeasible" else each
             for n, (_, each) in numbered
         }
-        folder = Path(arguments.out)
-        earlier = [str(path.relative_to(folder)) for path in folder.glob("designs/level*.yaml")]
-        stale = [name for name in earlier if re.fullmatch(r"designs/level\d+\.yaml", name)]
-        write_folder("front", tables, dict.fromkeys(stale) | models, arguments)
+        write_folder("front", tables, models, arguments)
     return int(not found.converged)
 
 
 def write_folder(
     kind: str, tables: dict[str, Any], models: dict[str, Design | None], arguments: Namespace
 ) -> None:
-    """Write tables, a figure and model files. A model file that has no design now is removed."""
+    """Write tables, a figure and model files. A failed search leaves an earlier design alone."""
     from caliberflow.extensions.plots.designs import FIGURES
 
     folder = Path(arguments.out)
-    sources = [Path(arguments.file)]
-    spare(sources, [folder / name for name in models])
-    written = write_results(tables, {kind: partial(FIGURES[kind], tables)}, folder, sources)
-    for name, found in models.items():
-        if found:
-            found.save(folder / name)
-        else:
-            (folder / name).unlink(missing_ok=True)
+    has_earlier = any(path for pattern in MODEL_FILES[kind] for path in folder.glob(pattern))
+    if has_earlier and not any(found and found.converged for found in models.values()):
+        print(f"{folder} still holds the earlier {kind}, as this one failed", file=sys.stderr)
+        folder = folder / "failed"
+    own = [*(FRONT if kind == "front" else DESIGN), *MODEL_FILES[kind]]
+    with one_run(folder, own, [Path(arguments.file)]) as draft:
+        written = write_results(tables, {kind: partial(FIGURES[kind], tables)}, draft)
+        for name, found in models.items():
+            if found:
+                found.save(draft / name)
     saved = [name for name, found in models.items() if found]
     print(f"\nWrote {listing([*written, *saved], 5)} to {folder}", file=sys.stderr)

@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from caliberflow.cli.options import assignment, bound, table_hints
+from caliberflow.cli.out_folder import one_run, spare
 from caliberflow.cli.printing import print_json, show
-from caliberflow.cli.writing import spare, write_results
+from caliberflow.cli.writing import write_results
 from caliberflow.extensions.fitting import report, search
 from caliberflow.extensions.fitting.experiment_lists import is_experiments_file, read_entries
 from caliberflow.extensions.fitting.result import Fit
@@ -142,10 +143,8 @@ def fit(arguments: Namespace) -> int:
         names = figure_names(term.kind for term in found.problem.terms)
         figures = {name: partial(ALL_FIGURES[name], tables) for name in names}
         kept = {name: table for name, table in tables.items() if name in FIT_TABLES or len(table)}
-        for name in tables.keys() - kept.keys():  # an earlier fit may have left one
-            if (folder / f"{name}.csv").exists():
-                kept[name] = tables[name]
-        written = write_results(kept, figures, folder, sources, len(found.values) >= MANY_PANELS)
-        found.save(folder / "fitted.yaml")
+        with one_run(folder, [*ALL_FIT_TABLES, *ALL_FIGURES], sources) as draft:
+            written = write_results(kept, figures, draft, len(found.values) >= MANY_PANELS)
+            found.save(draft / "fitted.yaml")
         print(f"\nWrote fitted.yaml, {', '.join(written)} to {folder}", file=sys.stderr)
     return int(not found.converged)

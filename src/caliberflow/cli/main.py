@@ -3,13 +3,16 @@
 import argparse
 import atexit
 import gc
-import os
 import sys
 import warnings
+from contextlib import nullcontext
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from caliberflow import __version__
+from caliberflow.cli.out_folder import check_writable
+from caliberflow.cli.pipes import discard, outliving_pipes
 from caliberflow.errors import InputError
 
 
@@ -246,15 +249,21 @@ def main(argv: list[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        out = getattr(arguments, "out", None)
+        if out:
+            check_writable(Path(out))
+        writes_files = out or getattr(arguments, "save", None) or arguments.command == "convert"
+        with warnings.catch_warnings(), outliving_pipes() if writes_files else nullcontext():
             warnings.showwarning = show_warning
             module = import_module(f"caliberflow.cli.{arguments.module}")
             return int(getattr(module, arguments.command)(arguments))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard(sys.stdout)
         return 0
     except (InputError, OSError) as error:
-        print(f"caliberflow: {error}", file=sys.stderr)
+        path = getattr(error, "filename", None)
+        cause = f"{path}: {error.strerror}" if path and isinstance(error, OSError) else error
+        print(f"caliberflow: {cause}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

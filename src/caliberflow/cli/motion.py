@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from caliberflow.cli.options import assignment, table_hints
+from caliberflow.cli.out_folder import one_run
 from caliberflow.cli.printing import print_json, show
 from caliberflow.cli.writing import write_results
 from caliberflow.core.models.model import Model
@@ -85,6 +86,7 @@ def motion(arguments: Namespace) -> int:
                 Path(each.path) for each in read_entries(arguments.data, arguments.encoding)
             ]
         figures = {"motion": partial(draw, tables)}
-        written = write_results(tables, figures, Path(arguments.out), sources)
+        with one_run(Path(arguments.out), [], sources) as draft:
+            written = write_results(tables, figures, draft)
         print(f"\nWrote {', '.join(written)} to {arguments.out}", file=sys.stderr)
     return 0

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from caliberflow.cli.options import chosen_model, given_model
+from caliberflow.cli.out_folder import one_run
 from caliberflow.cli.printing import (
     headline,
     print_answer,
@@ -47,10 +48,12 @@ def analyze(arguments: Namespace) -> int:
         answers = {key: answer(model, request) for key, request in model.dynamics.items()}
     written = []
     if arguments.out:
-        folder = Path(arguments.out)
-        source = Path(arguments.file)
-        written = write_study(study, folder, source) if study else []
-        written += write_answers(model, answers, folder, source)
+        from caliberflow.runs.network_outputs import STUDY, steady_figures
+
+        own = [*STUDY, *steady_figures(2), "dynamics/*"]
+        with one_run(Path(arguments.out), own, [Path(arguments.file)]) as draft:
+            written = write_study(study, draft) if study else []
+            written += write_answers(model, answers, draft)
     if arguments.json:
         if study:
             document = study.document()
@@ -73,7 +76,7 @@ def analyze(arguments: Namespace) -> int:
     return 0
 
 
-def write_study(study: Study, folder: Path, source: Path) -> list[str]:
+def write_study(study: Study, folder: Path) -> list[str]:
     """Write the tables and the figures of the steady state, and return words for them."""
     from caliberflow.extensions.plots.user_network import FIGURES
     from caliberflow.extensions.study.sweeps import sweep
@@ -84,10 +87,10 @@ def write_study(study: Study, folder: Path, source: Path) -> list[str]:
         tables["sweep"] = sweep(study.model, only=study.observables)
     names = steady_figures(len(study.model.sweep))
     figures = {name: partial(FIGURES[name], tables) for name in names}
-    return write_results(tables, figures, folder, [source])
+    return write_results(tables, figures, folder)
 
 
-def write_answers(model: Model, answers: dict[str, Any], folder: Path, source: Path) -> list[str]:
+def write_answers(model: Model, answers: dict[str, Any], folder: Path) -> list[str]:
     """Write the tables and the figure of each time-resolved result, and return words for them."""
     from caliberflow.extensions.plots.dynamics import draw
 
@@ -98,7 +101,7 @@ def write_answers(model: Model, answers: dict[str, Any], folder: Path, source: P
             zip(model.dynamics[key].tables(f"dynamics/{key}"), found.tables, strict=True)
         )
         figures[f"dynamics/{key}"] = partial(draw, *found.tables)
-    return write_results(tables, figures, folder, [source]) if tables else []
+    return write_results(tables, figures, folder) if tables else []
 
 
 @without_compiling()

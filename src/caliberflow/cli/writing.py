@@ -3,7 +3,7 @@
 import multiprocessing
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +11,12 @@ import pandas as pd
 
 from caliberflow.core.io.output import write_table
 from caliberflow.engine.threads import thread_count
-from caliberflow.errors import InputError
-
-
-def spare(sources: Sequence[Path], outputs: Sequence[Path]) -> None:
-    """Refuse to write an output over one of the user's `sources`."""
-    for source in sources:
-        if any(output.resolve() == source.resolve() for output in outputs):
-            raise InputError(
-                f"{source}: a file of results would overwrite it; choose another --out"
-            )
 
 
 def write_results(
     tables: Mapping[str, pd.DataFrame],
     figures: Mapping[str, Callable[[], Any]],
     folder: Path,
-    sources: Sequence[Path],
     are_large: bool = False,
 ) -> list[str]:
     """Write tables, and figures as PDF and PNG. Return words for what was written.
@@ -37,7 +26,6 @@ def write_results(
     from caliberflow.core.plots.canvas import save_figure, use_style
     from caliberflow.runs.project import installed_project
 
-    spare(sources, [folder / f"{name}.csv" for name in tables])
     for name, table in tables.items():
         write_table(table, folder / f"{name}.csv")
     use_style(installed_project() / "config/style.mplstyle")

@@ -11,7 +11,7 @@ from typing import Any
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
 from caliberflow.errors import InputError, suggestion
-from caliberflow.extensions.formats.unit_checks import unit_faults
+from caliberflow.extensions.models.unit_checks import unit_faults
 from caliberflow.extensions.responses.needs import needs_scopes
 
 

@@ -109,6 +109,6 @@ def kind_of_table(fit: Settings) -> str:
 def motor_unit_faults(config: Settings) -> Iterator[str]:
     """Yield what is wrong with the motor's units. No job can, as the check is an extension."""
     with suppress(ImportError):  # the paper builds without the extensions
-        from caliberflow.extensions.formats.unit_checks import unit_faults
+        from caliberflow.extensions.models.unit_checks import unit_faults
 
         yield from unit_faults(read_model(config["kinesin"]["model"]))

@@ -109,8 +109,8 @@ def test_figures_drawn_side_by_side_are_the_same_and_their_faults_show(tmp_path,
         figure.subplots().plot([1, 3, 2])
         return figure
 
-    write_results({}, {"a": line}, tmp_path / "alone", [])
-    write_results({}, {"a": line, "b": line}, tmp_path / "both", [], are_large=True)
+    write_results({}, {"a": line}, tmp_path / "alone")
+    write_results({}, {"a": line, "b": line}, tmp_path / "both", are_large=True)
     assert (tmp_path / "alone/a.png").read_bytes() == (tmp_path / "both/b.png").read_bytes()
     with pytest.raises(ZeroDivisionError):
-        write_results({}, {"a": lambda: 1 / 0}, tmp_path, [], are_large=True)
+        write_results({}, {"a": lambda: 1 / 0}, tmp_path, are_large=True)

@@ -9,7 +9,7 @@ from support import DATA, NETWORKS, assert_allclose
 import caliberflow as cf
 from caliberflow.extensions.formats.measurements.fig2_points import read_measurements
 from caliberflow.extensions.formats.measurements.points import read_observations
-from caliberflow.extensions.formats.unit_checks import unit_faults
+from caliberflow.extensions.models.unit_checks import unit_faults
 
 TABLES = DATA / "tables"
 S, V = [2, 5, 10, 50, 200], [17, 33, 51, 82, 96]

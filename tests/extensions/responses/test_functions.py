@@ -9,7 +9,7 @@ import pytest
 from support import PROJECT, assert_allclose
 
 import caliberflow as cf
-from caliberflow.extensions.formats.unit_checks import unit_faults
+from caliberflow.extensions.models.unit_checks import unit_faults
 from caliberflow.extensions.study.quantities import NoValueWarning
 
 ENZYME = {

@@ -90,15 +90,20 @@ def require_unpacked(path: str | Path, size: float) -> None:
         )
 
 
-def read_bytes(path: str | Path, limit: int | None = None) -> bytes:
-    """Return a file's contents. One that is larger than the limit is refused unread."""
-    limit = limit or LARGEST_FILE
+def read_start(path: str | Path, size: int) -> bytes:
+    """Return the first bytes of a file."""
     try:
         with Path(path).open("rb") as file:
-            data = file.read(limit + 1)
+            return file.read(size)
     except OSError as error:
         hint = "; write / for each backslash" if "\\" in str(path) else ""
         raise InputError(f"{path}: cannot be read: {error.strerror}{hint}") from None
+
+
+def read_bytes(path: str | Path, limit: int | None = None) -> bytes:
+    """Return a file's contents. One that is larger than the limit is refused unread."""
+    limit = limit or LARGEST_FILE
+    data = read_start(path, limit + 1)
     if len(data) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit >> 20} MiB")
     return data

@@ -24,6 +24,9 @@ from caliberflow.extensions.settings import distinct_settings
 from caliberflow.extensions.starts import Start
 from caliberflow.memory import fits
 
+# Jumps within one row. Each doubling of them costs a squaring, and near overflow there are 1,000.
+INSTANT = 1e20
+PAST_START = 1e6  # the factor up to which a profile follows a rate
 NUMBERS_AT_ONCE = 2**19  # of the rates or states in one block of rows
 FEWEST_ROWS = 16  # in a block, however large the network
 SAME_SPAN = 1e-8  # the relative difference of two steps that only rounding of their times makes
@@ -56,6 +59,11 @@ def timeless(model: Model, name: str) -> str:
         if not (is_mean and term.subject in model.observables):
             return f"{name} has no meaning at one moment, as {term} is taken over a long time"
     return ""
+
+
+def most_jumps(block: Block, rates: Floats) -> float:
+    """Return a bound on the jumps within one row."""
+    return float((rates[:, :, 0].sum(axis=1)[block.setting] * block.span).max())
 
 
 class Predictor:
@@ -159,7 +167,7 @@ class Predictor:
         """Return the state at each row, and the error that these rows add."""
         topology = self.model.topology
         may_square = fits(16.0 * topology.size**2 * self.depth)
-        jumps = float((rates[:, :, 0].sum(axis=1)[block.setting] * block.span).max())
+        jumps = most_jumps(block, rates)
         cost = series_cost(jumps, len(topology))
         if may_square:
             cost = min(cost, matrix_cost(jumps, len(topology), topology.size))
@@ -174,6 +182,12 @@ class Predictor:
             return out, ROUNDING * interruptibly(follow, steps, starts, state, may_square, out)
         return out, ROUNDING * follow(steps, starts, state, may_square, out)
 
+    def refuse_extreme(self, block: Block, rates: Floats) -> None:
+        """Keep a search from rates that are instant by any measure, and far past its start's."""
+        jumps = most_jumps(block, rates)
+        if jumps > INSTANT and jumps > PAST_START * most_jumps(block, self.rates(block, {}, False)):
+            raise TooLargeError(f"{self.rows.origin}: a rate is far too fast for its samples")
+
     def predict(self, parameters: Mapping[str, float], careful: bool = True) -> Iterator[Predicted]:
         """Yield the predictions of block after block.
 
@@ -185,6 +199,8 @@ class Predictor:
         state = starts[0].copy()
         for block in self.blocks:
             rates = self.rates(block, parameters, careful)
+            if not careful:
+                self.refuse_extreme(block, rates)
             states, added = self.states(block, rates, starts, state)
             error += added
             means = {name: self.mean(x, block, rates, states) for name, x in self.means.items()}

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from caliberflow.core.io.encoding import marked_encoding, read_bytes
+from caliberflow.core.io.encoding import marked_encoding, read_start
 from caliberflow.core.io.yaml_tree import Node, read_yaml
 from caliberflow.errors import InputError
 
@@ -30,7 +30,7 @@ class Entry(NamedTuple):
 
 def is_experiments_file(path: str | Path) -> bool:
     """Tell an experiments file from a table, by its list of experiments or by its ending."""
-    data = read_bytes(path)[: 2**16]
+    data = read_start(path, 2**16)
     start = data.decode(marked_encoding(data) or "utf-8", "ignore").lstrip("\ufeff")
     has_list = re.search(r'(?m)(^|[\r{,] *)"?experiments"?\s*:\s*(\r?$|[-\[#])', start)
     return bool(has_list) or Path(path).suffix.lower() in (".yaml", ".yml")

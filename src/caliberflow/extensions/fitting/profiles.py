@@ -19,6 +19,10 @@ MOST_STEPS = 100  # along a side; reaching `FAR` takes a dozen
 AT_LIMIT = 1e-9  # of x: the rounding within which a bound, or `FAR`, has been reached
 SLOW_CLIMB = 0.2  # of the way to the end; after a step that gained less, the next is twice as long
 RETREAT = 4  # the factor by which a step shrinks after it met an undefined model
+# A side is open once it has met so many undefined points while it stayed level, as where a formula
+# overflows, or so many ends that were none. Each takes many searches, all at extreme rates.
+MOST_SETBACKS = 5
+LEVEL = 0.01  # of the way to the end; a side that would gain less over its whole length is level
 STEEPEST_VALLEY = 10  # how much faster than the held variable another is expected to move
 STRAIGHT_VALLEY = 3  # in x; if the linear interval is wider, its direction is no guide
 HIGHEST = 100  # times the rise; above this all points count alike, which keeps root finding smooth
@@ -109,23 +113,29 @@ class Walk:
         least_step = max(self.care.least_step * step, SHORTEST_STEP)
         valley = linear_end / width if 0 < width < STRAIGHT_VALLEY else np.zeros(len(linear_end))
         points = [self.best]
+        setbacks = 0
+        is_level = False
         for _ in range(MOST_STEPS):
             last = points[-1]
-            if self.is_at_limit(last) or step < least_step:
+            if self.is_at_limit(last) or step < least_step or setbacks >= MOST_SETBACKS:
                 break
             point = self.next_point(last, step, valley)
             if point.chi_squared == np.inf:
                 step /= RETREAT
+                setbacks += is_level
                 continue
             if self.excess(point) >= 0:
                 point = self.end_between(last, point)
                 if self.excess(point) > -NEAR_END:
                     return Side([*points, point], point.x[i], is_open=False)
+                setbacks += 1
 
             moved = point.x - last.x
             if moved[i]:
                 valley = np.clip(moved / moved[i], -STEEPEST_VALLEY, STEEPEST_VALLEY)
-            if self.excess(point) - self.excess(last) < SLOW_CLIMB:
+            gain = self.excess(point) - self.excess(last)
+            is_level = gain < LEVEL * abs(moved[i]) / abs(point.x[i] - self.best.x[i] or 1)
+            if gain < SLOW_CLIMB:
                 step = min(2 * step, LONGEST_STEP) if self.problem.log[i] else 2 * step
             points.append(point)
             if self.is_flat_for_long(point):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from caliberflow.arrays import Floats
 from caliberflow.core.models.design_goal import MOST_RESTARTS, listed
 from caliberflow.core.models.model import Model
 from caliberflow.engine.threads import progress as show_progress
@@ -15,11 +16,13 @@ from caliberflow.extensions.fitting.experiment_lists import ERROR_SCALES, stated
 from caliberflow.extensions.fitting.experiments import experiments_of, model_for, terms_of
 from caliberflow.extensions.fitting.problem import FitProblem
 from caliberflow.extensions.fitting.result import Fit
-from caliberflow.extensions.fitting.rivals import RESTARTS, Exploration
+from caliberflow.extensions.fitting.rivals import RESTARTS, SAME_HEIGHT, Exploration
+from caliberflow.extensions.fitting.scaled_start import scaled_start
 from caliberflow.extensions.fitting.settling import Optimum, settle
+from caliberflow.extensions.fitting.wording import cautions_of
 from caliberflow.extensions.formats.measurements.points import Observations
 from caliberflow.extensions.formats.networks.read import read_model
-from caliberflow.extensions.formats.unit_checks import unit_faults
+from caliberflow.extensions.models.unit_checks import unit_faults
 
 MOST_CHANGES = 4  # of a problem's weights or precision, after each of which the search goes on
 
@@ -54,10 +57,11 @@ def fit(
             a lone table of points has one.
         progress: Whether work of over two seconds shows it in a terminal.
         on_best: Is called with each fit that is the best so far, as soon as it is known.
-        hints: For a table: columns, ignore, encoding, decimal and sheet.
+        hints: For a table: columns, ignore, where, encoding, decimal and sheet.
 
     Returns:
-        A `Fit`. If it is poor, has rivals or did not converge, an `InputWarning` says so.
+        A `Fit`. If it is poor, has rivals, did not converge, or has a rate that outruns a dead
+        time, an `InputWarning` says so.
 
     Raises:
         InputError: If the data cannot be read, a name is unknown, there are fewer data than free
@@ -77,7 +81,7 @@ def fit(
         raise InputError(f"restarts ({restarts}) must be 0 to 10,000, and seed ({seed}) at least 0")
 
     found = best_of(problem, restarts, seed, progress, on_best)
-    if found.is_poor or found.rivals or not found.converged:
+    if found.is_poor or found.rivals or not found.converged or cautions_of(found):
         origins = listing((term.origin for term in problem.terms), 3)
         warnings.warn(f"{origins}: {found.message}", InputWarning, stacklevel=2)
     return found
@@ -99,12 +103,34 @@ def confirmed(optimum: Optimum) -> Optimum:
     return optimum
 
 
-def explored(first: Optimum, restarts: int | None, seed: int, progress: bool) -> list[Optimum]:
-    """Return the best optimum, and then its rivals."""
+def from_starts(problem: FitProblem) -> list[Optimum]:
+    """Search from the given start, and from one that is scaled to the data. The best is first."""
+    found = [settle(problem, problem.start)]
+    scaled = scaled_start(problem)
+    if scaled is not None:
+        cost = problem.counter.count
+        found.append(settle(problem, scaled))
+        # The exploration counts its budget in single searches.
+        problem.counter.count = max(cost, problem.counter.count - cost)
+    found = [optimum for optimum in found if optimum.point.chi_squared < np.inf]
+    if not found:
+        raise undefined(problem, problem.start if scaled is None else scaled)
+    is_better = found[-1].point.chi_squared < found[0].point.chi_squared - SAME_HEIGHT
+    return found[::-1] if is_better else found
+
+
+def explored(
+    first: Optimum, others: list[Optimum], restarts: int | None, seed: int, progress: bool
+) -> list[Optimum]:
+    """Return the best optimum, and then its rivals. Some `others` are known already."""
     total = RESTARTS if restarts is None else restarts
     with show_progress("2/4 rivals, from random starts", total, progress) as tick:
         exploration = Exploration(first, lambda optimum: Fit(*optimum, False).rise)
+        for other in others:
+            exploration.add(other)
         exploration.try_random_starts(restarts, seed, tick)
+    if restarts == 0:
+        return exploration.optima
     with show_progress("3/4 rivals, from exchanged parameters", None, progress) as tick:
         exploration.try_exchanges(tick)
     return exploration.optima
@@ -120,19 +146,17 @@ def best_of(
     """Search from the start, and then for better optima and rivals."""
     problem.counter.count = 0
     with show_progress("1/4 searching from the start", None, progress):
-        first = settle(problem, problem.start)
-        if first.point.chi_squared == np.inf:
-            raise undefined(problem)
+        first, *known = from_starts(problem)
         first = confirmed(first)
     from_start = Fit(*first, progress)
     if on_best:
         on_best(from_start)
-    if restarts == 0:
+    if restarts == 0 and not known:
         from_start.looked_for_rivals = False
         return from_start
 
     for _ in range(MOST_CHANGES):
-        optima = explored(first, restarts, seed, progress)
+        optima = explored(first, known, restarts, seed, progress)
         if (len(optima) == 1 and optima[0] is first) or not has_changed(optima):
             break
         problem.counter.count = 0
@@ -143,6 +167,7 @@ def best_of(
         found = from_start
     elif on_best:
         on_best(found)
+    found.looked_for_rivals = restarts != 0
     found.rivals = [rival for rival in others if rival.converged]
     for rival in found.rivals:
         rival.is_rival = True
@@ -200,9 +225,9 @@ def check_table(data: Observations, free: list[str], is_alone: bool) -> None:
         )
 
 
-def undefined(problem: FitProblem) -> InputError:
-    """Say why the model has no value at the start, unless it does so itself."""
-    values = problem.values(problem.start)
+def undefined(problem: FitProblem, x: Floats) -> InputError:
+    """Say why the model has no value at a start, unless it does so itself."""
+    values = problem.values(x)
     with np.errstate(all="ignore"):
         faulty = (term for term in problem.terms if not term.piece(values).is_finite)
         return next(faulty, problem.terms[0]).undefined(values)

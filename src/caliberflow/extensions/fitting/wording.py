@@ -34,12 +34,19 @@ def poorness(fit: Any) -> str:
     return f"{words} {cause}, so the intervals are too narrow"
 
 
+def cautions_of(fit: Any) -> list[str]:
+    """Return the first caution of any experiment, as those of the others would be much alike."""
+    values = fit.problem.values(fit.point.x)
+    return [caution for term in fit.problem.terms for caution in term.cautions(values)][:1]
+
+
 def message_of(fit: Any) -> str:
     """Return `Fit.message`: how good the fit is, and all that a reader should know of it."""
     parts = [] if fit.converged else ["the search has not converged"]
     parts.append(poorness(fit) if fit.is_poor else goodness(fit))
     values = fit.problem.values(fit.point.x)
     parts += [remark for term in fit.problem.terms for remark in term.remarks(values)]
+    parts += cautions_of(fit)
     for i, (name, value) in enumerate(fit.values.items()):
         if name in fit.at_bounds:
             end = "lower" if fit.at_bounds[name] == fit.problem.bounds[0, i] else "upper"
@@ -51,7 +58,9 @@ def message_of(fit: Any) -> str:
     elif fit.rivals:
         parts.append(f"{len(fit.rivals)} rival optima fit as well")
     if not fit.looked_for_rivals:
-        parts.append("no rival optimum was looked for, as restarts is 0")
+        parts.append(
+            f"no {'other' if fit.rivals else 'rival'} optimum was looked for, as restarts is 0"
+        )
     return "; ".join(parts)
 
 

@@ -19,9 +19,11 @@ LEAST_EXPECTED = 10  # stays in each bin of a test, so that χ² has its usual d
 NEIGHBOUR_BINS = 8  # the most points in a panel of neighbours
 LEAST_PAIRS = 20  # for each of those points, so that its mean has a usable error
 BELOW_SHORTEST = 0.999  # the first edge, as a share of the shortest stay, which must be inside
+BELOW_MEDIAN = 0.1  # and at most this share of the median, so that a lack of brief stays shows
 ABOVE_LONGEST = 1.3  # the last edge, about one bin past the longest stay
 NEAR_LIMIT = 3  # a first edge within this factor of the dead time moves down to it
 MANY_STAYS = 1000  # which fill ten bins per decade. Fewer get five
+SORTED = 0.9  # a correlation of neighbours' ranks that no network gives, but sorting does
 LEAST_POSITIVE = 1e-300  # which keeps a quotient or a logarithm finite
 
 
@@ -31,7 +33,9 @@ def bin_edges(durations: Floats, low: float, high: float, frame: float = 0.0) ->
     With a frame, each edge moves to the nearest point halfway between two whole numbers of them.
     """
     above = durations[durations > 0]
-    shortest = above.min() * BELOW_SHORTEST if len(above) else 1
+    shortest = (
+        min(above.min() * BELOW_SHORTEST, BELOW_MEDIAN * np.median(above)) if len(above) else 1
+    )
     first = max(low, shortest)
     if first < NEAR_LIMIT * low:
         first = low
@@ -121,11 +125,18 @@ def trace_histogram(
     return counted(duration[is_whole], edges).assign(expected=expected)
 
 
-def p_value(table: pd.DataFrame, durations: Floats) -> float:
+def alike_neighbours(durations: Floats) -> float:
+    """Return how many stays in a row count as one: the correlation time of their ranks."""
+    ranks = pd.Series(durations).rank().to_numpy() - (len(durations) + 1) / 2
+    is_sorted = ranks[1:] @ ranks[:-1] >= SORTED * (ranks @ ranks)
+    return 1.0 if is_sorted else correlation_time(ranks)
+
+
+def p_value(table: pd.DataFrame, in_order: Floats) -> float:
     """Return the p value of Pearson's χ² test of a histogram, or NaN if it has too few stays.
 
     Sparse bins are joined. Stays that resemble their neighbours are not independent, so χ² is
-    divided by the correlation time of their ranks.
+    divided by how many count as one. `in_order` has the stays if their order means something.
     """
     counts = table["count"].to_numpy(float)
     expected = table.expected.to_numpy().copy()
@@ -141,8 +152,7 @@ def p_value(table: pd.DataFrame, durations: Floats) -> float:
         return np.nan
     counts = np.add.reduceat(counts, starts)
     expected = np.add.reduceat(expected, starts)
-    ranks = pd.Series(durations).rank().to_numpy() - (len(durations) + 1) / 2
-    squares = ((counts - expected) ** 2 / expected).sum() / correlation_time(ranks)
+    squares = ((counts - expected) ** 2 / expected).sum() / alike_neighbours(in_order)
     return float(chdtrc(len(starts) - 1, squares))
 
 

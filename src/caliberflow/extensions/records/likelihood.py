@@ -204,7 +204,9 @@ class Evidence:
             return self.impossible(n, f"no {kind} can start there")
         if n + 1 in groups.first or not groups.duration[n]:
             return self.impossible(n, "it cannot end as it does")
-        hint = "" if stays.dead_time else ". If a brief stay may have been missed, give a dead time"
+        hint = ". If a brief stay may have been missed, give a dead time"
+        if stays.dead_time:
+            hint = ". If the model has a way between these levels, its rates are too far off"
         return self.impossible(n + 1, f"it cannot follow the stays before it{hint}")
 
 

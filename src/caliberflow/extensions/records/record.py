@@ -49,6 +49,7 @@ class RecordSource(NamedTuple):
     unusable: Any = False
     frame: float = 0.0  # the time between samples, if the file shows it
     unclaimed: Unclaimed | None = None
+    ends_whole: bool = False  # whether the file shows that its last interval has ended
 
 
 class Intervals(NamedTuple):
@@ -160,7 +161,8 @@ class Record(DisplayedInOneLine):
             durations = in_whole_frames(durations, self.frame, self.source.place)
         has_traces = bool(trace[0] != trace[-1])
         self.ends = self.chosen_ends(ends, has_traces)
-        self.impose_dead_time(codes, durations, last_is_whole=source is None and not has_traces)
+        ends_whole = source is None or source.ends_whole
+        self.impose_dead_time(codes, durations, last_is_whole=ends_whole and not has_traces)
 
     def trace_numbers(self, segment: ArrayLike | None) -> Indices:
         """Number each interval's trace. A change of a condition starts a new one too."""

@@ -78,6 +78,7 @@ def intervals_of(table: MeasuredTable, unit: str | None) -> Intervals:
         duration, rows = durations_from_starts(table, duration, starts_trace, unit)
     place = Place(table.place.before, np.asarray(table.place.rows)[rows])
     source = RecordSource(table.origin, "", place, np.cumsum(starts_trace)[rows])
+    source = source._replace(ends_whole=role == "start" and "end" not in table)
     return Intervals(
         level[rows], duration[rows], source, {k: x[rows] for k, x in conditions.items()}
     )

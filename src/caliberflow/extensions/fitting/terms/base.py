@@ -103,6 +103,17 @@ class Term:
         """Return what a reader of the fit with these values should know."""
         return []
 
+    def cautions(self, values: Floats) -> list[str]:
+        """Return the remarks that also deserve a warning."""
+        return []
+
+    def rescaling(self, values: Floats) -> tuple[Floats, Floats] | None:
+        """With a dead time, return how the rates must change to suit the observed stays.
+
+        That is ∂ ln k/∂θ as [transition, free parameter], and the wanted change of each ln k.
+        """
+        return None
+
     def named(self, values: Floats) -> dict[str, float]:
         return dict(zip(self.free, values.tolist(), strict=True))
 

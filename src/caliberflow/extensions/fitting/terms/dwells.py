@@ -81,8 +81,7 @@ class DwellTerm(LikelihoodTerm):
         return self.evidence.scores(network, slopes, resolution)
 
     def compared(self, values: Floats, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
-        ended = self.evidence.duration[~self.evidence.censored]
-        if not len(ended):
+        if self.evidence.censored.all():
             return []
         table = self.evidence.histogram(self.network(values))
-        return [(table.assign(ideal=np.nan, label=self.evidence.wait), ended)]
+        return [(table.assign(ideal=np.nan, label=self.evidence.wait), np.empty(0))]  # in no order

@@ -47,7 +47,7 @@ class LikelihoodTerm(Term):
         return self.start.at(self.named(values) | dict(self.conditions)).values[0].T
 
     def compared(self, values: Floats, with_ideal: bool) -> list[tuple[pd.DataFrame, Floats]]:
-        """Return each histogram with the durations in it."""
+        """Return each histogram, with the durations in it if they have an order."""
         raise NotImplementedError
 
     def fixed_start_at(self, values: Floats) -> Floats | None:
@@ -67,12 +67,27 @@ class LikelihoodTerm(Term):
             "low, and one of 0.45 about 10%"
         ]
 
+    def outrun_cautions(self, values: Floats, dead_time: float) -> list[str]:
+        """Say so if a rate that the fit moves is faster than the dead time."""
+        trial = self.moving(values)
+        rate = np.where(trial.moves.any(axis=-1), trial.network.rate, 0)
+        if not rate.max() * dead_time > 1:
+            return []
+        return [
+            f"in {self.origin} the rate of {trial.network.names[rate.argmax()]} outruns the dead "
+            f"time, with {rate.max() * dead_time:.2g} jumps in each. Most of what it does is "
+            "missed, so its value rests on the model's form, and a slower solution may exist"
+        ]
+
+    def moving(self, values: Floats) -> MovingNetwork:
+        return MovingNetwork.of(self.model, self.named(values) | dict(self.settings), self.free)
+
     def network(self, values: Floats) -> Network:
         return self.model.network(self.named(values) | dict(self.settings))
 
     def piece(self, values: Floats) -> Piece:
         """Return -2 ln L as residuals that have its gradient, and its information as JᵀJ."""
-        trial = MovingNetwork.of(self.model, self.named(values) | dict(self.settings), self.free)
+        trial = self.moving(values)
         network = trial.sloped
         moves = trial.moves
         # Each direction is scaled to move some rate by a factor e, so that scores compare.

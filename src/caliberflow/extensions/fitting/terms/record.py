@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Floats
+from caliberflow.core.analysis import analyze
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
 from caliberflow.engine.threads import serial_blas
@@ -81,11 +82,33 @@ class RecordTerm(LikelihoodTerm):
         leaving = np.bincount(source, network.rate * (level[source] != level[target]))
         return self.blur_remarks(float(leaving.max()), self.record.frame)
 
+    @property
+    def dead_time(self) -> float:
+        return 0.0 if self.record.is_sampled else self.record.resolution_time
+
+    def cautions(self, values: Floats) -> list[str]:
+        return self.outrun_cautions(values, self.dead_time)
+
+    def rescaling(self, values: Floats) -> tuple[Floats, Floats] | None:
+        """One factor on all rates out of a level's states changes only the length of its stays."""
+        if not self.dead_time:
+            return None
+        trial = self.moving(values)
+        network = trial.network
+        source = network.topology.source
+        level = self.evidence.level
+        groups = self.evidence.groups
+        count = len(self.evidence.names)
+        occupancy = analyze(network, network.occupancy(network.states[0])).occupancy
+        exits = occupancy[source] * network.rate * (level[source] != level[network.topology.target])
+        predicted = np.bincount(level, occupancy, count) / np.bincount(level[source], exits, count)
+        beyond = np.bincount(groups.level, groups.duration - self.dead_time, count)
+        observed = beyond / np.bincount(groups.level, minlength=count)
+        return trial.log_moves, np.log(predicted / observed)[level[source]]
+
     def jumps_per_dead_time(self, network: Network) -> float:
-        if self.record.is_sampled:
-            return 0.0
         fastest = np.bincount(network.topology.source, network.rate).max()
-        return float(fastest * self.record.resolution_time)
+        return float(fastest * self.dead_time)
 
     def sampled(self, thinning: float) -> "RecordTerm":
         other = copy(self)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Floats
+from caliberflow.core.analysis import analyze
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
 from caliberflow.extensions.fitting.terms.likelihood import LikelihoodTerm
@@ -83,6 +84,25 @@ class StepTerm(LikelihoodTerm):
         if not instrument.is_sampled:
             return []
         return self.blur_remarks(1 / self.evidence.dwelling.duration.mean(), instrument.frame)
+
+    @property
+    def dead_time(self) -> float:
+        instrument = self.evidence.instrument
+        return 0.0 if instrument.is_sampled else instrument.dead_time
+
+    def cautions(self, values: Floats) -> list[str]:
+        return self.outrun_cautions(values, self.dead_time) if self.dead_time else []
+
+    def rescaling(self, values: Floats) -> tuple[Floats, Floats] | None:
+        """One factor on all rates gives the observed number of steps per time."""
+        if not self.dead_time:
+            return None
+        trial = self.moving(values)
+        network = trial.network
+        steps = network.observable(jumps=1.0 * (self.evidence.size_of_each != 0))
+        observed = np.mean(self.measurements) - self.dead_time
+        change = -np.log(analyze(network, steps).mean * observed)
+        return trial.log_moves, np.full(len(network.rate), change)
 
     def sampled(self, thinning: float) -> "StepTerm":
         if not isinstance(self.evidence, StepEvidence):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
-from caliberflow.core.io.encoding import Hints
+from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.measurements.series import (
@@ -43,6 +43,11 @@ def read_observations(
     with open_table(source, kind, Hints(**hints)) as table:
         model.require_parameters(table.condition_names())
         conditions = table.conditions()
+        if table.draft.is_chosen and table.draft.ignored and not (conditions or given):
+            warn(
+                f"{table.origin}: `columns` names no condition, so every point was taken at the "
+                "model's own parameters"
+            )
         series = series_of(table)
         has_errors = any(each.error is not None for each in series)
         if has_errors:

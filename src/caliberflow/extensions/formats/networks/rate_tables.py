@@ -40,6 +40,8 @@ MANY_REPEATS = 0.4
 def headings_of(cells: Sequence[Cell]) -> dict[int, Heading]:
     """Understand a header. Of several columns of names, that called `name` counts."""
     found = find_columns(cells, TRANSITION_COLUMNS)
+    if not found.keys() >= {*ENDS, "rate"}:  # then a heading such as i or k1 shows nothing
+        found = find_columns(cells, {**TRANSITION_COLUMNS})
     if "name" in found:
         found["name"] = [min(found["name"], key=lambda c: label(cells[c]).casefold() != "name")]
     meanings = {}

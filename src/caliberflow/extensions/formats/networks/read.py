@@ -18,7 +18,7 @@ from caliberflow.extensions.formats.networks.prism import is_prism, read_prism
 from caliberflow.extensions.formats.networks.table_or_matrix import read_rates
 from caliberflow.extensions.formats.tables.cells import MOST_WARNINGS
 from caliberflow.extensions.formats.tables.sources import open_source
-from caliberflow.extensions.formats.unit_checks import unit_faults
+from caliberflow.extensions.models.unit_checks import unit_faults
 
 
 def read_model(path: str | Path, **hints: Any) -> Model:

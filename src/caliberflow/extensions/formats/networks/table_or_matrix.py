@@ -77,7 +77,9 @@ def known_headings(sheet: Sheet, hints: Hints) -> int:
     counts = [0]
     for draft in named_headers(sheet, RATES, hints):
         # A sentence such as "rates from A to B" is no header: its words stand apart.
-        if sheet.delimiter != " " or len(draft.texts) <= len(draft.meanings) + 1:
+        is_sentence = sheet.delimiter == " " and len(draft.texts) > len(draft.meanings) + 1
+        words = [text for text in draft.texts if text and not is_number(text)]
+        if len(words) >= len(RATES.required) and not is_sentence:
             names = {heading.name for heading in draft.meanings.values()}
             counts.append(sum(name in names for (name,) in RATES.required))
     return max(counts)

@@ -41,7 +41,8 @@ def is_unit_row(draft: Draft, row: Row) -> bool:
         if draft.is_label(column):  # a level called A or S is no unit
             continue
         heading = draft.meanings[column]._replace(unit=unit)
-        found = found or is_known(unit) or factor_for(heading, draft.names) is not None
+        fits = factor_for(heading, draft.names) is not None
+        found = found or fits or (is_known(unit) and len(row.cells) >= min(2, len(draft.texts)))
     return found
 
 

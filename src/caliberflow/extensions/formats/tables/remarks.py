@@ -79,7 +79,8 @@ def summary_word(draft: Draft, row: Row, is_at_end: bool) -> str:
     # Among the data, a level may be called min or max, and a flag may be n.
     is_level = draft.is_label(column) and draft.meanings[column].name not in SEGMENT_COLUMNS
     is_flag = len(cell) == 1 and column not in draft.meanings
-    if draft.has_keys(row) or ((is_level or is_flag) and not is_at_end):
+    is_state = draft.has_keys(row) and not re.search("(?i)total|sum|mean|average", cell)
+    if is_state or ((is_level or is_flag) and not is_at_end):
         return ""
     return cell
 
@@ -90,13 +91,13 @@ def summary_rows(draft: Draft) -> set[int]:
     above = draft.rows[: len(draft.rows) - len(at_end)]
     if not above:
         return set()
-    earlier = {row.cells[0] for row in above}
+    earlier = {cell for row in above for cell in row.cells} if at_end else set()
     words = {row.number: word for row in above if (word := summary_word(draft, row, False))}
     words |= {row.number: summary_word(draft, row, row.cells[0] not in earlier) for row in at_end}
     return {
         number
         for number, word in words.items()
-        if word and word not in (words.get(number - 1), words.get(number + 1))
+        if word and (draft.kind.keys or word not in (words.get(number - 1), words.get(number + 1)))
     }
 
 

@@ -37,8 +37,8 @@ def survey(sheets: Sequence[Sheet], kind: Kind) -> str:
     elif "?" in (choices := known_columns(texts, kind)).values():
         entries = ", ".join(f"{name}: {place}" for name, place in choices.items())
         lines.append(
-            "Put a column's number for each ?, and add every other column that matters, as those "
-            "not named are ignored. A name may be followed by (its unit):"
+            "Put a column's number for each ?, and add every other column that matters, such as "
+            "a condition: the rest are ignored. A name may be followed by (its unit):"
         )
         lines.append(f"  columns: {{{entries}}}")
     return "\n".join(lines)

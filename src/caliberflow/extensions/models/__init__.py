@@ -1,0 +1,1 @@
+"""What extensions add to a model: conditions, starts, goals, requests, and checks of units."""
