@@ -7,13 +7,13 @@ from caliberflow_job import job, log
 from caliberflow.core.io.output import write_table
 from caliberflow.extensions.fitting.experiments import data_of
 from caliberflow.extensions.fitting.report import agreement, findings, tables, without_shares
-from caliberflow.extensions.fitting.search import fit
-from caliberflow.extensions.formats.networks.read import read_model
+from caliberflow.extensions.fitting.search import fit, model_for_fit
 from caliberflow.runs.config import fits_of
 
 with job(globals()) as snakemake:
     given = fits_of(snakemake.config)[snakemake.wildcards.fit]
-    model = read_model(given["model"]).with_parameters(given["parameters"])
+    model = model_for_fit(given["model"], given["data"]["path"], given["data"]["encoding"])
+    model = model.with_parameters(given["parameters"])
     data, options = data_of(given, model)
     for key in ("bounds", "restarts", "seed", "error_scale"):
         if given.get(key) is not None:

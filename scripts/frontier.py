@@ -4,13 +4,13 @@ import pandas as pd
 from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
-from caliberflow.core.io.yaml_model import read_yaml_model
 from caliberflow.core.models.ranges import values_of
 from caliberflow.extensions.figures.frontier.table import frontier
+from caliberflow.extensions.models.model_file import read_model_file
 
 with job(globals()) as snakemake:
     settings = snakemake.params.settings
-    model = read_yaml_model(snakemake.input.model)
+    model = read_model_file(snakemake.input.model)
     given = settings["frontier"]
     speeds = values_of(given["speed_factor"]).tolist()
     found = [

@@ -3,12 +3,12 @@
 from caliberflow_job import job
 
 from caliberflow.core.io.output import write_table
-from caliberflow.core.io.yaml_model import read_yaml_model
 from caliberflow.extensions.fitting.motor_points import fig2_points
+from caliberflow.extensions.models.model_file import read_model_file
 
 with job(globals()) as snakemake:
     settings = snakemake.params.settings
     entry = settings["kinesin.measurements"] | {"path": snakemake.input.measurements}
-    motor = read_yaml_model(snakemake.input.model).with_parameters(settings["kinesin.parameters"])
+    motor = read_model_file(snakemake.input.model).with_parameters(settings["kinesin.parameters"])
     points = fig2_points(entry, list(snakemake.input.experiments), motor)
     write_table(points, snakemake.output.table)

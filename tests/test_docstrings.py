@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+from functools import cached_property
 
 import pytest
 
@@ -27,3 +28,16 @@ def test_docstring(public):
     test = doctest.DocTestParser().get_doctest(text, {public.__name__: public}, "", None, 0)
     failed, tried = doctest.DocTestRunner().run(test)
     assert tried and not failed
+
+
+def test_each_public_member_has_one():
+    classes = [each for each in PUBLIC if inspect.isclass(each)]
+    kinds = (property, cached_property)
+    members = {
+        f"{each.__name__}.{name}": inspect.getdoc(member)
+        for each in classes
+        for name, member in inspect.getmembers(each)
+        if name[0] != "_" and (inspect.isroutine(member) or isinstance(member, kinds))
+    }
+    assert "Record.place" in members
+    assert [name for name, text in members.items() if not text] == []

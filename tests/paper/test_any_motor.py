@@ -10,12 +10,12 @@ from support import DATA, NETWORKS, assert_allclose
 
 import caliberflow as cf
 from caliberflow.core.models.drawing_tables import state_table, transition_table
-from caliberflow.core.plots.decomposition import Axis, Panel, regime_labels
-from caliberflow.extensions.formats.measurements.fig2_points import read_measurements
+from caliberflow.extensions.fitting.fig2_points import read_measurements
 from caliberflow.extensions.plots.user_decomposition import decomposition
 from caliberflow.extensions.study.result_tables import Study
 from caliberflow.extensions.study.sweeps import sweep
 from caliberflow.paper.claims import noise
+from caliberflow.paper.kinesin.decomposition import Axis, Panel, regime_labels
 from caliberflow.paper.kinesin.figure import noise_sources
 from caliberflow.paper.kinesin.table import stall_table, sweep_motor
 from caliberflow.paper.kinesin.units import unit_notes, units_of

@@ -69,143 +69,25 @@ rule time_scales:
         "../../scripts/time_scales.py"
 
 
-rule draw_figX1:
-    input:
-        reach="<results>/reach.csv",
-        theta_chain="<results>/theta_chain.csv",
-        all_to_all="<results>/all_to_all.csv",
-        style=config["figures"]["style"],
-    output:
-        pdf="<figures>/figX1.pdf",
-        png=report(
-            "<figures>/figX1.png",
-            caption="../report/figX1.rst",
-            category="Beyond the paper",
-            labels={"figure": "figX1"},
-        ),
-    log:
-        "<results>/logs/draw_figX1.log",
-    conda:
-        "../../envs/environment.yaml"
-    resources:
-        mem_mb=1000,
-        runtime=5,
-    params:
-        settings=settings("figures.style"),
-        code=fingerprint("paper/scaling/figure.py"),
-    script:
-        "../../scripts/draw_figX1.py"
-
-
-rule draw_figX2:
-    input:
-        accuracy="<results>/accuracy.csv",
-        style=config["figures"]["style"],
-    output:
-        pdf="<figures>/figX2.pdf",
-        png=report(
-            "<figures>/figX2.png",
-            caption="../report/figX2.rst",
-            category="Beyond the paper",
-            labels={"figure": "figX2"},
-        ),
-    log:
-        "<results>/logs/draw_figX2.log",
-    conda:
-        "../../envs/environment.yaml"
-    resources:
-        mem_mb=1000,
-        runtime=5,
-    params:
-        settings=settings("figures.style"),
-        code=fingerprint("extensions/figures/accuracy/figure.py"),
-    script:
-        "../../scripts/draw_figX2.py"
-
-
-rule draw_figX3:
-    input:
-        frontier="<results>/frontier.csv",
-        frontier_rates="<results>/frontier_rates.csv",
-        motor_units="<results>/motor_units.csv",
-        style=config["figures"]["style"],
-    output:
-        pdf="<figures>/figX3.pdf",
-        png=report(
-            "<figures>/figX3.png",
-            caption="../report/figX3.rst",
-            category="Beyond the paper",
-            labels={"figure": "figX3"},
-        ),
-    log:
-        "<results>/logs/draw_figX3.log",
-    conda:
-        "../../envs/environment.yaml"
-    resources:
-        mem_mb=1000,
-        runtime=5,
-    params:
-        settings=settings("figures.style"),
-        code=fingerprint("extensions/figures/frontier/figure.py", MOTOR_UNITS),
-    script:
-        "../../scripts/draw_figX3.py"
-
-
-rule draw_figX4:
-    input:
-        example_matrices="<results>/example_matrices.csv",
-        style=config["figures"]["style"],
-    output:
-        pdf="<figures>/figX4.pdf",
-        png=report(
-            "<figures>/figX4.png",
-            caption="../report/figX4.rst",
-            category="Beyond the paper",
-            labels={"figure": "figX4"},
-        ),
-    log:
-        "<results>/logs/draw_figX4.log",
-    conda:
-        "../../envs/environment.yaml"
-    resources:
-        mem_mb=1000,
-        runtime=5,
-    params:
-        settings=settings("figures.style"),
-        code=fingerprint("extensions/figures/duality/figure.py", "paper/theory/matrices.py"),
-    script:
-        "../../scripts/draw_figX4.py"
-
-
-rule draw_figX5:
-    input:
-        kinesin_dwell="<results>/kinesin_dwell.csv",
-        kinesin_spectrum="<results>/kinesin_spectrum.csv",
-        motor_transitions="<results>/motor_transitions.csv",
-        motor_units="<results>/motor_units.csv",
-        style=config["figures"]["style"],
-    output:
-        pdf="<figures>/figX5.pdf",
-        png=report(
-            "<figures>/figX5.png",
-            caption="../report/figX5.rst",
-            category="Beyond the paper",
-            labels={"figure": "figX5"},
-        ),
-    log:
-        "<results>/logs/draw_figX5.log",
-    conda:
-        "../../envs/environment.yaml"
-    resources:
-        mem_mb=1000,
-        runtime=5,
-    params:
-        settings=settings("figures.style"),
-        code=fingerprint(
-            "extensions/figures/time_scales/figure.py",
-            "extensions/plots",
-            "paper/kinesin/diagram.py",
-            MOTOR_UNITS,
-        ),
-    script:
-        "../../scripts/draw_figX5.py"
+drawing_rule(
+    "figX1", BEYOND, named_tables("reach", "theta_chain", "all_to_all"), ["paper/scaling/figure.py"]
+)
+drawing_rule("figX2", BEYOND, named_tables("accuracy"), ["extensions/figures/accuracy/figure.py"])
+drawing_rule(
+    "figX3",
+    BEYOND,
+    named_tables("frontier", "frontier_rates", "motor_units"),
+    ["extensions/figures/frontier/figure.py", MOTOR_UNITS],
+)
+drawing_rule(
+    "figX4",
+    BEYOND,
+    named_tables("example_matrices"),
+    ["extensions/figures/duality/figure.py", "paper/theory/matrices.py"],
+)
+drawing_rule(
+    "figX5",
+    BEYOND,
+    named_tables("kinesin_dwell", "kinesin_spectrum", "motor_transitions", "motor_units"),
+    ["extensions/figures/time_scales/figure.py", "paper/kinesin/diagram.py", MOTOR_UNITS, *PLOTS],
+)

@@ -14,12 +14,13 @@ from caliberflow.runs.network_outputs import DESIGN, FRONT, TABLES_OF_FIGURE
 from caliberflow.runs.provenance import copies_of, file_paths
 
 MOTOR_UNITS = "paper/kinesin/units.py"
+DECOMPOSITION = "paper/kinesin/decomposition.py"
 MOTOR_TABLES = ["paper/kinesin/table.py", MOTOR_UNITS]
-MOTOR_FIGURE = ["paper/kinesin/figure.py", "paper/kinesin/diagram.py", MOTOR_UNITS]
+MOTOR_FIGURE = ["paper/kinesin/figure.py", "paper/kinesin/diagram.py", DECOMPOSITION, MOTOR_UNITS]
+MATRIX_FIGURES = ["paper/theory/figure.py", "paper/theory/matrices.py"]
+PLOTS = ["extensions/plots", DECOMPOSITION]
 # The extensions that compute. A fingerprint names these where a job may call on any of them.
 SOLVERS = [
-    "extensions/autocorrelation.py",
-    "extensions/conditions.py",
     "extensions/courses",
     "extensions/designing",
     "extensions/dynamics",
@@ -28,8 +29,6 @@ SOLVERS = [
     "extensions/models",
     "extensions/records",
     "extensions/responses",
-    "extensions/settings.py",
-    "extensions/starts.py",
     "extensions/stepping",
     "extensions/study",
     MOTOR_UNITS,  # for measured points
@@ -87,6 +86,10 @@ def megabytes(data_bytes):
 def minutes(seconds):
     """Return the time to start, and to do some work on a node that is three times slower."""
     return 5 + math.ceil(3 * seconds / 60)
+
+
+def named_tables(*names):
+    return {name: f"<results>/{name}.csv" for name in names}
 
 
 def rows_in(wildcards):

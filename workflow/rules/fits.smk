@@ -48,6 +48,6 @@ rule fit_figure:
         runtime=5,
     params:
         settings=settings("figures.style"),
-        code=fingerprint("extensions/plots"),
+        code=fingerprint(*PLOTS),
     script:
         "../../scripts/fit_figure.py"

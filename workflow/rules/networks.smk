@@ -140,7 +140,7 @@ rule network_figure:
         runtime=5,
     params:
         settings=settings("figures.style"),
-        code=fingerprint("extensions/plots"),
+        code=fingerprint(*PLOTS),
     script:
         "../../scripts/network_figure.py"
 
@@ -168,6 +168,6 @@ rule dynamics_figure:
         runtime=5,
     params:
         settings=settings("figures.style"),
-        code=fingerprint("extensions/plots"),
+        code=fingerprint(*PLOTS),
     script:
         "../../scripts/dynamics_figure.py"

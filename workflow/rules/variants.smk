@@ -48,29 +48,10 @@ rule variants_table:
         "../../scripts/merge.py"
 
 
-rule draw_variants:
-    input:
-        variants="<results>/variants.csv",
-        motor_transitions="<results>/motor_transitions.csv",
-        motor_units="<results>/motor_units.csv",
-        style=config["figures"]["style"],
-    output:
-        pdf="<figures>/variants.pdf",
-        png=report(
-            "<figures>/variants.png",
-            caption="../report/variants.rst",
-            category="Beyond the paper",
-            labels={"figure": "variants"},
-        ),
-    log:
-        "<results>/logs/draw_variants.log",
-    conda:
-        "../../envs/environment.yaml"
-    resources:
-        mem_mb=megabytes(500 * ROWS["kinesin"] * VARIANTS),
-        runtime=5,
-    params:
-        settings=settings("figures.style"),
-        code=fingerprint("extensions/figures/variants/figure.py", *MOTOR_FIGURE),
-    script:
-        "../../scripts/draw_variants.py"
+drawing_rule(
+    "variants",
+    BEYOND,
+    named_tables("variants", "motor_transitions", "motor_units"),
+    ["extensions/figures/variants/figure.py", *MOTOR_FIGURE],
+    memory=500 * ROWS["kinesin"] * VARIANTS,
+)

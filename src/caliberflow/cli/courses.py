@@ -11,7 +11,6 @@ from caliberflow.cli.options import given, start_of, table_hints
 from caliberflow.cli.out_folder import one_run
 from caliberflow.cli.printing import headline, print_json, show
 from caliberflow.cli.writing import write_results
-from caliberflow.core.models.dynamics_requests import KINDS
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
 from caliberflow.extensions.courses.course import (
@@ -23,7 +22,8 @@ from caliberflow.extensions.courses.course import (
 )
 from caliberflow.extensions.courses.figure_rows import figure_rows
 from caliberflow.extensions.courses.filling import filled
-from caliberflow.extensions.starts import Start
+from caliberflow.extensions.dynamics.starts import Start
+from caliberflow.extensions.models.dynamics_requests import KINDS
 
 PRINTED_ROWS = 20  # which fit on one screen
 

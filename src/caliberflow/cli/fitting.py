@@ -17,7 +17,6 @@ from caliberflow.extensions.fitting import report, search
 from caliberflow.extensions.fitting.experiment_lists import is_experiments_file, read_entries
 from caliberflow.extensions.fitting.result import Fit
 from caliberflow.extensions.fitting.wording import goodness
-from caliberflow.extensions.formats.networks.read import read_model
 from caliberflow.runs.fit_outputs import ALL_FIT_TABLES, FIT_TABLES, figure_names
 
 MANY_PANELS = 8  # free parameters, from which a fit's figures take several seconds
@@ -117,7 +116,8 @@ def print_fit(found: Fit, tables: Mapping[str, pd.DataFrame]) -> None:
 
 def fit(arguments: Namespace) -> int:
     """Run the command `fit`. Return 1 if the search did not converge, and else 0."""
-    model = read_model(arguments.model).with_parameters(dict(map(assignment, arguments.set)))
+    model = search.model_for_fit(arguments.model, arguments.data, arguments.encoding)
+    model = model.with_parameters(dict(map(assignment, arguments.set)))
     sources = [Path(arguments.model), Path(arguments.data)]
     folder = Path(arguments.out or ".")
     if is_experiments_file(arguments.data):

@@ -19,10 +19,10 @@ from caliberflow.cli.printing import (
 )
 from caliberflow.cli.writing import write_results
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.observables import starts_only
 from caliberflow.engine.jit import without_compiling
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.networks.write import write_model
+from caliberflow.extensions.models.observables import starts_only
 from caliberflow.extensions.study.result_tables import Study, quantity_data, quantity_table
 
 

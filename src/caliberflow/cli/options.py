@@ -12,13 +12,13 @@ from caliberflow.arrays import Floats
 from caliberflow.core.io.commas import check_list
 from caliberflow.core.io.encoding import Column, Hints
 from caliberflow.core.io.label_checks import check_labels
-from caliberflow.core.io.yaml_sections import check_request
-from caliberflow.core.models import dynamics_requests as requests
-from caliberflow.core.models.dynamics_requests import Request
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.ranges import spaced
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.networks.read import read_any
+from caliberflow.extensions.models import dynamics_requests as requests
+from caliberflow.extensions.models.dynamics_requests import Request
+from caliberflow.extensions.models.sections import check_request
 
 KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production")
 COLUMN_HINTS = ("columns", "ignore", "where")
@@ -78,7 +78,7 @@ def given_model(arguments: Namespace) -> Model:
         for each in asked.values():
             check_request(model, each)
     model = replace(model, dynamics={**model.dynamics, **asked})
-    check_labels(model)
+    check_labels(model, [getattr(arguments, "start", None) or ""])
     return model.with_parameters(dict(map(assignment, arguments.set)))
 
 

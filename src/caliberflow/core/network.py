@@ -305,6 +305,7 @@ class Network(DisplayedInOneLine):
         return (self.rate > 0) & ((reverse < 0) | (self.rate[..., reverse] == 0))
 
     def no_reverse(self, e: int) -> UndefinedError:
+        """Return the error that names a transition which has no reverse."""
         return UndefinedError(
             f"entropy production is undefined: {self.topology.describe(e)} has no reverse"
         )

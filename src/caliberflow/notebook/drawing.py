@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from caliberflow.core.analysis import Statistics, analyze
 from caliberflow.core.models.drawing_tables import state_table, transition_table
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.observables import observables_of
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.plots.canvas import styled
 from caliberflow.errors import InputError, suggestion
@@ -22,6 +21,7 @@ from caliberflow.extensions.dynamics.spectrum import Spectrum
 from caliberflow.extensions.dynamics.transient import Transient
 from caliberflow.extensions.fitting import report
 from caliberflow.extensions.fitting.result import Fit
+from caliberflow.extensions.models.observables import observables_of
 from caliberflow.extensions.plots import designs, dynamics, motion, user_network, user_sweep
 from caliberflow.extensions.plots.experiments import ALL_FIGURES
 from caliberflow.extensions.records.apparent import ApparentStay

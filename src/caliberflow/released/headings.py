@@ -4,7 +4,7 @@ import re
 
 from caliberflow.core.units import conversion
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.measurements.fig2_points import names_in
+from caliberflow.extensions.fitting.fig2_points import names_in
 from caliberflow.extensions.formats.tables.parse_heading import (
     ALIASES,
     factor_for,

@@ -1,11 +1,11 @@
-"""Released parts of Fig. 2, which is now drawn by `core/plots/decomposition.py`."""
+"""Released parts of Fig. 2, which is now drawn by `paper/kinesin/decomposition.py`."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from caliberflow.core.plots.decomposition import Panel, draw_groups, leading_groups, total_limits
+from caliberflow.paper.kinesin.decomposition import Panel, draw_groups, leading_groups, total_limits
 from caliberflow.paper.kinesin.figure import panel_of
 from caliberflow.paper.kinesin.units import PAPER_UNITS
 

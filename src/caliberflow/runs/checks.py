@@ -34,6 +34,10 @@ def load_config(overlay: Mapping[str, Any], project: str | Path) -> Settings:
 def read_model(path: str) -> Model:
     """Read a network, with the readers of other formats only if it needs one."""
     if is_model_file(path):
+        with suppress(ImportError):  # the paper builds without the extensions
+            from caliberflow.extensions.models.model_file import read_model_file
+
+            return read_model_file(path)
         return read_yaml_model(path)
     from caliberflow.extensions.formats.networks import read
 
@@ -87,10 +91,11 @@ def check_fits(config: Settings) -> None:
     """Read each fit's model and data, and check its free parameters and bounds."""
     for folder, fit in fits_of(config).items():
         from caliberflow.extensions.fitting.experiments import data_of
-        from caliberflow.extensions.fitting.search import read_problem
+        from caliberflow.extensions.fitting.search import model_for_fit, read_problem
 
         with setting(re.sub("[/_]", ".", folder, count=1)):
-            model = read_model(fit["model"]).with_parameters(fit["parameters"])
+            model = model_for_fit(fit["model"], fit["data"]["path"], fit["data"]["encoding"])
+            model = model.with_parameters(fit["parameters"])
             data, hints = data_of(fit, model)
             stated = hints.pop("error_scale", None)
             error_scale = fit.get("error_scale") or stated

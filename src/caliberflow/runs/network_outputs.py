@@ -44,7 +44,7 @@ class Outline(NamedTuple):
     @classmethod
     def of(cls, model: "Model") -> "Outline":
         """Outline a model that has been read."""
-        from caliberflow.core.models.observables import starts_only
+        from caliberflow.extensions.models.observables import starts_only
 
         goal = model.goal
         levels = sum(len(values) for values in goal.get("front", {}).values())

@@ -7,7 +7,7 @@ import pytest
 from support import DATA, NETWORKS, assert_allclose
 
 import caliberflow as cf
-from caliberflow.extensions.formats.measurements.fig2_points import read_measurements
+from caliberflow.extensions.fitting.fig2_points import read_measurements
 from caliberflow.extensions.formats.measurements.points import read_observations
 from caliberflow.extensions.models.unit_checks import unit_faults
 

@@ -9,7 +9,7 @@ from support import assert_allclose
 import caliberflow as cf
 from caliberflow.core.io import encoding as text
 from caliberflow.core.io.output import atomic, read_table, write_table
-from caliberflow.extensions.formats.measurements.fig2_points import read_measurements
+from caliberflow.extensions.fitting.fig2_points import read_measurements
 
 CLEAN = "from,to,rate\nNA,01,1.5\n01,E·ATP,1200.25\nE·ATP,NA,0.003\n"
 EXPECTED = (("NA", "01", "E·ATP"), [1.5, 1200.25, 0.003])

@@ -38,8 +38,11 @@ def look_alikes(labels: Iterable[str]) -> list[list[str]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-def check_labels(model: Model) -> None:
-    """Warn of look-alike labels, of doubtful reverses, and of states with no way in or out."""
+def check_labels(model: Model, started: Iterable[str] = ()) -> None:
+    """Warn of look-alike labels, of doubtful reverses, and of states with no way in or out.
+
+    `started` names the states from which an experiment starts.
+    """
     topology = model.topology
     states = list(map(str, topology.states))
     for what, labels in (("states", states), ("groups", dict.fromkeys(model.given_groups))):
@@ -59,7 +62,8 @@ def check_labels(model: Model) -> None:
     else:
         present = np.array([t.rate.leaf != 0 for t in model.transitions])
     # A start that the model names needs no way in, and an end no way out.
-    starts = [*model.start]
+    own_starts = [*model.start, *({*started} & {*states})]
+    starts = [*own_starts]
     stops: list[str] = []
     for request in model.dynamics.values():
         if request.from_a_start:
@@ -67,12 +71,12 @@ def check_labels(model: Model) -> None:
             starts += [start] if isinstance(start, str) else set(start) & set(states)
             stops += goals
     checks = [("in", topology.target, starts)]
-    if not model.start:  # what runs from a start may well end in a trap
+    if not own_starts:  # what runs from a start may well end in a trap
         checks.append(("out", topology.source, stops))
     for way, ends, meant in checks:
         lacking = np.flatnonzero(np.bincount(ends[present], minlength=topology.size) == 0)
         lacking = np.setdiff1d(lacking, np.array([topology.index(state) for state in meant], int))
         if len(lacking):
             names = listing(repr(states[i]) for i in lacking)
-            hint = "" if model.start else " If not, give the model a start"
+            hint = "" if own_starts else " If not, give the model a start"
             warn(f"{model.origin}: there is no way {way} for {names}; is a label mistyped?{hint}")

@@ -1,4 +1,4 @@
-"""Read a model file, which docs/networks.md describes."""
+"""Read the network of a model file. `extensions/models/model_file.py` reads what it asks for."""
 
 import re
 from dataclasses import replace
@@ -6,24 +6,20 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from caliberflow.core.io.label_checks import check_labels
-from caliberflow.core.io.yaml_sections import (
-    read_goal,
-    read_levels,
-    read_observable,
-    read_request,
-    read_sweep,
-)
 from caliberflow.core.io.yaml_tree import Node, read_yaml
 from caliberflow.core.models.expressions import Formula
-from caliberflow.core.models.formula_names import check_names
-from caliberflow.core.models.model import Drawing, Model, Quantity, Transition, checked_topology
+from caliberflow.core.models.model import Drawing, Model, Transition, checked_topology
 from caliberflow.core.models.parser import NAME
+from caliberflow.core.network import Network, Observable, weighted
 from caliberflow.core.reverses import stated_pairs
 from caliberflow.core.topology import Topology
 from caliberflow.errors import suggestion
 
 VERSION = 1
+KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production", "jumps", "dwell")
 SECTIONS = (
     *("version", "description", "time_unit", "parameters", "derived", "states"),
     *("transitions", "observables", "dynamics", "quantities", "sweep", "design", "start", "levels"),
@@ -31,14 +27,14 @@ SECTIONS = (
 
 
 def read_yaml_model(path: str | Path) -> Model:
-    """Read a file that is known to be a model file. `read_model` takes any format."""
-    model = from_nodes(str(path), read_yaml(path))
+    """Read as much of a model file as the paper needs. `read_model` reads all, in any format."""
+    model = network_sections(str(path), read_yaml(path))
     check_labels(model)
     return model
 
 
-def from_nodes(origin: str, root: Node) -> Model:
-    """Build a model from the YAML tree of a model file, and check each of its sections."""
+def network_sections(origin: str, root: Node) -> Model:
+    """Build a model from a file's parameters, states, transitions, observables and start."""
     version = root.mapping("a model file").get("version")
     if version and version.integer("version") != VERSION:
         raise version.error(
@@ -92,19 +88,7 @@ def from_nodes(origin: str, root: Node) -> Model:
         with node.blamed():
             topology.index(state)
         start[state] = formula(node, f"the start of {state}", known)
-    model = replace(model, observables=observables, start=start, **texts)
-    if "levels" in top:
-        model = replace(model, levels=read_levels(model, top["levels"]))
-    asked = {name: read_request(model, name, node) for name, node in named(top, "dynamics").items()}
-    if len({name.casefold() for name in asked}) < len(asked):
-        raise top["dynamics"].error("two requests have names that differ only in case")
-    model = replace(model, dynamics=asked)
-    model = replace(model, quantities=read_quantities(model, named(top, "quantities")))
-    return replace(
-        model,
-        sweep=read_sweep(model, top["sweep"]) if "sweep" in top else {},
-        goal=read_goal(model, top["design"]) if "design" in top else {},
-    )
+    return replace(model, observables=observables, start=start, **texts)
 
 
 def named(top: dict[str, Node], section: str) -> dict[str, Node]:
@@ -127,22 +111,34 @@ def formula(node: Node, what: str, known: set[str]) -> Formula:
     return parsed
 
 
-def read_quantities(model: Model, nodes: dict[str, Node]) -> dict[str, Quantity]:
-    """Read the quantities. Each may use the statistics, and the quantities before it."""
-    known = [*model.parameters, *model.derived]
-    quantities = {}
-    for name, node in nodes.items():
-        if name in known:
-            raise node.error(f"{name!r} names both a quantity and a parameter or a derived value")
-        what = f"the quantity {name}"
-        entry = with_unit(node, what)
-        with entry["value"].blamed():
-            parsed = Formula.parse(entry["value"].text(what))
-            unknown = f"{what} uses the unknown name {{}} in {parsed.text[:80]!r}"
-            check_names(model, parsed, known, unknown)
-        quantities[name] = Quantity(parsed, entry["unit"].text("a unit") if "unit" in entry else "")
-        known.append(name)
-    return quantities
+def read_observable(model: Model, name: str, node: Node) -> Observable:
+    """Read an observable: one of the named kinds, or weights for jumps and for dwelling."""
+    network = Network.on(model.topology, np.ones(len(model.transitions)))
+    entry = node.mapping(f"the observable {name!r}", KINDS)
+    if not entry or (len(entry) > 1 and set(entry) != {"jumps", "dwell"}):
+        raise node.error(
+            f"the observable {name!r} needs one of {', '.join(KINDS)}, or the last two"
+        )
+    kind, value = next(iter(entry.items()))
+    with value.blamed():
+        if kind in ("current", "traffic", "flux"):
+            ends = [end.text("a state") for end in value.items(kind, 2)]
+            return getattr(network, kind)(*ends)
+        if kind == "occupancy":
+            return network.occupancy(value.text("a state"))
+    if kind == "entropy_production":
+        if not re.fullmatch("(?i)true|yes|on", value.text(kind)):
+            raise value.error(f"entropy_production must be true, but is {value.described()}")
+        return network.entropy_production()
+    jumps = np.zeros(len(model.transitions))
+    dwell = np.zeros(model.topology.size)
+    for key, weight in (entry["jumps"].mapping("jumps") if "jumps" in entry else {}).items():
+        with weight.blamed():
+            jumps[model.topology.find(key)] += weight.number(f"the weight of {key}")
+    for key, weight in (entry["dwell"].mapping("dwell") if "dwell" in entry else {}).items():
+        with weight.blamed():
+            dwell[model.topology.index(key)] = weight.number(f"the weight of {key}")
+    return weighted(model.topology, jumps, dwell)
 
 
 def with_unit(node: Node, what: str) -> dict[str, Node]:

@@ -1,6 +1,7 @@
 """Stochastic simulation: a witness that shares no formula with the engine."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from caliberflow.core.by_name import Named, network_of, observable_of
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import State
 from caliberflow.display import Displayed, Summary, number
-from caliberflow.engine.jit import kernel
+from caliberflow.engine.jit import generic, kernel
 from caliberflow.errors import InputError
 from caliberflow.memory import require_memory
 
@@ -39,40 +40,74 @@ class Trajectories(Displayed):
         return Summary(f"{runs}, with {self.jumps.sum():,} jumps in all")
 
 
+class Exits(NamedTuple):
+    """The transitions, ordered by their source."""
+
+    first: Indices  # the place of each state's first
+    target: Indices
+    cumulative: Floats  # the sum of the state's rates up to each
+    transition: Indices  # the place of each in its network
+
+
+def exits_of(network: Network) -> Exits:
+    """Order the transitions that have a rate by their source, for drawing jumps."""
+    topology = network.topology
+    present = np.flatnonzero(network.rate)
+    order = present[np.argsort(topology.source[present], kind="stable")]
+    first = np.searchsorted(topology.source[order], np.arange(topology.size + 1))
+    cumulative = np.concatenate([x.cumsum() for x in np.split(network.rate[order], first[1:-1])])
+    return Exits(first, topology.target[order].astype(int), cumulative, order)
+
+
+@generic
+def draw_wait(exits: Exits, state: int, rng: np.random.Generator) -> float:
+    """Draw the time until a state is left. A trap is never left."""
+    last = exits.first[state + 1] - 1
+    if last < exits.first[state]:
+        return np.inf
+    return rng.standard_exponential() / exits.cumulative[last]
+
+
+@generic
+def draw_exit(exits: Exits, state: int, rng: np.random.Generator) -> int:
+    """Draw the place among the `exits` of the one by which a state is left."""
+    q = exits.first[state]
+    last = exits.first[state + 1] - 1
+    draw = rng.random() * exits.cumulative[last]
+    while q < last and draw >= exits.cumulative[q]:
+        q += 1
+    return q
+
+
+@generic
+def next_jump(exits: Exits, state: int, rng: np.random.Generator) -> tuple[float, int]:
+    """Take one step of Gillespie's direct method. Return the wait, and the state that follows."""
+    wait = draw_wait(exits, state, rng)
+    return wait, exits.target[draw_exit(exits, state, rng)] if wait < np.inf else state
+
+
 @kernel
 def walk(
-    exits: tuple[Indices, Indices, Indices],
-    rate: Floats,
+    exits: Exits,
     start: int,
     times: tuple[float, float],
     rng: np.random.Generator,
     jumps: Indices,
     dwell: Floats,
 ) -> None:
-    """Simulate each run by Gillespie's direct method, and count its jumps and its time in each
-    state.
-
-    `times` is the burn-in, which is not counted, and then the duration.
-    """
-    first, order, target = exits
+    """Count each run's jumps and its time in each state. `times` are the burn-in and duration."""
     burn_in, duration = times
     for run in range(len(jumps)):
         state = start
         now = -burn_in
         while now < duration:
-            q = first[state]
-            last = first[state + 1] - 1
-            escape = rate[q : last + 1].sum()
-            then = now + rng.standard_exponential() / escape if escape else np.inf
+            then = now + draw_wait(exits, state, rng)
             dwell[run, state] += max(0.0, min(then, duration) - max(now, 0.0))
             now = then
             if now < duration:
-                draw = rng.random() * escape - rate[q]
-                while draw >= 0 and q < last:
-                    q += 1
-                    draw -= rate[q]
-                jumps[run, order[q]] += now >= 0
-                state = target[q]
+                q = draw_exit(exits, state, rng)
+                jumps[run, exits.transition[q]] += now >= 0
+                state = exits.target[q]
 
 
 def simulate(
@@ -114,13 +149,9 @@ def simulate(
         )
     topology = network.topology
     require_memory(8.0 * runs * (len(topology) + topology.size), "the simulation")
-    present = np.flatnonzero(network.rate)
-    order = present[np.argsort(topology.source[present], kind="stable")]
-    first = np.searchsorted(topology.source[order], np.arange(topology.size + 1))
     jumps = np.zeros((runs, len(topology)), int)
     dwell = np.zeros((runs, topology.size))
-    exits = (first, order, topology.target[order].astype(int))
     origin = 0 if start is None else topology.index(start)
     times = (float(burn_in), float(duration))
-    walk(exits, network.rate[order], origin, times, np.random.default_rng(seed), jumps, dwell)
+    walk(exits_of(network), origin, times, np.random.default_rng(seed), jumps, dwell)
     return Trajectories(network, duration, frozen(jumps), frozen(dwell))

@@ -18,6 +18,7 @@ from caliberflow.core.cycles import affinities, cycle_basis, cycle_matrix, links
 from caliberflow.core.methods.rim_memory import PANEL, memory_needed
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import State
+from caliberflow.display import DisplayedInOneLine, Summary
 from caliberflow.errors import InputError
 from caliberflow.memory import require_memory
 
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Basis:
+class Basis(DisplayedInOneLine):
     """The paper's observables x, forces F and matrix A for one network.
 
     Args:
@@ -123,6 +124,10 @@ class Basis:
         theta = self.theta.tocoo()
         matrix[theta.col, self.nodes.stop + theta.row] = theta.data / 2
         return matrix
+
+    def _summary(self) -> Summary:
+        cycles = f"{len(self.cycles):,} cycles"
+        return Summary(f"{len(self.links):,} links, {len(self.others):,} nodes and {cycles}")
 
     def table(self) -> "pd.DataFrame":
         """Return A with labelled rows and columns."""

@@ -12,10 +12,8 @@ import numpy as np
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import Statistics, analyze
 from caliberflow.core.models.duals import Dual
-from caliberflow.core.models.dynamics_requests import Request
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.formula_precision import evaluate
-from caliberflow.core.models.parameter_derivatives import parameter_slopes
 from caliberflow.core.models.transitions import MANY, Columns, Transition
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.topology import Topology
@@ -25,6 +23,8 @@ from caliberflow.errors import InputError, suggestion
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from caliberflow.extensions.models.dynamics_requests import Request
 
 
 class Quantity(NamedTuple):
@@ -72,7 +72,7 @@ class Model(Displayed):
     sweep: Mapping[str, Floats] = field(default_factory=dict)
     goal: Mapping[str, Any] = field(default_factory=dict)  # keyword arguments of `design`
     reading: str = ""  # how its file was read, in one line
-    dynamics: Mapping[str, Request] = field(default_factory=dict)
+    dynamics: Mapping[str, "Request"] = field(default_factory=dict)
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
     start: Mapping[str, Formula] = field(default_factory=dict)
     levels: Mapping[str, list[str]] = field(default_factory=dict)
@@ -159,6 +159,7 @@ class Model(Displayed):
         return self.network_of(self.evaluate(points or {}), points or {})
 
     def network_beside(self, points: Mapping[str, Any], others: Mapping[str, Any]) -> Network:
+        """Return the network at some points, with some `others` in their place."""
         return self.network({**points, **others})
 
     @property
@@ -262,7 +263,8 @@ class Model(Displayed):
         """Return [parameter][mean, variance or randomness]: the derivative by the parameter."""
         if isinstance(observable, str):
             observable = self.observable(observable)
-        return parameter_slopes(self, observable) if self.parameters else {}
+        derivatives = import_module("caliberflow.extensions.models.parameter_derivatives")
+        return derivatives.parameter_slopes(self, observable) if self.parameters else {}
 
     def _summary(self) -> Summary:
         title = f"{self.origin}, {self.topology.size:,} states, {len(self.topology):,} transitions"

@@ -1,8 +1,9 @@
 """Page sizes, the palette's roles, panel letters, users' text, and saving."""
 
+import re
 import warnings
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
+from caliberflow.core.io.encoding import warn
 from caliberflow.core.io.output import atomic
 
 COLUMN, PAGE = 3.375, 7.0  # inches, in Physical Review
@@ -42,16 +44,36 @@ class StyledFigure(Figure):
     """A figure that can keep a style of its own, as matplotlib reads some settings only to draw."""
 
     style_file: Path | None = None
+    lacks_letters = False
 
     def in_own_style(self) -> AbstractContextManager[Any]:
         return style_context(self.style_file) if self.style_file else nullcontext()
 
+    @contextmanager
+    def one_font_warning(self) -> Iterator[None]:
+        """Replace matplotlib's warning for each missing letter with one for the figure."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", "Glyph|Matplotlib currently does not support")
+            yield
+        letters: dict[str, None] = {}
+        for each in caught:
+            if glyph := re.match(r"Glyph ([0-9]+) .*missing", str(each.message)):
+                letters[chr(int(glyph[1]))] = None
+            elif "currently does not support" not in str(each.message):
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        if letters and not self.lacks_letters:
+            self.lacks_letters = True
+            warn(
+                f"the figures' font lacks letters such as {''.join(letters)[:8]}, which show as "
+                "boxes. Name a font that has them as font.family in the style, or use other names"
+            )
+
     def draw(self, renderer: Any) -> None:
-        with self.in_own_style():
+        with self.in_own_style(), self.one_font_warning():
             super().draw(renderer)
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with self.in_own_style():
+        with self.in_own_style(), self.one_font_warning():
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
@@ -111,12 +133,10 @@ def concentration(micromolar: float) -> str:
 
 def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
     """Save in each path's format, without a date, so that the same figure gives the same bytes."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("once", "Glyph .* missing")
-        for path in map(Path, paths):
-            metadata = {"CreationDate": None} if path.suffix == ".pdf" else None
-            with atomic(path) as draft:
-                figure.savefig(draft, format=path.suffix[1:], metadata=metadata)
-            # One layout serves every format. With no engine at all, none is drawn twice.
-            with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-                figure.set_layout_engine(None)
+    for path in map(Path, paths):
+        metadata = {"CreationDate": None} if path.suffix == ".pdf" else None
+        with atomic(path) as draft:
+            figure.savefig(draft, format=path.suffix[1:], metadata=metadata)
+        # One layout serves every format. With no engine at all, none is drawn twice.
+        with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)

@@ -1,10 +1,10 @@
 """Build what a benchmark works on."""
 
 from caliberflow.arrays import Floats
-from caliberflow.core.io.yaml_model import from_nodes
 from caliberflow.core.io.yaml_tree import parse_yaml
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
+from caliberflow.extensions.models.model_file import from_nodes
 
 
 def model_of(text: str) -> Model:

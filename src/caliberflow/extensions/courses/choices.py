@@ -14,7 +14,7 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.formula_precision import evaluate
 from caliberflow.core.models.model import Model
-from caliberflow.extensions.conditions import is_formula, split_conditions
+from caliberflow.extensions.models.conditions import is_formula, split_conditions
 
 NUMBER = -1  # the index of a row in which the condition is a plain number
 

@@ -13,7 +13,6 @@ from caliberflow.core.analysis import check_errors
 from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
-from caliberflow.core.models.observables import observables_of
 from caliberflow.core.models.terms import Statistic
 from caliberflow.display import (
     DisplayedInOneLine,
@@ -24,8 +23,9 @@ from caliberflow.extensions.courses.choices import Alternatives, current_values
 from caliberflow.extensions.courses.filling import filled
 from caliberflow.extensions.courses.prediction import Predictor, timeless
 from caliberflow.extensions.courses.reading import Rows, read_long, read_wide
+from caliberflow.extensions.dynamics.starts import Start
 from caliberflow.extensions.dynamics.transient import steady_conditions
-from caliberflow.extensions.starts import Start
+from caliberflow.extensions.models.observables import observables_of
 
 
 class Course(DisplayedInOneLine):

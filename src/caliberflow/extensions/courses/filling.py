@@ -7,7 +7,7 @@ from caliberflow.core.models.model import Model
 from caliberflow.errors import TooLargeError
 from caliberflow.extensions.courses.choices import current_values
 from caliberflow.extensions.courses.reading import Rows
-from caliberflow.extensions.settings import distinct_settings
+from caliberflow.extensions.models.settings import distinct_settings
 
 MOST_FILLED = 1000  # rows of a protocol that gets more times
 EVEN = 40  # times within each of its steps that are evenly spaced

@@ -15,13 +15,13 @@ from caliberflow.core.network import Network, Observable
 from caliberflow.engine.precision import ROUNDING
 from caliberflow.engine.threads import interruptibly
 from caliberflow.errors import TooLargeError, UndefinedError
-from caliberflow.extensions.conditions import with_formulas
 from caliberflow.extensions.courses.choices import with_switches
 from caliberflow.extensions.courses.reading import Rows
 from caliberflow.extensions.courses.stepping import RowSteps, follow, matrix_cost, series_cost
 from caliberflow.extensions.dynamics.moments import MOST_WORK
-from caliberflow.extensions.settings import distinct_settings
-from caliberflow.extensions.starts import Start
+from caliberflow.extensions.dynamics.starts import Start
+from caliberflow.extensions.models.conditions import with_formulas
+from caliberflow.extensions.models.settings import distinct_settings
 from caliberflow.memory import fits
 
 # Jumps within one row. Each doubling of them costs a squaring, and near overflow there are 1,000.

@@ -10,9 +10,9 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.core.io.encoding import warn
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError, listing, suggestion
-from caliberflow.extensions.conditions import is_formula
 from caliberflow.extensions.courses.choices import Alternatives, Choice
 from caliberflow.extensions.formats.tables.kind import ColumnError
+from caliberflow.extensions.models.conditions import is_formula
 
 # A sample this near to a step, as a share of its time, is at that step. It allows for a change of
 # unit, and for times that a program added up from its sampling interval.

@@ -11,8 +11,8 @@ from caliberflow.core.models.model import Model
 from caliberflow.core.models.terms import RESPONSES, Call, Statistic
 from caliberflow.core.network import Network
 from caliberflow.engine.precision import TOLERANCE
+from caliberflow.extensions.models.needs import needs_scopes
 from caliberflow.extensions.responses.designed import DesignedRates
-from caliberflow.extensions.responses.needs import needs_scopes
 from caliberflow.extensions.study.quantities import OnNetwork
 
 # A formula's size is at least this part of its largest slope. Below that it is a difference of

@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Floats
-from caliberflow.core.models.design_goal import Goal, Levels
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network, Observable
 from caliberflow.display import Displayed, Summary, plot_of, spread_rows
@@ -34,6 +33,7 @@ from caliberflow.extensions.designing.search import (
     warn_of_mistakes,
 )
 from caliberflow.extensions.designing.starts import further_starts
+from caliberflow.extensions.models.design_goal import Goal, Levels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

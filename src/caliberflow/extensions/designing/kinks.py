@@ -14,7 +14,6 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from caliberflow.arrays import Floats
-from caliberflow.core.models.design_goal import WIDEST, Constraint
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
@@ -37,6 +36,7 @@ from caliberflow.extensions.designing.optimizers import (
 )
 from caliberflow.extensions.designing.problem import Problem
 from caliberflow.extensions.designing.variables import Variables
+from caliberflow.extensions.models.design_goal import WIDEST, Constraint
 from caliberflow.extensions.responses.designed import DesignedRates
 
 ATTEMPTS = 3  # each judges the kinks anew, where the last one ended

@@ -15,9 +15,7 @@ from scipy.sparse.linalg import lsqr
 from caliberflow.arrays import Floats, Indices
 from caliberflow.core.analysis import Statistics, analyze
 from caliberflow.core.cycles import cycle_basis, cycle_matrix
-from caliberflow.core.models.design_goal import Constraint, Goal
 from caliberflow.core.models.expressions import Formula
-from caliberflow.core.models.parameter_derivatives import with_tiny_rates
 from caliberflow.core.network import Network, Observable
 from caliberflow.engine.precision import TOLERANCE
 from caliberflow.errors import InputError
@@ -27,6 +25,8 @@ from caliberflow.extensions.designing.formulas import (
     Formulas,
 )
 from caliberflow.extensions.designing.variables import Rates, Variables, at_conditions
+from caliberflow.extensions.models.design_goal import Constraint, Goal
+from caliberflow.extensions.models.parameter_derivatives import with_tiny_rates
 from caliberflow.extensions.study.words import of_chosen, with_word_observables, written_out
 
 SMALL = 200  # variables, up to which dense steps that cost their cube pay off

@@ -9,11 +9,8 @@ import numpy as np
 
 from caliberflow.arrays import frozen
 from caliberflow.core.analysis import Statistics, analyze, check_errors
-from caliberflow.core.models.design_goal import Goal
-from caliberflow.core.models.design_names import check_goal, varied_parameters
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.observables import observables_of
 from caliberflow.core.models.terms import Statistic
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.reverses import contradiction
@@ -36,6 +33,9 @@ from caliberflow.extensions.designing.problem import ON_BOUND, Problem
 from caliberflow.extensions.designing.result import Design, constraint_table
 from caliberflow.extensions.designing.strategy import FADED, best_design
 from caliberflow.extensions.designing.variables import Variables, variables
+from caliberflow.extensions.models.design_goal import Goal
+from caliberflow.extensions.models.design_names import check_goal, varied_parameters
+from caliberflow.extensions.models.observables import observables_of
 from caliberflow.extensions.study.words import written_out
 
 # A goal that changes this much faster than itself, with a rate's logarithm, is next to a pole.

@@ -13,12 +13,12 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from caliberflow.arrays import Floats
-from caliberflow.core.models.design_goal import WIDEST, Bound
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.parameter_derivatives import MovingNetwork
 from caliberflow.core.network import Network
 from caliberflow.errors import InputError
+from caliberflow.extensions.models.design_goal import WIDEST, Bound
+from caliberflow.extensions.models.parameter_derivatives import MovingNetwork
 from caliberflow.extensions.responses.designed import DesignedRates
 
 ROUNDING = 1e-12  # in x, by which a search may miss a bound that it means to reach

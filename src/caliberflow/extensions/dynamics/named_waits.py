@@ -1,8 +1,6 @@
 """The waiting times that a model names under `dynamics`."""
 
-from caliberflow.core.models.dynamics_requests import Request
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.observables import observable_name, observables_of
 from caliberflow.core.network import Network
 from caliberflow.extensions.dynamics.renewal import Wait
 from caliberflow.extensions.dynamics.waits import (
@@ -13,6 +11,8 @@ from caliberflow.extensions.dynamics.waits import (
     sojourn_of,
     wait_for,
 )
+from caliberflow.extensions.models.dynamics_requests import Request
+from caliberflow.extensions.models.observables import observable_name, observables_of
 
 
 def definition_of(model: Model, request: Request, network: Network) -> Definition:

@@ -4,6 +4,7 @@ The plan of a run reads these, and so this module needs no more than Snakemake b
 """
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -62,6 +63,18 @@ def stated_error_scale(source: Any, encoding: str | None) -> str | None:
     if node and node.text("error_scale") not in ERROR_SCALES:
         raise node.error(f"error_scale must be shared or separate, but is {node.described()}")
     return node.text("error_scale") if node else None
+
+
+def starting_states(source: Any, encoding: str | None = None) -> list[str]:
+    """Return the names in the starts of some experiments, or of those that a file lists."""
+    if type(source) in (list, tuple):
+        return [name for each in source for name in starting_states(each, encoding)]
+    starts = [getattr(source, "start", None)]
+    if isinstance(source, str | Path) and is_experiments_file(source):
+        entries = read_entries(source, encoding)
+        starts = [each.options["start"].value for each in entries if "start" in each.options]
+    names = [start for start in starts if isinstance(start, str)]
+    return names + [name for start in starts if isinstance(start, Mapping) for name in start]
 
 
 def read_entries(path: str | Path, encoding: str | None = None) -> list[Entry]:

@@ -8,13 +8,13 @@ import numpy as np
 
 from caliberflow.arrays import Floats
 from caliberflow.core.io.encoding import Column, warn
-from caliberflow.core.io.yaml_sections import read_start
 from caliberflow.core.io.yaml_tree import Node
 from caliberflow.core.models.model import Model
 from caliberflow.core.units import conversion
-from caliberflow.extensions.conditions import is_formula, parameter_formula
 from caliberflow.extensions.fitting.experiment_lists import Entry
 from caliberflow.extensions.formats.tables.parse_heading import unit_of
+from caliberflow.extensions.models.conditions import is_formula, parameter_formula
+from caliberflow.extensions.models.sections import read_start
 from caliberflow.extensions.records.times import as_time
 from caliberflow.extensions.stepping.columns import length_of
 

@@ -11,16 +11,16 @@ from caliberflow.core.io.encoding import warn
 from caliberflow.core.models.model import Model
 from caliberflow.core.units import conversion
 from caliberflow.errors import InputError, listing
-from caliberflow.extensions.conditions import is_formula
 from caliberflow.extensions.fitting.experiment_lists import read_top
 from caliberflow.extensions.fitting.experiments import kind_of, read_experiments
-from caliberflow.extensions.formats.measurements.fig2_points import (
+from caliberflow.extensions.fitting.fig2_points import (
     CONDITIONS,
     MEASURED,
     in_reported_units,
     read_measurements,
 )
 from caliberflow.extensions.formats.measurements.points import Observations
+from caliberflow.extensions.models.conditions import is_formula
 from caliberflow.extensions.records.times import time_factor
 from caliberflow.extensions.stepping.trace_tables import MeasuredTraces
 from caliberflow.paper.kinesin.units import stated_units

@@ -14,11 +14,11 @@ from scipy.special import expit, logit
 
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import has_steady_state
-from caliberflow.core.models.observables import observables_of
 from caliberflow.errors import InputError, UndefinedError
-from caliberflow.extensions.conditions import is_formula
 from caliberflow.extensions.fitting.problem import FitProblem
 from caliberflow.extensions.fitting.terms.table import SEARCHING
+from caliberflow.extensions.models.conditions import is_formula
+from caliberflow.extensions.models.observables import observables_of
 from caliberflow.extensions.study.result_tables import share
 
 STEP = 1e-4  # in x, of the central differences of a share

@@ -16,13 +16,13 @@ from caliberflow.arrays import Floats
 from caliberflow.core.models.model import Model
 from caliberflow.engine.threads import in_parallel, serial_blas
 from caliberflow.errors import InputError
-from caliberflow.extensions.conditions import for_quantities, split_conditions
 from caliberflow.extensions.fitting.descent import Descent
 from caliberflow.extensions.fitting.error_scales import ErrorScales
 from caliberflow.extensions.fitting.point import FitPoint
 from caliberflow.extensions.fitting.terms.base import Parts, Piece, Term, joined, rounding_variance
 from caliberflow.extensions.fitting.terms.table import TableTerm
 from caliberflow.extensions.formats.measurements.points import Observations
+from caliberflow.extensions.models.conditions import for_quantities, split_conditions
 from caliberflow.extensions.study.quantities import quantities
 
 MOST_EVALUATIONS = 2000  # of a search; a sound one takes dozens

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri, stdtrit
 
-from caliberflow.arrays import Floats, frozen
+from caliberflow.arrays import Floats, FrozenDict, frozen
 from caliberflow.display import Displayed, Summary, plot_of
 from caliberflow.engine.threads import in_parallel
 from caliberflow.engine.threads import progress as show_progress
@@ -80,7 +80,7 @@ class Fit(Displayed):
         self.rivals: list[Fit] = []
         self.is_rival = False
         self.looked_for_rivals = True
-        self.values = problem.named(point.x)
+        self.values = FrozenDict(problem.named(point.x))
         self.model = problem.model.with_parameters(self.values)
         self.reading = "\n".join(term.reading for term in problem.terms)
         determined = len(self.stand_at(problem, point))  # directions that the data constrain
@@ -96,7 +96,7 @@ class Fit(Displayed):
 
         self.converged = has_converged(problem, point, self.scale)
         self.status = "converged" if self.converged else "not converged"
-        self.at_bounds = bounds_reached(problem, point)
+        self.at_bounds = FrozenDict(bounds_reached(problem, point))
 
     def stand_at(self, problem: FitProblem, point: FitPoint) -> Floats:
         """Make a point the fit's optimum, in the variables of a problem.
@@ -146,6 +146,7 @@ class Fit(Displayed):
 
     @property
     def is_lone_course(self) -> bool:
+        """Whether one course is all that was fitted."""
         return [term.kind for term in self.problem.terms] == ["course"]
 
     @property
@@ -237,7 +238,7 @@ class Fit(Displayed):
         """The 95% interval of each parameter, from its profile."""
         ends = np.array([[each.end for each in sides] for sides in self.profiles.values()])
         low, high = (self.problem.values(x).tolist() for x in ends.T)
-        return dict(zip(self.values, zip(low, high, strict=True), strict=True))
+        return FrozenDict(zip(self.values, zip(low, high, strict=True), strict=True))
 
     @cached_property
     def undetermined(self) -> list[str]:
@@ -263,7 +264,9 @@ class Fit(Displayed):
     @property
     def errors(self) -> dict[str, float]:
         """The standard error of each parameter."""
-        return dict(zip(self.values, np.sqrt(self.covariance.diagonal()).tolist(), strict=True))
+        return FrozenDict(
+            zip(self.values, np.sqrt(self.covariance.diagonal()).tolist(), strict=True)
+        )
 
     @property
     def correlation(self) -> Floats:
@@ -284,6 +287,7 @@ class Fit(Displayed):
 
     @cached_property
     def all_trades(self) -> Trades:
+        """The `trades` and the `shifts` together."""
         axes, free = self.directions(TRADE_FACTOR)
         return trades_along(self.problem, self.point, axes[free], self.rise)
 

@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 
 from caliberflow.arrays import Floats
-from caliberflow.core.models.design_goal import MOST_RESTARTS, listed
+from caliberflow.core.io.encoding import Hints
+from caliberflow.core.io.label_checks import check_labels
 from caliberflow.core.models.model import Model
 from caliberflow.engine.threads import progress as show_progress
 from caliberflow.errors import InputError, InputWarning, listing
-from caliberflow.extensions.fitting.experiment_lists import ERROR_SCALES, stated_error_scale
+from caliberflow.extensions.fitting.experiment_lists import (
+    ERROR_SCALES,
+    starting_states,
+    stated_error_scale,
+)
 from caliberflow.extensions.fitting.experiments import experiments_of, model_for, terms_of
 from caliberflow.extensions.fitting.problem import FitProblem
 from caliberflow.extensions.fitting.result import Fit
@@ -21,7 +26,8 @@ from caliberflow.extensions.fitting.scaled_start import scaled_start
 from caliberflow.extensions.fitting.settling import Optimum, settle
 from caliberflow.extensions.fitting.wording import cautions_of
 from caliberflow.extensions.formats.measurements.points import Observations
-from caliberflow.extensions.formats.networks.read import read_model
+from caliberflow.extensions.formats.networks.read import read_any
+from caliberflow.extensions.models.design_goal import MOST_RESTARTS, listed
 from caliberflow.extensions.models.unit_checks import unit_faults
 
 MOST_CHANGES = 4  # of a problem's weights or precision, after each of which the search goes on
@@ -75,7 +81,9 @@ def fit(
     >>> print(f"{found.values['Vmax']:.3f} ± {found.errors['Vmax']:.3f}")
     212.684 ± 6.947
     """
-    model = model if isinstance(model, Model) else read_model(model)
+    model = (
+        model if isinstance(model, Model) else model_for_fit(model, table, hints.get("encoding"))
+    )
     problem = read_problem(model, table, free, bounds, hints, error_scale)
     if not (restarts is None or 0 <= restarts <= MOST_RESTARTS) or seed < 0:
         raise InputError(f"restarts ({restarts}) must be 0 to 10,000, and seed ({seed}) at least 0")
@@ -85,6 +93,13 @@ def fit(
         origins = listing((term.origin for term in problem.terms), 3)
         warnings.warn(f"{origins}: {found.message}", InputWarning, stacklevel=2)
     return found
+
+
+def model_for_fit(path: str | Path, data: Any, encoding: str | None) -> Model:
+    """Read a model, in which a state needs no way in if an experiment starts there."""
+    model = read_any(path, Hints())
+    check_labels(model, starting_states(data, encoding))
+    return model
 
 
 def has_changed(optima: list[Optimum]) -> bool:

@@ -9,7 +9,14 @@ from matplotlib.figure import Figure
 
 from caliberflow.arrays import Floats
 from caliberflow.core.plots.canvas import GREY, PAGE, literal, new_figure
-from caliberflow.core.plots.decomposition import (
+from caliberflow.extensions.plots.user_sweep import (
+    MOST_OBSERVABLES,
+    noise_colours,
+    noise_layers,
+    scale_of,
+    swept_parameters,
+)
+from caliberflow.paper.kinesin.decomposition import (
     INCHES_PER_LINE,
     MOST_LEVELS,
     TIE,
@@ -19,13 +26,6 @@ from caliberflow.core.plots.decomposition import (
     grid_shape,
     key_entries,
     spread_levels,
-)
-from caliberflow.extensions.plots.user_sweep import (
-    MOST_OBSERVABLES,
-    noise_colours,
-    noise_layers,
-    scale_of,
-    swept_parameters,
 )
 
 LEVELS_IN_A_LINE = 3  # that each of several observables gets

@@ -2,7 +2,7 @@
 
 A dual is an array whose first axis holds a value and then its slope along each direction. The
 length of that axis is called the depth. Sums need no help, and this module has the products, the
-quotients, the matrix exponential and two linear solves.
+quotients and the matrix exponential.
 """
 
 import numpy as np
@@ -10,8 +10,6 @@ from scipy.special import gammaln, xlogy
 
 from caliberflow.arrays import Floats
 from caliberflow.core.topology import Topology
-from caliberflow.engine.arithmetic.slopes import add_product, normalize
-from caliberflow.engine.jit import kernel
 
 # A series of this many terms is exact to rounding for half a jump: 0.5¹⁶/16! is 7e-19.
 SERIES_JUMPS = 0.5
@@ -114,52 +112,6 @@ def scaled_exponentials(generators: Floats, spans: Floats) -> tuple[Floats, Floa
     return result, logs
 
 
-def stationary(rates: Floats) -> Floats:
-    """Solve irreducible chains by the elimination of Grassmann, Taksar and Heyman."""
-    rates, size = rates.copy(), rates.shape[-1]
-    for k in range(size - 1, 0, -1):
-        escape = rates[..., k, :k].sum(axis=-1, keepdims=True)
-        rates[..., :k, k] = over(rates[..., :k, k], escape)
-        rates[..., :k, :k] += times(rates[..., :k, k, None], rates[..., k, None, :k])
-    weights = np.zeros(rates.shape[:-1])
-    weights[0, ..., 0] = 1
-    for k in range(1, size):
-        weights[..., k] = times(weights[..., :k], rates[..., :k, k]).sum(axis=-1)
-    return normalized(weights)
-
-
 def normalized(weights: Floats) -> Floats:
     """Scale the weights along the last axis so that they add up to one."""
     return over(weights, weights.sum(axis=-1, keepdims=True))
-
-
-def absorption(moves: Floats, exits: Floats) -> Floats:
-    """Return [state, exit]: the chance that a chain which starts in a state ends by an exit.
-
-    The moves and exits are chances or rates. For chances the result is (1 - moves)⁻¹ exits.
-    """
-    both = np.ascontiguousarray(np.concatenate([moves, exits], axis=-1).transpose(1, 2, 0))
-    eliminate_states(both)
-    return both[:, moves.shape[-1] :].transpose(2, 0, 1)
-
-
-@kernel
-def eliminate_states(weights: Floats) -> None:
-    """Eliminate each state in turn, by passing what enters it on to where it leads.
-
-    This is the elimination of Grassmann, Taksar and Heyman, which never subtracts. `weights` is
-    [state, state or exit, value or slope], and is overwritten.
-    """
-    size, width, depth = weights.shape
-    total = np.empty(depth)
-    into = np.empty(depth)
-    for k in range(size):
-        row = weights[k]
-        row[k] = 0
-        normalize(row, total)
-        for i in range(size):
-            for p in range(depth):
-                into[p] = weights[i, k, p]
-                weights[i, k, p] = 0
-            for j in range(width):
-                add_product(weights[i, j], into, row[j], 1.0)

@@ -13,6 +13,7 @@ from caliberflow.core.network import Network
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import UndefinedError
 from caliberflow.extensions.dynamics.waits import Definition
+from caliberflow.extensions.models.settings import distinct_settings
 from caliberflow.extensions.records import histograms
 from caliberflow.extensions.records.dwells import Dwells
 from caliberflow.extensions.records.forward import add_scores
@@ -26,7 +27,6 @@ from caliberflow.extensions.records.waits import (
     absorption_of,
     seen_in_frames,
 )
-from caliberflow.extensions.settings import distinct_settings
 
 AT_ONCE = 2**16  # dwell times in one batch, which bounds the memory for their slopes
 LEAST_SURVIVAL = 1e-300  # which keeps a cumulative hazard finite

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import chdtrc, logsumexp, xlog1py
 
 from caliberflow.arrays import Floats
-from caliberflow.extensions.autocorrelation import correlation_time
+from caliberflow.extensions.records.autocorrelation import correlation_time
 from caliberflow.extensions.records.groups import Groups
 from caliberflow.extensions.records.stays import Stays
 

@@ -19,6 +19,7 @@ from caliberflow.core.network import Network
 from caliberflow.display import Displayed, Summary, first_rows
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, UndefinedError
+from caliberflow.extensions.dynamics.starts import fixed_start
 from caliberflow.extensions.records import duals
 from caliberflow.extensions.records.forward import StayChain, padded, pass_through
 from caliberflow.extensions.records.groups import Groups
@@ -35,7 +36,6 @@ from caliberflow.extensions.records.stays import (
     level_of_each_state,
 )
 from caliberflow.extensions.records.times import time_factor
-from caliberflow.extensions.starts import fixed_start
 
 AGREED = 2e-10  # per stay, between two resolutions: a fifth of the error that we promise
 DIRECTIONS = 16  # slopes that one pass carries, which bounds the memory of the tables

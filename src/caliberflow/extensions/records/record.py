@@ -16,6 +16,7 @@ from caliberflow.display import (
     first_rows,
 )
 from caliberflow.errors import InputError
+from caliberflow.extensions.models.settings import distinct_settings
 from caliberflow.extensions.records.dead_time import RawIntervals, SeenStays, seen_stays
 from caliberflow.extensions.records.durations import Unclaimed
 from caliberflow.extensions.records.frames import (
@@ -34,7 +35,6 @@ from caliberflow.extensions.records.times import (
     checked_durations,
     per_time,
 )
-from caliberflow.extensions.settings import distinct_settings
 
 MOST_SETTINGS = 100  # of the conditions in one record, each of which is solved on its own
 
@@ -211,6 +211,7 @@ class Record(DisplayedInOneLine):
         return self.resolution_time < self.frame
 
     def stays_of(self, codes: Indices, durations: Floats, dead_time: float) -> SeenStays:
+        """Return the stays that some intervals show with a dead time."""
         intervals = RawIntervals(codes, durations, self.source.segment, self.source.unusable)
         return seen_stays(intervals, dead_time * (1 - SLACK))
 
@@ -245,6 +246,7 @@ class Record(DisplayedInOneLine):
         return len(self.duration)
 
     def place(self, stay: int) -> str:
+        """Name where a stay begins, for a message: a file's line, or an interval's number."""
         return self.source.place(int(self.begins[stay]))
 
     def level_of_each_code(self, levels: Sequence[str] | None) -> Indices:

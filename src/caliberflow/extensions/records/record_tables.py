@@ -141,9 +141,9 @@ def levels_of(table: MeasuredTable) -> Any:
     codes, names = pd.factorize(texts)
     # Such a row would pass for a note, and its neighbours for one stay.
     for row in table.draft.other_rows():
-        is_within = row.number > table.draft.header.number and len(row.cells) > 1
+        is_below = row.number > table.draft.header.number
         has_level = label(cell_at(row, table.column[role])) in set(names[:100])
-        if is_within and (has_level or is_missing(row.cells[-1])):
+        if is_below and (has_level or (len(row.cells) > 1 and is_missing(row.cells[-1]))):
             raise InputError(f"{row.place}: the duration is not a number")
     levels = [level_of(name) for name in names]
     has_words = any(isinstance(level, str) for level in levels)

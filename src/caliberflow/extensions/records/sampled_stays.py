@@ -12,6 +12,7 @@ import numpy as np
 from caliberflow.arrays import Floats, Indices
 from caliberflow.core.network import Network
 from caliberflow.extensions.records import duals, lookup
+from caliberflow.extensions.records.elimination import absorption
 from caliberflow.extensions.records.frames import frames_up_to
 from caliberflow.extensions.records.stays import Stays, reached_from
 from caliberflow.extensions.records.steps import Step
@@ -63,7 +64,7 @@ class SampledStays(Stays):
         is_other = self.level[self.entries] != 0
         step = self.step(own, self.entries[self.rows(0)], self.entries[is_other])
         outcomes = np.zeros((*step.mass.shape, len(self.entries)))
-        outcomes[:, :, is_other] = duals.absorption(step.matrix, step.out)
+        outcomes[:, :, is_other] = absorption(step.matrix, step.out)
         frames = frames_up_to(critical_time, self.frame)
         extent = Extent(self.resolution.points, float(frames) + 1, to_the_end=False)
         table = sampled_tables(step._replace(out=outcomes), extent).density

@@ -8,23 +8,21 @@ import numpy as np
 from caliberflow.arrays import Floats, Indices
 from caliberflow.core.analysis import analyze_to
 from caliberflow.core.by_name import Named, levels_of, network_of
+from caliberflow.core.methods.gillespie import Exits, exits_of, next_jump
 from caliberflow.core.network import Network
 from caliberflow.engine.jit import kernel
 from caliberflow.errors import InputError, TooLargeError, UndefinedError
+from caliberflow.extensions.dynamics.starts import fixed_start
 from caliberflow.extensions.records.durations import MOST_INTERVALS
 from caliberflow.extensions.records.record import Record
 from caliberflow.extensions.records.stays import Levels, level_of_each_state
 from caliberflow.extensions.records.times import as_frame, as_time
 from caliberflow.extensions.records.trace_simulation import (
     MOST_JUMPS,
-    Exits,
-    exits_of,
-    next_jump,
     sampled_trace,
     simulate_traces,
     trace_lengths,
 )
-from caliberflow.extensions.starts import fixed_start
 
 WARM_UP = 20  # stays that are dropped, as the one in progress at the start is a long one
 JUMPS_AT_ONCE = 10**7  # a fraction of a second, after which Python can hear an interrupt

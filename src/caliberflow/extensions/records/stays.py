@@ -19,6 +19,7 @@ from caliberflow.core.topology import Topology
 from caliberflow.engine.classes import SeveralClassesError
 from caliberflow.errors import InputError, TooLargeError, UndefinedError, listing
 from caliberflow.extensions.records import duals, lookup
+from caliberflow.extensions.records.elimination import absorption, stationary
 from caliberflow.extensions.records.lookup import StayTable
 from caliberflow.extensions.records.steps import Visits, gauss, ideal_step
 from caliberflow.extensions.records.tabulation import (
@@ -194,7 +195,7 @@ class Stays:
     @cached_property
     def occupancy(self) -> Floats:
         """The chance of each state as a trace begins."""
-        return duals.stationary(self.rates) if self.given is None else self.given
+        return stationary(self.rates) if self.given is None else self.given
 
     def elapsed(self, duration: Floats) -> Floats:
         """Return the time at which the tables hold a stay: the time since it was recognized."""
@@ -257,7 +258,7 @@ class Stays:
         visits = self.visits
         too_brief = np.einsum("q,dqij->dij", visits.nodes.weights, visits.leaving)
         long_enough = visits.recognized.sum(axis=2)[:, :, None] * np.eye(len(self.level))
-        return duals.absorption(too_brief, long_enough)
+        return absorption(too_brief, long_enough)
 
     def first_recognized(self) -> Floats:
         """Return the chance of each entry to begin the first stay of a trace."""
@@ -281,7 +282,7 @@ class Stays:
         if self.dead_time:
             # A stay begins where a visit that is seen follows one that was seen at another level.
             recognized = duals.product(flux, self.visits.recognized)
-            next_visit = duals.absorption(self.rates - across, across)
+            next_visit = absorption(self.rates - across, across)
             following = duals.product(next_visit, self.next_recognized)
             flux = duals.product(recognized, following * is_across)
         return flux[:, 0, self.entries]

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from caliberflow.arrays import Floats, Indices
+from caliberflow.core.methods.gillespie import Exits, exits_of, next_jump
 from caliberflow.core.network import Network
-from caliberflow.engine.jit import generic, kernel
+from caliberflow.engine.jit import kernel
 from caliberflow.engine.threads import interruptibly
 from caliberflow.errors import InputError, TooLargeError
 from caliberflow.extensions.records.dead_time import RawIntervals, seen_stays
@@ -16,15 +17,6 @@ from caliberflow.extensions.records.frames import frames_from
 
 MOST_JUMPS = 2 * 10**9  # about a minute's work
 ON_A_FRAME = 1e-9  # of a frame, by which rounding may put a trace's end past its last frame
-
-
-class Exits(NamedTuple):
-    """The transitions, ordered by their source."""
-
-    first: Indices  # the place of each state's first
-    target: Indices
-    cumulative: Floats  # the sum of the state's rates up to each
-    transition: Indices  # the place of each in its network
 
 
 class Traces(NamedTuple):
@@ -36,30 +28,6 @@ class Traces(NamedTuple):
 
     def first(self, count: int) -> "Traces":
         return Traces(self.level[:count], self.duration[:count], self.trace[:count])
-
-
-def exits_of(network: Network) -> Exits:
-    """Order the transitions that have a rate by their source, for drawing jumps."""
-    topology = network.topology
-    present = np.flatnonzero(network.rate)
-    order = present[np.argsort(topology.source[present], kind="stable")]
-    first = np.searchsorted(topology.source[order], np.arange(topology.size + 1))
-    cumulative = np.concatenate([x.cumsum() for x in np.split(network.rate[order], first[1:-1])])
-    return Exits(first, topology.target[order].astype(int), cumulative, order)
-
-
-@generic
-def next_jump(exits: Exits, state: int, rng: np.random.Generator) -> tuple[float, int]:
-    """Draw the time until a state is left, and the state that follows. A trap is never left."""
-    q = exits.first[state]
-    last = exits.first[state + 1] - 1
-    if last < q:
-        return np.inf, state
-    wait = rng.standard_exponential() / exits.cumulative[last]
-    draw = rng.random() * exits.cumulative[last]
-    while q < last and draw >= exits.cumulative[q]:
-        q += 1
-    return wait, exits.target[q]
 
 
 @kernel

@@ -13,6 +13,7 @@ from caliberflow.core.network import Network
 from caliberflow.errors import TooLargeError, UndefinedError
 from caliberflow.extensions.dynamics.waits import Definition
 from caliberflow.extensions.records import duals, lookup
+from caliberflow.extensions.records.elimination import stationary
 from caliberflow.extensions.records.stays import MOST_STATES, reached_from, recurrent_states
 from caliberflow.extensions.records.steps import ideal_step
 from caliberflow.extensions.records.tabulation import Extent, ideal_span, ideal_tables
@@ -46,7 +47,7 @@ def start_of(network: Network, rate: Floats, definition: Definition) -> Floats:
         kept = recurrent_states(Network.on(topology, own[0, 0]))
         every = duals.matrix_of(topology, own)[:, :, kept][..., kept]
         starting = duals.matrix_of(topology, own * definition.start)[:, :, kept]
-        inflow = duals.products(duals.stationary(every)[:, :, None], starting)[:, :, 0]
+        inflow = duals.products(stationary(every)[:, :, None], starting)[:, :, 0]
         if not inflow[0].any(axis=-1).all():
             raise UndefinedError(
                 f"{definition.never} in the steady state, so there is no such wait"

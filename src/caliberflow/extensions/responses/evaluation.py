@@ -18,10 +18,10 @@ from caliberflow.engine.jit import AVOIDS_COMPILING, COMPILES
 from caliberflow.engine.precision import MPFR_BUDGET, ROUNDING, TOLERANCE
 from caliberflow.engine.threads import progress
 from caliberflow.extensions.dynamics.ladder import UNCOMPILED, precision
+from caliberflow.extensions.models.needs import Costs, Needs
 from caliberflow.extensions.responses import conditions
 from caliberflow.extensions.responses.designed import DesignedRates
 from caliberflow.extensions.responses.extremes import extreme
-from caliberflow.extensions.responses.needs import Costs, Needs
 from caliberflow.extensions.responses.numbers import DisturbedFloats, ManyDigits, Numbers
 from caliberflow.extensions.responses.roots import root
 from caliberflow.extensions.responses.scope import BY_RATES, Run, Scope, most_members

@@ -14,7 +14,6 @@ import numpy as np
 from caliberflow.arrays import Floats
 from caliberflow.core.models.duals import Arithmetic, as_typed
 from caliberflow.core.models.formula_precision import DRAWS
-from caliberflow.core.models.parameter_derivatives import TINY
 from caliberflow.engine.arithmetic.operations import (
     OPERATIONS,
     SERIES_BELOW,
@@ -24,6 +23,7 @@ from caliberflow.engine.arithmetic.operations import (
     operations,
 )
 from caliberflow.engine.plan import Plan
+from caliberflow.extensions.models.parameter_derivatives import TINY
 from caliberflow.extensions.responses import passes
 from caliberflow.extensions.responses.jets import innermost, jet_operations, mapped
 from caliberflow.extensions.responses.sums import Asked

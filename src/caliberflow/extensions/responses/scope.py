@@ -15,9 +15,9 @@ from caliberflow.core.models.duals import Dual
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.terms import Term
+from caliberflow.extensions.models.needs import Needs
 from caliberflow.extensions.responses.designed import DesignedRates
 from caliberflow.extensions.responses.jets import innermost, mapped
-from caliberflow.extensions.responses.needs import Needs
 from caliberflow.extensions.responses.numbers import Numbers
 
 RATES_AT_ONCE = 2**17  # in one batch, so that its arrays stay in the processor's cache

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from caliberflow.core.models.duals import Dual
-from caliberflow.core.models.formula_names import transitions_named
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.terms import Rate, Statistic, Term
+from caliberflow.extensions.models.formula_names import transitions_named
 from caliberflow.extensions.responses.jets import from_components
 from caliberflow.extensions.responses.questions import Questions, Sum
 from caliberflow.extensions.responses.rates import BY_K, Rates

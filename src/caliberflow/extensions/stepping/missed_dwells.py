@@ -13,6 +13,7 @@ import numpy as np
 from caliberflow.arrays import Floats
 from caliberflow.errors import TooLargeError
 from caliberflow.extensions.records import duals
+from caliberflow.extensions.records.elimination import absorption
 from caliberflow.extensions.records.lookup import octave_start
 from caliberflow.extensions.records.stays import Resolution, nodes_for
 from caliberflow.extensions.records.steps import Nodes, Step, crowded, gauss, interpolation
@@ -172,7 +173,7 @@ class LongDwells(View):
         # [state, size × entry]: the step that ends a visit, and the same if that is too brief.
         steps = np.concatenate([rates[..., entries] for rates in motor.steps], axis=2)
         hidden = motor.between * (1 - np.eye(whole.shape[-1]))
-        next_step = duals.absorption(hidden, steps)
+        next_step = absorption(hidden, steps)
         spent = np.einsum("q,dqij->dij", self.nodes.weights, held(motor, self.nodes.at))
         too_soon = duals.product(spent, steps)
 
@@ -202,7 +203,7 @@ class LongDwells(View):
         )
         exits = np.tile(self.lasts, len(line))[..., None] * np.eye(len(line) * count)
         rows = (line.zero + self.motor.sizes)[:, None] * count + np.arange(count)
-        return duals.absorption(np.asarray(moves), exits)[:, rows.ravel()]
+        return absorption(np.asarray(moves), exits)[:, rows.ravel()]
 
     def tables(self, start: Floats, columns: Floats, extent: Extent) -> Tables:
         """Take the first steps one by one. After them the flux is smooth, and needs few nodes."""

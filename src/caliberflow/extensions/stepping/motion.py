@@ -75,6 +75,7 @@ class Motion(Displayed):
 
     @property
     def assumptions(self) -> str:
+        """What was taken for granted about the traces."""
         _, length, time = self.labels
         words = [
             "each trace is steady, at a speed of its own",

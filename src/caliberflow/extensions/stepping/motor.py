@@ -11,6 +11,7 @@ from caliberflow.arrays import Floats, Indices
 from caliberflow.core.network import Network
 from caliberflow.errors import UndefinedError
 from caliberflow.extensions.records import duals
+from caliberflow.extensions.records.elimination import stationary
 from caliberflow.extensions.records.stays import dual_rates, recurrent_states
 
 
@@ -39,7 +40,7 @@ class Motor(NamedTuple):
         )
         every = sum(steps, hidden)
         between = duals.less_diagonal(hidden, every.sum(axis=-1))
-        return cls(between, sizes, steps, duals.stationary(every))
+        return cls(between, sizes, steps, stationary(every))
 
     @property
     def any_step(self) -> Floats:

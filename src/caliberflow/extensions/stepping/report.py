@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from caliberflow.extensions.conditions import text_of
+from caliberflow.extensions.models.conditions import text_of
 from caliberflow.extensions.stepping.trace_tables import AtSetting
 
 ESTIMATES = ("velocity", "randomness", "variance", "entropy_bound")

@@ -6,6 +6,7 @@ import numpy as np
 
 from caliberflow.arrays import Floats, Indices
 from caliberflow.core.by_name import Named, resolved
+from caliberflow.core.methods.gillespie import Exits, exits_of, next_jump
 from caliberflow.core.network import Network, Observable
 from caliberflow.engine.jit import kernel
 from caliberflow.engine.threads import interruptibly
@@ -17,10 +18,7 @@ from caliberflow.extensions.records.simulation import steady_occupancy
 from caliberflow.extensions.records.times import SLACK, as_frame, as_time
 from caliberflow.extensions.records.trace_simulation import (
     MOST_JUMPS,
-    Exits,
     Traces,
-    exits_of,
-    next_jump,
     with_repeats_joined,
 )
 from caliberflow.extensions.stepping.sizes import step_sizes

@@ -13,11 +13,11 @@ from caliberflow.errors import InputError
 from caliberflow.extensions.formats.measurements.segments import segment_labels
 from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
 from caliberflow.extensions.formats.tables.reader import open_table
+from caliberflow.extensions.models.settings import distinct_settings
 from caliberflow.extensions.records.durations import joined_conditions
 from caliberflow.extensions.records.record import MOST_SETTINGS
 from caliberflow.extensions.records.record_tables import trace_starts
 from caliberflow.extensions.records.times import as_frame, as_time
-from caliberflow.extensions.settings import distinct_settings
 from caliberflow.extensions.stepping.columns import (
     in_seconds,
     is_in_frames,

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Floats
-from caliberflow.core.models.dynamics_requests import WAITS, Request
 from caliberflow.core.models.model import Model, point
-from caliberflow.core.models.observables import MOST_GROUPS, observable_name, observables_of
 from caliberflow.core.network import Network
 from caliberflow.extensions.dynamics.cumulants import cumulants
 from caliberflow.extensions.dynamics.named_waits import wait_of
 from caliberflow.extensions.dynamics.spectrum import Spectrum, spectrum
 from caliberflow.extensions.dynamics.transient import Transient, steady_conditions, transient
+from caliberflow.extensions.models.dynamics_requests import WAITS, Request
+from caliberflow.extensions.models.observables import MOST_GROUPS, observable_name, observables_of
 
 MOMENTS = ("mean", "variance", "randomness")
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.core.io.label_checks import check_labels
-from caliberflow.core.io.yaml_model import from_nodes
 from caliberflow.core.io.yaml_tree import DEEPEST, Node
 from caliberflow.core.models.batches import BATCH
-from caliberflow.core.models.design_names import check_formula
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
-from caliberflow.core.models.observables import observables_of
 from caliberflow.core.network import as_floats
 from caliberflow.errors import InputError
 from caliberflow.extensions.formats.networks.read import with_units_checked
+from caliberflow.extensions.models.design_names import check_formula
+from caliberflow.extensions.models.model_file import from_nodes
+from caliberflow.extensions.models.observables import observables_of
 from caliberflow.extensions.study.quantities import quantities
 from caliberflow.extensions.study.sweeps import sweep
 from caliberflow.extensions.study.words import uses_chosen, with_word_observables, written_out

@@ -11,12 +11,12 @@ from caliberflow.core.analysis import check_errors
 from caliberflow.core.models.expressions import Formula, inputs_of
 from caliberflow.core.models.formula_precision import evaluate, evaluate_quickly
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.parameter_derivatives import MovingNetwork
 from caliberflow.core.models.terms import Term
 from caliberflow.core.network import Network
 from caliberflow.engine.precision import TOLERANCE
 from caliberflow.errors import InputError, InputWarning, suggestion
-from caliberflow.extensions.responses.needs import needs_scopes
+from caliberflow.extensions.models.needs import needs_scopes
+from caliberflow.extensions.models.parameter_derivatives import MovingNetwork
 from caliberflow.extensions.study.statistics import FINE, Value, term_values
 
 

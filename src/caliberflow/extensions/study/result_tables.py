@@ -12,13 +12,13 @@ from caliberflow.core.analysis import FIELDS, PARTS, Statistics, analyze, analyz
 from caliberflow.core.cycles import cycle_walks, links, log_ratio
 from caliberflow.core.models.drawing_tables import state_table, transition_table
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.observables import observables_of
 from caliberflow.core.models.terms import Statistic
 from caliberflow.core.network import Observable
 from caliberflow.core.reverses import assumed_pairs
 from caliberflow.engine.adjoint import SCALARS
 from caliberflow.errors import UndefinedError
-from caliberflow.extensions.responses.needs import needs_scopes
+from caliberflow.extensions.models.needs import needs_scopes
+from caliberflow.extensions.models.observables import observables_of
 from caliberflow.extensions.study.quantities import OnNetwork, quantities
 from caliberflow.extensions.study.statistics import FINE
 

@@ -10,9 +10,9 @@ from caliberflow.core.analysis import PARTS, analyze_with_split
 from caliberflow.core.io.text_columns import TEXT_COLUMNS
 from caliberflow.core.models.batches import batches, grouped
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.observables import MOST_GROUPS, observables_of
 from caliberflow.core.network import Observable
 from caliberflow.engine.adjoint import SCALARS
+from caliberflow.extensions.models.observables import MOST_GROUPS, observables_of
 from caliberflow.extensions.study.quantities import quantities
 
 

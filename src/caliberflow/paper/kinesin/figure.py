@@ -17,7 +17,8 @@ from caliberflow.core.plots.canvas import (
     literal,
     new_figure,
 )
-from caliberflow.core.plots.decomposition import (
+from caliberflow.core.plots.stacks import FEW
+from caliberflow.paper.kinesin.decomposition import (
     INCHES_PER_LINE,
     Axis,
     Panel,
@@ -27,7 +28,6 @@ from caliberflow.core.plots.decomposition import (
     mark_stall,
     spread_levels,
 )
-from caliberflow.core.plots.stacks import FEW
 from caliberflow.paper.kinesin.diagram import draw_motor, group_colours
 from caliberflow.paper.kinesin.units import PAPER_UNITS, MotorUnits
 

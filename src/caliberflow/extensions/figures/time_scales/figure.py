@@ -7,8 +7,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from caliberflow.core.plots.canvas import BLACK, BLUE, GREY, PAGE, letter, literal, new_figure
-from caliberflow.core.plots.decomposition import leading_kind
 from caliberflow.extensions.plots.dynamics import DENSITY_LABEL, dwell_density, stacked_spectrum
+from caliberflow.paper.kinesin.decomposition import leading_kind
 from caliberflow.paper.kinesin.diagram import group_colours
 from caliberflow.paper.kinesin.units import PAPER_UNITS, MotorUnits
 

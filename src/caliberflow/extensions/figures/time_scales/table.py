@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from caliberflow.core.models.dynamics_requests import Request
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
 from caliberflow.core.topology import State
 from caliberflow.extensions.dynamics.renewal import Wait
 from caliberflow.extensions.dynamics.scales import spanning, time_scales
 from caliberflow.extensions.dynamics.waits import interval
+from caliberflow.extensions.models.dynamics_requests import Request
 from caliberflow.extensions.study.dynamics_tables import answer
 from caliberflow.paper.kinesin.table import step_of, timing_share
 from caliberflow.paper.kinesin.units import conditions, units_of

@@ -17,8 +17,8 @@ from caliberflow.core.plots.canvas import (
     literal,
     new_figure,
 )
-from caliberflow.core.plots.decomposition import spread_levels
 from caliberflow.core.plots.stacks import FEW
+from caliberflow.paper.kinesin.decomposition import spread_levels
 from caliberflow.paper.kinesin.diagram import group_colours
 from caliberflow.paper.kinesin.figure import atp_level
 from caliberflow.paper.kinesin.units import PAPER_UNITS, MotorUnits

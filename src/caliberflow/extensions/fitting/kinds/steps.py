@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.observables import named_or_first
 from caliberflow.errors import InputError
 from caliberflow.extensions.fitting.experiment_lists import Entry
 from caliberflow.extensions.fitting.experiment_options import check_bare_times
 from caliberflow.extensions.fitting.kinds.base import ExperimentKind
 from caliberflow.extensions.fitting.terms.steps import StepTerm
+from caliberflow.extensions.models.observables import named_or_first
+from caliberflow.extensions.models.settings import distinct_settings
 from caliberflow.extensions.records.record import MOST_SETTINGS
 from caliberflow.extensions.records.times import time_factor
-from caliberflow.extensions.settings import distinct_settings
 from caliberflow.extensions.stepping.evidence import StepEvidence
 from caliberflow.extensions.stepping.many_settings import ManySettings
 from caliberflow.extensions.stepping.points import traces_of

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from caliberflow.core.models.model import Model
-from caliberflow.extensions.conditions import is_formula
 from caliberflow.extensions.fitting.experiment_lists import Entry
 from caliberflow.extensions.fitting.kinds.base import ExperimentKind
 from caliberflow.extensions.fitting.terms.table import TableTerm
 from caliberflow.extensions.formats.measurements.points import Observations, read_observations
+from caliberflow.extensions.models.conditions import is_formula
 
 
 def read(entry: Entry, model: Model, options: dict[str, Any]) -> Observations:

@@ -8,15 +8,15 @@ import numpy as np
 
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
-from caliberflow.core.models.observables import named_or_first
 from caliberflow.core.models.terms import Statistic
 from caliberflow.errors import InputError
-from caliberflow.extensions.conditions import is_formula
 from caliberflow.extensions.fitting.experiment_lists import Entry
 from caliberflow.extensions.fitting.experiment_options import check_bare_times
 from caliberflow.extensions.fitting.kinds.base import ExperimentKind
 from caliberflow.extensions.fitting.terms.table import TableTerm
 from caliberflow.extensions.formats.measurements.points import Observations
+from caliberflow.extensions.models.conditions import is_formula
+from caliberflow.extensions.models.observables import named_or_first
 from caliberflow.extensions.records.times import time_factor
 from caliberflow.extensions.stepping.trace_tables import MeasuredTraces, read_traces
 

@@ -10,8 +10,8 @@ from caliberflow.arrays import Floats
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
-from caliberflow.extensions.conditions import split_conditions, with_formulas
-from caliberflow.extensions.starts import Start
+from caliberflow.extensions.dynamics.starts import Start
+from caliberflow.extensions.models.conditions import split_conditions, with_formulas
 
 LARGEST = 1e100  # residual or derivative whose square is still safe
 MODEL_ROUNDING = 1e-11  # of the largest measurement. Smaller residuals are the solver's own errors

@@ -10,7 +10,6 @@ from scipy.special import chdtrc
 from caliberflow.arrays import Floats
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError, listing
-from caliberflow.extensions.autocorrelation import correlation_time
 from caliberflow.extensions.courses.course import Course, predictions, start_in_words
 from caliberflow.extensions.courses.figure_rows import figure_rows
 from caliberflow.extensions.courses.prediction import Predictor
@@ -23,6 +22,7 @@ from caliberflow.extensions.fitting.terms.base import (
     Verdict,
     joined,
 )
+from caliberflow.extensions.records.autocorrelation import correlation_time
 
 TOLERANCE = 1e-9  # of the largest value, which is the error that a prediction may have
 SAME_WEIGHT = 0.05  # a change of a correlation time that moves an interval by only 2.5%

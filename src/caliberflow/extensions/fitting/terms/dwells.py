@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Floats
-from caliberflow.core.models.dynamics_requests import WAITS
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
 from caliberflow.errors import InputError, suggestion
 from caliberflow.extensions.dynamics.named_waits import definition_of
 from caliberflow.extensions.fitting.terms.likelihood import LikelihoodTerm
+from caliberflow.extensions.models.dynamics_requests import WAITS
+from caliberflow.extensions.models.settings import distinct_settings
 from caliberflow.extensions.records.dwell_likelihood import DwellEvidence
 from caliberflow.extensions.records.dwells import Dwells
 from caliberflow.extensions.records.likelihood import Scores
 from caliberflow.extensions.records.stays import Resolution
 from caliberflow.extensions.records.times import time_factor
-from caliberflow.extensions.settings import distinct_settings
 
 
 class DwellTerm(LikelihoodTerm):

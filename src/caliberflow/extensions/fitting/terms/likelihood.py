@@ -9,10 +9,10 @@ import pandas as pd
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.parameter_derivatives import MovingNetwork
 from caliberflow.core.network import Network
 from caliberflow.errors import UndefinedError
 from caliberflow.extensions.fitting.terms.base import Piece, Term, Verdict
+from caliberflow.extensions.models.parameter_derivatives import MovingNetwork
 from caliberflow.extensions.records import histograms
 from caliberflow.extensions.records.likelihood import Scores
 from caliberflow.extensions.records.stays import RESOLUTIONS, ROUGHEST, Resolution

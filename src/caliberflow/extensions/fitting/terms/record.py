@@ -14,6 +14,7 @@ from caliberflow.core.models.model import Model
 from caliberflow.core.network import Network
 from caliberflow.engine.threads import serial_blas
 from caliberflow.errors import InputError, TooLargeError
+from caliberflow.extensions.dynamics.starts import Start
 from caliberflow.extensions.fitting.terms.likelihood import LikelihoodTerm
 from caliberflow.extensions.records import histograms
 from caliberflow.extensions.records.likelihood import Evidence, Scores
@@ -21,7 +22,6 @@ from caliberflow.extensions.records.omissions import NEGLIGIBLE_ENDS
 from caliberflow.extensions.records.record import Record
 from caliberflow.extensions.records.stays import RESOLUTIONS, Resolution, Stays
 from caliberflow.extensions.records.times import time_factor
-from caliberflow.extensions.starts import Start
 
 FASTEST_TRIAL = 150  # jumps per dead time. Beyond that a trial is slow, and no rate is determined
 

@@ -10,7 +10,6 @@ from caliberflow.arrays import Floats
 from caliberflow.core.models.model import Model
 from caliberflow.engine.jit import COMPILES
 from caliberflow.errors import InputError
-from caliberflow.extensions.conditions import for_quantities
 from caliberflow.extensions.fitting.terms.base import (
     LARGEST,
     Parts,
@@ -22,7 +21,8 @@ from caliberflow.extensions.fitting.terms.base import (
 )
 from caliberflow.extensions.fitting.terms.tape import Tape
 from caliberflow.extensions.formats.measurements.points import Observations
-from caliberflow.extensions.responses.needs import needs_scopes
+from caliberflow.extensions.models.conditions import for_quantities
+from caliberflow.extensions.models.needs import needs_scopes
 from caliberflow.extensions.study.quantities import formulas_named, quantities, why_undefined
 
 SEARCHING = 1e-9  # the engine's tolerance at a trial point

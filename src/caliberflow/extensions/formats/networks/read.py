@@ -9,7 +9,6 @@ from typing import Any
 from caliberflow.core.io.detect import format_of
 from caliberflow.core.io.encoding import Hints, decode, read_bytes, warn
 from caliberflow.core.io.label_checks import check_labels
-from caliberflow.core.io.yaml_model import from_nodes
 from caliberflow.core.io.yaml_tree import read_yaml
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError
@@ -18,6 +17,7 @@ from caliberflow.extensions.formats.networks.prism import is_prism, read_prism
 from caliberflow.extensions.formats.networks.table_or_matrix import read_rates
 from caliberflow.extensions.formats.tables.cells import MOST_WARNINGS
 from caliberflow.extensions.formats.tables.sources import open_source
+from caliberflow.extensions.models.model_file import from_nodes
 from caliberflow.extensions.models.unit_checks import unit_faults
 
 

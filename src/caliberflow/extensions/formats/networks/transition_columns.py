@@ -42,7 +42,9 @@ def find_columns(header: Sequence[Any], roles: Mapping[str, str]) -> dict[str, l
 
 
 def key_word(heading: str) -> str:
-    text = re.sub(r"^\W*\[(\w+)\]", r"\1", " ".join(heading.split())[:200].casefold())
+    text = re.sub(
+        r"^\W*\[(\w+)\]", r"\1", " ".join(heading.split())[:200].casefold().replace("（", "(")
+    )
     text = re.sub(r"^\s*k_?\{?[-−](?=1?\}?(\s|\(|$))", "kminus", text)
     return re.sub(r"[\W_]", "", UNIT.sub("", text))
 

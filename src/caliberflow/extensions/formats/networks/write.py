@@ -8,10 +8,10 @@ import yaml
 
 from caliberflow.core.io.output import write_text
 from caliberflow.core.io.yaml_model import VERSION
-from caliberflow.core.io.yaml_sections import written
 from caliberflow.core.models.model import Model, Transition
 from caliberflow.core.network import Network, Observable
 from caliberflow.core.reverses import NO_REVERSE
+from caliberflow.extensions.models.sections import written
 
 
 def write_model(model: Model | Network, path: str | Path) -> None:

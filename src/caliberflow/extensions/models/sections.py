@@ -1,6 +1,5 @@
-"""The sections of a model file that ask for results, from observables to a design goal."""
+"""The sections of a model file that ask for results: a sweep, levels, dynamics and a design."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,16 +7,14 @@ import numpy as np
 
 from caliberflow.arrays import Floats, frozen
 from caliberflow.core.io.yaml_tree import Node
-from caliberflow.core.models.design_goal import Constraint, Goal, Levels
-from caliberflow.core.models.design_names import check_goal
-from caliberflow.core.models.dynamics_requests import KINDS as DYNAMICS
-from caliberflow.core.models.dynamics_requests import WAITS, Request
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.ranges import grid, spaced
-from caliberflow.core.network import Network, Observable, weighted
 from caliberflow.errors import InputError, listing
+from caliberflow.extensions.models.design_goal import Constraint, Goal, Levels
+from caliberflow.extensions.models.design_names import check_goal
+from caliberflow.extensions.models.dynamics_requests import KINDS as DYNAMICS
+from caliberflow.extensions.models.dynamics_requests import WAITS, Request
 
-KINDS = ("current", "traffic", "flux", "occupancy", "entropy_production", "jumps", "dwell")
 OPTIONS = {
     "order": ["cumulants"],
     "omega": ["spectrum"],
@@ -25,36 +22,6 @@ OPTIONS = {
     "time": ["transient", *WAITS],
 }
 MOST_SWEPT_RATES = 10**9  # points × transitions, which would take hours
-
-
-def read_observable(model: Model, name: str, node: Node) -> Observable:
-    """Read an observable: one of the named kinds, or weights for jumps and for dwelling."""
-    network = Network.on(model.topology, np.ones(len(model.transitions)))
-    entry = node.mapping(f"the observable {name!r}", KINDS)
-    if not entry or (len(entry) > 1 and set(entry) != {"jumps", "dwell"}):
-        raise node.error(
-            f"the observable {name!r} needs one of {', '.join(KINDS)}, or the last two"
-        )
-    kind, value = next(iter(entry.items()))
-    with value.blamed():
-        if kind in ("current", "traffic", "flux"):
-            ends = [end.text("a state") for end in value.items(kind, 2)]
-            return getattr(network, kind)(*ends)
-        if kind == "occupancy":
-            return network.occupancy(value.text("a state"))
-    if kind == "entropy_production":
-        if not re.fullmatch("(?i)true|yes|on", value.text(kind)):
-            raise value.error(f"entropy_production must be true, but is {value.described()}")
-        return network.entropy_production()
-    jumps = np.zeros(len(model.transitions))
-    dwell = np.zeros(model.topology.size)
-    for key, weight in (entry["jumps"].mapping("jumps") if "jumps" in entry else {}).items():
-        with weight.blamed():
-            jumps[model.topology.find(key)] += weight.number(f"the weight of {key}")
-    for key, weight in (entry["dwell"].mapping("dwell") if "dwell" in entry else {}).items():
-        with weight.blamed():
-            dwell[model.topology.index(key)] = weight.number(f"the weight of {key}")
-    return weighted(model.topology, jumps, dwell)
 
 
 def read_sweep(model: Model, node: Node) -> dict[str, Floats]:

@@ -10,21 +10,21 @@ from caliberflow.core.analysis import analyze_to
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.formula_precision import evaluate
 from caliberflow.core.models.model import Model
-from caliberflow.core.models.parameter_derivatives import MovingNetwork
 from caliberflow.core.network import Network
 from caliberflow.errors import InputError
-from caliberflow.extensions.conditions import (
+from caliberflow.extensions.dynamics.transient import (
+    network_before,
+    start_weights,
+    steady_conditions,
+)
+from caliberflow.extensions.models.conditions import (
     is_formula,
     parameter_formula,
     split_conditions,
     text_of,
     with_formulas,
 )
-from caliberflow.extensions.dynamics.transient import (
-    network_before,
-    start_weights,
-    steady_conditions,
-)
+from caliberflow.extensions.models.parameter_derivatives import MovingNetwork
 
 STEADY_TOLERANCE = 1e-12  # asked of the engine, as all later occupancies inherit the error
 MOST_NAMED = 4  # weights in a line that describes a start

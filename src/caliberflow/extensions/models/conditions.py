@@ -11,8 +11,8 @@ from typing import Any
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
 from caliberflow.errors import InputError, suggestion
+from caliberflow.extensions.models.needs import needs_scopes
 from caliberflow.extensions.models.unit_checks import unit_faults
-from caliberflow.extensions.responses.needs import needs_scopes
 
 
 def is_formula(value: Any) -> bool:

@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from caliberflow.core.models.dynamics_requests import WAITS
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.terms import DETAILS, Call, Rate, Statistic
 from caliberflow.errors import InputError, suggestion
+from caliberflow.extensions.models.dynamics_requests import WAITS
 
 
 def check_names(model: Model, formula: Formula, known: Collection[str], unknown: str) -> None:

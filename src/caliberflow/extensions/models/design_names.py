@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
-from caliberflow.core.models.design_goal import Goal
 from caliberflow.core.models.expressions import Formula
-from caliberflow.core.models.formula_names import check_names
 from caliberflow.core.models.model import Model
 from caliberflow.core.models.terms import STATISTICS
 from caliberflow.errors import InputError, suggestion
+from caliberflow.extensions.models.design_goal import Goal
+from caliberflow.extensions.models.formula_names import check_names
 
 # Unless the model uses them as names, these are of the chosen observable, and of the network.
 WORDS = (*STATISTICS, "entropy_production")

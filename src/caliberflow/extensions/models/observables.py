@@ -5,9 +5,9 @@ import numpy as np
 from caliberflow.arrays import Floats
 from caliberflow.core.analysis import has_steady_state
 from caliberflow.core.cycles import cycle_walks
-from caliberflow.core.models.dynamics_requests import Request
 from caliberflow.core.models.model import Model
 from caliberflow.core.network import Observable
+from caliberflow.extensions.models.dynamics_requests import Request
 
 MOST_GROUPS = 100  # that get a column of their own in a table
 
