@@ -51,8 +51,17 @@ def test_examples(page, tmp_path, monkeypatch, command, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text().lower())
+            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]
+
+
+def test_the_readme_leads_to_every_page():
+    manual = (PROJECT / "README.md").read_text().partition("## Manual")[2]
+    assert [page for page in PROJECT.glob("docs/*.md") if f"docs/{page.name}" not in manual] == []
 
 
 def test_one_page_shows_every_figure_with_the_caption_of_the_report():

@@ -17,13 +17,15 @@ def frozen(array: Array) -> Array:
     return array
 
 
-class FrozenDict(dict[str, Any]):
+def refuse_change(*_: Any, **__: Any) -> NoReturn:
+    raise TypeError("a result cannot be changed; change a copy of it, from .copy()")
+
+
+class FrozenDict(dict[Any, Any]):
     """A result's values by name, which cannot be changed. `copy` gives a plain dictionary."""
 
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise TypeError("a result cannot be changed; change a copy of it, from .copy()")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+    __setitem__ = __delitem__ = __ior__ = refuse_change
+    clear = pop = popitem = setdefault = update = refuse_change
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.copy(),)

@@ -61,6 +61,27 @@ def test_a_network_pickled_under_its_old_path_loads():
     assert pickle.loads(old).rate.tolist() == [2, 3]
 
 
+def test_the_old_functions_for_a_table_of_rates(saved):
+    from caliberflow.files import cells, rate_tables, text
+
+    path = saved("Rates\nsource,sink,k\na,b,1.5\nb,a,2\n", "a.csv")
+    roles = {"from": "source", "to": "sink", "rate": "k"}
+    tables = (cells.find_table(x, roles, roles) for x in cells.read_sheets(path, text.Hints()))
+    table = next(filter(None, tables))
+    assert table.numbers(["rate"], None).decimal == "."
+    assert rate_tables.from_rows("a", table, text.Hints()).network().rate.tolist() == [1.5, 2]
+    assert "found neither" in str(rate_tables.unrecognised(path, [], []))
+
+
+def test_the_old_walk_draws_what_a_simulation_does():
+    exits = np.array([0, 1, 2]), np.array([0, 1]), np.array([1, 0])
+    jumps, dwell = np.zeros((1, 2), int), np.zeros((1, 2))
+    cf.gillespie.walk(
+        exits, np.array([2.0, 3]), 0, (1.0, 10.0), np.random.default_rng(0), jumps, dwell
+    )
+    assert jumps.tolist() == cf.simulate(cf.Network([0, 1], [1, 0], [2, 3]), 10).jumps.tolist()
+
+
 def test_helpers_that_only_old_programs_use():
     assert cf.oracle.gauss(np.array([[0.0, 2], [4, 0]]), np.array([2.0, 8])).tolist() == [2, 1]
     assert cf.formula.times(0.0, 5.0) == 0

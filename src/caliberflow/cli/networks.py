@@ -52,7 +52,7 @@ def analyze(arguments: Namespace) -> int:
 
         own = [*STUDY, *steady_figures(2), "dynamics/*"]
         with one_run(Path(arguments.out), own, [Path(arguments.file)]) as draft:
-            written = write_study(study, draft) if study else []
+            written = write_steady_state(study, draft) if study else []
             written += write_answers(model, answers, draft)
     if arguments.json:
         if study:
@@ -76,7 +76,7 @@ def analyze(arguments: Namespace) -> int:
     return 0
 
 
-def write_study(study: Study, folder: Path) -> list[str]:
+def write_steady_state(study: Study, folder: Path) -> list[str]:
     """Write the tables and the figures of the steady state, and return words for them."""
     from caliberflow.extensions.plots.user_network import FIGURES
     from caliberflow.extensions.study.sweeps import sweep

@@ -1,7 +1,10 @@
 """What stands beside a table is heeded if it may change a number, and `where` chooses rows."""
 
+import io
 import json
+import re
 import warnings
+import zipfile
 
 import openpyxl
 import pytest
@@ -252,3 +255,23 @@ def test_a_comma_within_a_number_is_refused(text):
 )
 def test_other_commas_part_items(text, count):
     assert len(parse_yaml(text, "file").value) == count
+
+
+@pytest.mark.parametrize("stored, is_computed", [((0, 5), True), ((0, 0), False)])
+def test_formulas_are_placeholders_only_if_all_are_zero(saved, stored, is_computed):
+    book, plain, computed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    for row in (["duration (s)"], ["=1-1"], ["=2+3"]):
+        book.active.append(row)
+    book.save(plain)
+    with zipfile.ZipFile(plain) as old, zipfile.ZipFile(computed, "w") as new:
+        for name in old.namelist():
+            text = old.read(name)
+            for value in stored:
+                text = re.sub(rb"</f><v( ?/|></v)>", b"</f><v>%d</v>" % value, text, count=1)
+            new.writestr(name, text)
+    path = saved(computed.getvalue(), "a.xlsx")
+    if is_computed:
+        assert cf.Dwells("x", path).duration.tolist() == [0, 5]
+    else:
+        with pytest.raises(cf.InputError, match="A2 is a formula with no stored value"):
+            cf.Dwells("x", path)

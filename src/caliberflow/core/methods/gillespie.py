@@ -87,7 +87,7 @@ def next_jump(exits: Exits, state: int, rng: np.random.Generator) -> tuple[float
 
 
 @kernel
-def walk(
+def count_jumps(
     exits: Exits,
     start: int,
     times: tuple[float, float],
@@ -153,5 +153,5 @@ def simulate(
     dwell = np.zeros((runs, topology.size))
     origin = 0 if start is None else topology.index(start)
     times = (float(burn_in), float(duration))
-    walk(exits_of(network), origin, times, np.random.default_rng(seed), jumps, dwell)
+    count_jumps(exits_of(network), origin, times, np.random.default_rng(seed), jumps, dwell)
     return Trajectories(network, duration, frozen(jumps), frozen(dwell))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.linalg
 
-from caliberflow.arrays import Floats, Indices
+from caliberflow.arrays import Floats, Indices, frozen
 from caliberflow.core.by_name import Named, network_of
 from caliberflow.core.cycles import affinities, cycle_basis, cycle_matrix, links
 from caliberflow.core.methods.rim_memory import PANEL, memory_needed
@@ -61,9 +61,9 @@ class Basis(DisplayedInOneLine):
         if not topology.solver.irreducible:
             raise InputError("the rim method needs a spanning tree, and the network is in pieces")
         self.network = network
-        self.links = links(network)
+        self.links = frozen(links(network))
         self.reference = 0 if reference is None else topology.index(reference)
-        self.others = np.delete(np.arange(topology.size), self.reference)
+        self.others = frozen(np.delete(np.arange(topology.size), self.reference))
         self.cycles = cycle_basis(network, chords)
         self.theta = cycle_matrix(network, self.cycles)
         self.nodes = slice(len(self.links), len(self.links) + len(self.others))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caliberflow.arrays import frozen
+from caliberflow.arrays import FrozenDict, frozen
 from caliberflow.core.analysis import Statistics, analyze, check_errors
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model
@@ -283,7 +283,7 @@ def design_from(problem: Problem, outcome: Outcome) -> Design:
         after=after,
         status=status,
         message=message,
-        residuals=residuals,
+        residuals=FrozenDict(residuals),
         variables=tuple(variables.names),
         start=frozen(variables.start),
         factors=frozen(factors),
@@ -293,7 +293,7 @@ def design_from(problem: Problem, outcome: Outcome) -> Design:
         goal=f"{'minimize' if goal.sign > 0 else 'maximize'} {goal.quantity}",
         value=value,
         values=frozen(values),
-        pinned=pinned,
+        pinned=FrozenDict(pinned),
         given=variables.model,
         observable=problem.observable,
         constraints=constraint_table(

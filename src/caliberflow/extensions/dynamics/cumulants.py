@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caliberflow.arrays import Floats
+from caliberflow.arrays import Floats, FrozenDict
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.by_name import Named, resolved
 from caliberflow.core.network import Network, Observable
@@ -91,7 +91,7 @@ def cumulants(network: Network | Named, observable: Observable | str, order: int
     results = {"value": 1, "gradient": edges}
     found, error = steady.compute(KERNELS, np.arange(order) + 1, results, numbers, lambda _: cost)
     check_errors({f"the cumulants' {name}": size for name, size in error.items()})
-    return Cumulants(found["value"][:, 0], steady.spread_out(found["gradient"]), error)
+    return Cumulants(found["value"][:, 0], steady.spread_out(found["gradient"]), FrozenDict(error))
 
 
 class Expansion(NamedTuple):

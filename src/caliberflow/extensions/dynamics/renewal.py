@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from caliberflow.arrays import Floats, Indices, frozen
+from caliberflow.arrays import Floats, FrozenDict, Indices, frozen
 from caliberflow.core.analysis import Statistics, analyze_to, check_errors
 from caliberflow.core.network import Network
 from caliberflow.core.topology import State
@@ -65,7 +65,7 @@ class Wait(Displayed):
     def randomness_gradient(self) -> Floats:
         """The gradient of the randomness by ln(rate), with more digits where its terms cancel."""
         gradient, error = self.rough_randomness_gradient()
-        return gradient if np.all(error <= TOLERANCE) or not self._finer else self._finer()
+        return frozen(gradient) if np.all(error <= TOLERANCE) or not self._finer else self._finer()
 
     def rough_randomness_gradient(self) -> tuple[Floats, Any]:
         """Return the randomness's gradient from those of the two moments, and its error.
@@ -300,5 +300,5 @@ def waiting(network: Network, entries: Indices, shares: Floats, ending: Any) -> 
     error = 4 * growth * np.max([stats.error[name] for name in NEEDED], axis=0)
     finer = partial(randomness_gradient, network, entries, shares, ending)
     moments = mean[..., 0][()], variance[..., 0][()]
-    wait = Wait(*moments, d_mean, d_variance, probability, error, renewed, finer)
+    wait = Wait(*moments, d_mean, d_variance, FrozenDict(probability), error, renewed, finer)
     return wait, slopes[..., len(kept) :].reshape(2, -1, len(entries))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from caliberflow.arrays import Floats
+from caliberflow.arrays import Floats, FrozenDict
 from caliberflow.core.analysis import check_errors
 from caliberflow.core.by_name import Named, resolved
 from caliberflow.core.network import Network, Observable
@@ -104,7 +104,7 @@ def spectrum(
         for values in (found["noise"], found["response"].view(complex))
     )
     density = found["density"].reshape(omega.shape)[()]
-    return Spectrum(omega, density, noise, response, error, network)
+    return Spectrum(omega, density, noise, response, FrozenDict(error), network)
 
 
 @generic

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from caliberflow.arrays import Floats, frozen
+from caliberflow.arrays import Floats, FrozenDict, frozen
 from caliberflow.core.analysis import Statistics, analyze_to, check_errors, unproved_zero
 from caliberflow.core.by_name import Named, resolved
 from caliberflow.core.network import Network, Observable, as_floats
@@ -164,7 +164,7 @@ def with_moments(
         error["mean"] = np.full(time.shape, steady.error["mean"])
     else:
         found, error = from_a_start(network, observable, time, start)
-    error = {name: size + start_error for name, size in error.items()}
+    error = FrozenDict({name: size + start_error for name, size in error.items()})
     check_errors({f"the transient's {name}": size for name, size in error.items()})
     return Transient(
         time, found["occupancy"], found["mean"][()], found["variance"][()], error, network

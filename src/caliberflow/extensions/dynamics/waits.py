@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from caliberflow.arrays import FrozenDict
 from caliberflow.core.analysis import check_errors, has_steady_state
 from caliberflow.core.by_name import Named, network_of, resolved
 from caliberflow.core.network import Network, Observable
@@ -114,7 +115,8 @@ def wait_for(network: Network, definition: Definition) -> Wait:
         wait = waiting(network, np.flatnonzero(start), start[start > 0], ending)[0]
     never = np.zeros(np.shape(wait.mean))[()]
     chances = {state: wait.probability.get(state, never) for state in ends}
-    return replace(wait, probability=chances if ends else wait.probability, _network=network)
+    probability = FrozenDict(chances) if ends else wait.probability
+    return replace(wait, probability=probability, _network=network)
 
 
 def passage_of(network: Network, start: Any, end: State | Iterable[State]) -> Definition:

@@ -240,7 +240,7 @@ class Fit(Displayed):
         low, high = (self.problem.values(x).tolist() for x in ends.T)
         return FrozenDict(zip(self.values, zip(low, high, strict=True), strict=True))
 
-    @cached_property
+    @property
     def undetermined(self) -> list[str]:
         """The parameters whose profile is open on a side that is not a bound they ended on."""
         names = []
@@ -294,12 +294,12 @@ class Fit(Displayed):
     @property
     def trades(self) -> list[dict[str, float]]:
         """The ways to multiply several parameters by powers of one factor, at almost no cost."""
-        return self.all_trades.factors
+        return [dict(trade) for trade in self.all_trades.factors]
 
     @property
     def shifts(self) -> list[dict[str, float]]:
         """The ways to add multiples of one amount to several parameters, at almost no cost."""
-        return self.all_trades.shifts
+        return [dict(shift) for shift in self.all_trades.shifts]
 
     @cached_property
     def region(self) -> Region:
