@@ -141,10 +141,9 @@ def test_each_fingerprint_covers_what_its_script_imports(tmp_path, monkeypatch):
             for path in imported
             if {LIBRARY / "paper", LIBRARY / "extensions"} & {*path.parents}
         }
-        # The job's wrapper can reach this module through the config, and never loads it.
-        assert beyond - set(covered) <= {LIBRARY / "extensions/fitting/experiment_lists.py"}, (
-            rule.name
-        )
+        # No job loads these: its wrapper can reach the first, and the second is only a type.
+        idle = ("fitting/experiment_lists.py", "models/dynamics_requests.py")
+        assert beyond - set(covered) <= {LIBRARY / "extensions" / name for name in idle}, rule.name
 
 
 def test_code_that_changes_during_a_run_fails_its_job(checkout):

@@ -80,7 +80,7 @@ class Fit(Displayed):
         self.rivals: list[Fit] = []
         self.is_rival = False
         self.looked_for_rivals = True
-        self.values = FrozenDict(problem.named(point.x))
+        self.values: dict[str, float] = FrozenDict(problem.named(point.x))
         self.model = problem.model.with_parameters(self.values)
         self.reading = "\n".join(term.reading for term in problem.terms)
         determined = len(self.stand_at(problem, point))  # directions that the data constrain
@@ -96,7 +96,7 @@ class Fit(Displayed):
 
         self.converged = has_converged(problem, point, self.scale)
         self.status = "converged" if self.converged else "not converged"
-        self.at_bounds = FrozenDict(bounds_reached(problem, point))
+        self.at_bounds: dict[str, float] = FrozenDict(bounds_reached(problem, point))
 
     def stand_at(self, problem: FitProblem, point: FitPoint) -> Floats:
         """Make a point the fit's optimum, in the variables of a problem.
