@@ -3,9 +3,11 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -112,3 +114,20 @@ def share_kernels(library):
             shutil.copytree(kernels, target, ignore=shutil.ignore_patterns("*.tmp.*"))
         for source in marker.parent.glob("*.py"):
             os.utime(theirs / source.name, ns=(source.stat().st_mtime_ns,) * 2)
+
+
+def said_by(call):
+    """Return the refusal of a call, or else its warnings, as one text."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", cf.InputWarning)
+        try:
+            call()
+        except cf.InputError as error:
+            return f"refused: {error}"
+    return " ".join(f"warned: {each.message}" for each in said)
+
+
+def assert_says(call, words):
+    """Check for some words in what a call says. With none, it must be silent."""
+    said = said_by(call)
+    assert re.search(words, said, re.DOTALL) if words else not said, said

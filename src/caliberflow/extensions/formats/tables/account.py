@@ -110,7 +110,8 @@ def ignore_hint(draft: Draft, columns: Sequence[int]) -> str:
     entries = []
     for column in columns[:MOST_NAMED]:
         text = draft.text(column)
-        if not text or len(text) > 80:
+        is_as_saved = text in (" ".join(label(cell).split()) for cell in draft.header.cells)
+        if not text or len(text) > 80 or not is_as_saved:
             entries.append(str(column + 1))
         elif re.fullmatch(r"[^\W\d][\w .()/°-]*", text):
             entries.append(text)
