@@ -7,6 +7,7 @@ from support import assert_allclose, assert_says
 import caliberflow as cf
 from caliberflow.core import response
 from caliberflow.core.io import output
+from caliberflow.core.models.drawing_tables import positions
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.ranges import grid, spaced
 
@@ -154,3 +155,12 @@ def test_a_failed_write_names_the_file_and_not_its_draft(tmp_path):
     with pytest.raises(OSError) as caught, output.atomic(tmp_path / "a.csv"):
         pass  # so there is no draft to move
     assert caught.value.filename == str(tmp_path / "a.csv")
+
+
+def test_a_long_network_is_laid_across_the_page_and_a_dense_one_on_a_circle():
+    ladder = [(n, n + step) for n in range(8) for step in (1, 2) if n + step < 8]
+    net = cf.Network(*zip(*ladder, *(link[::-1] for link in ladder), strict=True), np.ones(26))
+    x, y = positions(cf.Model.of(net)).T
+    assert abs(np.corrcoef(x, y)[0, 1]) < 0.01 and x.std() > 2 * y.std()
+    for dense in (cf.all_to_all(6), cf.random_network(20, chords=50)):
+        assert_allclose(np.hypot(*positions(cf.Model.of(dense)).T), 1, atol=1e-3)

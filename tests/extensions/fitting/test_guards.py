@@ -5,6 +5,7 @@ import pytest
 from support import NETWORKS, assert_allclose, assert_says
 
 import caliberflow as cf
+from caliberflow.extensions.fitting import report
 from caliberflow.extensions.fitting.experiments import read_experiments
 from caliberflow.extensions.fitting.motor_points import fig2_points
 from caliberflow.extensions.fitting.search import read_problem
@@ -224,3 +225,31 @@ def test_a_listed_table_becomes_points_of_fig_2(saved, conditions, words):
     if not words:
         rows = fig2_points(given, [table], motor).iloc[:, :6].fillna(0)
         assert_allclose(rows, [[5, 1, 50, 0, 2, 0], [5, 1, 0, 0.9, 0, 0.1]])
+
+
+@pytest.mark.parametrize(
+    "table, curves",
+    [
+        ({"c": [1, 2, 4], "v": [12, 17, 22]}, True),
+        ({"c": [0, 2, 4], "v": [0.1, 17, 22]}, True),
+        ({"c": [0, 0.01, 0.02, 0.1, 9], "v": [0, 0.2, 0.4, 2, 26]}, True),
+        ({"c": [2, 2, 2], "v": [16, 17, 18]}, False),
+    ],
+)
+def test_curves_span_the_measured_conditions(table, curves):
+    found = cf.fit(MODEL, table, "k", restarts=0)
+    drawn = report.tables(found)["fit_curves"]
+    assert (len(drawn) > 10) == curves
+    if curves:
+        c = drawn["at: c (µM)"]
+        binding = found.values["k"] * c
+        assert_allclose(drawn.value, 30 * binding / (30 + binding), atol=1e-9)
+        assert c.min() <= min(table["c"]) and c.max() >= max(table["c"])
+
+
+def test_a_response_is_fitted_at_a_condition_that_is_a_formula(saved):
+    model = cf.Model.from_dict(MOTOR | {"quantities": {"order": "log_response(mean(steps), c)"}})
+    saved("order,order_error\n0.25,0.01\n", "p.csv")
+    listed = saved("experiments: [{table: p.csv, conditions: {c: k / 10}}]")
+    # The order is b / (b + k c), which is a quarter at k c = 90.
+    assert_allclose(cf.fit(model, listed, "k", restarts=0).values["k"], 30, rtol=1e-6)

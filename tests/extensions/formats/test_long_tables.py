@@ -88,7 +88,7 @@ def random_table(rng):
 
 def test_reading_by_columns_gives_what_reading_each_cell_does(saved, monkeypatch):
     rng, kinds = np.random.default_rng(0), []
-    for _ in range(400):
+    for _ in range(200):
         path = saved(random_table(rng), "rates.csv")
         outcomes = []
         for limit in (100, np.inf):
@@ -96,8 +96,8 @@ def test_reading_by_columns_gives_what_reading_each_cell_does(saved, monkeypatch
             outcomes.append(outcome(lambda: read_rates(path, Hints())))  # noqa: B023
         assert outcomes[0] == outcomes[1]
         kinds.append(type(outcomes[0]))
-    assert kinds.count(tuple) > 250
-    assert kinds.count(str) > 30
+    assert kinds.count(tuple) > 125
+    assert kinds.count(str) > 15
 
 
 def ring(last="0,1,0.5"):

@@ -9,7 +9,7 @@ import zipfile
 import openpyxl
 import pytest
 import yaml
-from support import DATA, PROJECT, assert_allclose
+from support import DATA, PROJECT, assert_allclose, assert_says
 
 import caliberflow as cf
 from caliberflow.core.io.yaml_tree import parse_yaml
@@ -28,7 +28,18 @@ def hint_in(refusal, key):
 
 
 @pytest.mark.parametrize(
-    "title", ["load = 3 pN", "# load: 3", "At a force of 3 pN", "3 pN load", "Trap at 0.003 nN."]
+    "title",
+    [
+        "load = 3 pN",
+        "load,3",
+        "Load (nN): 0.003",
+        "load3pN",
+        "3 piconewtons",
+        "# load: 3",
+        "At a force of 3 pN",
+        "3 pN load",
+        "Trap at 0.003 nN.",
+    ],
 )
 def test_a_stated_condition_must_be_the_one_that_is_used(saved, title):
     path = saved(f"{title}\n{POINTS}", "a.csv")
@@ -59,6 +70,11 @@ def test_a_record_that_was_read_without_its_model_is_checked_by_the_fit(saved):
 @pytest.mark.parametrize(
     "text, message",
     [
+        (f"All in micrometers per second\n{POINTS}", "velocity could be in µm/s"),
+        (f"Concentrations are millimolar\n{POINTS}", "ATP could be in mM"),
+        (f"WT\n{POINTS}Mutant\n5,20\n50,100\n", "line 6: the conditions come again"),
+        ("ATP,velocity,cell\n5,70,WT\n5,20,E236A\n", 'differ in the column "cell"'),
+        ("ATP,velocity,velocity,velocity\n,mean,min,max\n5,70,60,80\n", "could be replicates"),
         (f"Velocity ×1000\n{POINTS}", "may be scaled"),
         ("ATP,velocity,err\n5,70,2\n50,391,9\nErrors are 95% CI\n", "no standard errors"),
         ("mutant,ATP,velocity\nWT,5,70\nE1,5,20\nWT,9,90\n", 'differ in the column "mutant"'),
@@ -88,6 +104,12 @@ def test_points_that_could_be_read_in_two_ways(saved, text, message):
         (f"WT\n{TWO_WAY}mutant\nA,B,3\nB,A,4\n", "line 6: from here the table repeats"),
         (2 * TWO_WAY, "line 5: from here the table repeats"),
         (TWO_WAY.replace("rate", "k (1/(µM s))"), "could be read in two ways"),
+        (f"Rates (10^3 s^-1)\n{TWO_WAY}", "may be scaled"),
+        (f"# time unit: ms\n{TWO_WAY}", "these could be times"),
+        (TWO_WAY.replace("rate", "k (ms)"), "these could be times"),
+        (TWO_WAY.replace("rate", "k (log10)"), "could be read in two ways"),
+        ("from,to,rate,note\nA,B,1,per ms\nB,A,2,\n", "one unit"),
+        ("j <- i,A,B\nA,0,1\nB,2,0\n", "may lead from column to row"),
         (f"Rates ×10^3\n{TWO_WAY}", "may be scaled"),
         ("from,to,k,kr\nA,B,1,n.d.\n", "reverse is 'n.d.'"),
         ("from\n,A,B\nA,0,1\nB,2,0\n", "may lead from column to row"),
@@ -105,6 +127,8 @@ def test_rates_that_could_be_read_in_two_ways(saved, text, message):
         ("from,to,rate,note\nA,B,1,slip\nB,A,2,ok\nA,B,3,ATP\nB,A,4,ADP\n", 4),
         ("name,from,to,rate\nf,A,B,1\nb,B,A,2\nSlip\ng,A,B,3\nc,B,A,4\n", 4),
         ("Rates from row to column\nfrom\\to,A,B\nA,0,1\nB,2,0\n", 2),
+        ("% Q matrix\nQ = [0 1\n2 0];\n", 2),
+        (TWO_WAY.replace("rate", "k (s)"), 2),
         ("from,to,rate\nA,sum,1\nsum,A,2\n", 2),
     ],
 )
@@ -275,3 +299,37 @@ def test_formulas_are_placeholders_only_if_all_are_zero(saved, stored, is_comput
     else:
         with pytest.raises(cf.InputError, match="A2 is a formula with no stored value"):
             cf.Dwells("x", path)
+
+
+def test_transitions_that_repeat_below_an_empty_row_get_a_warning(saved):
+    with pytest.warns(cf.InputWarning, match="line 5: from here the table repeats"):
+        cf.read_model(saved(f"{TWO_WAY}\nA,B,3\nB,A,4\n", "a.csv"))
+
+
+DWELLS = "duration (ms)\n1.5\n20\n3\n"
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        (DWELLS + "> 50 ms\n", "refused: .*line 5"),
+        (DWELLS + "(50)\n", "refused: .*line 5"),
+        (DWELLS + "no event\n", "refused: .*line 5"),
+        (DWELLS + "mean\n8.2\n", "refused: .*the last row could be this mean"),
+        (DWELLS + "\n8.17\n", "refused: .*the mean or the sum"),
+        (DWELLS + "\n24.5\n", "refused: .*the mean or the sum"),
+        (DWELLS + "\n9\n", ""),
+        (DWELLS + "8.17\n", ""),
+        ("duration (ms),\n1.5\n20\n8.2,<- average\n", "refused: .*could sum up others"),
+        ("duration (ms),comment\n1.5,\n50,censored\n", "refused: .*may mark censored times"),
+        ("duration (ms),uncensored\n1.5,1\n50,0\n", "refused: .*may mark censored times"),
+        ("duration (ms),right-censored\n1.5,0\n50,1\n", ""),
+        (",0\n0,1.5\n1,20.1\n2,3.3\n", "refused: .*found no header"),
+        ("duration (ms),events\n1,200\n3,140\n5,97\n7,68\n9,48\n", "refused: .*a histogram"),
+        ("duration (ms),events\n1,20\n2,40\n4,97\n8,68\n16,8\n", "refused: .*a histogram"),
+        ("duration (ms),molecule\n1,2\n1.1,1\n5,2\n5.5,3\n19,1\n", "warned: .*'molecule'"),
+        ("duration (ms)\n" + "".join(f"{2 * n}\n" for n in range(1, 30)), "refused: .*even steps"),
+    ],
+)
+def test_what_is_no_dwell(saved, text, words):
+    assert_says(lambda: cf.Dwells("x", saved(text, "a.csv")), words)

@@ -142,7 +142,7 @@ def is_whole_number(label: str) -> bool:
 def unlabelled_sweeps(table: MeasuredTable, time: Floats) -> tuple[Indices, Any]:
     """Start a sweep where the time starts again below a repeated header or an empty row."""
     restarts = np.r_[False, np.diff(time) < 0]
-    follows_header = table.follows_header()
+    follows_header = table.follows(table.draft.repeats)
     goes_on = follows_header & ~restarts
     if goes_on.any():
         warn(

@@ -9,6 +9,7 @@ import pandas as pd
 from caliberflow.core.io.encoding import Hints
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity
+from caliberflow.extensions.formats.measurements.points import refuse_repeated_blocks
 from caliberflow.extensions.formats.measurements.series import mark_measured_rows, series_of
 from caliberflow.extensions.formats.tables.kind import ColumnError, Kind
 from caliberflow.extensions.formats.tables.parse_heading import Names
@@ -49,6 +50,7 @@ def read_measurements(path: str | Path, motor: Model | None = None, **hints: Any
             wanted = " and ".join(map(stated.column, CONDITIONS))
             raise ColumnError(f"{path}: found no header with the columns {wanted}")
         columns = table.conditions()
+        refuse_repeated_blocks(table)
         series = series_of(table)
         mark_measured_rows(table, series)
         errors = {f"{name}_error": error for name, _, error in series if error is not None}

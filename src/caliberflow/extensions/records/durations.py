@@ -39,7 +39,7 @@ OWN_ALIASES = {
     "event_end": ["event_end_time"],
     "start": ["t_start", "tstart", "start_time", "starttime", "begin", "onset"],
     "end": ["t_end", "tend", "end_time", "endtime", "stop"],
-    "censored": ["is_censored", "iscensored"],
+    "censored": ["is_censored", "iscensored", "right_censored"],
     "count": ["counts", "n", "number", "frequency", "freq", "occurrences", "weight"],
 }
 # Random durations grow in half of all steps, and four in a row only once in 120 tables.

@@ -13,7 +13,7 @@ from caliberflow.arrays import Floats
 from caliberflow.core.io.encoding import warn
 from caliberflow.core.models.model import Model
 from caliberflow.errors import InputError, listing
-from caliberflow.extensions.formats.tables.cells import Row, is_number, label, truth_of
+from caliberflow.extensions.formats.tables.cells import Row, cell_at, is_number, label, truth_of
 from caliberflow.extensions.formats.tables.kind import SEGMENT_COLUMNS, ColumnError, Kind
 from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
 from caliberflow.extensions.formats.tables.parse_heading import understood
@@ -28,6 +28,8 @@ from caliberflow.extensions.records.durations import (
 
 NO_LIMIT = {"shortest": 0.0, "longest": np.inf}
 EVEN_BINS = 0.1  # by which the steps between a histogram's bins differ, as a share of the usual one
+MOST_BINS = 200  # rows that are looked at, which is more than a histogram has
+ROUNDED_SUMMARY = 0.01  # by which a mean that was typed with three digits may miss
 STEPS = re.compile(r"(?i)^steps?(?![a-z])|step[ _]?size")
 AS_HISTOGRAM = (
     "This looks like a histogram, which cannot be fitted, as its bins hide the times. Give a row "
@@ -78,25 +80,56 @@ def durations_of(table: MeasuredTable, wait: str, unit: str | None) -> Floats:
             f"times of {wait}. Set one aside, as in ignore: [{table.column['duration'] + 1}]"
         )
     refuse_growing(table, roles[0])
+    refuse_closing_summary(table, roles[0])
     for column in table.unused_columns():
-        if STEPS.search(table.draft.text(column)):
-            warn(f"{table.header_place}: only the dwells were used. {AS_STEPS}")
+        heed_unused_column(table, column)
     return seconds(table, roles[0], unit)
+
+
+def heed_unused_column(table: MeasuredTable, column: int) -> None:
+    """Point to `steps` for a column of those, and refuse one that speaks of censoring."""
+    draft = table.draft
+    if STEPS.search(draft.text(column)):
+        warn(f"{table.header_place}: only the dwells were used. {AS_STEPS}")
+    texts = [draft.text(column), *(label(cell_at(row, column)) for row in draft.rows)]
+    if "censored" not in table and any("censor" in text.lower() for text in texts):
+        raise InputError(
+            f"{table.header_place}: the column {column + 1} may mark censored times. Head it "
+            f"'censored', with 1 for each that is. If it does not, say ignore: [{column + 1}]"
+        )
+
+
+def refuse_closing_summary(table: MeasuredTable, role: str) -> None:
+    """Refuse a last number that stands apart, and is the mean or the sum of the others."""
+    times = table.look_at(role)
+    if len(times) > 2 and table.follows_blank()[-1]:
+        summaries = times[:-1].mean(), times[:-1].sum()
+        if np.isclose(times[-1], summaries, rtol=ROUNDED_SUMMARY, atol=0).any():
+            raise InputError(
+                f"{table.place(len(times) - 1)}: this could be the mean or the sum of the times "
+                "above. Remove it, or if it is a dwell, remove the empty row above it"
+            )
 
 
 def refuse_growing(table: MeasuredTable, role: str) -> None:
     """Refuse a column that only grows, unless its own heading says that it holds sorted dwells."""
-    if not is_clock(table, role, np.diff(table.look_at(role))):
-        return
     draft = table.draft
     column = table.column[role]
-    if column == 0 and is_histogram(draft.rows):
+    if column == 0 and is_histogram(draft.rows[:MOST_BINS]):
         raise InputError(f"{table.header_place}: the times only grow. {AS_HISTOGRAM}")
+    steps = np.diff(table.look_at(role))
+    if not is_clock(table, role, steps):
+        return
+    growth = f"{table.header_place}: the numbers in the column {column + 1} only grow"
+    if np.allclose(steps, steps[0], rtol=EVEN_BINS, atol=0):
+        raise InputError(
+            f"{growth}, in even steps, as a clock or an index does. They are no dwells"
+        )
     own = understood(table.text(role), draft.names) if draft.header.number else None
     if not own or own.name not in draft.names.quantities or own.name == "time":
         raise InputError(
-            f"{table.header_place}: the numbers in the column {column + 1} only grow, as a clock "
-            "or an index does. If they are dwells that were sorted, head the column 'duration'"
+            f"{growth}, as a clock or an index does. If they are dwells that were sorted, head the "
+            "column 'duration'"
         )
 
 

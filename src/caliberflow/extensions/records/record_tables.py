@@ -168,7 +168,7 @@ def changes(values: Any) -> Any:
 
 def trace_starts(table: MeasuredTable, conditions: dict[str, Floats], after_pause: Any) -> Any:
     """Mark the rows that start a trace: after a pause, a header, a new label or an empty row."""
-    starts = after_pause | table.follows_header()
+    starts = after_pause | table.follows(table.draft.repeats)
     labelled = segment_labels(table)
     if labelled:
         codes, labels = labelled

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from caliberflow.arrays import Floats, Indices
 from caliberflow.core.io.encoding import Hints, warn
@@ -14,7 +15,9 @@ from caliberflow.extensions.formats.measurements.series import (
     require_errors,
     series_of,
 )
+from caliberflow.extensions.formats.tables.cells import is_remark
 from caliberflow.extensions.formats.tables.kind import Kind
+from caliberflow.extensions.formats.tables.measured_table import MeasuredTable
 from caliberflow.extensions.formats.tables.parse_heading import names_of
 from caliberflow.extensions.formats.tables.reader import open_table
 
@@ -33,6 +36,18 @@ class Observations(NamedTuple):
     formulas: Mapping[str, str] = {}  # further conditions, which are formulas of parameters
 
 
+def refuse_repeated_blocks(table: MeasuredTable) -> None:
+    """Refuse conditions that come again below a title, as a mutant's do below the wild type's."""
+    titles = [row for row in table.draft.remarks if len(row.cells) == 1 and not is_remark(row)]
+    if titles and table.has_varied_condition():
+        is_repeat = pd.DataFrame(table.conditions()).duplicated().to_numpy()
+        table.refuse_rows(
+            is_repeat & table.follows(titles),
+            "the conditions come again below a title, so this could be another experiment. Keep "
+            "one block. If they are replicates, start the title with #",
+        )
+
+
 def read_observations(
     source: Any, model: Model, given: Collection[str] = (), **hints: Any
 ) -> Observations:
@@ -48,6 +63,7 @@ def read_observations(
                 f"{table.origin}: `columns` names no condition, so every point was taken at the "
                 "model's own parameters"
             )
+        refuse_repeated_blocks(table)
         series = series_of(table)
         has_errors = any(each.error is not None for each in series)
         if has_errors:

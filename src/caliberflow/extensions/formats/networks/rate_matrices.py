@@ -26,7 +26,9 @@ from caliberflow.extensions.formats.tables.draft import line_of
 from caliberflow.extensions.formats.tables.statements import stated_units, statements
 
 # What may make the rows the targets: in the corner, where pandas names the rows, or in a title.
-TARGET_CORNER = re.compile(r"(?i)(to|target|dest[a-z]*|final|product)([ _]?state)?($|\W)")
+TARGET_CORNER = re.compile(
+    r"(?i)(to|target|dest[a-z]*|final|product)([ _]?state)?($|\W)|.*(<-|←|from ?→$)"
+)
 SOURCE_TITLE = re.compile(
     r"(?i)^(from|source)( state)?$|\bto\W+from\b|\bfrom (\w+ )?col"
     r"|\bcolumns?\W+(are )?(from|source)"

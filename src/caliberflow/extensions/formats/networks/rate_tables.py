@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from caliberflow.arrays import Indices
-from caliberflow.core.io.encoding import Hints
+from caliberflow.core.io.encoding import Hints, warn
 from caliberflow.core.io.label_checks import composed
 from caliberflow.core.models.expressions import Formula
 from caliberflow.core.models.model import Model, Quantity, checked_topology
@@ -40,7 +40,10 @@ MANY_REPEATS = 0.4
 def headings_of(cells: Sequence[Cell]) -> dict[int, Heading]:
     """Understand a header. Of several columns of names, that called `name` counts."""
     found = find_columns(cells, TRANSITION_COLUMNS)
-    if not found.keys() >= {*ENDS, "rate"}:  # then a heading such as i or k1 shows nothing
+    if found and not found.keys() >= {
+        *ENDS,
+        "rate",
+    }:  # then a heading such as i or k1 shows nothing
         found = find_columns(cells, {**TRANSITION_COLUMNS})
     if "name" in found:
         found["name"] = [min(found["name"], key=lambda c: label(cells[c]).casefold() != "name")]
@@ -145,7 +148,8 @@ def refuse_several_networks(table: MeasuredTable, pair: Indices) -> None:
     draft = table.draft
     unused = [column for column in table.unused_columns() if column not in draft.meanings]
     is_below_title = table.follows([*draft.remarks, *draft.repeats])
-    if "name" in table or not (unused or is_below_title.any()):
+    is_below_blank = table.follows_blank()
+    if "name" in table or not (unused or is_below_title.any() or is_below_blank.any()):
         return
     is_repeat = pd.Index(pair).duplicated()
     are_many = is_repeat.mean() >= MANY_REPEATS
@@ -153,8 +157,10 @@ def refuse_several_networks(table: MeasuredTable, pair: Indices) -> None:
         cells = [cell_at(row, column) for row in draft.rows]
         if 2 * len({*cells} - {""}) <= len(cells) and (are_many or "" not in cells):
             refuse_groups(draft, column)
-    table.refuse_rows(
-        is_below_title & is_repeat & are_many,
+    doubt = (
         "from here the table repeats its transitions, so it could hold several networks. Keep "
-        "one. If these are parallel transitions, give each a name in a column 'name'",
+        "one. If these are parallel transitions, give each a name in a column 'name'"
     )
+    table.refuse_rows(is_below_title & is_repeat & are_many, doubt)
+    for n in np.flatnonzero(is_below_blank & is_repeat & are_many)[:1]:
+        warn(f"{table.place(n)}: {doubt}")

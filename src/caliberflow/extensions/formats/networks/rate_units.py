@@ -5,12 +5,13 @@ from collections.abc import Iterable, Mapping
 
 from caliberflow.core.units import conversion
 from caliberflow.errors import InputError, listing
+from caliberflow.extensions.formats.tables.parse_heading import trailing_unit
 
 PER_TIME = re.compile(r"(?:/\s*|per[ _])([a-zµμ]+)\W*$|([a-zµμ]+)\^?(?:-1|⁻¹)\W*$", re.IGNORECASE)
 HERTZ = re.compile(r"(?<![^\W_])([mkKMG]?)(?i:hz|hertz)\b")
 PERIODS = {"m": "ks", "": "s", "k": "ms", "K": "ms", "M": "µs", "G": "ns"}
 SCALED = re.compile(r"\b[x×]?10(\^|\*\*|⁻?[²³⁴⁵⁶⁷⁸⁹])|\b1[eE][-+]?[0-9]|\b[x×]?1000\b")  # as 10³/s
-PER_MOLAR = re.compile(r"/\(?[nµμum]?M\b|\b[nµμum]?M\^?(-1|⁻¹)|%")
+NO_PLAIN_RATE = re.compile(r"/\(?[nµμum]?M\b|\b[nµμum]?M\^?(-1|⁻¹)|%|\b(log|ln)")
 
 
 def period_of(text: str) -> str:
@@ -25,9 +26,13 @@ def time_unit(place: str, own: Iterable[str], stated: Mapping[str, str]) -> str:
     """Return the unit that the rates' `own` headings name, or else one `stated` beside them."""
     texts = [*own]
     if not any(map(period_of, texts)):
-        texts += [unit for unit in stated if conversion(unit, "1/s")]
+        texts += [unit for unit in stated if conversion(unit, "1/s") or conversion(unit, "s")]
     for text in texts:
-        if SCALED.search(text) or PER_MOLAR.search(text) or re.search(r"\b(mhz|MHZ)\b", text):
+        if conversion(trailing_unit(text)[0] or text, "s") not in (None, 1) and not period_of(text):
+            raise InputError(
+                f"{place}: by {text!r} these could be times. Write a unit such as 1/ms"
+            )
+        if SCALED.search(text) or NO_PLAIN_RATE.search(text) or re.search(r"\b(mhz|MHZ)\b", text):
             raise InputError(
                 f"{place}: the scale of {text!r} could be read in two ways. "
                 "Give plain rates, in a unit such as 1/s or 1/ms"

@@ -1,14 +1,16 @@
 """Open an SBML file with libSBML, heed its errors, and look up plain facts in the model."""
 
+import importlib
 import math
+import os
 import re
+import subprocess
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 from xml.parsers import expat
 
 from caliberflow.errors import InputError
-from caliberflow.extensions.formats.networks.optional_import import require
 
 # libSBML's recursion overflows the stack somewhere beyond these. No real model comes near them.
 DEEPEST = 600
@@ -17,6 +19,17 @@ MOST_TERMS = 5000
 MOST_CHECKED = 30
 NUMBER = r"(?i)[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|inf|nan)|"
 SECONDS = {1e-6: "µs", 1e-3: "ms", 1: "s", 60: "min", 3600: "h", 86400: "day"}
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """Import a module of an optional `extra`. ./run installs it on first use."""
+    with suppress(ImportError):
+        return importlib.import_module(module)
+    script = os.environ.get("CALIBERFLOW_RUN")
+    if script and subprocess.call(["sh", script, "install", extra]) == 0:
+        importlib.invalidate_caches()
+        return importlib.import_module(module)
+    raise InputError(f'{purpose} needs an extra: use ./run, or pip install ".[{extra}]" in a clone')
 
 
 def check_nesting(path: str, text: str) -> None:

@@ -28,7 +28,9 @@ from caliberflow.extensions.formats.tables.sources import Source, open_source
 from caliberflow.extensions.formats.tables.survey import survey
 
 # A matrix as MATLAB or NumPy writes it, in brackets.
-LITERAL = re.compile(r"\s*(?:\w+\s*=\s*)?(?:[\w.]+\()?\[([-+0-9.eE,;\s\[\]]+)\]\)?;?\s*")
+LITERAL = re.compile(
+    r"((?:\s*[#%].*\n)*)\s*(?:\w+\s*=\s*)?(?:[\w.]+\()?\[([-+0-9.eE,;\s\[\]]+)\]\)?;?\s*"
+)
 
 
 def read_rates(path: str | Path | Source, hints: Hints) -> Model:
@@ -37,11 +39,8 @@ def read_rates(path: str | Path | Source, hints: Hints) -> Model:
     A workbook with several of them is refused, unless a sheet is chosen.
     """
     source = open_source(path, hints)
-    tables = {
-        sheet.name: None
-        for sheet in source.sheets
-        if known_headings(sheet, hints) == len(RATES.required)
-    }
+    known = [(sheet.name, known_headings(sheet, hints)) for sheet in source.sheets]
+    tables = {name: None for name, count in known if count == len(RATES.required)}
     if hints.columns or (tables and source.text):
         return table_model(source, RATES, hints)
     matrices: dict[str, tuple[Sheet, Square]] = {}
@@ -62,7 +61,7 @@ def read_rates(path: str | Path | Source, hints: Hints) -> Model:
     if not hints.labels and any(map(has_no_header, source.sheets)):  # labels are a matrix's
         return table_model(source, WITHOUT_HEADER, hints)
     # One known heading suggests a table. It takes two if the file is nearly a matrix as well.
-    if max((known_headings(sheet, hints) for sheet in source.sheets), default=0) > bool(misfits):
+    if any(count > bool(misfits) for _, count in known):
         return table_model(source, RATES, hints)
     if misfits:
         raise misfits[0]
@@ -91,8 +90,10 @@ def matrix_sheets(source: Source) -> list[Sheet]:
         return source.sheets
     text = source.text
     if literal := LITERAL.fullmatch(text):
-        rows = re.split(r"\]" if "]" in literal[1] else r"[;\n]", literal[1])
-        text = "\n".join(" ".join(re.findall(r"[^\s,\[]+", row)) for row in rows if row.strip())
+        rows = re.split(r"\]" if "]" in literal[2] else r"[;\n]", literal[2])
+        text = literal[1] + "\n".join(
+            " ".join(re.findall(r"[^\s,\[]+", row)) for row in rows if row.strip()
+        )
     widest = max((len(row.cells) for sheet in source.sheets for row in sheet.rows), default=0)
     if not literal and text.count("\n") > 2 * (widest + HEADER_WITHIN):  # too long to be square
         return []

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from caliberflow.errors import InputError
@@ -30,10 +31,10 @@ UNIT = re.compile(r"(?:[(\[,/]|\b(?:in|per)\b|[\s_](?:1/|per_|[mµun]?s\^?(?:-1|
 
 def find_columns(header: Sequence[Any], roles: Mapping[str, str]) -> dict[str, list[int]]:
     """Return the columns whose heading fits each role."""
-    words = [key_word(str(heading)) for heading in header]
+    words = [f" {key_word(str(heading))} " for heading in header]
 
     def matching(spellings: str) -> list[int]:
-        return [column for column, word in enumerate(words) if word in spellings.split()]
+        return [column for column, word in enumerate(words) if word in f" {spellings} "]
 
     found = {role: matching(spellings) for role, spellings in roles.items()}
     if roles is TRANSITION_COLUMNS:
@@ -41,6 +42,7 @@ def find_columns(header: Sequence[Any], roles: Mapping[str, str]) -> dict[str, l
     return {role: columns for role, columns in found.items() if columns}
 
 
+@lru_cache(1024)
 def key_word(heading: str) -> str:
     text = re.sub(
         r"^\W*\[(\w+)\]", r"\1", " ".join(heading.split())[:200].casefold().replace("（", "(")

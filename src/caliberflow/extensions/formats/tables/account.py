@@ -37,6 +37,9 @@ LONE_NUMBER = re.compile(r"(?<![\w/^.])(?<!\w-)[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0
 GROUPING = re.compile(
     r"(?i)(construct|mutant|mutation|variant|genotype|strain|isoform|condition|treatment|drug)s?"
 )
+CONTROL = re.compile(r"(?i)wt|wild.?type|control")
+SINGULAR = "column", "matches", "was"
+PLURAL = "columns", "match", "were"
 ALIKE = 0.8  # the share of letters that a mistyped heading has in common with its name
 
 
@@ -45,7 +48,8 @@ def check_account(table: MeasuredTable, sheets: Sequence[Sheet], hints: Hints) -
     draft = table.draft
     columns = table.unused_columns()
     for column in columns:
-        if GROUPING.fullmatch(draft.text(column)):
+        cells = (label(cell_at(row, column)) for row in draft.rows)
+        if GROUPING.fullmatch(draft.text(column)) or any(map(CONTROL.fullmatch, cells)):
             refuse_groups(draft, column)
         refuse_misnamed(table, column)
     refuse_stated_conditions(draft, table.said)
@@ -86,14 +90,7 @@ def warn_of_columns(draft: Draft, columns: Sequence[int]) -> None:
     if not columns:
         return
     names = listing([column_name(draft, column) for column in columns], MOST_NAMED)
-    if len(columns) == 1:
-        subject = f"the column {names}"
-        match = "matches"
-        was = "was"
-    else:
-        subject = f"the columns {names}"
-        match = "match"
-        was = "were"
+    noun, match, was = SINGULAR if len(columns) == 1 else PLURAL
     if draft.kind.lacks_model:
         fate = f"{was} left out, unless a fit finds such a parameter in its model"
     elif draft.kind.keys or draft.meanings.keys() & columns:
@@ -102,7 +99,8 @@ def warn_of_columns(draft: Draft, columns: Sequence[int]) -> None:
         fate = f"{match} nothing in the model, and {was} left out"
     meant = next(filter(None, (mistyped_name(draft, column) for column in columns)), None)
     question = f"; did you mean {meant!r}?" if meant else "."
-    warn(f"{place}: {subject} {fate}{question} If that is right, say {ignore_hint(draft, columns)}")
+    hint = ignore_hint(draft, columns)
+    warn(f"{place}: the {noun} {names} {fate}{question} If that is right, say {hint}")
 
 
 def ignore_hint(draft: Draft, columns: Sequence[int]) -> str:

@@ -41,7 +41,8 @@ def move_unit_column(draft: Draft, column: int) -> None:
     units = [bare_unit(label(cell_at(row, column))) for row in draft.rows]
     first = next(filter(None, units), "")
     is_headed = UNITS_HEADING.fullmatch(draft.text(column))
-    if not first or not (is_headed or (is_known(first) and len(first) > 1 and all(units))):
+    is_evident = (len(first) > 1 and all(units)) or re.search("/|-1|^per ", first)
+    if not first or not (is_headed or (is_evident and is_known(first))):
         return
     nearest = sorted(draft.meanings, key=lambda other: (other > column, abs(other - column)))
     for other in nearest:

@@ -202,7 +202,7 @@ def headings(sheet: Sheet, header: Row) -> list[Cell]:
     if sheet.delimiter != " ":
         return header.cells
     cells: list[str] = []
-    for cell in (label(cell) for cell in header.cells if cell not in ("#", "%")):
+    for cell in (label(cell) for cell in header.cells if cell not in ("#", "%", "//")):
         if cells and (cell[:1] in ("(", "[") or cells[-1].count("(") > cells[-1].count(")")):
             cell = f"{cells.pop()} {cell}"
         cells.append(cell)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from caliberflow.core.io.encoding import Column, Hints
 from caliberflow.core.units import is_known
@@ -59,7 +60,7 @@ def ignored_columns(texts: Sequence[str], hints: Hints) -> set[int]:
     return {column for wanted in hints.ignore or () for column in columns_called(texts, wanted)}
 
 
-def choices_of(columns: Mapping[str, Column | Sequence[Column]], kind: Kind) -> Choices:
+def choices_of(columns: Mapping[str, Any], kind: Kind) -> Choices:
     """Understand the keys of `columns`. A list gives a column per sweep or replicate."""
     names = kind.names
     choices: Choices = []
@@ -70,9 +71,7 @@ def choices_of(columns: Mapping[str, Column | Sequence[Column]], kind: Kind) -> 
         if heading is None:
             known = [*names.quantities, *names.parameters]
             raise InputError(f"columns: {key!r} is no name of a column{suggestion(key, known)}")
-        if isinstance(where, int | str):
-            choices.append((heading, where))
-        elif len(where) == 1:
+        if len(where) == 1:
             choices.append((heading, where[0]))
         elif heading.name in names.quantities and kind.has_errors and not heading.kind:
             for n, column in enumerate(where, 1):

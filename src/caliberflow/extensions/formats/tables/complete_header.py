@@ -36,7 +36,7 @@ def is_unit_row(draft: Draft, row: Row) -> bool:
         unit = bare_unit(text)
         if column not in draft.meanings or unit in NO_UNIT:
             continue
-        if starts_with_digit(unit) and not unit.startswith("1/"):
+        if (starts_with_digit(unit) and not unit.startswith("1/")) or unit.lower() == "mean":
             return False
         if draft.is_label(column):  # a level called A or S is no unit
             continue

@@ -165,9 +165,8 @@ def implied_header(sheet: Sheet, kind: Kind) -> Draft | None:
     rows = [row for row in rows if row.number < rows[0].number + HEADER_WITHIN]
     if not names or len(rows) <= bool(kind.keys):
         return None
-    for row in rows:
-        if len(row.cells) != len(names) or not any(map(is_one_number, row.cells)):
-            return None
+    if not all(len(row.cells) == len(names) and any(map(is_one_number, row.cells)) for row in rows):
+        return None
 
     if len(names) == 2:  # a label and a number, in either order
         first, second = (could_be_levels(rows, column) for column in (0, 1))

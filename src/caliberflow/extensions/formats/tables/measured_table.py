@@ -67,13 +67,12 @@ class MeasuredTable:
         """Return a column as it was written, for a check. That does not count as a use."""
         return self.values[self.column[role]]
 
-    def labels(self, role: str) -> Any:
-        return self.as_written(role)
-
     def as_written(self, role: str) -> Any:
         """Return a column with no change of its unit."""
         self.used_columns.add(self.column[role])
         return self.look_at(role)
+
+    labels = as_written
 
     def numbers(self, role: str, assumed: Fraction = Fraction(1)) -> Floats:
         """Return a column in the model's unit, with NaN where nothing was measured.
@@ -143,9 +142,6 @@ class MeasuredTable:
         """Mark each row that is the first below one of some rows that are no data."""
         numbers = np.sort(np.array([row.number for row in rows], int))
         return np.r_[False, np.diff(np.searchsorted(numbers, self.row_numbers)) > 0]
-
-    def follows_header(self) -> Any:
-        return self.follows(self.draft.repeats)
 
     def follows_blank(self) -> Any:
         """Mark each row that has an empty row before it. A double-spaced table has none."""

@@ -67,13 +67,10 @@ def laid_out(origin: str, kind: Kind, hints: Hints, sheet: Sheet) -> Draft:
 def read_values(source: Source, kind: Kind, hints: Hints) -> CellValues:
     """Find the header and read the cells: by columns in a long, plain table, else by rows."""
     head = find_header(source.origin, source.sheets, kind, hints)
-    if source.text is None and source.frame is None:  # a workbook, whose rows are all there
-        lay_out(head, hints)
-        return read_cells(head, hints.decimal)
-
     cell_count = check_size(source, head)
-    if source.frame is not None and len(source.frame) <= HEAD_ROWS and cell_count <= LONG:
-        lay_out(head, hints)  # the first rows are all the rows
+    is_short = source.frame is None or (len(source.frame) <= HEAD_ROWS and cell_count <= LONG)
+    if source.text is None and is_short:  # a workbook or a short pandas table, which is all there
+        lay_out(head, hints)
         return read_cells(head, hints.decimal)
 
     lay_out_sheet = partial(laid_out, source.origin, kind, hints)

@@ -27,7 +27,7 @@ from caliberflow.extensions.formats.tables.row_shapes import starts_with_digit
 SETTING = re.compile(r"#? ?([^=:]{1,40}?) ?[=:] ?([-+−]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?) ?(\S*)")
 # Such a cell is a measurement that cannot be read, and leaving it out would bias the rest.
 ROUGH_NUMBER = re.compile(
-    r"(?i)[-+]?inf|∞|censored|time ?out|(?:ca?\.?|about|over|at least) ?[0-9].*"
+    r"(?i)[-+]?inf|∞|censored|time ?out|no event|[<>≤≥]=?|(ca?\.?|about|over|\() ?\d\S*( \w+)?"
 )
 SUMMARY = re.compile(
     r"(?i)(?:(?:sub|grand )?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count|n"
@@ -51,11 +51,8 @@ def is_note(draft: Draft, row: Row) -> bool:
         return False
     if draft.has_keys(row) or any(isinstance(cell, Unusable) for cell in cells):
         return False
-    if any(
-        ROUGH_NUMBER.fullmatch(label(cell))
-        for c, cell in zip(draft.meanings, cells, strict=True)
-        if not draft.is_label(c)
-    ):
+    numeric = [label(cell_at(row, c)) for c in draft.meanings if not draft.is_label(c)]
+    if any(map(ROUGH_NUMBER.fullmatch, [*numeric, text_of(row)])):
         return False
     if not any(map(starts_with_digit, cells)):
         return True
@@ -105,7 +102,7 @@ def refuse_named_statistic(draft: Draft) -> None:
     """Refuse a last row with a word such as mean beside its numbers, unless all rows have that."""
     last = draft.rows[-1]
     for column, cell in enumerate(last.cells):
-        is_statistic = len(label(cell)) > 1 and SUMMARY.fullmatch(label(cell))
+        is_statistic = len(label(cell)) > 1 and SUMMARY.fullmatch(label(cell).lstrip("<-←= "))
         if not is_statistic or column in draft.meanings:
             continue
         has_own_number = column + 1 not in draft.meanings and is_number(cell_at(last, column + 1))
@@ -148,6 +145,9 @@ def set_remarks_aside(draft: Draft) -> None:
     remarks = [(above, row) for above, row in remarks if row.number not in title_numbers]
     draft.remarks = [row for _, row in remarks]
 
+    for above, row in remarks:
+        if 0 < above == len(data) - 1 and len(row.cells) == 1 and row.number in summaries:
+            raise InputError(f"{row.place}: the last row could be this {row.cells[0]}; remove both")
     between = [row for above, row in remarks if 0 < above < len(data)]
     between = [row for row in between if not all(map(is_missing, row.cells))]
     for row in between:

@@ -14,7 +14,9 @@ from caliberflow.extensions.formats.tables.cells import (
 
 LOOKED_AT = 20  # rows, which are enough to show the shape of a table
 # A cell such as "1;2" or "5 2" shows that the row was split at the wrong delimiter.
-UNSPLIT = re.compile(r"[\t;|]|[0-9] +[-+]?(?![0-9]{3}(?![0-9]))[0-9]|[0-9]\.[0-9]+,|,.*,|, ")
+UNSPLIT = re.compile(
+    r"[\t;|]|[0-9] +[-+]?(?![0-9]{3}(?![0-9]))[0-9]|[0-9]\.[0-9]+,|,.*,|, |,(?![0-9]{3}\.)[0-9]+\."
+)
 
 
 def starts_with_digit(cell: Cell) -> bool:

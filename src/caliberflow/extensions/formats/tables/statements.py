@@ -16,12 +16,18 @@ STATED_UNIT = re.compile(
     r"|(?<![0-9] )(?<![^\s_])([fpnµμm][AVMNs]|[kM]?Hz|\w*/\w+|\w+\^?(?:-1|⁻¹))(?![^\s,;.])"
 )
 SCALE = re.compile(
-    r"(?:(?<!\w)(?<![0-9] )[x×*]|\bunits of|\bin) ?(10(\^|[⁻²³⁴-⁹])|1e-?[0-9]|1000\b)"
+    r"(?:(?<!\w)(?<![0-9] )[x×*(\[]|\bunits of|\bin) ?(10(\^|[⁻²³⁴-⁹])|thousands)"
+    r"|(?:(?<!\w)(?<![0-9] )[x×*]|\bunits of) ?(1e-?[0-9]|1000\b)"
 )
+SPELLED = {"pico": "p", "nano": "n", "micro": "µ", "milli": "m", "molar": "M", "amp": "A"}
+SPELLED |= {"met": "m", "second": "s", "volt": "V", "newton": "N"}
+SPELLED_UNIT = re.compile(r"(?i)(pico|nano|micro|milli)(molar|amp|met|second|volt|newton)[ers]*\b")
 OTHER_ERRORS = re.compile(r"\bCI|\bIQR|(?i:confidence|quartile)")
 AMOUNT = r"(?P<number>[-+−]?[0-9]+(?:[.,][0-9]+)?(?:e-?[0-9]+)?)(?: ?(?P<unit>[^\W\d_]+))?"
 NAME_FIRST = re.compile(rf"(?P<name>\w+)\]?(?: ?(?P<sign>[=:]) ?| of | at |[ _]){AMOUNT}")
 NAME_LAST = re.compile(rf"(?<![\w.]){AMOUNT}(?:[ _](?:of )?\[?(?P<name>\w+)|(?=$|[,;.)]))")
+RUN_TOGETHER = re.compile(rf"(?P<name>[^\W\d_]+){AMOUNT}")
+PAIR = re.compile(rf"[#% ]*(?P<name>[^=:]+?) ?[=: ] ?{AMOUNT}")  # as all of a line
 CONDITION_UNITS = ("M", "V", "N")  # an amount in one of these is a condition, even with no name
 
 
@@ -38,9 +44,17 @@ def statements(origin: str, sheet: Sheet, remarks: Sequence[Row]) -> list[Row]:
     return said
 
 
+def in_symbols(row: Row) -> str:
+    """Return a row's text, with nm/s for nanometers per second."""
+    text = SPELLED_UNIT.sub(lambda x: SPELLED[x[1].lower()] + SPELLED[x[2].lower()], text_of(row))
+    return re.sub(r"\b([nµμum]m) per (s|min)[a-z]*", r"\1/\2", text)
+
+
 def stated_units(said: Sequence[Row]) -> dict[str, str]:
     """Return each unit that is mentioned, with its place."""
-    found = {"".join(each): row.place for row in said for each in STATED_UNIT.findall(text_of(row))}
+    found = {
+        "".join(each): row.place for row in said for each in STATED_UNIT.findall(in_symbols(row))
+    }
     return {unit: place for unit, place in found.items() if unit != "%" and is_known(unit)}
 
 
@@ -71,15 +85,18 @@ def stated_conditions(draft: Draft, text: str) -> Iterator[tuple[list[str], str,
     """Yield each amount that a text may give a parameter: its possible names, number and unit."""
     names = draft.names
     parameters = [name for name in names.parameters if name not in draft.kind.own]
-    for found in (*NAME_FIRST.finditer(text), *NAME_LAST.finditer(text)):
-        unit = found["unit"] if found["unit"] and is_known(found["unit"]) else ""
-        fitting = [name for name in parameters if conversion(unit, names.units.get(name) or "?")]
+    within = (
+        found for each in (NAME_FIRST, NAME_LAST, RUN_TOGETHER) for found in each.finditer(text)
+    )
+    for found in filter(None, (PAIR.fullmatch(text), *within)):
         heading = understood(found["name"] or "", names)
+        unit = found["unit"] if found["unit"] and is_known(found["unit"]) else ""
+        unit = unit or (heading.unit if heading else "")
+        fitting = [name for name in parameters if conversion(unit, names.units.get(name) or "?")]
         if heading and heading.name in parameters:
             wanted = names.units.get(heading.name, "")
             # A list of plain numbers, or a rate, is more likely a result than a condition.
-            is_alone = found[0] == text.lstrip("#% [")
-            is_set = found.groupdict().get("sign") and (wanted or is_alone)
+            is_set = found.re is PAIR or (found.groupdict().get("sign") and wanted)
             if (heading.name in fitting or is_set) and "/" not in wanted:
                 yield [heading.name], found["number"], unit
         elif not found["name"] and any(conversion(unit, each) for each in CONDITION_UNITS):
@@ -91,7 +108,7 @@ def refuse_stated_conditions(draft: Draft, said: Sequence[Row]) -> None:
     names = draft.names
     settled = {heading.name for heading in draft.meanings.values()} | {*draft.kind.given}
     for row in said:
-        for candidates, number, unit in stated_conditions(draft, text_of(row)):
+        for candidates, number, unit in stated_conditions(draft, in_symbols(row)):
             value = float(number.replace(",", ".").replace("−", "-"))
             factors = {name: conversion(unit, names.units.get(name, "")) for name in candidates}
             agrees = any(

@@ -63,7 +63,7 @@ def headings_above(sheet: Sheet, first: Row) -> list[str]:
     width = len(first.cells)
     for row in reversed([row for row in sheet.rows[:200] if row.number < first.number]):
         cells = headings(sheet, row)
-        if len(cells) >= width and count_numbers(row) < count_numbers(first):
+        if len(cells) >= width and 2 * count_numbers(row) < count_numbers(first):
             return [" ".join(label(cell).split()) for cell in cells]
     return [""] * width
 
