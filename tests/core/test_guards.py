@@ -1,5 +1,7 @@
 """The guards of the shared library, each from both sides."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 from support import assert_allclose, assert_says
@@ -8,7 +10,7 @@ import caliberflow as cf
 from caliberflow.core import response
 from caliberflow.core.io import output
 from caliberflow.core.models.drawing_tables import positions
-from caliberflow.core.models.expressions import Formula
+from caliberflow.core.models.expressions import MOST_STEPS, Formula
 from caliberflow.core.models.ranges import grid, spaced
 
 RING = cf.Network([*"abbcca"], [*"bacbac"], [9, 1, 2, 3, 4, 0.5])
@@ -164,3 +166,67 @@ def test_a_long_network_is_laid_across_the_page_and_a_dense_one_on_a_circle():
     assert abs(np.corrcoef(x, y)[0, 1]) < 0.01 and x.std() > 2 * y.std()
     for dense in (cf.all_to_all(6), cf.random_network(20, chords=50)):
         assert_allclose(np.hypot(*positions(cf.Model.of(dense)).T), 1, atol=1e-3)
+
+
+def test_a_state_is_found_by_its_plain_spelling_only():
+    numbered = cf.Network(np.array([0, 1]), np.array([1, 0]), [1, 3])
+    assert [numbered.topology.index(state) for state in (1, "1", np.int8(1))] == [1, 1, 1]
+    for state in ("01", 2, -1):
+        assert_says(lambda: numbered.occupancy(state), "there is no state")  # noqa: B023
+
+
+@pytest.mark.parametrize("states", [None, range(1, 3), range(3), [2, 1]])
+@pytest.mark.parametrize("kind", [np.array, list, lambda x: np.array(x, object)])
+def test_numbers_name_the_same_states_however_those_are_listed(states, kind):
+    net = cf.Network(np.array([1, 2]), kind([2, 1]), [1, 3], states=states)
+    assert [[*net.source], [*net.target]] == [[1, 2], [2, 1]]
+
+
+def test_a_copy_keeps_a_transition_without_a_reverse():
+    net = cf.Network(*PARALLEL, reverse={0: None})
+    assert deepcopy(net).topology.reverse.tolist() == net.topology.reverse.tolist()
+
+
+def test_summaries_of_a_batch_and_of_the_entropy_production():
+    assert "batch of 2" in repr(PAIR.with_rates(np.ones((2, 2)))) and "batch" not in repr(PAIR)
+    assert "entropy production" in repr(HEAT) and "entropy" not in repr(STEPS)
+
+
+@pytest.mark.parametrize("method", ["koza", "rim"])
+def test_the_papers_methods_take_the_entropy_production(method):
+    found = cf.randomness_gradient(RING, HEAT, method=method)
+    assert_allclose(found, cf.analyze(RING, HEAT).randomness_gradient, atol=1e-5)
+
+
+def test_the_entropy_weights_need_every_reverse():
+    one_way = cf.Network([0, 1, 2], [1, 2, 0], [1, 1, 1])
+    assert_says(lambda: one_way.jump_weights(one_way.entropy_production()), "has no reverse")
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("1,5", "should be; write decimals with a point$"),
+        ("1 5", "should be$"),
+        ("exq(1)", r"did you mean 'exp'\? The functions"),
+        ("share(j, +)", "where the name of"),
+    ],
+)
+def test_a_formula_gets_the_hint_that_fits(text, words):
+    assert_says(lambda: Formula.parse(text), words)
+
+
+def test_a_formula_that_doubles_at_each_substitution_is_refused():
+    def doubled(times):
+        formula = Formula.parse("x")
+        for _ in range(times):
+            formula = Formula.parse("x + x").substituted({"x": formula})
+
+    assert_says(lambda: doubled(3), "")
+    assert_says(lambda: doubled(int(np.log2(MOST_STEPS)) + 1), "too long once written out")
+
+
+def test_ranges_at_the_edges_of_floats():
+    assert_says(lambda: spaced(0, 1e300, step=1e-300), "inf points")
+    for size in (1e-300, 1e300):
+        assert_allclose(spaced(0, 4 * size, points=5), size * np.arange(5), rtol=1e-15)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from caliberflow.runs.compare import table_movement
+from caliberflow.runs.compare import flat, table_movement
 
 LOADS = "load_pN,v\n0,1.0\n1,2.0\n2,3.0\n"
 
@@ -32,6 +32,10 @@ LOADS = "load_pN,v\n0,1.0\n1,2.0\n2,3.0\n"
         ("kinesin", LOADS, LOADS.replace("3.0", "fast"), False, "changed"),
         ("kinesin", LOADS, LOADS.replace(",v", ",w"), False, "lacks the columns v"),
         ("kinesin", LOADS, "", False, "cannot be read as a table"),
+        *(
+            (name, "quantity,v\na,1.0\n", "quantity,v\na,2.0\n", False, "moved")
+            for name in ("q", "fit_courses", "design_sweep", "fit_shares", "fit_profiles")
+        ),
         ("other", "v\n1\n2\n", "v\n1\n", False, "2 → 1 rows"),
         ("other", "v\n1\n", "v,w\n1,2\n", True, "the same results"),
         ("identities", "id,verdict\na,x\n", "id,verdict\nb,y\na,x\n", True, "1 → 2 rows"),
@@ -91,3 +95,8 @@ def test_tables(tmp_path, name, old, new, agrees, words):
         path.write_text(text)
     said, verdict = table_movement(*paths)
     assert verdict == agrees and words in said, said
+
+
+def test_settings_are_compared_under_their_dotted_names():
+    settings = {"run": "a", "motor": {"data": None, "load": {"start": 1, "step": None}}}
+    assert dict(flat(settings)) == {"run": "a", "motor.load": {"start": 1}}

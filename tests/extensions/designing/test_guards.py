@@ -131,3 +131,75 @@ def test_restarts_leave_a_known_front_as_it_is():
     )
     odds = np.array([1, 3]) * np.exp(0.5)
     assert_allclose([each.value for each in found.designs], odds / (1 + odds), rtol=1e-6)
+
+
+@pytest.mark.parametrize("hold", [[], ["mean"], ["affinities"], ["affinities", "mean"]])
+def test_only_what_is_held_has_a_residual(hold):
+    assert [*cf.design(RING, J, minimize="randomness", hold=hold, within=1.1).residuals] == hold
+
+
+def test_observables_that_are_given_by_name_can_stand_in_the_goal():
+    busy = MODEL.network().occupancy("a")
+    found = cf.design(MODEL, observables={"a": busy}, maximize="mean(a)", bounds={"k": (1, 4)})
+    assert_allclose([found.value, found.after.mean], [0.5, 0.5], rtol=1e-6)
+
+
+def test_rates_may_be_chosen_by_a_mask():
+    is_chosen = [True, False, False, True, False, False]
+    assert cf.design(RING, J, maximize="mean", rates=is_chosen).variables == ("a", "d")
+
+
+def test_rates_and_parameters_each_keep_their_own_bounds():
+    bounds = {"k": (1, 3), ("b", "a"): (0.5, 2)}
+    options = {"parameters": ["k"], "rates": [("b", "a")], "bounds": bounds}
+    assert_allclose(cf.design(MODEL, "o", maximize="mean", **options).value, 3 / 3.5, rtol=1e-6)
+
+
+def test_a_rate_without_any_lower_bound_stops_at_zero():
+    found = cf.design(RING, J, maximize="mean", rates=["b"], bounds={"b": (-np.inf, 5)})
+    assert_allclose(found.network.rate[1], 0, atol=1e-9)
+
+
+def test_a_rate_that_starts_at_zero_keeps_its_formula_for_other_conditions():
+    links = [("a", "b", 2), ("b", "a", 1), ("a", "b", "F")]
+    transitions = [
+        {"name": f"t{n}", "from": a, "to": b, "rate": k} for n, (a, b, k) in enumerate(links)
+    ]
+    model = cf.Model.from_dict({"parameters": {"F": 0}, "transitions": transitions})
+    busy = model.network().occupancy("b")
+    found = cf.design(model, busy, maximize="mean", rates=["t2"], bounds={"t2": (0, 3)})
+    assert_allclose(found.model.with_parameters(F=4).network().rate[2], 7, rtol=1e-6)
+
+
+def test_the_advice_for_a_pinned_rate_is_not_that_for_a_condition():
+    found = cf.design(RING, J, maximize="mean", hold="affinities", rates=["a"])
+    assert found.pinned == {"a": "affinities"}
+    assert "let another rate" in found.message and "hold_at" not in found.message
+
+
+def test_a_front_begins_with_levels_that_cannot_be_reached():
+    found = cf.front(
+        MODEL, {"mean": [0.05, 0.6, 0.7, 0.99]}, observable="o", minimize="k", bounds={"k": (1, 4)}
+    )
+    assert [each.converged for each in found.designs][2:] == [True, False]
+    assert_allclose(found.designs[2].value, 7 / 3, rtol=1e-6)
+
+
+@pytest.mark.parametrize("start", [1.5, 3.5])
+def test_a_goal_that_is_undefined_past_an_edge_is_followed_up_to_it(start):
+    found = cf.design(
+        MODEL.with_parameters(k=start),
+        "o",
+        minimize="k",
+        subject_to="sqrt(k - 1) >= 0.1",
+        bounds={"k": (0.1, 4)},
+    )
+    assert found.converged
+    assert_allclose(found.value, 1.01, rtol=1e-6)
+
+
+def test_a_peak_at_other_conditions_is_designed_as_one_here_is():
+    aims = ["max_over(mean(o), F, -1, 1)", "at(max_over(mean(o), F, -1, 1), k=2 * k)"]
+    found = [cf.design(MODEL, "o", minimize=aim, bounds={"k": (1, 4)}).value for aim in aims]
+    odds = np.e * np.array([1, 2])
+    assert_allclose(found, odds / (1 + odds), rtol=1e-6)

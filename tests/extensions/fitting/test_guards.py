@@ -1,14 +1,21 @@
 """What a fit refuses, and what it says that it has assumed."""
 
+import warnings
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pytest
 from support import NETWORKS, assert_allclose, assert_says
 
 import caliberflow as cf
-from caliberflow.extensions.fitting import report
+from caliberflow.core.models.expressions import Formula
+from caliberflow.extensions.fitting import report, result
 from caliberflow.extensions.fitting.experiments import read_experiments
+from caliberflow.extensions.fitting.fig2_points import read_measurements
 from caliberflow.extensions.fitting.motor_points import fig2_points
 from caliberflow.extensions.fitting.search import read_problem
+from caliberflow.extensions.models.conditions import for_quantities, text_of
 
 MOTOR = {
     "parameters": {"k": 20, "b": 30, "c": {"value": 1, "unit": "µM"}},
@@ -253,3 +260,142 @@ def test_a_response_is_fitted_at_a_condition_that_is_a_formula(saved):
     listed = saved("experiments: [{table: p.csv, conditions: {c: k / 10}}]")
     # The order is b / (b + k c), which is a quarter at k c = 90.
     assert_allclose(cf.fit(model, listed, "k", restarts=0).values["k"], 30, rtol=1e-6)
+
+
+def test_a_fit_says_when_it_has_not_converged(monkeypatch):
+    assert_says(lambda: cf.fit(MODEL, POINTS, "k", restarts=0), "")
+    monkeypatch.setattr(result, "has_converged", lambda *_: False)
+    assert_says(lambda: cf.fit(MODEL, POINTS, "k", restarts=0), "warned: .*not converged")
+
+
+@pytest.mark.parametrize(
+    "value, words",
+    [
+        ("root(mean(steps) + 1, c, 1, 2)", "at the start, v has no value"),
+        ("sqrt(k - 20) + c", "v or a derivative of it has no finite value at the start, c = 1"),
+    ],
+)
+def test_a_start_without_a_value_is_explained(value, words):
+    model = cf.Model.from_dict(MOTOR | {"quantities": {"v": value, "w": "mean(steps)"}})
+    sound = {"c": [1, 2, 4], "w": [12, 17, 22], "w_error": 1}
+    tables = [pd.DataFrame(sound), pd.DataFrame(POINTS).assign(v_error=1)]
+    assert_says(lambda: cf.fit(model, tables, "k", restarts=0), f"refused: .*{words}")
+
+
+@pytest.mark.parametrize(
+    "is_open, rivals, ending",
+    [
+        ((True, True), [], "determine k."),
+        ((False, True), [], "determine k, only that it is above 2."),
+        ((True, False), [], "determine k, only that it is below 3."),
+        ((True, True), [None], "determine k at the best optimum."),
+    ],
+)
+def test_what_the_data_leave_open_is_put_in_words(is_open, rivals, ending):
+    sides = [SimpleNamespace(is_open=each) for each in is_open]
+    found = SimpleNamespace(profiles={"k": sides}, intervals={"k": (2, 3)}, rivals=rivals)
+    assert report.left_open(found, "k").endswith(ending)
+
+
+TWO_UNITS = cf.Model.from_dict(
+    MOTOR | {"quantities": {"v": {"value": "mean(steps)", "unit": "1/s"}, "r": "randomness(steps)"}}
+)
+BOTH = POINTS | {"r": [0.52, 0.5, 0.6]}
+
+
+@pytest.mark.parametrize(
+    "table, scale, words",
+    [
+        (BOTH, "separate", "warned: .*from only 3 points"),
+        (POINTS, "separate", ""),
+        (BOTH | {"v_error": 1, "r_error": 0.1}, "separate", ""),
+        ([pd.DataFrame(POINTS), pd.DataFrame(BOTH)], "shared", "in 1/s, no unit"),
+        ([pd.DataFrame(POINTS), pd.DataFrame(POINTS) + 1], "shared", ""),
+        ([pd.DataFrame(POINTS | {"v_error": 1}) + n for n in (0, 1)], "shared", ""),
+    ],
+)
+def test_a_chosen_error_scale_is_questioned_where_it_may_mislead(table, scale, words):
+    assert_says(lambda: read_problem(TWO_UNITS, table, "k", {}, {}, scale), words)
+
+
+def test_rows_in_a_list_are_one_table():
+    rows = pd.DataFrame(POINTS).to_dict("records")
+    assert len(read_problem(MODEL, rows, "k", {}, {}).terms) == 1
+
+
+@pytest.mark.parametrize(
+    "more, kind",
+    [
+        ({}, "CourseTerm"),
+        ({"parameters": MOTOR["parameters"] | {"time": 1}}, "TableTerm"),
+        ({"quantities": {"v": "mean(steps)", "time": "1 / k"}}, "TableTerm"),
+    ],
+)
+def test_a_time_makes_a_course_unless_it_is_the_models_own(saved, more, kind):
+    model = cf.Model.from_dict(MOTOR | more)
+    path = saved("time,v\n" + "".join(f"0.{n + 1},{n + 5}\n" for n in range(9)), "a.csv")
+    with warnings.catch_warnings(action="ignore"):
+        (term,) = read_problem(model, path, "k", {}, {}).terms
+    assert type(term).__name__ == kind
+
+
+@pytest.mark.parametrize("errors, is_said", [({}, False), ({"v_error": 1}, True)])
+def test_a_course_says_that_it_takes_errors_as_given(errors, is_said):
+    course = cf.Course({"time": np.arange(20) / 100, "v": np.arange(20.0)} | errors, start="A")
+    (term,) = read_problem(MODEL, course, "k", {}, {}).terms
+    assert ("errors of v as given" in term.assumptions) == is_said
+    assert len(term.assumptions) == 2 + is_said
+
+
+@pytest.mark.parametrize("dead_time, words", [(0, ""), (0.001, "120 settings of c")])
+def test_steps_at_many_settings_need_every_dwell(dead_time, words):
+    conditions = {"c": 1 + np.arange(120) / 100}
+    many = cf.Steps(np.arange(120), np.tile(TIMES, 2), dead_time=dead_time, conditions=conditions)
+    assert_says(lambda: read_problem(MODEL, many, "b", {}, {}), words)
+
+
+@pytest.mark.parametrize("conditions", [{}, {"c": 1 + np.arange(60) / 100}])
+def test_a_step_that_the_model_cannot_make_is_refused(conditions):
+    position = np.arange(60) - 2 * (np.arange(60) > 30)
+    backward = cf.Steps(position, TIMES, conditions=conditions)
+    assert_says(lambda: cf.fit(MODEL, backward, "b", restarts=0), "refused: .*-1")
+
+
+def test_steps_of_one_size_have_no_histogram_of_sizes():
+    (term,) = read_problem(MODEL, steps(), "b", {}, {}).terms
+    labels = [table.label.iloc[0] for table, _ in term.compared(np.array([30.0]), False)]
+    assert labels and "the sizes" not in labels
+
+
+def test_a_condition_that_is_a_formula_leaves_the_name_of_a_quantity(saved):
+    sections = {"quantities": {"order": "log_response(mean(steps), c)"}}
+    model = cf.Model.from_dict(MOTOR | sections | {"derived": {"twice": "2 * c"}})
+    formulas = {"c": Formula.parse("k / 10")}
+    wrapped, names = for_quantities(model, ["order", "twice"], formulas)
+    assert names == ["order", "twice at the conditions"]
+    assert_allclose(wrapped.table(["order"]).iloc[0], [30 / 70])
+    assert for_quantities(model, ["order", "k"], formulas)[1] == ["order", "k"]
+
+
+@pytest.mark.parametrize(
+    "value, text", [(Formula.parse("2 * k"), "2 * k"), ("2 * k", "2 * k"), (2.0, "2"), ("2.0", "2")]
+)
+def test_a_condition_as_text(value, text):
+    assert text_of(value) == text
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("load,velocity\n1,50\n", "refused: .*no header with the columns"),
+        ("atp,load,velocity,velocity_error\n5,1,50,-1\n", "refused: .*cannot be negative"),
+    ],
+)
+def test_the_measurements_of_fig_2_are_refused(saved, text, words):
+    assert_says(lambda: read_measurements(saved(text, "a.csv")), words)
+
+
+def test_replicates_of_fig_2_each_get_a_row_and_keep_their_errors(saved):
+    path = saved("atp,load,velocity 1,velocity 2,r,r_error\n5,1,50,52,0.9,0.1\n", "a.csv")
+    rows = read_measurements(path).iloc[:, :6].fillna(0)
+    assert_allclose(rows, [[5, 1, 50, 0.9, 0, 0.1], [5, 1, 52, 0, 0, 0]])

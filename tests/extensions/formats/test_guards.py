@@ -1,5 +1,7 @@
 """The table reader's rules, each from both sides."""
 
+from dataclasses import replace
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -91,6 +93,20 @@ def points(source, **hints):
         ("x,y\n2,17\n5,33\n7,1\n", {"columns": {"S": 1, "v": 2}, "where": {"S": [2, 5]}}, ROWS, ""),
         ("0,1\n5,33\n", {"columns": {"S": 1, "v": 2}}, [[0, 1], [5, 33]], ""),
         ('"S" "v"\n"a" 2 17\n"b" 5 33\n', {}, ROWS, "taken for row names"),
+        ("S,v,err\n2,17,±1\n5,33,±2\n", {}, ERRORS, ""),
+        ("S,v\n2,17\n// checked\n5,33\n", {}, ROWS, ""),
+        ("S v\n2 17\nthe S and v were checked here\n5 33\n", {}, ROWS, "was skipped"),
+        ("x,y\n2,17\n5,\n5,33\n", {"columns": {"S": 1, "v": 2}}, ROWS, "no measurement"),
+        ("2,\n2,17\n5,33\n", {"columns": {"S": 1, "v": 2}}, ROWS, "no measurement"),
+        ("x,y (25 °C)\n2,17\n5,33\n", {"columns": {"S": 1, "v": 2}}, ROWS, ""),
+        (
+            "x,y,z,w (mM)\n2,17,2,4\n5,33,4,4\n",
+            {"columns": {"S": 1, "v": 2, "v_sd": 3, "v_n": 4}},
+            ERRORS,
+            "",
+        ),
+        ("S,v,id\n2,17,7\n5,33,7.0\n9,1,x\n", {"where": {"id": 7}}, ROWS, ""),
+        ("S,v,id\n2,17,x\n5,33,X\n9,1,7\n", {"where": {"id": "x"}}, ROWS, ""),
         ("S,v\nfirst,2,17\nsecond,5,33\n", {}, ROWS, "taken for row names"),
     ],
 )
@@ -109,6 +125,11 @@ def test_a_table_that_is_read(saved, text, hints, rows, words):
         ("S,v\n2,17\n5,ca. 33\n", {}, "v is 'ca. 33'"),
         ("v\n17\nca. 33\n40\n", {}, "v is 'ca. 33'"),
         ("S,v\n2,17\n5,>33\n", {}, r"a bound and not a number\.$"),
+        ("S,v\n2,17\n5,1e400\n", {}, "not a finite number"),
+        ("S,v,v_error (1/s)\n2,17,1 kHz\n5,33,2 kHz\n", {}, "could be in kHz"),
+        ("S,v\n2,17\nS,q\n5,33\n", {}, "a second header"),
+        ("SEM,v\n1,17\n2,33\n", {}, "could be the error of v or"),
+        ("x,y\n2,17\n", {"columns": {"vv": 2}}, "is no name of a column"),
         ("S,v\n2 ± 1,17\n5 ± 1,33\n", {}, "S is '2 ± 1'"),
         ("S,v\n2,17 ± 1\n5,33\n", {}, "line 3: v_error is missing"),
         ("S,v\n,17\n5,33\n,34\n,35\n", {}, "line 2: S is empty"),
@@ -236,3 +257,39 @@ def test_one_late_cell_of_a_long_pandas_table_is_heeded(monkeypatch, column, cel
     careful = said_by(lambda: points(table))
     monkeypatch.setattr(reader, "LONG", 100)
     assert careful and said_by(lambda: points(table)) == careful
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("S,v,SD,n\n2,17,2,4\n5,33,4,4\n", "refused: .*the model's parameter, or the number"),
+        ("S,v,SEM,n\n2,17,2,4\n5,33,4,4\n", ""),
+        ("n,S,v\n4,2,17\n4,5,33\n", ""),
+    ],
+)
+def test_a_column_n_beside_a_parameter_n(saved, text, words):
+    model = replace(MODEL, parameters={**MODEL.parameters, "n": 1})
+    assert_says(lambda: read_observations(saved(text, "a.csv"), model), words)
+
+
+@pytest.mark.parametrize(
+    "header, columns, values",
+    [
+        ("S,v 1,v 2", None, [17, 33]),
+        ("S,a,b", {"S": 1, "v": [2, 3]}, [17, 33]),
+        ("S,a,b", {"S": 1, "v": [3, 2]}, [33, 17]),
+    ],
+)
+def test_chosen_columns_come_in_the_order_of_the_hint(saved, header, columns, values):
+    path = saved(f"{header}\n2,17,33\n", "a.csv")
+    assert points(path, columns=columns)[:, 1].tolist() == values
+
+
+def test_a_merged_number_holds_for_each_of_its_cells_and_a_title_does_not(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Enzyme"], ["S", "v 1", "v 2"], [2, 17]):
+        book.active.append(row)
+    book.active.merge_cells("A1:C1")
+    book.active.merge_cells("B3:C3")
+    book.save(tmp_path / "a.xlsx")
+    assert points(tmp_path / "a.xlsx").tolist() == [[2, 17], [2, 17]]

@@ -49,6 +49,8 @@ SECTIONS = [
     ("sweep: {k: []}", "has no values"),
     ("sweep: {k: 1}", "must be a list, but is '1'"),
     ("sweep: {}", ""),
+    ("derived: {x: 1}\n\tb: 2", "line 7: this is not valid YAML"),
+    (COUNTED + "dynamics: {t: {transient: j, start: {steady: 1}}}", "no state 'steady'"),
     ("sweep: {k: [1], c: [1]}", ""),
     ("sweep: {k: [1], c: [1], d: [1]}", "one or two parameters, not 3"),
     ("levels: {x: [a], y: [a, b]}", "has a level already"),
@@ -196,6 +198,7 @@ def test_the_unit_of_a_term(saved, value, fitting, unfit):
         ("at(k, S=K)", "K comes out in a unit that is 0.001 times S (mM)"),
         ("at(k, S=2 * S, K=K, z=S)", ""),
         ("at(k, S=K / 1000)", ""),
+        ("k * (S^(1 / 0) + K) / K", ""),
         ("k * (thousand * S + K) / K", ""),
         ("k * (z * S + K) / K", "one term"),
         ("k * exp(S)", "the argument of exp"),
@@ -209,3 +212,26 @@ def test_a_unit_within_a_formula(saved, value, fault):
     model = cf.read_model(saved(UNITS.replace("VALUE", value).replace("UNIT", "1/s")))
     faults = "".join(unit_faults(model))
     assert fault in faults and bool(faults) == bool(fault), faults
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        "dynamics: {w: {passage: [b], start: {steady: 1}}}",
+        "dynamics: {t: {transient: j, start: {k: 2, steady: 1}}}",
+    ],
+)
+def test_a_state_may_be_called_steady_or_like_a_parameter(saved, section):
+    text = BASE.replace(": a,", ": steady,") + "  - {from: k, to: b, rate: 1}\n"
+    text += f"  - {{from: b, to: k, rate: 1}}\nobservables: {{j: {{flux: [k, b]}}}}\n{section}"
+    assert_says(lambda: cf.read_model(saved(text)), "")
+
+
+def test_a_transition_may_be_called_none(saved):
+    text = BASE.replace("name: go", "name: none").replace("name: back", "reverse: none")
+    assert cf.read_model(saved(text)).topology.reverse.tolist() == [1, 0]
+
+
+def test_a_listed_state_may_be_a_number(saved):
+    text = BASE.replace(": a,", ": 2,") + "states: {b: , 2: }"
+    assert cf.read_model(saved(text)).topology.states == ("b", "2")

@@ -226,3 +226,50 @@ def test_only_the_parser_takes_the_text_of_a_formula_apart():
     assert taking_apart.search("formula.text.partition('(')")
     sources = Path(cf.__file__).parent.rglob("*.py")
     assert not [path.name for path in sources if taking_apart.search(path.read_text())]
+
+
+@pytest.mark.parametrize(
+    "formula, exact",
+    [
+        ("response(abs(v - 3), S)", -10 * KM / 25**2),
+        ("response(abs(v - 1), S)", 10 * KM / 25**2),
+        ("response(response(abs(v - 3), S), S)", 2 * 10 * KM / 25**3),
+        ("response(response(kcat / S, S), kcat)", -1 / 25),
+        ("response(at(2 * kcat, S=koff, kcat=3 * koff), koff)", 6),
+        ("response(mean(bound), koff)", -1 / 40**2),
+    ],
+)
+def test_responses_through_kinks_and_settings(formula, exact):
+    assert_allclose(value(formula), exact, rtol=1e-10)
+
+
+def ring(*more, back="b"):
+    links = [("x", "y", 2), ("y", "z", 2), ("z", "x", 2), ("y", "x", 1), ("z", "y", 1)]
+    links += [("x", "z", back)] * bool(back)
+    return cf.Model.from_dict(
+        {
+            "parameters": {"b": 1},
+            "transitions": [{"from": a, "to": b, "rate": k} for a, b, k in [*more, *links]],
+            "observables": {"heat": {"entropy_production": True}, "j": {"current": ["x", "y"]}},
+        }
+    )
+
+
+@pytest.mark.parametrize("formula", ["response(mean(j), b)", "response(mean(heat), b)"])
+def test_a_state_that_is_left_for_good_changes_no_response(formula):
+    assert_allclose(value(formula, ring(("w", "x", "3 * b"))), value(formula, ring()), rtol=1e-12)
+
+
+def test_the_entropy_production_at_a_point_where_a_reverse_is_absent():
+    assert_allclose(value("at(mean(heat), b=1)", ring()), np.log(2))
+    assert_allclose(value("at(mean(j), b=0)", ring()), value("mean(j)", ring(back=None)))
+    with pytest.warns(NoValueWarning, match="z → x.* has no reverse"):
+        assert np.isnan(value("at(mean(heat), b=0)", ring()))
+
+
+def test_a_warning_names_the_part_of_its_own_formula_that_has_no_value():
+    formulas = ["root(v + 1, S, 1, 2)", "2 * root(v + 2, S, 1, 2)"]
+    with pytest.warns(NoValueWarning) as said:
+        enzyme().table(formulas)
+    first, second = (str(each.message).partition("has no value")[2] for each in said)
+    assert "in root" not in first and "in root(v + 2" in second

@@ -5,6 +5,7 @@ import pytest
 from support import assert_allclose, assert_says
 
 import caliberflow as cf
+from caliberflow.extensions.stepping.points import traces_of
 from caliberflow.extensions.stepping.step_tables import read_steps
 from caliberflow.extensions.stepping.trace_tables import read_traces
 
@@ -40,6 +41,8 @@ CASES = [
         "refused: .*fit",
     ),
     (lambda: cf.likelihood(MODEL, X, cf.Steps([0, 1], [0.1, 0.2], conditions={"k": [2, 2]})), ""),
+    (lambda: cf.Steps([0, 1], [0.001, 0.001], frame=1), "refused: "),
+    (lambda: cf.motion(np.ones((2, 2)), np.ones((2, 2)), 1), "refused: .*lists of the same"),
     (lambda: STEPS.sample(frame=0), "refused: .*must be positive"),
     (lambda: STEPS.sample(frame=0.1, noise=-1), "refused: .*at least 0"),
     (lambda: STEPS.sample(frame=1e-9), "refused: .*would give over"),
@@ -114,3 +117,30 @@ def test_a_traces_frames_its_restarts_and_its_settings(saved):
     assert_says(
         lambda: read("time (s),x,load", "{t},{x},{load}"), "refused: .*200 settings of load"
     )
+
+
+def test_the_assumptions_mention_stall_only_at_stall():
+    rng = np.random.default_rng(0)
+    time = np.arange(20_000) / 100
+    steps = rng.poisson(0.3, (2, len(time)))
+    moving = cf.motion(time, steps[0].cumsum(), 1)
+    stalled = cf.motion(time, (steps[0] - steps[0][::-1]).cumsum(), 1)
+    assert "stall" not in moving.assumptions and "at stall" in stalled.assumptions
+
+
+def test_traces_may_be_named_in_words():
+    time = np.tile(np.arange(5000) / 100, 2)
+    position = np.random.default_rng(0).poisson(0.3, (2, 5000)).cumsum(axis=1).ravel()
+    named, numbered = (
+        cf.motion(time, position, 1, segment=np.repeat(labels, 5000)).velocity
+        for labels in (["b", "a"], [0, 1])
+    )
+    assert named == numbered
+
+
+@pytest.mark.parametrize("run, words", [(1, "too few of its steps follow"), (1000, "")])
+def test_steps_give_a_point_only_where_many_follow_at_one_setting(run, words):
+    load = np.arange(4000) // run % 2
+    durations = np.random.default_rng(0).exponential(0.1, 4000)
+    steps = cf.Steps(np.arange(4000), durations, conditions={"load": load})
+    assert_says(lambda: traces_of(steps), words)
