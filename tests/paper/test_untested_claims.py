@@ -1,12 +1,15 @@
 """A claim is not tested where the run lacks what it is about, and figures allow for such runs."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
-from support import NETWORKS, assert_says
+from support import NETWORKS, assert_allclose, assert_says
 
 import caliberflow as cf
 from caliberflow.paper.claims import motor, noise, results
+from caliberflow.paper.kinesin.decomposition import total_limits
 from caliberflow.paper.kinesin.figure import atp_level, panel_of
 from caliberflow.paper.kinesin.table import check_motor
 from caliberflow.paper.kinesin.units import PAPER_UNITS, unit_notes
@@ -94,3 +97,9 @@ def test_only_states_of_one_digit_make_a_subscript():
     kind = next(iter(SYMBOLS))
     assert symbol(kind, "1 → 2").endswith("_{12}$")
     assert [symbol(kind, name) for name in ("1 → 23", "a → b")] == ["1 → 23", "a → b"]
+
+
+@pytest.mark.parametrize("total, limits", [([1, 2], (0, 2.25)), ([-2, 4], (-3.2, 4.5))])
+def test_a_sweep_that_lies_wholly_near_stall_still_gets_limits(total, limits):
+    panel = SimpleNamespace(x=np.array([6.9, 7.1]), stall=7.0, total=np.array(total, float))
+    assert_allclose(total_limits([panel], margin=1), limits)

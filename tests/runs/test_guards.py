@@ -181,4 +181,5 @@ def test_progress_shows_jobs_their_warnings_and_their_failures(
     )
     assert [text for text in shown if said.count(text) != 1] == []
     assert "routine" not in said and "At least one" not in said
+    assert ("first, second" in said) == is_terminal
     assert ("[2/2] second" in said) != is_terminal == ("/2 jobs" in said)

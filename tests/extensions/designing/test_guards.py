@@ -203,3 +203,23 @@ def test_a_peak_at_other_conditions_is_designed_as_one_here_is():
     found = [cf.design(MODEL, "o", minimize=aim, bounds={"k": (1, 4)}).value for aim in aims]
     odds = np.e * np.array([1, 2])
     assert_allclose(found, odds / (1 + odds), rtol=1e-6)
+
+
+def test_a_goal_without_a_value_where_the_constraints_hold_is_not_converged():
+    found = cf.design(MODEL, "o", minimize="sqrt(3 - k)", subject_to="k >= 4", bounds={"k": (1, 9)})
+    assert found.status == "not converged" and "the goal has no value wherever" in found.message
+
+
+def test_a_wait_responds_to_a_designed_rate_that_starts_at_zero():
+    links = [("a", "b", 2), ("b", "a", 1), ("a", "b", 0)]
+    model = cf.Model.from_dict(
+        {
+            "transitions": [
+                {"name": f"t{n}", "from": a, "to": b, "rate": k}
+                for n, (a, b, k) in enumerate(links)
+            ],
+            "dynamics": {"stay": {"sojourn": "a"}},
+        }
+    )
+    found = cf.design(model, minimize="mean(stay)", rates=["t2"], bounds={"t2": (0, 3)})
+    assert_allclose(found.value, 1 / 5, rtol=1e-6)

@@ -10,7 +10,7 @@ from support import NETWORKS, assert_allclose, assert_says
 
 import caliberflow as cf
 from caliberflow.core.models.expressions import Formula
-from caliberflow.extensions.fitting import report, result
+from caliberflow.extensions.fitting import report, result, wording
 from caliberflow.extensions.fitting.experiments import read_experiments
 from caliberflow.extensions.fitting.fig2_points import read_measurements
 from caliberflow.extensions.fitting.motor_points import fig2_points
@@ -399,3 +399,36 @@ def test_replicates_of_fig_2_each_get_a_row_and_keep_their_errors(saved):
     path = saved("atp,load,velocity 1,velocity 2,r,r_error\n5,1,50,52,0.9,0.1\n", "a.csv")
     rows = read_measurements(path).iloc[:, :6].fillna(0)
     assert_allclose(rows, [[5, 1, 50, 0.9, 0, 0.1], [5, 1, 52, 0, 0, 0]])
+
+
+@pytest.mark.parametrize("sweeps, ending", [(1, "of v in time"), (2, "of v in 2 sweeps")])
+def test_a_course_says_how_many_sweeps_it_has(sweeps, ending):
+    rows = {
+        "time": np.arange(20) / 100,
+        "v": np.arange(20.0),
+        "sweep": np.arange(20) * sweeps // 20,
+    }
+    (term,) = read_problem(MODEL, cf.Course(rows, start="A"), "k", {}, {}).terms
+    assert term.contents.endswith(ending)
+
+
+@pytest.mark.parametrize(
+    "count, words",
+    [(0, ""), (1, "; a rival optimum fits as well"), (2, "; 2 rival optima fit as well")],
+)
+def test_the_message_counts_the_rivals(count, words):
+    found = cf.fit(MODEL, POINTS, "k")
+    alone = wording.message_of(found)
+    found.rivals = [found] * count
+    assert "rival" not in alone and wording.message_of(found) == alone + words
+
+
+@pytest.mark.parametrize(
+    "start, bounds, is_said", [(1, {}, True), (-1, {}, False), (1, {"z": (-9, 9)}, False)]
+)
+def test_only_an_unasked_change_of_sign_is_pointed_out(start, bounds, is_said):
+    sections = {"parameters": MOTOR["parameters"] | {"z": start}, "quantities": {"v": "z * k"}}
+    table = {"v": [-39, -40, -41]}
+    found = cf.fit(cf.Model.from_dict(MOTOR | sections), table, "z", bounds=bounds, restarts=0)
+    assert_allclose(found.values["z"], -2, rtol=1e-6)
+    assert ("crossed zero" in found.message) == is_said

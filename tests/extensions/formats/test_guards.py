@@ -1,5 +1,6 @@
 """The table reader's rules, each from both sides."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from openpyxl.cell.text import InlineFont
 from support import assert_allclose, assert_says, said_by
 
 import caliberflow as cf
+from caliberflow.extensions.fitting.search import read_problem
 from caliberflow.extensions.formats.measurements.points import read_observations
 from caliberflow.extensions.formats.tables import long_tables, reader, workbooks
 
@@ -293,3 +295,12 @@ def test_a_merged_number_holds_for_each_of_its_cells_and_a_title_does_not(tmp_pa
     book.active.merge_cells("B3:C3")
     book.save(tmp_path / "a.xlsx")
     assert points(tmp_path / "a.xlsx").tolist() == [[2, 17], [2, 17]]
+
+
+@pytest.mark.parametrize("count, is_data", [(1, False), (2, True)])
+def test_a_run_of_rows_called_mean_is_a_sweep_of_that_name(saved, count, is_data):
+    means = "".join(f"mean,{n},5\n" for n in range(count))
+    path = saved(f"sweep,time,v\na,0,1\na,1,2\n{means}b,0,3\nb,1,4\n", "a.csv")
+    with warnings.catch_warnings(action="ignore"):
+        (term,) = read_problem(MODEL, path, "load", {}, {}).terms
+    assert (5 in term.measurements) == is_data

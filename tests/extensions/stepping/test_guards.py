@@ -144,3 +144,10 @@ def test_steps_give_a_point_only_where_many_follow_at_one_setting(run, words):
     durations = np.random.default_rng(0).exponential(0.1, 4000)
     steps = cf.Steps(np.arange(4000), durations, conditions={"load": load})
     assert_says(lambda: traces_of(steps), words)
+
+
+def test_a_motor_that_is_never_seen_to_step_has_the_likelihood_of_a_wait():
+    # From the steady state (3/5, 2/5), no step is made for a second.
+    survival = 0.6 * (3 * np.exp(-20) - 2 * np.exp(-30)) + 0.4 * np.exp(-30)
+    assert_says(lambda: cf.likelihood(NET, X, cf.Steps([0], [1.0])), "")
+    assert_allclose(cf.likelihood(NET, X, cf.Steps([0], [1.0])).value, np.log(survival))
