@@ -40,10 +40,10 @@ MANY_REPEATS = 0.4
 def headings_of(cells: Sequence[Cell]) -> dict[int, Heading]:
     """Understand a header. Of several columns of names, that called `name` counts."""
     found = find_columns(cells, TRANSITION_COLUMNS)
-    if found and not found.keys() >= {
-        *ENDS,
-        "rate",
-    }:  # then a heading such as i or k1 shows nothing
+    is_complete = found.keys() >= {*ENDS, "rate"}
+    if found and not is_complete:
+        # A heading such as i or k1 then shows nothing. Given a copy of the roles, `find_columns`
+        # leaves such spellings out.
         found = find_columns(cells, {**TRANSITION_COLUMNS})
     if "name" in found:
         found["name"] = [min(found["name"], key=lambda c: label(cells[c]).casefold() != "name")]
@@ -152,15 +152,20 @@ def refuse_several_networks(table: MeasuredTable, pair: Indices) -> None:
     if "name" in table or not (unused or is_below_title.any() or is_below_blank.any()):
         return
     is_repeat = pd.Index(pair).duplicated()
+    if not is_repeat.any():
+        return
     are_many = is_repeat.mean() >= MANY_REPEATS
-    for column in unused if is_repeat.any() else ():
+    for column in unused:
         cells = [cell_at(row, column) for row in draft.rows]
         if 2 * len({*cells} - {""}) <= len(cells) and (are_many or "" not in cells):
             refuse_groups(draft, column)
+    if not are_many:
+        return
     doubt = (
         "from here the table repeats its transitions, so it could hold several networks. Keep "
         "one. If these are parallel transitions, give each a name in a column 'name'"
     )
-    table.refuse_rows(is_below_title & is_repeat & are_many, doubt)
-    for n in np.flatnonzero(is_below_blank & is_repeat & are_many)[:1]:
-        warn(f"{table.place(n)}: {doubt}")
+    table.refuse_rows(is_below_title & is_repeat, doubt)
+    starts_again = is_below_blank & is_repeat
+    if starts_again.any():
+        warn(f"{table.place(int(starts_again.argmax()))}: {doubt}")

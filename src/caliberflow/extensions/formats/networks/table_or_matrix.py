@@ -55,7 +55,8 @@ def read_rates(path: str | Path | Source, hints: Hints) -> Model:
                 misfits.append(misfit)
     if tables or matrices:
         only_one(source.origin, tables | matrices)
-        for sheet, square in matrices.values():
+        if matrices:
+            sheet, square = next(iter(matrices.values()))
             return matrix_model(source.origin, sheet, square, hints)
         return table_model(source, RATES, hints)
     if not hints.labels and any(map(has_no_header, source.sheets)):  # labels are a matrix's

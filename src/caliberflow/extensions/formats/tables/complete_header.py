@@ -31,8 +31,10 @@ def texts_of(row: Row) -> list[str]:
 
 def is_unit_row(draft: Draft, row: Row) -> bool:
     """Tell whether a row under the header holds units, and no number."""
+    if draft.has_keys(row):
+        return False
     found = False
-    for column, text in enumerate([] if draft.has_keys(row) else texts_of(row)):
+    for column, text in enumerate(texts_of(row)):
         unit = bare_unit(text)
         if column not in draft.meanings or unit in NO_UNIT:
             continue
