@@ -67,8 +67,16 @@ class LikelihoodTerm(Term):
             "low, and one of 0.45 about 10%"
         ]
 
-    def outrun_cautions(self, values: Floats, dead_time: float) -> list[str]:
+    @property
+    def dead_time(self) -> float:
+        """The time below which a stay is missed. It is 0 where none is, or only frames miss any."""
+        return 0.0
+
+    def cautions(self, values: Floats) -> list[str]:
         """Say so if a rate that the fit moves is faster than the dead time."""
+        dead_time = self.dead_time
+        if not dead_time:
+            return []
         trial = self.moving(values)
         rate = np.where(trial.moves.any(axis=-1), trial.network.rate, 0)
         if not rate.max() * dead_time > 1:

@@ -86,9 +86,6 @@ class RecordTerm(LikelihoodTerm):
     def dead_time(self) -> float:
         return 0.0 if self.record.is_sampled else self.record.resolution_time
 
-    def cautions(self, values: Floats) -> list[str]:
-        return self.outrun_cautions(values, self.dead_time)
-
     def rescaling(self, values: Floats) -> tuple[Floats, Floats] | None:
         """One factor on all rates out of a level's states changes only the length of its stays."""
         if not self.dead_time:

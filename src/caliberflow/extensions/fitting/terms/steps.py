@@ -90,9 +90,6 @@ class StepTerm(LikelihoodTerm):
         instrument = self.evidence.instrument
         return 0.0 if instrument.is_sampled else instrument.dead_time
 
-    def cautions(self, values: Floats) -> list[str]:
-        return self.outrun_cautions(values, self.dead_time) if self.dead_time else []
-
     def rescaling(self, values: Floats) -> tuple[Floats, Floats] | None:
         """One factor on all rates gives the observed number of steps per time."""
         if not self.dead_time:
